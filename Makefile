@@ -1,0 +1,41 @@
+EXTENSION = ooddiskann
+MODULE_big = ooddiskann
+DATA = sql/ooddiskann--1.0.sql
+
+# "make -f path/to/Makefile" builds outside the source tree.
+ROOT := $(patsubst %/,%,$(dir $(firstword $(MAKEFILE_LIST))))
+in_root = $(sort $(patsubst $(ROOT)/%,%,$(wildcard $(ROOT)/$(1))))
+
+OBJS = $(patsubst %.c,%.o,$(call in_root,src/*/*.c))
+
+REGRESS = $(basename $(notdir $(filter-out sql/ooddiskann--%,$(call in_root,sql/*.sql))))
+REGRESS_OPTS = --load-extension=vector --load-extension=ooddiskann
+
+# Only what is marked PGDLLEXPORT leaves the library, as from PostgreSQL 16 on.
+PG_CPPFLAGS = -I$(ROOT)/src
+PG_CFLAGS = -fvisibility=hidden -ftree-vectorize -fno-math-errno
+SHLIB_LINK = -lm -ldl
+
+PG_CONFIG ?= pg_config
+ifneq ($(filter 15.% 15devel,$(shell $(PG_CONFIG) --version)),)
+PG_CPPFLAGS += -DPGDLLEXPORT='__attribute__((visibility("default")))'
+endif
+
+# "make with_libaio=no" leaves direct reads out.
+with_libaio ?= $(shell $(CC) -E -include libaio.h -x c /dev/null >/dev/null 2>&1 && echo yes)
+ifeq ($(with_libaio),yes)
+PG_CPPFLAGS += -DUSE_LIBAIO
+SHLIB_LINK += -laio
+endif
+
+# The JIT has nothing to inline from an access method.
+override with_llvm = no
+
+PGXS := $(shell $(PG_CONFIG) --pgxs)
+include $(PGXS)
+
+$(OBJS): $(wildcard $(ROOT)/src/*/*.h) | object-dirs
+
+.PHONY: object-dirs
+object-dirs:
+	@$(MKDIR_P) $(sort $(dir $(OBJS)))
