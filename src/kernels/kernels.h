@@ -28,9 +28,15 @@ element_size(Element element)
 	return (size_t) 4 >> element;
 }
 
+/* A chunk of a product quantizer has a pivot for each value of a byte. */
+#define PIVOTS 256
+
+/* APQ weighs this many pivots against each other at a time. */
+#define CANDIDATES 16
+
 typedef struct Kernels
 {
-	const char *name; /* scalar, avx2, avx512 or neon */
+	const char *name; /* scalar, avx2, avx512, avx512-vnni or neon */
 
 	/* The sum of (q[i] - scale * v[i])^2, for each Element of v. */
 	float (*l2[ELEMENT_KINDS])(const float *q, const void *v, float scale,
@@ -49,10 +55,37 @@ typedef struct Kernels
 	 */
 	void (*dot_int8_many)(const int8_t *a, const int8_t *base, size_t stride,
 						  const uint32_t *ids, int count, int n, int32_t *out);
+
+	/* sum[i] += scale * v[i], for binary16 v. */
+	void (*add_halves)(const uint16_t *v, float scale, float *sum, int n);
+
+	/*
+	 * out[k] is the sum over i < n of p * (square * p + slope[i]), where p is
+	 * the binary16 pivots[i * PIVOTS + k].
+	 */
+	void (*pivot_scores)(const uint16_t *pivots, const float *slope,
+						 float square, int n, float *out);
+
+	/* The first position of the least of PIVOTS scores, none of them NaN. */
+	int (*least_score)(const float *scores);
+
+	/*
+	 * Sums the magnitudes of CANDIDATES affine functions over the n-element
+	 * points that start at base + offsets[j].  Function k has the constant
+	 * affine[k] and the coefficients affine[(i + 1) * CANDIDATES + k].
+	 */
+	void (*sum_magnitudes)(const float *affine, const float *base,
+						   const uint32_t *offsets, int count, int n,
+						   float *out);
 } Kernels;
 
 /* The scalar twin until kernels_select() has run. */
 extern Kernels kernels;
+
+#define KERNEL_VERSIONS 4
+
+/* Lists the versions that this CPU runs, slowest first; returns how many. */
+extern int kernels_available(Kernels versions[KERNEL_VERSIONS]);
 
 /* Points "kernels" at the best version that this CPU runs. */
 extern void kernels_select(void);

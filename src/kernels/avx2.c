@@ -1,0 +1,160 @@
+/*
+ * avx2.c
+ *	  The kernels for x86-64 with AVX2, FMA and F16C.
+ */
+#include "kernels/versions.h"
+
+#if defined(__x86_64__)
+
+#include <immintrin.h>
+#include <string.h>
+
+#define TARGET __attribute__((target("avx2,fma,f16c")))
+#define INLINE TARGET static inline __attribute__((always_inline))
+#define LANES 8
+
+typedef __m256 Lanes;
+
+INLINE Lanes
+splat(float x)
+{
+	return _mm256_set1_ps(x);
+}
+
+INLINE Lanes
+load(Element element, const void *address)
+{
+	if (element == ELEMENT_FLOAT16)
+		return _mm256_cvtph_ps(_mm_loadu_si128(address));
+	if (element == ELEMENT_INT8)
+		return _mm256_cvtepi32_ps(
+			_mm256_cvtepi8_epi32(_mm_loadu_si64(address)));
+	return _mm256_loadu_ps(address);
+}
+
+INLINE Lanes
+load_few(Element element, const void *address, int count)
+{
+	char padded[sizeof(Lanes)] = {0};
+
+	memcpy(padded, address, count * element_size(element));
+	return load(element, padded);
+}
+
+INLINE void
+store_few(float *out, Lanes a, int count)
+{
+	memcpy(out, &a, count * sizeof(float));
+}
+
+INLINE Lanes
+fused(Lanes a, Lanes b, Lanes c)
+{
+	return _mm256_fmadd_ps(a, b, c);
+}
+
+INLINE Lanes
+magnitudes(Lanes a)
+{
+	return _mm256_andnot_ps(splat(-0.0f), a);
+}
+
+INLINE Lanes
+lesser(Lanes a, Lanes b)
+{
+	return _mm256_min_ps(a, b);
+}
+
+INLINE float
+total(Lanes a)
+{
+	__m128 x =
+		_mm_add_ps(_mm256_castps256_ps128(a), _mm256_extractf128_ps(a, 1));
+
+	x = _mm_add_ps(x, _mm_movehl_ps(x, x));
+	return _mm_cvtss_f32(_mm_add_ss(x, _mm_movehdup_ps(x)));
+}
+
+INLINE float
+least(Lanes a)
+{
+	__m128 x =
+		_mm_min_ps(_mm256_castps256_ps128(a), _mm256_extractf128_ps(a, 1));
+
+	x = _mm_min_ps(x, _mm_movehl_ps(x, x));
+	return _mm_cvtss_f32(_mm_min_ss(x, _mm_movehdup_ps(x)));
+}
+
+INLINE unsigned
+equal_lanes(Lanes a, Lanes b)
+{
+	return _mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_EQ_OQ));
+}
+
+#include "kernels/simd_template.h"
+
+#define BYTE_LANES 32
+
+INLINE __m256i
+load_bytes(const void *address)
+{
+	return _mm256_loadu_si256(address);
+}
+
+/*
+ * The instruction takes one side unsigned, so a's signs move to b.  It cannot
+ * saturate, since no element is -128.
+ */
+INLINE __m256i
+byte_products(__m256i a, __m256i b)
+{
+	__m256i pairs =
+		_mm256_maddubs_epi16(_mm256_abs_epi8(a), _mm256_sign_epi8(b, a));
+
+	return _mm256_madd_epi16(pairs, _mm256_set1_epi16(1));
+}
+
+TARGET static void
+dot_int8_many(const int8_t *a, const int8_t *base, size_t stride,
+			  const uint32_t *ids, int count, int n, int32_t *out)
+{
+	int8_t padded[BYTE_LANES] = {0};
+	int last = n - BYTE_LANES;
+	int overlap = (BYTE_LANES - n % BYTE_LANES) % BYTE_LANES;
+	__m256i tail;
+
+	if (last < 0)
+	{
+		kernels_scalar().dot_int8_many(a, base, stride, ids, count, n, out);
+		return;
+	}
+
+	/* The last load overlaps the one before; zeros in a cancel the overlap. */
+	memcpy(padded + overlap, a + last + overlap, BYTE_LANES - overlap);
+	tail = load_bytes(padded);
+
+	for (int j = 0; j < count; j++)
+	{
+		const int8_t *b = base + ids[j] * stride;
+		__m256i sum = byte_products(tail, load_bytes(b + last));
+		__m128i x;
+
+		for (int i = 0; i < last; i += BYTE_LANES)
+			sum = _mm256_add_epi32(
+				sum, byte_products(load_bytes(a + i), load_bytes(b + i)));
+		x = _mm_add_epi32(_mm256_castsi256_si128(sum),
+						  _mm256_extracti128_si256(sum, 1));
+		x = _mm_add_epi32(x, _mm_unpackhi_epi64(x, x));
+		out[j] = _mm_cvtsi128_si32(x) + _mm_extract_epi32(x, 1);
+	}
+}
+
+#include "kernels/entry_points.h"
+
+Kernels
+kernels_avx2(void)
+{
+	return (Kernels) KERNELS_NAMED("avx2");
+}
+
+#endif /* __x86_64__ */

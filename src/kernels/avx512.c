@@ -1,0 +1,174 @@
+/*
+ * avx512.c
+ *	  The kernels for x86-64 with AVX-512, with and without VNNI.
+ */
+#include "kernels/versions.h"
+
+#if defined(__x86_64__)
+
+#include <immintrin.h>
+
+#define FEATURES "avx2,fma,f16c,avx512f,avx512bw,avx512dq,avx512vl"
+
+#define TARGET __attribute__((target(FEATURES)))
+#define TARGET_VNNI __attribute__((target(FEATURES ",avx512vnni")))
+#define INLINE TARGET static inline __attribute__((always_inline))
+#define LANES 16
+
+typedef __m512 Lanes;
+
+INLINE Lanes
+splat(float x)
+{
+	return _mm512_set1_ps(x);
+}
+
+INLINE Lanes
+load(Element element, const void *address)
+{
+	if (element == ELEMENT_FLOAT16)
+		return _mm512_cvtph_ps(_mm256_loadu_si256(address));
+	if (element == ELEMENT_INT8)
+		return _mm512_cvtepi32_ps(
+			_mm512_cvtepi8_epi32(_mm_loadu_si128(address)));
+	return _mm512_loadu_ps(address);
+}
+
+INLINE Lanes
+load_few(Element element, const void *address, int count)
+{
+	__mmask16 mask = (1U << count) - 1;
+
+	if (element == ELEMENT_FLOAT16)
+		return _mm512_cvtph_ps(_mm256_maskz_loadu_epi16(mask, address));
+	if (element == ELEMENT_INT8)
+		return _mm512_cvtepi32_ps(
+			_mm512_cvtepi8_epi32(_mm_maskz_loadu_epi8(mask, address)));
+	return _mm512_maskz_loadu_ps(mask, address);
+}
+
+INLINE void
+store_few(float *out, Lanes a, int count)
+{
+	_mm512_mask_storeu_ps(out, (1U << count) - 1, a);
+}
+
+INLINE Lanes
+fused(Lanes a, Lanes b, Lanes c)
+{
+	return _mm512_fmadd_ps(a, b, c);
+}
+
+INLINE Lanes
+magnitudes(Lanes a)
+{
+	return _mm512_abs_ps(a);
+}
+
+INLINE Lanes
+lesser(Lanes a, Lanes b)
+{
+	return _mm512_min_ps(a, b);
+}
+
+INLINE float
+total(Lanes a)
+{
+	return _mm512_reduce_add_ps(a);
+}
+
+INLINE float
+least(Lanes a)
+{
+	return _mm512_reduce_min_ps(a);
+}
+
+INLINE unsigned
+equal_lanes(Lanes a, Lanes b)
+{
+	return _mm512_cmp_ps_mask(a, b, _CMP_EQ_OQ);
+}
+
+#include "kernels/simd_template.h"
+
+#define BYTE_LANES 64
+
+/* The totals of four vectors, for little more than the cost of one. */
+INLINE __m128i
+four_totals(const __m512i *v)
+{
+	__m512i low = _mm512_add_epi32(_mm512_unpacklo_epi32(v[0], v[1]),
+								   _mm512_unpackhi_epi32(v[0], v[1]));
+	__m512i high = _mm512_add_epi32(_mm512_unpacklo_epi32(v[2], v[3]),
+									_mm512_unpackhi_epi32(v[2], v[3]));
+	__m512i all = _mm512_add_epi32(_mm512_unpacklo_epi64(low, high),
+								   _mm512_unpackhi_epi64(low, high));
+	__m256i half = _mm256_add_epi32(_mm512_castsi512_si256(all),
+									_mm512_extracti64x4_epi64(all, 1));
+
+	return _mm_add_epi32(_mm256_castsi256_si128(half),
+						 _mm256_extracti128_si256(half, 1));
+}
+
+/*
+ * The instruction takes one side unsigned, so we add 128 to each row, and
+ * start each sum from -128 times the sum of a.
+ */
+TARGET_VNNI static void
+dot_int8_many(const int8_t *a, const int8_t *base, size_t stride,
+			  const uint32_t *ids, int count, int n, int32_t *out)
+{
+	int last = (n - 1) / BYTE_LANES * BYTE_LANES;
+	__mmask64 mask = UINT64_MAX >> (last + BYTE_LANES - n);
+	__m512i bias = _mm512_set1_epi8(-128);
+	__m512i tail = _mm512_maskz_loadu_epi8(mask, a + last);
+	__m512i start = _mm512_dpbusd_epi32(_mm512_setzero_si512(), bias, tail);
+
+	for (int i = 0; i < last; i += BYTE_LANES)
+		start = _mm512_dpbusd_epi32(start, bias, _mm512_loadu_si512(a + i));
+	start = _mm512_sub_epi32(_mm512_setzero_si512(), start);
+
+	for (int j = 0; j < count; j += 4)
+	{
+		int rows = count - j < 4 ? count - j : 4;
+		const int8_t *b[4];
+		__m512i sums[4];
+
+		UNROLLED
+		for (int s = 0; s < 4; s++)
+		{
+			b[s] = base + ids[s < rows ? j + s : j] * stride;
+			sums[s] = _mm512_dpbusd_epi32(
+				start, bias ^ _mm512_maskz_loadu_epi8(mask, b[s] + last),
+				tail);
+		}
+		for (int i = 0; i < last; i += BYTE_LANES)
+		{
+			UNROLLED
+			for (int s = 0; s < 4; s++)
+				sums[s] = _mm512_dpbusd_epi32(
+					sums[s], bias ^ _mm512_loadu_si512(b[s] + i),
+					_mm512_loadu_si512(a + i));
+		}
+		_mm_mask_storeu_epi32(out + j, (1U << rows) - 1, four_totals(sums));
+	}
+}
+
+#include "kernels/entry_points.h"
+
+Kernels
+kernels_avx512_vnni(void)
+{
+	return (Kernels) KERNELS_NAMED("avx512-vnni");
+}
+
+Kernels
+kernels_avx512(void)
+{
+	Kernels version = KERNELS_NAMED("avx512");
+
+	version.dot_int8_many = kernels_avx2().dot_int8_many;
+	return version;
+}
+
+#endif /* __x86_64__ */

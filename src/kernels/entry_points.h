@@ -1,0 +1,46 @@
+/*
+ * entry_points.h
+ *	  The end of each version of the kernels: specializes its inline l2, dot
+ *	  and widen for each Element, and lists its functions.
+ *
+ * The including file defines TARGET, the attribute for its instruction set.
+ */
+#ifndef ENTRY_POINTS_H
+#define ENTRY_POINTS_H
+
+#define SPECIALIZE(suffix, element)                                           \
+	TARGET static float l2_##suffix(const float *q, const void *v,            \
+									float scale, int n)                       \
+	{                                                                         \
+		return l2(element, q, v, scale, n);                                   \
+	}                                                                         \
+	TARGET static float dot_##suffix(const float *q, const void *v, int n)    \
+	{                                                                         \
+		return dot(element, q, v, n);                                         \
+	}                                                                         \
+	TARGET static void widen_##suffix(const void *v, float scale, float *out, \
+									  int n)                                  \
+	{                                                                         \
+		widen(element, v, scale, out, n);                                     \
+	}
+
+SPECIALIZE(float32, ELEMENT_FLOAT32)
+SPECIALIZE(float16, ELEMENT_FLOAT16)
+SPECIALIZE(int8, ELEMENT_INT8)
+
+/* clang-format off */
+#define KERNELS_NAMED(version) \
+	{ \
+		.name = (version), \
+		.l2 = {l2_float32, l2_float16, l2_int8}, \
+		.dot = {dot_float32, dot_float16, dot_int8}, \
+		.widen = {widen_float32, widen_float16, widen_int8}, \
+		.dot_int8_many = dot_int8_many, \
+		.add_halves = add_halves, \
+		.pivot_scores = pivot_scores, \
+		.least_score = least_score, \
+		.sum_magnitudes = sum_magnitudes \
+	}
+/* clang-format on */
+
+#endif /* ENTRY_POINTS_H */

@@ -1,0 +1,132 @@
+/*
+ * neon.c
+ *	  The kernels for AArch64, where every CPU has NEON.
+ */
+#include "kernels/versions.h"
+
+#if defined(__aarch64__)
+
+#include <arm_neon.h>
+#include <string.h>
+
+#define TARGET
+#define INLINE TARGET static inline __attribute__((always_inline))
+#define LANES 4
+
+typedef float32x4_t Lanes;
+
+INLINE Lanes
+splat(float x)
+{
+	return vdupq_n_f32(x);
+}
+
+INLINE Lanes
+load(Element element, const void *address)
+{
+	uint64_t bits = 0;
+	Lanes floats;
+
+	if (element == ELEMENT_FLOAT32)
+	{
+		memcpy(&floats, address, sizeof(floats));
+		return floats;
+	}
+	memcpy(&bits, address, LANES * element_size(element));
+	if (element == ELEMENT_FLOAT16)
+		return vcvt_f32_f16(vcreate_f16(bits));
+	return vcvtq_f32_s32(vmovl_s16(vget_low_s16(vmovl_s8(vcreate_s8(bits)))));
+}
+
+INLINE Lanes
+load_few(Element element, const void *address, int count)
+{
+	char padded[sizeof(Lanes)] = {0};
+
+	memcpy(padded, address, count * element_size(element));
+	return load(element, padded);
+}
+
+INLINE void
+store_few(float *out, Lanes a, int count)
+{
+	memcpy(out, &a, count * sizeof(float));
+}
+
+INLINE Lanes
+fused(Lanes a, Lanes b, Lanes c)
+{
+	return vfmaq_f32(c, a, b);
+}
+
+INLINE Lanes
+magnitudes(Lanes a)
+{
+	return vabsq_f32(a);
+}
+
+INLINE Lanes
+lesser(Lanes a, Lanes b)
+{
+	return vminq_f32(a, b);
+}
+
+INLINE float
+total(Lanes a)
+{
+	return vaddvq_f32(a);
+}
+
+INLINE float
+least(Lanes a)
+{
+	return vminvq_f32(a);
+}
+
+INLINE unsigned
+equal_lanes(Lanes a, Lanes b)
+{
+	const uint32x4_t bits = {1, 2, 4, 8};
+
+	return vaddvq_u32(vandq_u32(vceqq_f32(a, b), bits));
+}
+
+#include "kernels/simd_template.h"
+
+#define BYTE_LANES 16
+
+/* Two products fit in 16 bits, since no element is -128. */
+static void
+dot_int8_many(const int8_t *a, const int8_t *base, size_t stride,
+			  const uint32_t *ids, int count, int n, int32_t *out)
+{
+	for (int j = 0; j < count; j++)
+	{
+		const int8_t *b = base + ids[j] * stride;
+		int32x4_t sums = vdupq_n_s32(0);
+		int32_t sum;
+		int i = 0;
+
+		for (; i + BYTE_LANES <= n; i += BYTE_LANES)
+		{
+			int8x16_t x = vld1q_s8(a + i);
+			int8x16_t y = vld1q_s8(b + i);
+			int16x8_t low = vmull_s8(vget_low_s8(x), vget_low_s8(y));
+
+			sums = vpadalq_s16(sums, vmlal_high_s8(low, x, y));
+		}
+		for (sum = vaddvq_s32(sums); i < n; i++)
+			sum += a[i] * b[i];
+		out[j] = sum;
+	}
+}
+
+#include "kernels/entry_points.h"
+
+Kernels
+kernels_neon(void)
+{
+	return (Kernels) KERNELS_NAMED("neon");
+}
+
+#endif /* __aarch64__ */

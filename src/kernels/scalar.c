@@ -1,0 +1,195 @@
+/*
+ * scalar.c
+ *	  The kernels in portable C: the fallback, and the twin that the SIMD
+ *	  versions are tested against.
+ */
+#include <math.h>
+#include <string.h>
+
+#include "kernels/versions.h"
+
+#define HALF_SIGN 0x8000
+#define HALF_INFINITY 0x7C00
+#define HALF_NAN 0x7E00
+#define HALF_LEAST_NORMAL 0x0400
+
+/* What float has beyond binary16: bits of mantissa, and exponent bias. */
+#define EXTRA_BITS 13
+#define EXTRA_BIAS ((uint32_t) (127 - 15) << 23)
+
+uint16_t
+half_from_float(float value)
+{
+	uint16_t sign = signbit(value) ? HALF_SIGN : 0;
+	float magnitude = fabsf(value);
+	uint32_t bits;
+
+	if (isnan(value))
+		return sign | HALF_NAN;
+	if (magnitude >= 65520.0f)
+		return sign | HALF_INFINITY;
+	if (magnitude < 0x1p-14f)
+		return sign | (uint16_t) lrintf(magnitude * 0x1p24f);
+
+	/* A tie carries only into an odd mantissa. */
+	memcpy(&bits, &magnitude, sizeof(bits));
+	bits += (1 << (EXTRA_BITS - 1)) - 1 + ((bits >> EXTRA_BITS) & 1);
+	return sign | (uint16_t) ((bits - EXTRA_BIAS) >> EXTRA_BITS);
+}
+
+static inline float
+widen_half(uint16_t half)
+{
+	uint32_t magnitude = half & (HALF_SIGN - 1);
+	uint32_t bits = (magnitude << EXTRA_BITS) + EXTRA_BIAS;
+	float value;
+
+	if (magnitude >= HALF_INFINITY)
+		bits += EXTRA_BIAS;
+	else if (magnitude < HALF_LEAST_NORMAL)
+	{
+		value = (float) magnitude * 0x1p-24f;
+		memcpy(&bits, &value, sizeof(bits));
+	}
+	bits |= (uint32_t) (half & HALF_SIGN) << 16;
+	memcpy(&value, &bits, sizeof(value));
+	return value;
+}
+
+float
+float_from_half(uint16_t half)
+{
+	return widen_half(half);
+}
+
+static inline float
+element_at(Element element, const void *v, int i)
+{
+	const char *address = (const char *) v + i * element_size(element);
+	uint16_t half;
+	float value;
+
+	if (element == ELEMENT_INT8)
+		return *(const int8_t *) address;
+	if (element == ELEMENT_FLOAT16)
+	{
+		memcpy(&half, address, sizeof(half));
+		return widen_half(half);
+	}
+	memcpy(&value, address, sizeof(value));
+	return value;
+}
+
+static inline float
+l2(Element element, const float *q, const void *v, float scale, int n)
+{
+	float sum = 0;
+
+	for (int i = 0; i < n; i++)
+	{
+		float difference = q[i] - scale * element_at(element, v, i);
+
+		sum += difference * difference;
+	}
+	return sum;
+}
+
+static inline float
+dot(Element element, const float *q, const void *v, int n)
+{
+	float sum = 0;
+
+	for (int i = 0; i < n; i++)
+		sum += q[i] * element_at(element, v, i);
+	return sum;
+}
+
+static inline void
+widen(Element element, const void *v, float scale, float *out, int n)
+{
+	for (int i = 0; i < n; i++)
+		out[i] = scale * element_at(element, v, i);
+}
+
+static void
+dot_int8_many(const int8_t *a, const int8_t *base, size_t stride,
+			  const uint32_t *ids, int count, int n, int32_t *out)
+{
+	for (int j = 0; j < count; j++)
+	{
+		const int8_t *b = base + ids[j] * stride;
+		int32_t sum = 0;
+
+		for (int i = 0; i < n; i++)
+			sum += a[i] * b[i];
+		out[j] = sum;
+	}
+}
+
+static void
+add_halves(const uint16_t *v, float scale, float *sum, int n)
+{
+	for (int i = 0; i < n; i++)
+		sum[i] += scale * widen_half(v[i]);
+}
+
+static void
+pivot_scores(const uint16_t *pivots, const float *slope, float square, int n,
+			 float *out)
+{
+	memset(out, 0, PIVOTS * sizeof(float));
+	for (int i = 0; i < n; i++, pivots += PIVOTS)
+	{
+		for (int k = 0; k < PIVOTS; k++)
+		{
+			float p = widen_half(pivots[k]);
+
+			out[k] += p * (square * p + slope[i]);
+		}
+	}
+}
+
+static int
+least_score(const float *scores)
+{
+	int least = 0;
+
+	for (int k = 1; k < PIVOTS; k++)
+	{
+		if (scores[k] < scores[least])
+			least = k;
+	}
+	return least;
+}
+
+static void
+sum_magnitudes(const float *affine, const float *base, const uint32_t *offsets,
+			   int count, int n, float *out)
+{
+	memset(out, 0, CANDIDATES * sizeof(float));
+	for (int j = 0; j < count; j++)
+	{
+		const float *point = base + offsets[j];
+		float values[CANDIDATES];
+
+		memcpy(values, affine, sizeof(values));
+		for (int i = 0; i < n; i++)
+		{
+			for (int k = 0; k < CANDIDATES; k++)
+				values[k] += point[i] * affine[(i + 1) * CANDIDATES + k];
+		}
+		for (int k = 0; k < CANDIDATES; k++)
+			out[k] += fabsf(values[k]);
+	}
+}
+
+#define TARGET
+#include "kernels/entry_points.h"
+
+Kernels kernels = KERNELS_NAMED("scalar");
+
+Kernels
+kernels_scalar(void)
+{
+	return (Kernels) KERNELS_NAMED("scalar");
+}

@@ -1,0 +1,21 @@
+/*
+ * versions.h
+ *	  The SIMD versions of the kernels.  Only the dispatcher may call these,
+ *	  once it has checked the CPU.
+ */
+#ifndef VERSIONS_H
+#define VERSIONS_H
+
+#include "kernels/kernels.h"
+
+extern Kernels kernels_scalar(void);
+
+#if defined(__x86_64__)
+extern Kernels kernels_avx2(void);
+extern Kernels kernels_avx512(void);
+extern Kernels kernels_avx512_vnni(void);
+#elif defined(__aarch64__)
+extern Kernels kernels_neon(void);
+#endif
+
+#endif /* VERSIONS_H */
