@@ -1,0 +1,1 @@
+"""Benchmarks ooddiskann against pgvector; see bench/README.md."""

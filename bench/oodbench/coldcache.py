@@ -1,0 +1,64 @@
+"""Times queries whose table and index are in no cache."""
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+
+from .contenders import OURS, Contender, Settings
+from .errors import BenchError
+from .pgbench import summarize
+from .progress import say
+from .report import Row
+from .searcher import COUNTERS, Searcher, Workload, last_scan
+from .server import Connection, value
+from .workbench import Workbench
+
+SMALL_CACHES = {"shared_buffers": "16MB", "effective_cache_size": "32MB"}
+
+
+def measure(bench: Workbench, contender: Contender, workload: Workload, effort: int,
+            settings: Settings | None = None) -> Row:
+    """Restarts the server with small caches, and leaves it so."""
+    say(f"timing {contender.label} cold")
+    bench.activate(contender, warm=False)
+    bench.restart(SMALL_CACHES)
+    count = min(bench.config.slow_queries, len(workload.truth))
+    latencies_ms, scans = [], []
+    with Searcher(bench, contender, workload, settings).session(effort) as connection:
+        files = _files(bench, connection)
+        # Loads the catalogs and the codes, which a running server has.
+        connection.execute(f"EXECUTE search({len(workload.truth) - 1})")
+        before = _bytes_read(connection)
+        for q in range(count):
+            _evict(files)
+            started = time.perf_counter()
+            connection.execute(f"EXECUTE search({q})")
+            latencies_ms.append((time.perf_counter() - started) * 1e3)
+            if contender.method == OURS:
+                scans.append(last_scan(connection))
+        read = _bytes_read(connection) - before
+    if read == 0:
+        raise BenchError(f"{bench.server.data}: {count} cold queries read nothing from storage; "
+                         "use a larger set, and put --keep or TMPDIR on a disk, not in memory")
+    timing = summarize(np.array(latencies_ms), sum(latencies_ms) / 1e3)
+    row = {"mean_ms": timing.mean_ms, "p99_ms": timing.p99_ms, "read_kB": read / count / 1024}
+    return row | (dict(zip(COUNTERS, np.mean(scans, axis=0).tolist())) if scans else {})
+
+
+def _files(bench: Workbench, connection: Connection) -> list[Path]:
+    paths = [bench.server.data / value(connection, "SELECT pg_relation_filepath(%s::oid)", oid)
+             for oid in bench.active_relations()]
+    return [file for path in paths for file in (path, *path.parent.glob(path.name + "[._]*"))]
+
+
+def _evict(files: list[Path]) -> None:
+    for file in files:
+        with file.open("rb") as stream:
+            os.fdatasync(stream)  # only clean pages can be dropped
+            os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def _bytes_read(connection: Connection) -> int:
+    return int(value(connection,
+                     r"SELECT substring(pg_read_file('/proc/self/io') FROM 'read_bytes: (\d+)')"))

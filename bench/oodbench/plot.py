@@ -1,0 +1,34 @@
+"""Draws recall against throughput."""
+from pathlib import Path
+
+from .contenders import OURS, PEERS
+from .report import Row
+
+_KINDS = {"ood": "out-of-distribution queries", "id": "in-distribution queries",
+          "test": "test queries"}
+# Okabe and Ito's colours, which stay apart under colour blindness.
+_STYLES = dict(zip((OURS, *PEERS), (("#D55E00", "o"), ("#0072B2", "s"), ("#56B4E9", "D"),
+                                    ("#009E73", "^"))))
+
+
+def plot_search(rows: list[Row], name: str, kind: str, path: Path) -> None:
+    """Plots the search suite's timed rows for one kind of query."""
+    from matplotlib.figure import Figure  # type: ignore  # slow to load, and has no stubs
+    from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter  # type: ignore
+
+    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    axes = figure.add_subplot()
+    for label, (colour, marker) in _STYLES.items():
+        points = sorted({(row["recall"], row["per_second"]) for row in rows
+                         if (row["index"], row["queries"]) == (label, kind)})
+        if points:
+            axes.plot(*zip(*points), color=colour, marker=marker, label=label)
+    axes.set(title=f"{name}: {_KINDS[kind]}", xlabel="recall@10", yscale="log",
+             ylabel="queries a second, one client")
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.grid(alpha=0.3)
+    axes.legend()
+    figure.savefig(path, dpi=130)
