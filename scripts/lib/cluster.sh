@@ -76,13 +76,13 @@ cluster_stop() {
 		as_server "$PG_BIN/pg_ctl" stop --silent --mode=fast --timeout=600
 }
 
-# Stops every server whose data is under $SCRATCH, whoever started it.
-stop_scratch_servers() {
+# stop_servers_under DIRECTORY: stops every server whose data is there.
+stop_servers_under() {
 	local data
 	while IFS= read -r -d '' data; do
 		as_server "$PG_BIN/pg_ctl" stop --pgdata="$data" --mode=immediate &>/dev/null || true
-	done < <(find "$SCRATCH" -name postmaster.pid -printf '%h\0' 2>/dev/null)
+	done < <(find "$1" -name postmaster.pid -printf '%h\0' 2>/dev/null)
 }
 
 unset CLUSTER_LOG
-at_exit stop_scratch_servers
+at_exit stop_servers_under "$SCRATCH"

@@ -45,14 +45,15 @@ root_close() {
 }
 
 # in_root COMMAND...: runs COMMAND in the session, with the checkout read-only
-# at /src.
+# at /src and the directory $ROOT_SHARED, if set, writable at /shared.
 in_root() {
 	local name environment=(HOME=/root LANG=C.UTF-8 PATH=/usr/sbin:/usr/bin:/sbin:/bin)
 	for name in CI TERM {http,https,no}_proxy NODE_EXTRA_CA_CERTS $(compgen -e OODDISKANN_TEST); do
 		[[ -z ${!name:-} ]] || environment+=("$name=${!name}")
 	done
 	env -i "${environment[@]}" unshare --mount --ipc --pid --fork --kill-child \
-		"$REPO/scripts/lib/enter-root" "$root_lower" "$root_session" "$root_debs" "$REPO" "$@"
+		"$REPO/scripts/lib/enter-root" "$root_lower" "$root_session" "$root_debs" \
+		"$REPO" "${ROOT_SHARED:-}" "$@"
 }
 
 fill_layer() {
@@ -68,4 +69,18 @@ root_open_layer() {
 	root_open "$suite"
 	cached "roots/$suite-$layer" fill_layer "$@"
 	root_open "$suite" "$layer"
+}
+
+# root_open_for_tests MAJOR: starts a session with that PostgreSQL and all else
+# that the server tests need.
+root_open_for_tests() {
+	local suite
+	case $1 in
+	15) suite=bookworm ;;
+	17) suite=trixie ;;
+	18) suite=forky ;;
+	*) die "Debian has PostgreSQL 15, 17 and 18; for another, install it and set PG_CONFIG" ;;
+	esac
+	root_open_layer "$suite" tests /src/scripts/test --install-only server
+	in_root test -d "/usr/lib/postgresql/$1" || die "Debian $suite no longer has PostgreSQL $1"
 }

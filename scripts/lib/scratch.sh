@@ -7,19 +7,22 @@
 source "${BASH_SOURCE[0]%/*}/base.sh"
 
 # at_exit COMMAND...: runs COMMAND when the script ends, the latest first.
+# It can make a script that was about to succeed fail, by setting EXIT_FAILED.
 at_exit() {
 	exit_actions=("${*@Q}" "${exit_actions[@]}")
 }
 
 run_exit_actions() {
-	local action
+	local status=$? action
 	trap '' HUP INT PIPE TERM
 	for action in "${exit_actions[@]}"; do
 		eval "$action" || true
 	done
+	[[ $status != 0 || -z $EXIT_FAILED ]] || exit 1
 }
 
 exit_actions=(:)
+EXIT_FAILED=
 trap run_exit_actions EXIT
 trap 'exit 129' HUP
 trap 'exit 130' INT
