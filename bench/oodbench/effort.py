@@ -41,6 +41,10 @@ def _next_effort(tried: dict[int, float], low: int | None, high: int | None, aim
         return min(max(round(guess), low + 1), high - 1)
     known = low or high
     assert known is not None
-    # With one side known, suppose that twice the effort misses half as much.
-    factor = min(max(math.exp(_missed(tried[known]) - _missed(aim)), 0.25), 4)
-    return math.ceil(known * max(factor, 1.03)) if low else math.floor(known * min(factor, 0.97))
+    # With one side known, suppose that twice the effort misses half as much. A step is also
+    # as long as the plateau behind it, so that one is soon crossed.
+    plateau = [effort for effort, recall in tried.items()
+               if abs(_missed(recall) - _missed(tried[known])) < 0.2]
+    step = max(math.exp(abs(_missed(tried[known]) - _missed(aim))), 1.03,
+               max(plateau) / min(plateau))
+    return math.ceil(known * min(step, 4)) if low else math.floor(known / min(step, 4))

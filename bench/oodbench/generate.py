@@ -20,9 +20,9 @@ _BLOCK = 8192
 _IMAGE_DECAY = 0.8    # the i-th standard deviation falls as i ** -decay
 _TEXT_DECAY = 0.6
 _HEAD = 8             # leading directions of about equal variance
-_IMAGE_SPREAD = 1.0   # within a concept, relative to between concepts
-_TEXT_SPREAD = 1.0
-_RANK_SHUFFLE = 1.0   # how far the modalities disagree on what matters
+_IMAGE_SPREAD = 0.9   # within a concept, relative to between concepts
+_TEXT_SPREAD = 1.5
+_RANK_SHUFFLE = 1.5   # how far the modalities disagree on what matters
 _MEAN_LENGTH = 1.0    # of each modality's mean, relative to its variation
 _MEAN_COSINE = 0.3
 
