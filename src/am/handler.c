@@ -1,0 +1,55 @@
+/*
+ * handler.c
+ *	  The library's entry point and the access method's handler.
+ */
+#include "postgres.h"
+
+#include "commands/vacuum.h"
+#include "fmgr.h"
+
+#include "am/callbacks.h"
+#include "am/options.h"
+#include "compat.h"
+#include "storage/segments.h"
+
+PG_MODULE_MAGIC;
+
+extern PGDLLEXPORT void _PG_init(void);
+
+void
+_PG_init(void)
+{
+	kernels_select();
+	options_init();
+	segments_init();
+}
+
+PG_FUNCTION_INFO_V1(ooddiskann_handler);
+
+Datum
+ooddiskann_handler(PG_FUNCTION_ARGS)
+{
+	IndexAmRoutine *routine = makeNode(IndexAmRoutine);
+
+	routine->amstrategies = METRIC_COSINE;
+	routine->amcanorderbyop = true;
+	routine->amoptionalkey = true;
+	routine->amusemaintenanceworkmem = true;
+	routine->amparallelvacuumoptions = VACUUM_OPTION_PARALLEL_BULKDEL;
+	compat_can_build_parallel(routine);
+
+	routine->ambuild = oodbuild;
+	routine->ambuildempty = oodbuildempty;
+	routine->ambuildphasename = oodbuildphasename;
+	routine->aminsert = oodinsert;
+	routine->ambulkdelete = oodbulkdelete;
+	routine->amvacuumcleanup = oodvacuumcleanup;
+	routine->amcostestimate = oodcostestimate;
+	routine->amoptions = options_parse;
+	routine->amvalidate = oodvalidate;
+	routine->ambeginscan = oodbeginscan;
+	routine->amrescan = oodrescan;
+	routine->amgettuple = oodgettuple;
+	routine->amendscan = oodendscan;
+	PG_RETURN_POINTER(routine);
+}

@@ -1,0 +1,184 @@
+/*
+ * search.c
+ *	  Beam search of a stored index, steered by the codes.
+ *
+ * Edges are only hints here.  One that VACUUM has made stale leads to a free
+ * node, which is skipped, or to a newer one, which is as good as any other.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "miscadmin.h"
+
+#include "am/search.h"
+
+/*
+ * A search starts from this many nodes, spread evenly over the index.  Their
+ * codes cost less than the hops that they save, and reach every large cluster.
+ */
+#define ENTRY_POINTS 128
+
+static void *
+allocate_in_context(void *context, size_t size)
+{
+	return MemoryContextAllocHuge(context, size);
+}
+
+Allocator
+current_allocator(void)
+{
+	return (Allocator){allocate_in_context, pfree, CurrentMemoryContext};
+}
+
+/* The slow way, for a node whose code is not in shared memory. */
+static float
+estimate_from_pages(Search *search, NodeId id)
+{
+	const Store *store = search->codes->store;
+	const uint8 *code = search->code;
+	float estimate = INFINITY;
+
+	if (search->table != NULL && codes_read(search->codes, id, search->code))
+		code_table_score(search->table, &code, 1, &estimate);
+	else if (store_read_node(store, id, search->scratch))
+		estimate = frame_score(&store->frame, &store->layout, search->query,
+							   search->scratch);
+	return estimate;
+}
+
+/* Scores the nodes that are new to the search and makes them candidates. */
+static void
+offer(Search *search, const NodeId *ids, int count)
+{
+	const Codes *codes = search->codes;
+	Size code_size = codes->store->layout.code_size;
+	NodeSet *seen = &search->beam.seen;
+	NodeId fresh[MAX_DEGREE + 2];
+	const uint8 *cached[MAX_DEGREE + 1];
+	float estimates[MAX_DEGREE + 1];
+	int nfresh = 0;
+	int ncached = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		fresh[nfresh] = ids[i];
+		if (likely(ids[i] < seen->limit))
+			nfresh += node_set_add(seen, ids[i]);
+	}
+
+	/* Moves the cached nodes to the front. */
+	for (int i = 0; i < nfresh; i++)
+	{
+		NodeId id = fresh[i];
+		const uint8 *code;
+
+		if (unlikely(id >= codes->cached_limit))
+			continue;
+		code = codes->cached + id * code_size;
+		for (Size offset = 0; offset < code_size; offset += 64)
+			__builtin_prefetch(code + offset);
+		__builtin_prefetch(code + code_size - 1);
+		fresh[i] = fresh[ncached];
+		fresh[ncached] = id;
+		cached[ncached++] = code;
+	}
+
+	if (ncached > 0)
+		code_table_score(search->table, cached, ncached, estimates);
+	for (int i = ncached; i < nfresh; i++)
+		estimates[i] = estimate_from_pages(search, fresh[i]);
+	beam_offer(&search->beam, fresh, estimates, nfresh);
+	search->counts.nodes_scored += nfresh;
+}
+
+/* The search lives in the current memory context, and keeps both pointers. */
+Search *
+search_begin(const Codes *codes, const float *placed_query)
+{
+	const Store *store = codes->store;
+	Search *search = palloc0(sizeof(Search));
+	Size budget = (Size) work_mem * 1024 / 8;
+	NodeId entries[ENTRY_POINTS + 1] = {store->meta.spine};
+
+	search->codes = codes;
+	search->query = placed_query;
+	search->reader = reader_begin(store);
+	search->beam = beam_make(current_allocator(), store->node_limit,
+							 Min(Max(budget / sizeof(uint64), 8192), 1 << 20));
+	search->pages = node_set_make(current_allocator(), store->data_pages, 256);
+	search->node = store_new_node(store);
+	search->scratch = store_new_node(store);
+	search->code = palloc(store->layout.code_size);
+	if (codes->quantizer != NULL)
+		search->table =
+			quantizer_table(codes->quantizer, placed_query,
+							palloc(quantizer_space(codes->quantizer)));
+
+	for (int i = 0; i < ENTRY_POINTS; i++)
+		entries[i + 1] = (uint64) store->node_limit * i / ENTRY_POINTS;
+	offer(search, entries, lengthof(entries));
+	return search;
+}
+
+static bool
+read_with_beam(Search *search, NodeId id)
+{
+	const Layout *layout = &search->codes->store->layout;
+
+	if (reader_would_wait(&search->reader, id))
+	{
+		NodeId beam[2 * MAX_BATCH] = {id};
+		int count = beam_peek(&search->beam, beam + 1, lengthof(beam) - 1);
+
+		reader_fetch(&search->reader, beam, count + 1);
+	}
+	(void) node_set_add(&search->pages, id / layout->page_nodes);
+	return reader_read(&search->reader, id, search->node);
+}
+
+/*
+ * Expands nodes until one is a vertex that VACUUM has not deleted, or returns
+ * false when the search has ended for this list size.  A later call with a
+ * larger size resumes it.
+ */
+bool
+search_next(Search *search, uint32 list_size)
+{
+	const Store *store = search->codes->store;
+	const DiskNode *node = search->node;
+	Neighbor best;
+
+	while (beam_take(&search->beam, list_size, &best))
+	{
+		NodeId onward[MAX_DEGREE + 1];
+
+		CHECK_FOR_INTERRUPTS();
+		if (!read_with_beam(search, best.id) || node->role == NODE_FREE)
+			continue;
+
+		search->counts.nodes_expanded++;
+		memcpy(onward, node->neighbors, node->degree * sizeof(NodeId));
+		onward[node->degree] = node->next;
+		offer(search, onward, node->degree + (node->role == NODE_VERTEX));
+		if (!node_is_linkable(node))
+			continue;
+
+		beam_count(&search->beam, best);
+		search->id = best.id;
+		search->score =
+			frame_score(&store->frame, &store->layout, search->query, node);
+		return true;
+	}
+	return false;
+}
+
+SearchCounts
+search_counts(const Search *search)
+{
+	SearchCounts counts = search->counts;
+
+	counts.pages = search->pages.count;
+	counts.direct_reads = search->reader.direct_reads;
+	return counts;
+}

@@ -1,0 +1,93 @@
+/*
+ * compat.h
+ *	  Every difference between PostgreSQL 15, 16, 17 and 18 that we meet.
+ *
+ * The rest of the code is written against the newest spelling.
+ */
+#ifndef COMPAT_H
+#define COMPAT_H
+
+#if PG_VERSION_NUM < 150000
+#error "ooddiskann needs PostgreSQL 15 or later"
+#endif
+
+#include "access/amapi.h"
+#include "access/relscan.h"
+#include "common/relpath.h"
+#include "nodes/pathnodes.h"
+#include "pgstat.h"
+#include "storage/buf_internals.h"
+#include "storage/bufmgr.h"
+#include "storage/fd.h"
+#include "storage/lmgr.h"
+#include "utils/acl.h"
+#include "utils/regproc.h"
+#include "utils/rel.h"
+
+#if PG_VERSION_NUM >= 160000
+#include "varatt.h"
+
+#define RelationLocator(rel) ((rel)->rd_locator)
+#define compat_name_list(string) stringToQualifiedNameList(string, NULL)
+#define compat_owns_relation(oid, role) \
+	object_ownercheck(RelationRelationId, oid, role)
+#else
+typedef RelFileNode RelFileLocator;
+
+#define dbOid dbNode
+#define RelFileLocatorEquals(a, b) RelFileNodeEquals(a, b)
+#define InitBufferTag(tag, locator, fork, block) \
+	INIT_BUFFERTAG(*(tag), *(locator), fork, block)
+#define RelationLocator(rel) ((rel)->rd_node)
+#define compat_name_list(string) stringToQualifiedNameList(string)
+#define compat_owns_relation(oid, role) pg_class_ownercheck(oid, role)
+#endif
+
+#if PG_VERSION_NUM >= 170000
+#define compat_can_build_parallel(routine) \
+	((routine)->amcanbuildparallel = true)
+#else
+#define compat_can_build_parallel(routine) ((void) 0)
+#endif
+
+#if PG_VERSION_NUM >= 180000
+#define compat_vacuum_delay_point() vacuum_delay_point(false)
+#define compat_page_is_verified(page, block) \
+	PageIsVerified(page, block, 0, NULL)
+#define compat_relation_path(locator, backend) \
+	pstrdup(relpathbackend(locator, backend, MAIN_FORKNUM).str)
+/* Counts of disabled nodes outrank costs; two is more than any rival has. */
+#define compat_disable_path(index_path) ((index_path)->path.disabled_nodes = 2)
+#define compat_count_search(scan) \
+	((scan)->instrument ? (void) (scan)->instrument->nsearches++ : (void) 0)
+#define compat_index_beginscan(heap, index, snapshot, nkeys, norderbys) \
+	index_beginscan(heap, index, snapshot, NULL, nkeys, norderbys)
+#else
+#define compat_vacuum_delay_point() vacuum_delay_point()
+#define compat_page_is_verified(page, block) \
+	PageIsVerifiedExtended(page, block, 0)
+#define compat_relation_path(locator, backend) \
+	relpathbackend(locator, backend, MAIN_FORKNUM)
+#define compat_disable_path(index_path) ((void) 0)
+#define compat_count_search(scan) ((void) 0)
+#define compat_index_beginscan(heap, index, snapshot, nkeys, norderbys) \
+	index_beginscan(heap, index, snapshot, nkeys, norderbys)
+#endif
+
+/* Adds a zeroed block to a fork and returns it pinned, not locked. */
+static inline Buffer
+compat_extend(Relation rel, ForkNumber fork)
+{
+#if PG_VERSION_NUM >= 160000
+	return ExtendBufferedRel(BMR_REL(rel), fork, NULL, 0);
+#else
+	Buffer buffer;
+
+	LockRelationForExtension(rel, ExclusiveLock);
+	buffer = ReadBufferExtended(rel, fork, P_NEW, RBM_NORMAL, NULL);
+	UnlockRelationForExtension(rel, ExclusiveLock);
+	return buffer;
+#endif
+}
+
+#endif /* COMPAT_H */

@@ -1,0 +1,38 @@
+/*
+ * beam.h
+ *	  The list of a best-first search that can be resumed with a longer list.
+ *
+ * The paper's search keeps the L best nodes that it has scored and ends when
+ * all are expanded.  This keeps the others too, and ends at the same moment:
+ * when L expanded nodes are ahead of the best candidate.
+ */
+#ifndef BEAM_H
+#define BEAM_H
+
+#include "graph/node_set.h"
+
+typedef struct KeyHeap
+{
+	uint64_t *keys; /* the least is first */
+	uint32_t count;
+	uint32_t capacity;
+} KeyHeap;
+
+typedef struct Beam
+{
+	NodeSet seen; /* the caller adds a node here before it offers it */
+	KeyHeap candidates;
+	KeyHeap listed; /* the L best expanded nodes, with inverted keys */
+	KeyHeap beyond; /* the other expanded nodes */
+	uint32_t max_candidates;
+} Beam;
+
+extern Beam beam_make(Allocator allocator, NodeId limit,
+					  uint32_t max_candidates);
+extern void beam_offer(Beam *beam, const NodeId *ids, const float *distances,
+					   int count);
+extern bool beam_take(Beam *beam, uint32_t list_size, Neighbor *best);
+extern void beam_count(Beam *beam, Neighbor expanded);
+extern int beam_peek(const Beam *beam, NodeId *ids, int count);
+
+#endif /* BEAM_H */

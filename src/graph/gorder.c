@@ -1,0 +1,302 @@
+/*
+ * gorder.c
+ *	  ParallelGorder: putting nodes that are read together on one page.
+ *
+ * In each round the members fill a number of sectors, all against the same
+ * state.  The leader then awards a node that two sectors want to the first,
+ * and the other is filled again in the next round.  So the order is the same
+ * for any team.
+ */
+#include "graph/gorder.h"
+#include "graph/neighbors.h"
+#include "team/random.h"
+
+#define MAX_ROUND 256
+#define SEED_ORDER_SEED 0x476F7264
+
+/* Counting siblings through more in-neighbours than this gains nothing. */
+#define MAX_IN_DEGREE 16
+
+/* Slots in a tally, and how many of them may be used. */
+#define TALLY_BITS 13
+#define TALLY_LIMIT (3 << (TALLY_BITS - 2))
+
+/* Each unpacked node's affinity to the sector being filled. */
+typedef struct Tally
+{
+	NodeId ids[1 << TALLY_BITS]; /* plus one; 0 in an empty slot */
+	uint16_t entries[1 << TALLY_BITS];
+	uint16_t slots[TALLY_LIMIT]; /* by entry */
+	int32_t scores[TALLY_LIMIT];
+	int count;
+} Tally;
+
+typedef struct Sector
+{
+	uint32_t number;
+	int settled; /* its first nodes, which are packed */
+	int filled;	 /* with those that it only wants */
+} Sector;
+
+typedef struct Rounds
+{
+	uint32_t started; /* sectors */
+	uint32_t next_seed;
+	int open;
+	Sector sectors[MAX_ROUND];
+} Rounds;
+
+typedef struct Gorder
+{
+	const GorderSpec *spec;
+	const Graph *graph;
+	Graph reverse;
+	uint8_t *packed;
+	NodeId *seeds;
+	NodeId *order;
+	Rounds *rounds;
+	Tally *tally;
+} Gorder;
+
+static Gorder
+allocate(Team *team, const GorderSpec *spec)
+{
+	Gorder gorder = {spec};
+
+	gorder.reverse = graph_alloc(team, spec->placed, MAX_IN_DEGREE);
+	gorder.packed = team_alloc(team, spec->nodes, sizeof(uint8_t));
+	gorder.seeds = team_alloc(team, spec->placed, sizeof(NodeId));
+	gorder.rounds = team_alloc(team, 1, sizeof(Rounds));
+	gorder.tally = team_alloc_own(team, 1, sizeof(Tally));
+	return gorder;
+}
+
+/* Allocates on a measuring team as gorder_pack() would. */
+void
+gorder_measure(Team *team, const GorderSpec *spec)
+{
+	size_t mark = team->used;
+
+	(void) allocate(team, spec);
+	team->used = mark;
+}
+
+static void
+reverse_edges(Team *team, const Gorder *gorder, TeamRange range)
+{
+	for (NodeId id = range.begin; id < range.end; id++)
+		graph_edges(&gorder->reverse, id)->degree = 0;
+	for (NodeId id = 0; id < gorder->spec->nodes; id++)
+	{
+		const Edges *edges = graph_edges(gorder->graph, id);
+		NodeId targets[MAX_DEGREE + 1];
+		int count = 0;
+
+		for (int i = 0; i < edges->degree; i++)
+		{
+			targets[count] = edges->to[i];
+			count += edges->to[i] - range.begin < range.end - range.begin;
+		}
+		for (int i = 0; i < count; i++)
+		{
+			Edges *reverse = graph_edges(&gorder->reverse, targets[i]);
+
+			if (reverse->degree < MAX_IN_DEGREE)
+				reverse->to[reverse->degree++] = id;
+		}
+		if (id % 4096 == 0)
+			team_poll(team);
+	}
+}
+
+static inline void
+tally_add(Tally *tally, NodeId id, int32_t score)
+{
+	uint32_t slot = (id * 0x9E3779B1U) >> (32 - TALLY_BITS);
+
+	while (tally->ids[slot] != id + 1 && tally->ids[slot] != 0)
+		slot = (slot + 1) % (1 << TALLY_BITS);
+	if (tally->ids[slot] != 0)
+		tally->scores[tally->entries[slot]] += score;
+	else if (tally->count < TALLY_LIMIT)
+	{
+		tally->ids[slot] = id + 1;
+		tally->entries[slot] = tally->count;
+		tally->slots[tally->count] = slot;
+		tally->scores[tally->count++] = score;
+	}
+}
+
+static void
+tally_edges(const Gorder *gorder, const Edges *edges, int32_t score)
+{
+	NodeId unpacked[MAX_DEGREE + 1];
+	int count = 0;
+
+	for (int i = 0; i < edges->degree; i++)
+	{
+		unpacked[count] = edges->to[i];
+		count += !gorder->packed[edges->to[i]];
+	}
+	for (int i = 0; i < count; i++)
+		tally_add(gorder->tally, unpacked[i], score);
+}
+
+/* Credits the neighbours and siblings of a node that has joined the sector. */
+static void
+tally_node(const Gorder *gorder, NodeId id)
+{
+	const Edges *reverse = graph_edges(&gorder->reverse, id);
+
+	for (int i = 0; i < reverse->degree; i++)
+		graph_prefetch(gorder->graph, reverse->to[i]);
+	tally_edges(gorder, graph_edges(gorder->graph, id), 1);
+	tally_edges(gorder, reverse, 1);
+	for (int i = 0; i < reverse->degree; i++)
+		tally_edges(gorder, graph_edges(gorder->graph, reverse->to[i]), 1);
+}
+
+static NodeId
+tally_take_best(Tally *tally)
+{
+	int32_t highest = 0;
+	int entry = 0;
+
+	for (int i = 0; i < tally->count; i++)
+		highest = tally->scores[i] > highest ? tally->scores[i] : highest;
+	if (highest == 0)
+		return NO_NODE;
+	while (tally->scores[entry] != highest)
+		entry++;
+	tally->scores[entry] = INT32_MIN;
+	return tally->ids[tally->slots[entry]] - 1;
+}
+
+static NodeId *
+sector_nodes(const Gorder *gorder, const Sector *sector)
+{
+	return gorder->order + (size_t) sector->number * gorder->spec->sector;
+}
+
+/* Only the last sector can be short. */
+static int
+sector_size(const Gorder *gorder, const Sector *sector)
+{
+	const GorderSpec *spec = gorder->spec;
+	uint32_t rest = spec->placed - sector->number * spec->sector;
+
+	return rest < (uint32_t) spec->sector ? (int) rest : spec->sector;
+}
+
+/* SectorPack.  It stops short if no unpacked node is related to the sector. */
+static void
+sector_pack(const Gorder *gorder, Sector *sector)
+{
+	Tally *tally = gorder->tally;
+	NodeId *nodes = sector_nodes(gorder, sector);
+	int size = sector_size(gorder, sector);
+	int tallied = 0;
+
+	for (sector->filled = sector->settled; sector->filled < size;
+		 sector->filled++)
+	{
+		while (tallied < sector->filled)
+			tally_node(gorder, nodes[tallied++]);
+		nodes[sector->filled] = tally_take_best(tally);
+		if (nodes[sector->filled] == NO_NODE)
+			break;
+	}
+	while (tally->count > 0)
+		tally->ids[tally->slots[--tally->count]] = 0;
+}
+
+static void
+settle_seed(const Gorder *gorder, Sector *sector)
+{
+	Rounds *rounds = gorder->rounds;
+
+	while (gorder->packed[gorder->seeds[rounds->next_seed]])
+		rounds->next_seed++;
+	gorder->packed[gorder->seeds[rounds->next_seed]] = true;
+	sector_nodes(gorder, sector)[sector->settled++] =
+		gorder->seeds[rounds->next_seed];
+}
+
+/* Awards the nodes wanted, closes full sectors, and seeds new ones. */
+static void
+next_round(const Gorder *gorder)
+{
+	const GorderSpec *spec = gorder->spec;
+	Rounds *rounds = gorder->rounds;
+	uint32_t sectors = (spec->placed + spec->sector - 1) / spec->sector;
+	uint32_t width = sectors / 64 < MAX_ROUND ? sectors / 64 + 1 : MAX_ROUND;
+	uint32_t open = 0;
+
+	for (int i = 0; i < rounds->open; i++)
+	{
+		Sector sector = rounds->sectors[i];
+		NodeId *nodes = sector_nodes(gorder, &sector);
+		int size = sector_size(gorder, &sector);
+
+		for (int j = sector.settled; j < sector.filled; j++)
+			if (!gorder->packed[nodes[j]])
+			{
+				gorder->packed[nodes[j]] = true;
+				nodes[sector.settled++] = nodes[j];
+			}
+		if (sector.filled < size)
+			settle_seed(gorder, &sector);
+		if (sector.settled < size)
+			rounds->sectors[open++] = sector;
+	}
+
+	for (; open < width && rounds->started < sectors; open++)
+	{
+		rounds->sectors[open] = (Sector){.number = rounds->started++};
+		settle_seed(gorder, &rounds->sectors[open]);
+	}
+	rounds->open = (int) open;
+}
+
+/*
+ * Called by every member.  Fills "order", which is shared, with the placed
+ * nodes, one sector after another.
+ */
+void
+gorder_pack(Team *team, const GorderSpec *spec, const Graph *graph,
+			NodeId *order)
+{
+	size_t mark = team->used;
+	Gorder gorder = allocate(team, spec);
+
+	gorder.graph = graph;
+	gorder.order = order;
+	memset(gorder.tally, 0, sizeof(Tally));
+	if (team->rank == 0)
+	{
+		memset(gorder.packed, false, spec->placed);
+		memset(gorder.packed + spec->placed, true, spec->nodes - spec->placed);
+		memset(gorder.rounds, 0, sizeof(Rounds));
+		random_permutation(gorder.seeds, spec->placed, SEED_ORDER_SEED);
+		next_round(&gorder);
+	}
+	team_foreach (team, range, spec->placed, graph_share(team, spec->placed))
+		reverse_edges(team, &gorder, range);
+
+	/* The leader changes "open" only after all have entered the loop. */
+	for (int open = gorder.rounds->open; open > 0; open = gorder.rounds->open)
+	{
+		team_foreach (team, range, open, 2)
+			for (size_t i = range.begin; i < range.end; i++)
+				sector_pack(&gorder, &gorder.rounds->sectors[i]);
+		if (team->rank == 0)
+		{
+			next_round(&gorder);
+			team_advance(team, gorder.rounds->started,
+						 (spec->placed + spec->sector - 1) / spec->sector);
+		}
+		team_barrier(team);
+	}
+	team_barrier(team);
+	team->used = mark;
+}

@@ -1,0 +1,23 @@
+/*
+ * node_id.h
+ *	  Node numbers, alone and with a distance.
+ */
+#ifndef NODE_ID_H
+#define NODE_ID_H
+
+#include <stdint.h>
+
+typedef uint32_t NodeId;
+
+#define NO_NODE ((NodeId) UINT32_MAX)
+
+/* The most edges that a node can have. */
+#define MAX_DEGREE 256
+
+typedef struct Neighbor
+{
+	float distance; /* never NaN */
+	NodeId id;
+} Neighbor;
+
+#endif /* NODE_ID_H */

@@ -1,0 +1,112 @@
+/*
+ * node_set.c
+ *	  A set of numbers below a limit: a hash table until a bitmap is smaller.
+ */
+#include <string.h>
+
+#include "graph/node_set.h"
+
+/* "expected" members fit without growing. */
+NodeSet
+node_set_make(Allocator allocator, NodeId limit, uint32_t expected)
+{
+	NodeSet set = {.allocator = allocator, .limit = limit};
+	size_t bitmap_words = limit / 32 + 1;
+	size_t words = 16;
+
+	while (words < 2 * (size_t) expected)
+		words *= 2;
+	if (words < bitmap_words)
+		set.mask = words - 1;
+	else
+		words = bitmap_words;
+	set.words = allocator.allocate(allocator.context, words * sizeof(uint32_t));
+	memset(set.words, 0, words * sizeof(uint32_t));
+	return set;
+}
+
+static uint32_t
+home_of(const NodeSet *set, uint32_t word)
+{
+	return (word * UINT64_C(0x9E3779B97F4A7C15)) >> 32 & set->mask;
+}
+
+/* The place that holds "id", or the empty one where it would go. */
+static uint32_t
+place_of(const NodeSet *set, NodeId id)
+{
+	uint32_t place = home_of(set, id + 1);
+
+	while (set->words[place] != 0 && set->words[place] != id + 1)
+		place = (place + 1) & set->mask;
+	return place;
+}
+
+static void
+grow(NodeSet *set)
+{
+	NodeSet old = *set;
+
+	*set = node_set_make(old.allocator, old.limit, 2 * (old.mask + 1));
+	for (uint32_t place = 0; place <= old.mask; place++)
+	{
+		NodeId id = old.words[place] - 1;
+
+		if (id == NO_NODE)
+			continue;
+		if (set->mask != 0)
+			set->words[place_of(set, id)] = id + 1;
+		else
+			set->words[id / 32] |= 1U << (id % 32);
+	}
+	set->count = old.count;
+	old.allocator.release(old.words);
+}
+
+bool
+node_set_add_hashed(NodeSet *set, NodeId id)
+{
+	uint32_t place = place_of(set, id);
+
+	if (set->words[place] != 0)
+		return false;
+	set->words[place] = id + 1;
+	if (++set->count > set->mask / 2)
+		grow(set);
+	return true;
+}
+
+bool
+node_set_contains(const NodeSet *set, NodeId id)
+{
+	if (id >= set->limit)
+		return false;
+	if (set->mask != 0)
+		return set->words[place_of(set, id)] != 0;
+	return set->words[id / 32] >> (id % 32) & 1;
+}
+
+/* "id" must be a member. */
+void
+node_set_remove(NodeSet *set, NodeId id)
+{
+	uint32_t place;
+
+	set->count--;
+	if (set->mask == 0)
+	{
+		set->words[id / 32] &= ~(1U << (id % 32));
+		return;
+	}
+
+	/* Whatever probed past the emptied place must be placed again. */
+	place = place_of(set, id);
+	set->words[place] = 0;
+	while (set->words[place = (place + 1) & set->mask] != 0)
+	{
+		uint32_t word = set->words[place];
+
+		set->words[place] = 0;
+		set->words[place_of(set, word - 1)] = word;
+	}
+}

@@ -1,0 +1,24 @@
+/*
+ * prune.h
+ *	  RobustPrune: choosing a node's edges from candidates.
+ */
+#ifndef PRUNE_H
+#define PRUNE_H
+
+#include "graph/node_id.h"
+
+/* Candidates beyond this many, the farthest, are not considered. */
+#define MAX_PRUNE_CANDIDATES 768
+
+/* A way to measure the graph's distance from one node to others. */
+typedef struct Ruler
+{
+	void (*measure)(const void *space, NodeId from, const NodeId *to,
+					int count, float *distances);
+	const void *space;
+} Ruler;
+
+extern int robust_prune(Ruler ruler, Neighbor *candidates, int count,
+						float alpha, int limit, NodeId *chosen);
+
+#endif /* PRUNE_H */

@@ -1,0 +1,225 @@
+/*
+ * change.c
+ *	  Atomic, WAL-logged changes to a few pages, and growing the index.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "compat.h"
+#include "storage/change.h"
+
+Change
+change_begin(Store *store)
+{
+	return (Change){.store = store, .state = GenericXLogStart(store->index)};
+}
+
+static Page
+add_buffer(Change *change, Buffer buffer, int flags)
+{
+	Page page = GenericXLogRegisterBuffer(change->state, buffer, flags);
+
+	change->buffers[change->count] = buffer;
+	change->pages[change->count++] = page;
+	return page;
+}
+
+static Page
+find_page(const Change *change, BlockNumber block)
+{
+	for (int i = 0; i < change->count; i++)
+		if (BufferGetBlockNumber(change->buffers[i]) == block)
+			return change->pages[i];
+	return NULL;
+}
+
+/* Locks the metapage, and brings the store up to date with it. */
+Meta *
+change_meta(Change *change)
+{
+	Buffer buffer;
+
+	Assert(change->count == 0);
+	buffer = store_read_meta(change->store->index, BUFFER_LOCK_EXCLUSIVE);
+	change->meta = page_meta(add_buffer(change, buffer, 0));
+	store_adopt(change->store, change->meta);
+	return change->meta;
+}
+
+/* Locks a page, unless the change has it already. */
+Page
+change_page(Change *change, BlockNumber block, PageKind kind)
+{
+	Page page = find_page(change, block);
+
+	if (page != NULL && page_trailer(page)->kind != kind)
+		store_corrupt(change->store->index, block,
+					  "The page is of the wrong kind.");
+	if (page != NULL)
+		return page;
+	Assert(change->count == 0 || change->meta != NULL);
+	return add_buffer(
+		change,
+		store_read_page(change->store, block, kind, BUFFER_LOCK_EXCLUSIVE), 0);
+}
+
+/* The caller seals the node after changing it. */
+DiskNode *
+change_node(Change *change, NodeId id)
+{
+	Store *store = change->store;
+
+	if (id >= store->node_limit)
+		store_corrupt(store->index, layout_node_block(&store->layout, id),
+					  "A link leads past the end of the index.");
+	return store_checked_node(
+		store,
+		change_page(change, layout_node_block(&store->layout, id), PAGE_NODES),
+		id);
+}
+
+/* Like store_read_node(), but safe when the change has locked the page. */
+bool
+change_peek_node(Change *change, NodeId id, DiskNode *node)
+{
+	Store *store = change->store;
+
+	Assert(change->meta != NULL);
+	if (id >= store->node_limit ||
+		find_page(change, layout_node_block(&store->layout, id)) == NULL)
+		return store_read_node(store, id, node);
+	memcpy(node, change_node(change, id), store->layout.node_size);
+	return true;
+}
+
+static Page
+append_block(Change *change, PageKind kind)
+{
+	Relation index = change->store->index;
+	BlockNumber block = change->meta->nblocks;
+	BlockNumber length = RelationGetNumberOfBlocks(index);
+	Buffer buffer;
+	Page page;
+
+	/* A crash or an error may have left the block behind, unused. */
+	if (length < block)
+		store_corrupt(index, length, "The index's file ends too soon.");
+	buffer = block < length ? ReadBuffer(index, block)
+							: compat_extend(index, MAIN_FORKNUM);
+	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+
+	page = add_buffer(change, buffer, GENERIC_XLOG_FULL_IMAGE);
+	page_init(page, kind);
+	change->meta->nblocks++;
+	return page;
+}
+
+/*
+ * Adds a data page, after a code page if it starts a group.  A node page joins
+ * the free list.
+ */
+Page
+change_new_page(Change *change, PageKind kind, uint32 *data_page)
+{
+	Store *store = change->store;
+	Meta *meta = change->meta;
+	Page page;
+
+	if ((uint64) store->node_limit + store->layout.page_nodes > MAX_NODES)
+		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+				errmsg("index \"%s\" cannot hold more than %d rows",
+					   RelationGetRelationName(store->index), MAX_NODES),
+				errhint("Partition the table."));
+
+	if (layout_is_code_block(&store->layout, meta->nblocks))
+		page_trailer(append_block(change, PAGE_CODES))->stamp =
+			meta->generation;
+
+	*data_page = store->data_pages;
+	page = append_block(change, kind);
+	if (kind == PAGE_NODES)
+	{
+		page_init_nodes(page, &store->layout, *data_page, meta->free_nodes);
+		meta->free_nodes = *data_page * store->layout.page_nodes;
+	}
+	store_adopt(store, meta);
+	return page;
+}
+
+static void
+release_buffers(Change *change)
+{
+	for (int i = 0; i < change->count; i++)
+		UnlockReleaseBuffer(change->buffers[i]);
+}
+
+/* Seals every page but those of nodes, logs them and unlocks them. */
+void
+change_commit(Change *change)
+{
+	for (int i = 0; i < change->count; i++)
+		if (page_trailer(change->pages[i])->kind != PAGE_NODES)
+			page_seal(change->pages[i],
+					  BufferGetBlockNumber(change->buffers[i]));
+	if (change->meta != NULL)
+		store_adopt(change->store, change->meta);
+	GenericXLogFinish(change->state);
+	release_buffers(change);
+}
+
+/* Not after change_new_page(). */
+void
+change_abandon(Change *change)
+{
+	GenericXLogAbort(change->state);
+	release_buffers(change);
+}
+
+/*
+ * Writes bytes into a blob and makes them its end; the caller then stores
+ * "blob" in the metapage.  A blob that lacks room moves to the end of the
+ * index, so only a write at offset 0 may find it elsewhere.  Nobody else may
+ * add pages meanwhile: hold LOCK_WRITERS exclusively, or be the build.
+ */
+void
+blob_write(Store *store, Blob *blob, uint64 offset, const void *bytes,
+		   Size size, uint32 stamp)
+{
+	const char *source = bytes;
+
+	blob->size = offset + size;
+	if (offset == 0 && size > (uint64) blob->pages * PAGE_CAPACITY)
+		blob->pages = 0;
+
+	while (size > 0)
+	{
+		uint32 number = offset / PAGE_CAPACITY;
+		Size start = offset % PAGE_CAPACITY;
+		Size part = Min(size, PAGE_CAPACITY - start);
+		uint32 data_page = blob->first_page + number;
+		Change change;
+		Page page;
+
+		CHECK_FOR_INTERRUPTS();
+		change = change_begin(store);
+		if (number < blob->pages)
+			page = change_page(
+				&change, layout_data_block(&store->layout, data_page), PAGE_BLOB);
+		else
+		{
+			change_meta(&change);
+			page = change_new_page(&change, PAGE_BLOB, &data_page);
+			if (blob->pages++ == 0)
+				blob->first_page = data_page;
+			Assert(data_page == blob->first_page + number);
+		}
+		memcpy(PageGetContents(page) + start, source, part);
+		page_trailer(page)->stamp = stamp;
+		change_commit(&change);
+
+		source += part;
+		offset += part;
+		size -= part;
+	}
+}

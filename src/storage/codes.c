@@ -1,0 +1,227 @@
+/*
+ * codes.c
+ *	  The quantizer and the nodes' codes, from shared memory where possible.
+ *
+ * The shared segment is only a cache of code pages.  Writers never touch it:
+ * whoever opens it catches up from the log in the metapage, which works the
+ * same after WAL replay.  Readers take no lock.  A code that changes under one
+ * belongs to a row that its snapshot cannot see, and any bytes are a safe code.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "storage/lwlock.h"
+
+#include "storage/codes.h"
+#include "storage/page_check.h"
+#include "storage/segments.h"
+
+/* Code pages loaded between two chances to cancel. */
+#define LOAD_STEP 64
+
+typedef struct CodeCache
+{
+	LWLock lock; /* held while copying pages in */
+	uint32 capacity;		  /* in groups */
+	pg_atomic_uint32 loaded;  /* this many groups, the first, are present */
+	pg_atomic_uint64 changes; /* and at least as new as this code_changes */
+	uint64 log_end;			  /* code_log_end at that moment */
+	Size codes_offset;
+	uint64 model[FLEXIBLE_ARRAY_MEMBER];
+} CodeCache;
+
+typedef struct NewCache
+{
+	const Meta *meta;
+	const void *model;
+	uint32 capacity;
+} NewCache;
+
+static Size
+codes_offset(const Meta *meta)
+{
+	return CACHELINEALIGN(offsetof(CodeCache, model) + meta->model.size);
+}
+
+static Size
+group_size(const Store *store)
+{
+	return (Size) store->layout.group_nodes * store->layout.code_size;
+}
+
+static void
+init_cache(void *contents, void *arg)
+{
+	CodeCache *cache = contents;
+	const NewCache *new = arg;
+
+	LWLockInitialize(&cache->lock, segments_tranche());
+	cache->capacity = new->capacity;
+	pg_atomic_init_u32(&cache->loaded, 0);
+	pg_atomic_init_u64(&cache->changes, new->meta->code_changes);
+	cache->log_end = new->meta->code_log_end;
+	cache->codes_offset = codes_offset(new->meta);
+	memcpy(cache->model, new->model, new->meta->model.size);
+}
+
+/* Leaves room to grow if it can. */
+static CodeCache *
+create_cache(const Store *store, uint32 groups, const void *model)
+{
+	for (int spare = 1; spare >= 0; spare--)
+	{
+		NewCache new = {&store->meta, model, groups + spare * (groups / 8 + 4)};
+		Size size = codes_offset(new.meta) + new.capacity * group_size(store);
+
+		if (segment_is_affordable(store, SEGMENT_CODES, size))
+			return segment_create(store, SEGMENT_CODES, size, init_cache, &new);
+	}
+	return segment_pin(store, SEGMENT_CODES);
+}
+
+/* Returns false if a later training has rewritten the page. */
+static bool
+load_group(const Store *store, CodeCache *cache, uint32 group)
+{
+	Buffer buffer =
+		store_read_page(store, layout_code_block(&store->layout, group),
+						PAGE_CODES, BUFFER_LOCK_SHARE);
+	Page page = BufferGetPage(buffer);
+	bool current = page_trailer(page)->stamp == store->meta.generation;
+
+	if (current)
+		memcpy((char *) cache + cache->codes_offset + group * group_size(store),
+			   PageGetContents(page), group_size(store));
+	UnlockReleaseBuffer(buffer);
+	return current;
+}
+
+/* Reads again the groups that have changed.  Hold the cache's lock. */
+static void
+replay_log(const Store *store, CodeCache *cache)
+{
+	const Meta *meta = &store->meta;
+	uint32 loaded = pg_atomic_read_u32(&cache->loaded);
+
+	/* The last entry that we saw may stand for later changes too. */
+	uint64 position = cache->log_end - (cache->log_end > 0);
+
+	if (pg_atomic_read_u64(&cache->changes) >= meta->code_changes)
+		return;
+	if (meta->code_log_end - position > CODE_LOG_SIZE)
+		pg_atomic_write_u32(&cache->loaded, 0);
+	else
+		for (; position < meta->code_log_end; position++)
+			if (meta->code_log[position % CODE_LOG_SIZE] < loaded)
+				(void) load_group(store, cache,
+								  meta->code_log[position % CODE_LOG_SIZE]);
+
+	cache->log_end = meta->code_log_end;
+	pg_write_barrier();
+	pg_atomic_write_u64(&cache->changes, meta->code_changes);
+}
+
+/*
+ * Brings the cache up to the store's state, and returns how many groups may be
+ * used.  Progress is kept in the cache, so a backend that is cancelled leaves
+ * the rest to the next one.
+ */
+static uint32
+catch_up(const Store *store, CodeCache *cache, uint32 groups)
+{
+	for (;;)
+	{
+		bool fresh =
+			pg_atomic_read_u64(&cache->changes) >= store->meta.code_changes;
+		bool current = true;
+		uint32 loaded;
+
+		pg_read_barrier();
+		loaded = pg_atomic_read_u32(&cache->loaded);
+		pg_read_barrier();
+		if (fresh && loaded >= groups)
+			return groups;
+
+		/* Do not queue behind a long load: code pages serve meanwhile. */
+		CHECK_FOR_INTERRUPTS();
+		if (!fresh || groups - loaded <= LOAD_STEP)
+			LWLockAcquire(&cache->lock, LW_EXCLUSIVE);
+		else if (!LWLockConditionalAcquire(&cache->lock, LW_EXCLUSIVE))
+			return loaded;
+
+		replay_log(store, cache);
+		loaded = pg_atomic_read_u32(&cache->loaded);
+		for (int step = 0; step < LOAD_STEP && loaded < groups && current; step++)
+		{
+			current = load_group(store, cache, loaded);
+			loaded += current;
+		}
+		pg_write_barrier();
+		pg_atomic_write_u32(&cache->loaded, loaded);
+		LWLockRelease(&cache->lock);
+		if (!current)
+			return loaded;
+	}
+}
+
+/* Unless "may_load" is set, this takes no new shared memory. */
+Codes
+codes_open(const Store *store, bool may_load)
+{
+	const Layout *layout = &store->layout;
+	uint32 groups =
+		(store->data_pages + layout->group_pages - 1) / layout->group_pages;
+	Codes codes = {.store = store, .generation = store->meta.generation};
+	CodeCache *cache;
+
+	if (!store->meta.trained)
+		return codes;
+
+	cache = segment_pin(store, SEGMENT_CODES);
+	if (cache == NULL || (cache->capacity < groups && may_load))
+	{
+		codes.quantizer = store_model(store);
+		if (codes.quantizer == NULL || !may_load)
+			return codes;
+		if (cache != NULL)
+			segment_retire(store->index, SEGMENT_CODES);
+		cache = create_cache(store, groups, codes.quantizer);
+		if (cache == NULL)
+			return codes;
+		pfree((void *) codes.quantizer);
+		store_forget_model(store);
+	}
+
+	codes.quantizer = (const Quantizer *) cache->model;
+	codes.cached = (const uint8 *) cache + cache->codes_offset;
+	codes.cached_limit = catch_up(store, cache, Min(groups, cache->capacity)) *
+						 layout->group_nodes;
+	return codes;
+}
+
+/*
+ * Copies a code from its page; false if a later training has replaced it.
+ * Checking the whole page for one code would cost more than the search.
+ */
+bool
+codes_read(const Codes *codes, NodeId id, uint8 *code)
+{
+	const Store *store = codes->store;
+	const Layout *layout = &store->layout;
+	BlockNumber block = layout_code_block(layout, id / layout->group_nodes);
+	Buffer buffer = ReadBuffer(store->index, block);
+	Page page = BufferGetPage(buffer);
+	const char *problem;
+	bool current;
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	problem = check_page_frame(page);
+	if (problem == NULL && page_trailer(page)->kind != PAGE_CODES)
+		problem = "The page is of the wrong kind.";
+	if (problem != NULL)
+		store_corrupt(store->index, block, problem);
+	current = page_trailer(page)->stamp == codes->generation;
+	memcpy(code, page_code(page, layout, id), layout->code_size);
+	UnlockReleaseBuffer(buffer);
+	return current;
+}

@@ -1,0 +1,24 @@
+/*
+ * codes.h
+ *	  The quantizer and the nodes' codes, from shared memory where possible.
+ */
+#ifndef CODES_H
+#define CODES_H
+
+#include "quantize/quantizer.h"
+#include "storage/store.h"
+
+/* One backend's view, valid until the current memory context is reset. */
+typedef struct Codes
+{
+	const Store *store;
+	const Quantizer *quantizer; /* NULL if the index has no codes */
+	uint32 generation;
+	const uint8 *cached; /* the codes of the nodes below cached_limit */
+	NodeId cached_limit;
+} Codes;
+
+extern Codes codes_open(const Store *store, bool may_load);
+extern bool codes_read(const Codes *codes, NodeId id, uint8 *code);
+
+#endif /* CODES_H */

@@ -1,0 +1,172 @@
+/*
+ * direct_io.c
+ *	  Batches of O_DIRECT reads of an index's file, through libaio.
+ *
+ * No failure here is an error: the caller reads through shared buffers instead,
+ * and the server then reports whatever is really wrong.
+ */
+#include "postgres.h"
+
+#include "storage/direct_io.h"
+
+#ifdef USE_LIBAIO
+
+#include <fcntl.h>
+#include <libaio.h>
+#include <unistd.h>
+
+#include "utils/wait_event.h"
+
+#include "compat.h"
+
+/* Descriptors kept open; segment n has place n % OPEN_SEGMENTS. */
+#define OPEN_SEGMENTS 64
+
+struct DirectFile
+{
+	char *path;
+	int descriptors[OPEN_SEGMENTS]; /* or -1 */
+	BlockNumber segments[OPEN_SEGMENTS];
+	MemoryContextCallback closer;
+};
+
+/* Destroying a context takes tens of milliseconds, so it lasts until exit. */
+static io_context_t aio_context;
+
+static void
+close_place(DirectFile *file, int place)
+{
+	if (file->descriptors[place] < 0)
+		return;
+	close(file->descriptors[place]);
+	ReleaseExternalFD();
+	file->descriptors[place] = -1;
+}
+
+static void
+close_all(void *file)
+{
+	for (int place = 0; place < OPEN_SEGMENTS; place++)
+		close_place(file, place);
+}
+
+/* Returns NULL if libaio refuses.  The file closes with its memory context. */
+DirectFile *
+direct_open(Relation index)
+{
+	DirectFile *file;
+
+	if (aio_context == 0 && io_setup(MAX_BATCH, &aio_context) != 0)
+		return NULL;
+
+	file = palloc(sizeof(DirectFile));
+	file->path =
+		compat_relation_path(RelationLocator(index), index->rd_backend);
+	memset(file->descriptors, -1, sizeof(file->descriptors));
+	file->closer = (MemoryContextCallback){.func = close_all, .arg = file};
+	MemoryContextRegisterResetCallback(CurrentMemoryContext, &file->closer);
+	return file;
+}
+
+/* Returns -1 rather than close a descriptor whose bit is set in *in_use. */
+static int
+descriptor_for(DirectFile *file, BlockNumber block, uint64 *in_use)
+{
+	BlockNumber segment = block / RELSEG_SIZE;
+	int place = (int) (segment % OPEN_SEGMENTS);
+	uint64 bit = UINT64CONST(1) << place;
+	char path[MAXPGPATH];
+
+	if (file->descriptors[place] < 0 || file->segments[place] != segment)
+	{
+		if (*in_use & bit)
+			return -1;
+		close_place(file, place);
+		if (!AcquireExternalFD())
+			return -1;
+
+		if (segment == 0)
+			strlcpy(path, file->path, sizeof(path));
+		else
+			snprintf(path, sizeof(path), "%s.%u", file->path, segment);
+		file->segments[place] = segment;
+		file->descriptors[place] = open(path, O_RDONLY | O_DIRECT | O_CLOEXEC);
+		if (file->descriptors[place] < 0)
+			ReleaseExternalFD();
+	}
+	*in_use |= bit;
+	return file->descriptors[place];
+}
+
+/* The kernel writes to our memory until a read is reaped: never leave early. */
+static void
+reap(int pending)
+{
+	struct io_event events[MAX_BATCH];
+
+	while (pending > 0)
+	{
+		int count = io_getevents(aio_context, pending, pending, events, NULL);
+
+		if (count == -EINTR)
+			continue;
+		if (count < 0)
+		{
+			(void) io_destroy(aio_context); /* waits for the reads */
+			aio_context = 0;
+			return;
+		}
+		for (int i = 0; i < count; i++)
+			((DirectRead *) events[i].data)->done = events[i].res == BLCKSZ;
+		pending -= count;
+	}
+}
+
+/* Reads up to MAX_BATCH pages at once.  Returns false if none came. */
+bool
+direct_read(DirectFile *file, DirectRead *reads, int count)
+{
+	struct iocb requests[MAX_BATCH];
+	struct iocb *batch[MAX_BATCH];
+	uint64 in_use = 0;
+	int prepared = 0;
+	bool any = false;
+
+	for (int i = 0; i < count; i++)
+	{
+		int descriptor = descriptor_for(file, reads[i].block, &in_use);
+
+		reads[i].done = false;
+		if (descriptor < 0)
+			continue;
+		io_prep_pread(&requests[i], descriptor, reads[i].page, BLCKSZ,
+					  (long long) (reads[i].block % RELSEG_SIZE) * BLCKSZ);
+		requests[i].data = &reads[i];
+		batch[prepared++] = &requests[i];
+	}
+
+	pgstat_report_wait_start(WAIT_EVENT_DATA_FILE_READ);
+	if (prepared > 0)
+		reap(io_submit(aio_context, prepared, batch));
+	pgstat_report_wait_end();
+
+	for (int i = 0; i < count; i++)
+		any |= reads[i].done;
+	return any;
+}
+
+#else /* !USE_LIBAIO */
+
+DirectFile *
+direct_open(Relation index)
+{
+	return NULL;
+}
+
+bool
+direct_read(DirectFile *file, DirectRead *reads, int count)
+{
+	return false;
+}
+
+#endif

@@ -1,0 +1,119 @@
+/*
+ * format.c
+ *	  Sizes, empty pages and checksums of the on-disk format.
+ *
+ * Nothing here or in page_check.c calls the server, so that the fuzzer can
+ * link them alone.
+ */
+#include "postgres.h"
+
+#include "quantize/quantizer.h"
+#include "storage/format.h"
+
+/* The most elements that fit a node. */
+int
+format_widest(int max_neighbors, Element element)
+{
+	Size room = PAGE_CAPACITY - sizeof(DiskNode) - max_neighbors * sizeof(NodeId);
+
+	return Min(room / element_size(element), MAX_WIDTH);
+}
+
+/* The shape must have passed check_meta(). */
+Layout
+format_layout(const Shape *shape)
+{
+	Layout layout;
+
+	layout.vector_offset =
+		sizeof(DiskNode) + shape->max_neighbors * sizeof(NodeId);
+	layout.node_size = INTALIGN(layout.vector_offset +
+								shape->width * element_size(shape->element));
+	layout.code_size = quantizer_code_size(shape->chunks);
+	layout.page_nodes = PAGE_CAPACITY / layout.node_size;
+
+	/* A code is never larger than its node, so this is at least 1. */
+	layout.group_pages = PAGE_CAPACITY / layout.code_size / layout.page_nodes;
+	layout.group_nodes = layout.group_pages * layout.page_nodes;
+	return layout;
+}
+
+/* How many of the first "nblocks" blocks are data pages. */
+uint32
+layout_data_pages(const Layout *layout, BlockNumber nblocks)
+{
+	uint64 blocks = nblocks - 1;
+
+	return blocks - (blocks + layout->group_pages) / (layout->group_pages + 1);
+}
+
+/* WAL drops what lies between pd_lower and pd_upper: only the metapage does. */
+static LocationIndex
+page_lower(PageKind kind)
+{
+	return MAXALIGN(SizeOfPageHeaderData) +
+		   (kind == PAGE_META ? sizeof(Meta) : PAGE_CAPACITY);
+}
+
+void
+page_init(Page page, PageKind kind)
+{
+	PageHeader header = (PageHeader) page;
+
+	memset(page, 0, BLCKSZ);
+	header->pd_lower = page_lower(kind);
+	header->pd_upper = header->pd_special = BLCKSZ - sizeof(PageTrailer);
+	PageSetPageSizeAndVersion(page, BLCKSZ, PG_PAGE_LAYOUT_VERSION);
+	*page_trailer(page) = (PageTrailer){
+		.next = InvalidBlockNumber, .kind = kind, .page_id = FORMAT_PAGE_ID};
+}
+
+/* A page of free nodes, chained in order and then on to "next_free". */
+void
+page_init_nodes(Page page, const Layout *layout, uint32 data_page,
+				NodeId next_free)
+{
+	NodeId first = data_page * layout->page_nodes;
+	NodeId last = first + layout->page_nodes - 1;
+
+	page_init(page, PAGE_NODES);
+	for (NodeId id = first; id <= last; id++)
+	{
+		DiskNode *node = page_node(page, layout, id);
+
+		node->role = NODE_FREE;
+		node->next = id == last ? next_free : id + 1;
+		node->twin = NO_NODE;
+		node_seal(node, layout, id);
+	}
+}
+
+pg_crc32c
+page_checksum(Page page, BlockNumber block)
+{
+	const PageTrailer *trailer = page_trailer(page);
+	pg_crc32c crc;
+
+	INIT_CRC32C(crc);
+	COMP_CRC32C(crc, &block, sizeof(block));
+	COMP_CRC32C(crc, PageGetContents(page),
+				page_lower(trailer->kind) - MAXALIGN(SizeOfPageHeaderData));
+	COMP_CRC32C(crc, &trailer->stamp,
+				sizeof(PageTrailer) - offsetof(PageTrailer, stamp));
+	FIN_CRC32C(crc);
+	return crc;
+}
+
+/*
+ * Each node has its own checksum, so that a search checks only the bytes that
+ * it uses.  Starting from the node's number exposes a misplaced page.
+ */
+pg_crc32c
+node_checksum(const DiskNode *node, const Layout *layout, NodeId id)
+{
+	pg_crc32c crc = ~id;
+
+	COMP_CRC32C(crc, &node->row, layout->node_size - offsetof(DiskNode, row));
+	FIN_CRC32C(crc);
+	return crc;
+}

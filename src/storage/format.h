@@ -1,0 +1,321 @@
+/*
+ * format.h
+ *	  The on-disk format.
+ *
+ * Block 0 is the metapage.  Groups follow, each a code page and then
+ * Layout.group_pages data pages:
+ *
+ *		meta | codes data data ... | codes data data ... | ...
+ *
+ * Data pages are numbered from 0 without the code pages between them.  DiskNode n
+ * is slot n % page_nodes of data page n / page_nodes, and its code is in the
+ * code page of the same group.  A data page holds nodes, or else part of a
+ * blob or of a row list, and then its node numbers go unused.  A page never
+ * changes its kind.
+ *
+ * Numbers have the server's byte order.  Any change here, to the hash or the
+ * folding in frame.c, or to the Quantizer needs a new FORMAT_VERSION.
+ */
+#ifndef FORMAT_H
+#define FORMAT_H
+
+#include "port/pg_crc32c.h"
+#include "storage/bufpage.h"
+#include "storage/itemptr.h"
+
+#include "graph/node_id.h"
+#include "kernels/kernels.h"
+
+#define FORMAT_MAGIC 0x00DD15CA
+#define FORMAT_VERSION 1
+#define FORMAT_PAGE_ID 0xFF8D /* tells tools whose page this is */
+
+#define META_BLOCK 0
+#define MAX_DIMS 16000
+#define MAX_WIDTH 8192
+#define MIN_DEGREE 4
+#define MAX_LIST_SIZE 100000
+
+/* DiskNode numbers stay below this, and so block numbers below 2^32. */
+#define MAX_NODES 2000000000
+
+typedef enum PageKind
+{
+	PAGE_META = 1,
+	PAGE_CODES = 2,
+	PAGE_NODES = 3,
+	PAGE_BLOB = 4,
+	PAGE_ROWS = 5
+} PageKind;
+
+/* The special space of every page. */
+typedef struct PageTrailer
+{
+	pg_crc32c checksum; /* of block number and contents; 0 on node pages */
+	uint32 stamp;		/* codes and blobs: the model's generation, or 0 */
+	BlockNumber next;	/* row lists: the next page */
+	uint16 kind;
+	uint16 page_id;
+} PageTrailer;
+
+/* The bytes between a page's header and its trailer. */
+#define PAGE_CAPACITY \
+	((int) (BLCKSZ - MAXALIGN(SizeOfPageHeaderData) - sizeof(PageTrailer)))
+
+typedef enum NodeRole
+{
+	NODE_FREE = 1,
+	NODE_VERTEX = 2, /* has edges and a place on the spine */
+	NODE_TWIN = 3	 /* a later row with the same vector as a vertex */
+} NodeRole;
+
+/*
+ * A node.  Shape.max_neighbors slots for edges follow, then Shape.width
+ * elements: the vector in the index's frame, divided by "scale".
+ *
+ * "next" threads three kinds of list: all vertices (the spine), the twins of
+ * one vertex, and all free nodes.  A twin's only edge leads to its vertex.
+ */
+typedef struct DiskNode
+{
+	pg_crc32c checksum;	 /* of the node's number and the bytes below */
+	ItemPointerData row; /* invalid once VACUUM has removed the row */
+	uint8 role;
+	uint8 deleted; /* VACUUM will free this node: make no link to it */
+	uint16 degree;
+	uint16 stitched; /* this many edges, the last, come from the sample */
+	NodeId next;
+	NodeId twin; /* a vertex's first twin */
+	uint32 hash; /* of the row's exact vector */
+	float4 scale;
+	float4 error; /* at least the norm of the rounding error; may be +inf */
+	float4 norm;  /* of the vector before centring, in the frame's units */
+	NodeId neighbors[FLEXIBLE_ARRAY_MEMBER];
+} DiskNode;
+
+/* Rows that have no place in the graph, in the order that they sort. */
+typedef enum RowListKind
+{
+	ROWS_NAN = 0, /* zero vectors under cosine distance */
+	ROWS_NULL = 1
+} RowListKind;
+
+#define ROW_LISTS 2
+
+/* The contents of a PAGE_ROWS page. */
+typedef struct RowPage
+{
+	uint16 count;
+	ItemPointerData rows[FLEXIBLE_ARRAY_MEMBER];
+} RowPage;
+
+#define ROWS_PER_PAGE \
+	((int) ((PAGE_CAPACITY - sizeof(uint16)) / sizeof(ItemPointerData)))
+
+/* A chain of row pages, in rising block order. */
+typedef struct RowList
+{
+	BlockNumber first;
+	BlockNumber filling; /* the pages before this one are full */
+} RowList;
+
+/* Bytes on consecutive data pages. */
+typedef struct Blob
+{
+	uint32 first_page;
+	uint32 pages; /* allocated, which may be more than "size" needs */
+	uint64 size;
+} Blob;
+
+/* Each is also the strategy number of its operator. */
+typedef enum Metric
+{
+	METRIC_L2 = 1,
+	METRIC_INNER_PRODUCT = 2,
+	METRIC_COSINE = 3
+} Metric;
+
+typedef enum NodeOrder
+{
+	ORDER_GORDER = 0,
+	ORDER_HEAP = 1
+} NodeOrder;
+
+/* What a build fixes. */
+typedef struct Shape
+{
+	uint16 dims;  /* of the column */
+	uint16 width; /* of a node's vector: less than dims if it is folded */
+	uint16 max_neighbors;
+	uint16 chunks;
+	uint32 build_list_size;
+	float4 alpha;
+	uint8 metric;	 /* Metric */
+	uint8 element;	 /* Element */
+	uint8 quantizer; /* QuantizerKind */
+	uint8 order;	 /* NodeOrder */
+	uint8 query_edges;
+	uint8 query_metric;
+	uint16 unused;
+} Shape;
+
+#define EFFORT_STEPS 40
+
+/* Recall@10 of held-out queries at each of the efforts of effort_at(). */
+typedef struct Calibration
+{
+	uint64 rows;	/* Meta.rows when it was measured */
+	uint32 queries; /* 0 if it never was */
+	uint32 unused;
+	float4 recall[EFFORT_STEPS];
+} Calibration;
+
+#define CODE_LOG_SIZE 128
+
+/* The contents of the metapage.  magic and version never move. */
+typedef struct Meta
+{
+	uint32 magic;
+	uint32 version;
+	uint64 build_id; /* random; names this build's shared segments */
+	Shape shape;
+
+	/* Blocks from here on may exist after a crash, but hold nothing. */
+	BlockNumber nblocks;
+	NodeId spine;
+	NodeId free_nodes;
+	int32 frame_exponent; /* the frame's unit is 2 to this power */
+	RowList lists[ROW_LISTS];
+
+	Blob centre; /* "width" floats; empty until the first vector comes */
+	Blob model;	 /* the Quantizer */
+	Blob sample; /* projected queries of "width" floats, the held-out first */
+	uint64 sample_rows; /* how many the build read */
+	uint32 held_out;
+
+	/* Codes count only while "trained" is set. */
+	uint32 generation;
+	uint32 trained;
+	uint32 partitions;	  /* how many the build used */
+	uint64 trained_rows;  /* "rows" at the last training */
+	uint64 next_training; /* "rows" at which to train again; 0 for never */
+
+	uint64 rows;		/* in nodes; VACUUM corrects it after a crash */
+	uint64 listed_rows; /* in row lists; likewise */
+	uint64 built_rows;	/* "rows" at the end of the build */
+	uint64 added_rows;	/* put in nodes since */
+	Calibration calibration;
+
+	/*
+	 * Tells caches which codes to read again.  Each change counts in
+	 * code_changes and appends its group to the ring, unless the last entry
+	 * names that group already.
+	 */
+	uint64 code_changes;
+	uint64 code_log_end;
+	uint32 code_log[CODE_LOG_SIZE];
+} Meta;
+
+StaticAssertDecl(sizeof(PageTrailer) == 16, "PageTrailer is on disk");
+StaticAssertDecl(sizeof(DiskNode) == 40, "DiskNode is on disk");
+StaticAssertDecl(sizeof(Shape) == 24, "Shape is on disk");
+StaticAssertDecl(sizeof(Meta) == 896, "Meta is on disk");
+
+/* The arithmetic that follows from a Shape. */
+typedef struct Layout
+{
+	uint32 node_size;
+	uint32 vector_offset;
+	uint32 code_size;
+	uint32 page_nodes;
+	uint32 group_pages;
+	uint32 group_nodes;
+} Layout;
+
+extern int format_widest(int max_neighbors, Element element);
+extern Layout format_layout(const Shape *shape);
+extern uint32 layout_data_pages(const Layout *layout, BlockNumber nblocks);
+extern void page_init(Page page, PageKind kind);
+extern void page_init_nodes(Page page, const Layout *layout, uint32 data_page,
+							NodeId next_free);
+extern pg_crc32c page_checksum(Page page, BlockNumber block);
+extern pg_crc32c node_checksum(const DiskNode *node, const Layout *layout,
+							   NodeId id);
+
+static inline BlockNumber
+layout_code_block(const Layout *layout, uint32 group)
+{
+	return 1 + group * (layout->group_pages + 1);
+}
+
+static inline bool
+layout_is_code_block(const Layout *layout, BlockNumber block)
+{
+	return (block - 1) % (layout->group_pages + 1) == 0;
+}
+
+static inline BlockNumber
+layout_data_block(const Layout *layout, uint32 data_page)
+{
+	return 2 + data_page + data_page / layout->group_pages;
+}
+
+static inline BlockNumber
+layout_node_block(const Layout *layout, NodeId id)
+{
+	return layout_data_block(layout, id / layout->page_nodes);
+}
+
+static inline PageTrailer *
+page_trailer(Page page)
+{
+	return (PageTrailer *) (page + BLCKSZ - sizeof(PageTrailer));
+}
+
+static inline Meta *
+page_meta(Page page)
+{
+	return (Meta *) PageGetContents(page);
+}
+
+static inline DiskNode *
+page_node(Page page, const Layout *layout, NodeId id)
+{
+	return (DiskNode *) (PageGetContents(page) +
+					 (Size) (id % layout->page_nodes) * layout->node_size);
+}
+
+static inline uint8 *
+page_code(Page page, const Layout *layout, NodeId id)
+{
+	return (uint8 *) PageGetContents(page) +
+		   (Size) (id % layout->group_nodes) * layout->code_size;
+}
+
+static inline void *
+node_vector(const DiskNode *node, const Layout *layout)
+{
+	return (char *) node + layout->vector_offset;
+}
+
+/* May new edges lead here? */
+static inline bool
+node_is_linkable(const DiskNode *node)
+{
+	return node->role == NODE_VERTEX && !node->deleted;
+}
+
+/* Call one of these last, after changing a node or another kind of page. */
+static inline void
+node_seal(DiskNode *node, const Layout *layout, NodeId id)
+{
+	node->checksum = node_checksum(node, layout, id);
+}
+
+static inline void
+page_seal(Page page, BlockNumber block)
+{
+	page_trailer(page)->checksum = page_checksum(page, block);
+}
+
+#endif /* FORMAT_H */

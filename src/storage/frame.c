@@ -1,0 +1,274 @@
+/*
+ * frame.c
+ *	  The coordinates in which the index keeps vectors.
+ */
+#include "postgres.h"
+
+#include <float.h>
+#include <math.h>
+
+#include "common/hashfn.h"
+
+#include "storage/frame.h"
+#include "team/random.h"
+
+/* Placed coordinates are cut off here; the sum of their squares is finite. */
+#define FRAME_LIMIT 1e15
+
+#define FOLD_SEED 0x466F6C64
+
+static inline double
+clamp(double value, double limit)
+{
+	return value > limit ? limit : (value < -limit ? -limit : value);
+}
+
+double
+vector_norm(const float *vector, int dims)
+{
+	double even = 0;
+	double odd = dims % 2 ? (double) vector[dims - 1] * vector[dims - 1] : 0;
+
+	for (int i = 0; i + 1 < dims; i += 2)
+	{
+		even += (double) vector[i] * vector[i];
+		odd += (double) vector[i + 1] * vector[i + 1];
+	}
+	return sqrt(even + odd);
+}
+
+uint64
+vector_hash(const float *vector, int dims)
+{
+	return hash_bytes_extended((const unsigned char *) vector,
+							   dims * (int) sizeof(float), 0);
+}
+
+/*
+ * "projected" may be "vector".  Folding adds coordinates together with fixed
+ * random signs, which keeps distances in expectation.
+ */
+void
+frame_project(const Shape *shape, const float *vector, float *projected)
+{
+	double factor = 1;
+
+	if (shape->metric == METRIC_COSINE)
+		factor = 1 / Max(vector_norm(vector, shape->dims), DBL_MIN);
+	for (int i = 0; i < shape->width; i++)
+		projected[i] = (float) (vector[i] * factor);
+
+	for (int i = shape->width; i < shape->dims; i++)
+	{
+		float *sum = &projected[i % shape->width];
+		double sign = random_at(FOLD_SEED, i) & 1 ? 1 : -1;
+
+		*sum = (float) clamp(*sum + sign * vector[i] * factor, FLT_MAX);
+	}
+}
+
+static int
+compare_doubles(const void *a, const void *b)
+{
+	double left = *(const double *) a;
+	double right = *(const double *) b;
+
+	return (left > right) - (left < right);
+}
+
+/*
+ * Sets the centre for these vectors and returns the exponent of the unit.
+ * Both are medians, so that a few wild rows do not matter.
+ */
+int
+frame_choose(int width, const float *projected, int count, float *centre)
+{
+	double *values = palloc(count * sizeof(double));
+	double size = 0;
+	int moved = 0;
+
+	for (int i = 0; i < width; i++)
+	{
+		for (int row = 0; row < count; row++)
+			values[row] = projected[(Size) row * width + i];
+		qsort(values, count, sizeof(double), compare_doubles);
+		centre[i] = (float) values[count / 2];
+		size = Max(size, fabsf(centre[i]));
+	}
+
+	for (int row = 0; row < count; row++)
+	{
+		const float *vector = projected + (Size) row * width;
+		double farthest = 0;
+
+		for (int i = 0; i < width; i++)
+			farthest = Max(farthest, fabs((double) vector[i] - centre[i]));
+		if (farthest > 0)
+			values[moved++] = farthest;
+	}
+	qsort(values, moved, sizeof(double), compare_doubles);
+	if (moved > 0)
+		size = values[moved / 2];
+	pfree(values);
+	return size > 0 ? ilogb(size) : 0;
+}
+
+Frame
+frame_make(const Meta *meta, const float *centre)
+{
+	return (Frame){meta->shape, ldexp(1, meta->frame_exponent), centre};
+}
+
+/* "placed" may be "projected".  Returns false if it had to cut a value off. */
+bool
+frame_place(const Frame *frame, const float *projected, float *placed)
+{
+	double factor = 1 / frame->unit;
+	int width = frame->shape.width;
+	bool whole = true;
+
+	for (int i = 0; i < width; i++)
+		placed[i] =
+			(float) (((double) projected[i] - frame->centre[i]) * factor);
+	for (int i = 0; i < width; i++)
+		if (unlikely(fabsf(placed[i]) > FRAME_LIMIT))
+		{
+			placed[i] = (float) clamp(placed[i], FRAME_LIMIT);
+			whole = false;
+		}
+	return whole;
+}
+
+/* Likewise.  For inner product only a query's direction matters. */
+bool
+frame_place_query(const Frame *frame, const float *projected, float *placed)
+{
+	int width = frame->shape.width;
+	double factor;
+
+	if (frame->shape.metric != METRIC_INNER_PRODUCT)
+		return frame_place(frame, projected, placed);
+
+	factor = 1 / Max(vector_norm(projected, width), DBL_MIN);
+	for (int i = 0; i < width; i++)
+		placed[i] = (float) (projected[i] * factor);
+	return true;
+}
+
+/* The value of DiskNode.norm. */
+float
+frame_norm(const Frame *frame, const float *projected)
+{
+	return (float) (vector_norm(projected, frame->shape.width) / frame->unit);
+}
+
+/* Rounds a placed vector into the node; returns the norm of the error. */
+static double
+round_into_node(const Frame *frame, const float *placed, DiskNode *node,
+				void *elements)
+{
+	Element element = frame->shape.element;
+	int width = frame->shape.width;
+	float restored[MAX_WIDTH];
+	float largest = 1e-30F;
+
+	for (int i = 0; i < width; i++)
+		largest = Max(largest, fabsf(placed[i]));
+
+	switch (element)
+	{
+		case ELEMENT_FLOAT32:
+			node->scale = 1;
+			memcpy(elements, placed, width * sizeof(float));
+			break;
+		case ELEMENT_FLOAT16:
+			/* A power of two adds no rounding of its own. */
+			node->scale = ldexpf(1, ilogbf(largest) - 8);
+			for (int i = 0; i < width; i++)
+				((uint16 *) elements)[i] =
+					half_from_float(placed[i] / node->scale);
+			break;
+		case ELEMENT_INT8:
+			node->scale = largest / 127;
+			for (int i = 0; i < width; i++)
+				((int8 *) elements)[i] =
+					(int8) lrintf(placed[i] / node->scale);
+			break;
+	}
+
+	kernels.widen[element](elements, node->scale, restored, width);
+	for (int i = 0; i < width; i++)
+		restored[i] -= placed[i];
+	return vector_norm(restored, width);
+}
+
+/*
+ * Makes a vertex without row or links for a column's vector, which is also
+ * left in "placed" at full precision.
+ */
+void
+frame_fill_node(const Frame *frame, const Layout *layout, const float *vector,
+				DiskNode *node, float *placed)
+{
+	const Shape *shape = &frame->shape;
+	bool bounded = shape->width == shape->dims;
+	double error;
+
+	memset(node, 0, layout->node_size);
+	node->role = NODE_VERTEX;
+	node->next = node->twin = NO_NODE;
+	node->hash = (uint32) vector_hash(vector, shape->dims);
+
+	frame_project(shape, vector, placed);
+	node->norm = frame_norm(frame, placed);
+	bounded &= frame_place(frame, placed, placed);
+
+	/* The second term covers the float arithmetic here and in the kernels. */
+	error = round_into_node(frame, placed, node, node_vector(node, layout));
+	error = error * 1.001 + 4 * FLT_EPSILON * vector_norm(placed, shape->width);
+
+	if (shape->metric == METRIC_COSINE)
+	{
+		double norm = vector_norm(vector, shape->dims);
+
+		/* Outside this range the operator's own squares leave a float's. */
+		bounded &= norm > 1e-15 && norm < 1e18;
+		error += FLT_EPSILON / frame->unit;
+	}
+	node->error = bounded ? (float) error : INFINITY;
+}
+
+/*
+ * A node's distance from a placed query, as the codes estimate it: squared L2,
+ * or the negated inner product.
+ */
+float
+frame_score(const Frame *frame, const Layout *layout, const float *query,
+			const DiskNode *node)
+{
+	const Shape *shape = &frame->shape;
+	const void *vector = node_vector(node, layout);
+	float score;
+
+	if (shape->metric == METRIC_INNER_PRODUCT)
+		score = -node->scale *
+				kernels.dot[shape->element](query, vector, shape->width);
+	else
+		score = kernels.l2[shape->element](query, vector, node->scale,
+										   shape->width);
+	return isnan(score) ? INFINITY : score;
+}
+
+/*
+ * Between two nodes the graph's distance is their squared L2 distance times
+ * both their weights.  For inner product that is the distance between x/|x|^2
+ * and y/|y|^2, under which the longest vectors, the likely answers, are hubs.
+ */
+float
+frame_weight(const Frame *frame, float norm)
+{
+	if (frame->shape.metric != METRIC_INNER_PRODUCT)
+		return 1;
+	norm = Min(Max(norm, 1e-7F), 1e7F);
+	return 1 / (norm * norm);
+}

@@ -1,0 +1,40 @@
+/*
+ * frame.h
+ *	  The coordinates in which the index keeps vectors.
+ *
+ * A vector is first projected: scaled to unit length for cosine distance, and
+ * folded if it is too wide for a page.  It is then placed: the centre is taken
+ * off, so that a common offset costs no precision, and the rest is measured in
+ * a unit near its typical size, so that squares stay in a float's range.
+ */
+#ifndef FRAME_H
+#define FRAME_H
+
+#include "storage/format.h"
+
+typedef struct Frame
+{
+	Shape shape;
+	double unit;
+	const float *centre; /* NULL while the index has held no vector */
+} Frame;
+
+extern double vector_norm(const float *vector, int dims);
+extern uint64 vector_hash(const float *vector, int dims);
+extern void frame_project(const Shape *shape, const float *vector,
+						  float *projected);
+extern int frame_choose(int width, const float *projected, int count,
+						float *centre);
+extern Frame frame_make(const Meta *meta, const float *centre);
+extern bool frame_place(const Frame *frame, const float *projected,
+						float *placed);
+extern bool frame_place_query(const Frame *frame, const float *projected,
+							  float *placed);
+extern float frame_norm(const Frame *frame, const float *projected);
+extern void frame_fill_node(const Frame *frame, const Layout *layout,
+							const float *vector, DiskNode *node, float *placed);
+extern float frame_score(const Frame *frame, const Layout *layout,
+						 const float *query, const DiskNode *node);
+extern float frame_weight(const Frame *frame, float norm);
+
+#endif /* FRAME_H */

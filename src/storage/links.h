@@ -1,0 +1,33 @@
+/*
+ * links.h
+ *	  Adding nodes and changing their edges on a live index.
+ */
+#ifndef LINKS_H
+#define LINKS_H
+
+#include "storage/store.h"
+
+/*
+ * A change to a node's edges.  Stating it as a difference lets it be worked
+ * out without a lock, and still keep what others did meanwhile.
+ */
+typedef struct EdgeEdit
+{
+	int nremove;
+	int nadd;
+	bool stitch; /* the added edges come from the sample */
+	NodeId remove[MAX_DEGREE];
+	NodeId add[MAX_DEGREE];
+} EdgeEdit;
+
+extern NodeId links_add_vertex(Store *store, const DiskNode *node,
+							   const uint8 *code, NodeId after);
+extern bool links_add_twin(Store *store, const DiskNode *node, const uint8 *code,
+						   NodeId vertex);
+extern bool node_same_vector(const DiskNode *a, const DiskNode *b,
+							 const Layout *layout);
+extern void node_edit_edges(DiskNode *node, int max_neighbors,
+							const EdgeEdit *edit);
+extern void links_edit(Store *store, NodeId id, const EdgeEdit *edit);
+
+#endif /* LINKS_H */

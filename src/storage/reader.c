@@ -1,0 +1,182 @@
+/*
+ * reader.c
+ *	  Reads the nodes of one search, through shared buffers or past them.
+ *
+ * When the next node's page is absent, the pages of the likeliest later nodes
+ * are fetched with it.  That changes when pages are read and never which nodes
+ * are expanded, so answers do not depend on the method or on what is cached.
+ *
+ * A page that is not in shared buffers is current on disk.  It can be loaded,
+ * changed and written during our read, but a node that passes its checksum is
+ * then still some version from after the search began, which is all that a
+ * buffered read promises.
+ */
+#include "postgres.h"
+
+#include "executor/instrument.h"
+#include "miscadmin.h"
+#include "optimizer/optimizer.h"
+
+#include "compat.h"
+#include "storage/page_check.h"
+#include "storage/reader.h"
+
+#define MAX_RING 256
+
+int ooddiskann_io_method;
+int ooddiskann_beam_width;
+
+Reader
+reader_begin(const Store *store)
+{
+	Reader reader = {.store = store,
+					 .context = CurrentMemoryContext,
+					 .beam_width = ooddiskann_beam_width};
+
+	/* Direct reads warm no cache, so they pay only if none could hold us. */
+	if (!RelationUsesLocalBuffers(store->index))
+		reader.direct =
+			ooddiskann_io_method == IO_LIBAIO ||
+			(ooddiskann_io_method == IO_AUTO &&
+			 store->meta.nblocks > (BlockNumber) effective_cache_size);
+	return reader;
+}
+
+static bool
+in_shared_buffers(Relation index, BlockNumber block)
+{
+	BufferTag tag;
+	LWLock *lock;
+	uint32 hash;
+	int buffer;
+
+	InitBufferTag(&tag, &RelationLocator(index), MAIN_FORKNUM, block);
+	hash = BufTableHashCode(&tag);
+	lock = BufMappingPartitionLock(hash);
+	LWLockAcquire(lock, LW_SHARED);
+	buffer = BufTableLookup(&tag, hash);
+	LWLockRelease(lock);
+	return buffer >= 0;
+}
+
+static int
+ring_find(const Reader *reader, BlockNumber block)
+{
+	for (int i = 0; i < reader->ring_size; i++)
+		if (reader->ring_blocks[i] == block)
+			return i;
+	return -1;
+}
+
+static void
+ring_create(Reader *reader)
+{
+	MemoryContext caller = MemoryContextSwitchTo(reader->context);
+
+	reader->ring_size = Min(MAX_RING, work_mem / 4 / (BLCKSZ / 1024));
+	reader->ring_size = Max(reader->ring_size, reader->beam_width);
+
+	/* The metapage's number marks an empty place. */
+	reader->ring_blocks = palloc0(reader->ring_size * sizeof(BlockNumber));
+	if (reader->direct)
+		reader->file = direct_open(reader->store->index);
+	reader->direct = reader->file != NULL;
+	if (reader->direct)
+	{
+		char *memory =
+			palloc((Size) reader->ring_size * BLCKSZ + DIRECT_ALIGNMENT);
+
+		reader->ring_pages =
+			memory + (-(uintptr_t) memory % DIRECT_ALIGNMENT);
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+static bool
+is_absent(const Reader *reader, BlockNumber block)
+{
+	return ring_find(reader, block) < 0 &&
+		   !in_shared_buffers(reader->store->index, block);
+}
+
+/* Should the caller fetch a beam before it reads this node? */
+bool
+reader_would_wait(Reader *reader, NodeId id)
+{
+	return (reader->direct || reader->cold) &&
+		   is_absent(reader, layout_node_block(&reader->store->layout, id));
+}
+
+/* Fetches the first beam_width absent pages that hold any of these nodes. */
+void
+reader_fetch(Reader *reader, const NodeId *ids, int count)
+{
+	DirectRead reads[MAX_BATCH];
+	int places[MAX_BATCH];
+	int batch = 0;
+
+	if (reader->ring_size == 0)
+		ring_create(reader);
+	for (int i = 0; i < count && batch < reader->beam_width; i++)
+	{
+		BlockNumber block = layout_node_block(&reader->store->layout, ids[i]);
+
+		if (!is_absent(reader, block))
+			continue;
+		places[batch] = reader->ring_next;
+		reads[batch++].block = block;
+		reader->ring_blocks[reader->ring_next] = block;
+		reader->ring_next = (reader->ring_next + 1) % reader->ring_size;
+	}
+
+	if (!reader->direct)
+	{
+		for (int i = 0; i < batch; i++)
+			(void) PrefetchBuffer(reader->store->index, MAIN_FORKNUM,
+								  reads[i].block);
+		return;
+	}
+
+	for (int i = 0; i < batch; i++)
+		reads[i].page = reader->ring_pages + (Size) places[i] * BLCKSZ;
+	if (batch > 0 && !direct_read(reader->file, reads, batch))
+		reader->direct = false;
+	for (int i = 0; i < batch; i++)
+	{
+		reader->direct_reads += reads[i].done;
+		if (!reads[i].done ||
+			!compat_page_is_verified(reads[i].page, reads[i].block) ||
+			check_page(reads[i].page, reads[i].block) != NULL ||
+			page_trailer(reads[i].page)->kind != PAGE_NODES)
+			reader->ring_blocks[places[i]] = META_BLOCK;
+	}
+}
+
+/* A copy that fails its check may just be torn; shared buffers will tell. */
+static bool
+read_from_ring(const Reader *reader, NodeId id, DiskNode *node)
+{
+	const Layout *layout = &reader->store->layout;
+	int place = ring_find(reader, layout_node_block(layout, id));
+
+	if (place < 0)
+		return false;
+	memcpy(node,
+		   page_node(reader->ring_pages + (Size) place * BLCKSZ, layout, id),
+		   layout->node_size);
+	return check_node(node, layout, id) == NULL;
+}
+
+/* Like store_read_node(). */
+bool
+reader_read(Reader *reader, NodeId id, DiskNode *node)
+{
+	int64 misses = pgBufferUsage.shared_blks_read;
+	bool found;
+
+	if (reader->direct && read_from_ring(reader, id, node))
+		return true;
+	found = store_read_node(reader->store, id, node);
+	reader->cold |= pgBufferUsage.shared_blks_read != misses;
+	return found;
+}

@@ -1,0 +1,43 @@
+/*
+ * reader.h
+ *	  Reads the nodes of one search, through shared buffers or past them.
+ */
+#ifndef READER_H
+#define READER_H
+
+#include "storage/direct_io.h"
+#include "storage/store.h"
+
+typedef enum IoMethod
+{
+	IO_AUTO,
+	IO_BUFFERED,
+	IO_LIBAIO
+} IoMethod;
+
+typedef struct Reader
+{
+	const Store *store;
+	MemoryContext context;
+	int beam_width;
+	bool direct; /* read absent pages through libaio */
+	bool cold;	 /* a read through shared buffers has missed */
+	uint64 direct_reads;
+
+	/* A ring of the pages last read directly, or else prefetched. */
+	int ring_size;
+	int ring_next;
+	BlockNumber *ring_blocks;
+	char *ring_pages;
+	DirectFile *file;
+} Reader;
+
+extern int ooddiskann_io_method;
+extern int ooddiskann_beam_width;
+
+extern Reader reader_begin(const Store *store);
+extern bool reader_would_wait(Reader *reader, NodeId id);
+extern void reader_fetch(Reader *reader, const NodeId *ids, int count);
+extern bool reader_read(Reader *reader, NodeId id, DiskNode *node);
+
+#endif /* READER_H */

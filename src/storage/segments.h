@@ -1,0 +1,35 @@
+/*
+ * segments.h
+ *	  Dynamic shared memory that belongs to an index and outlives backends.
+ */
+#ifndef SEGMENTS_H
+#define SEGMENTS_H
+
+#include "storage/dsm.h"
+
+#include "storage/store.h"
+
+typedef enum SegmentKind
+{
+	SEGMENT_CODES,	/* a cache: counts towards cache_size, and is evicted */
+	SEGMENT_CAPTURE /* stays as long as the index's file does */
+} SegmentKind;
+
+/* Fills a new segment before others can see it.  It must not fail. */
+typedef void (*SegmentInit)(void *contents, void *arg);
+
+extern int ooddiskann_cache_size; /* kilobytes */
+
+extern void segments_init(void);
+extern int segments_tranche(void);
+extern void *segment_pin(const Store *store, SegmentKind kind);
+extern bool segment_is_affordable(const Store *store, SegmentKind kind,
+								  Size size);
+extern void *segment_create(const Store *store, SegmentKind kind, Size size,
+							SegmentInit init, void *arg);
+extern void segment_retire(Relation index, SegmentKind kind);
+extern Size segment_size(const Store *store, SegmentKind kind);
+extern void segments_sweep(void);
+extern dsm_segment *dsm_try_create(Size size);
+
+#endif /* SEGMENTS_H */

@@ -1,0 +1,367 @@
+/*
+ * store.c
+ *	  An open index, and the gateway through which its pages are read.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "storage/lmgr.h"
+
+#include "quantize/quantizer.h"
+#include "storage/page_check.h"
+#include "storage/store.h"
+
+/*
+ * What rd_amcache holds: the centre, and after it the model if this backend
+ * has had to do without a shared copy.  The relcache may free it at any time,
+ * so callers get copies.
+ */
+typedef struct Remembered
+{
+	uint64 build_id;
+	uint32 generation; /* 0 if there is no model here */
+	float centre[FLEXIBLE_ARRAY_MEMBER];
+} Remembered;
+
+void
+store_corrupt(Relation index, BlockNumber block, const char *problem)
+{
+	ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
+			errmsg("index \"%s\" is corrupted at block %u",
+				   RelationGetRelationName(index), block),
+			errdetail_internal("%s", problem), errhint("Please REINDEX it."));
+	pg_unreachable();
+}
+
+/* Returns the metapage, checked and locked in "mode". */
+Buffer
+store_read_meta(Relation index, int mode)
+{
+	Buffer buffer = ReadBuffer(index, META_BLOCK);
+	Page page = BufferGetPage(buffer);
+	const Meta *meta = page_meta(page);
+	const char *problem;
+
+	LockBuffer(buffer, mode);
+	if (meta->magic == FORMAT_MAGIC && meta->version != FORMAT_VERSION)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("index \"%s\" has unknown format version %u",
+					   RelationGetRelationName(index), meta->version),
+				errdetail("This release of ooddiskann reads version %d.",
+						  FORMAT_VERSION),
+				errhint("REINDEX it, or install the release that built it."));
+
+	problem = check_page(page, META_BLOCK);
+	if (problem == NULL && page_trailer(page)->kind != PAGE_META)
+		problem = "The page is not a metapage.";
+	if (problem != NULL)
+		store_corrupt(index, META_BLOCK, problem);
+	return buffer;
+}
+
+static Remembered *
+remembered(const Store *store)
+{
+	Remembered *known = store->index->rd_amcache;
+
+	return known && known->build_id == store->meta.build_id ? known : NULL;
+}
+
+/* "model" may be NULL. */
+static void
+remember(const Store *store, const float *centre, const void *model)
+{
+	Relation index = store->index;
+	const Meta *meta = &store->meta;
+	Size model_size = model ? meta->model.size : 0;
+	Remembered *known = MemoryContextAlloc(
+		index->rd_indexcxt,
+		offsetof(Remembered, centre) + meta->centre.size + model_size);
+
+	known->build_id = meta->build_id;
+	known->generation = model ? meta->generation : 0;
+	memcpy(known->centre, centre, meta->centre.size);
+	if (model)
+		memcpy(known->centre + meta->shape.width, model, model_size);
+	if (index->rd_amcache)
+		pfree(index->rd_amcache);
+	index->rd_amcache = known;
+}
+
+/* Takes "meta" as the state of the index.  It reads no page. */
+void
+store_adopt(Store *store, const Meta *meta)
+{
+	store->meta = *meta;
+	store->layout = format_layout(&meta->shape);
+	store->frame = frame_make(meta, store->frame.centre);
+	store->data_pages = layout_data_pages(&store->layout, meta->nblocks);
+	store->node_limit = store->data_pages * store->layout.page_nodes;
+}
+
+void
+store_refresh(Store *store)
+{
+	Buffer buffer = store_read_meta(store->index, BUFFER_LOCK_SHARE);
+	const Blob *blob = &store->meta.centre;
+	float *centre;
+
+	store_adopt(store, page_meta(BufferGetPage(buffer)));
+	UnlockReleaseBuffer(buffer);
+	if (store->frame.centre != NULL || blob->size == 0)
+		return;
+
+	centre = MemoryContextAlloc(GetMemoryChunkContext(store), blob->size);
+	if (remembered(store))
+		memcpy(centre, remembered(store)->centre, blob->size);
+	else
+	{
+		store_read_blob(store, blob, 0, blob->size, centre);
+		remember(store, centre, NULL);
+	}
+	store->frame.centre = centre;
+}
+
+/* The store holds no pin or lock, and goes with the current memory context. */
+Store *
+store_open(Relation index)
+{
+	Store *store = palloc0(sizeof(Store));
+
+	store->index = index;
+	store_refresh(store);
+	return store;
+}
+
+/* Returns false if a page does not carry "stamp". */
+static bool
+read_stamped_blob(const Store *store, const Blob *blob, uint64 offset,
+				  Size size, char *bytes, uint32 stamp)
+{
+	bool stamped = true;
+
+	Assert(offset + size <= blob->size);
+	while (size > 0)
+	{
+		uint32 data_page = blob->first_page + offset / PAGE_CAPACITY;
+		Size start = offset % PAGE_CAPACITY;
+		Size part = Min(size, PAGE_CAPACITY - start);
+		Buffer buffer;
+
+		CHECK_FOR_INTERRUPTS();
+		buffer =
+			store_read_page(store, layout_data_block(&store->layout, data_page),
+							PAGE_BLOB, BUFFER_LOCK_SHARE);
+		stamped &= page_trailer(BufferGetPage(buffer))->stamp == stamp;
+		memcpy(bytes, PageGetContents(BufferGetPage(buffer)) + start, part);
+		UnlockReleaseBuffer(buffer);
+		bytes += part;
+		offset += part;
+		size -= part;
+	}
+	return stamped;
+}
+
+/* Reads part of the centre or the sample, which never change. */
+void
+store_read_blob(const Store *store, const Blob *blob, uint64 offset, Size size,
+				void *bytes)
+{
+	(void) read_stamped_blob(store, blob, offset, size, bytes, 0);
+}
+
+/*
+ * Returns a copy of the Quantizer of a trained index, or NULL if a later
+ * training has overwritten it since the store was refreshed.
+ */
+void *
+store_model(const Store *store)
+{
+	const Meta *meta = &store->meta;
+	const Remembered *known = remembered(store);
+	void *model = palloc(meta->model.size);
+
+	if (known && known->generation == meta->generation)
+		return memcpy(model, known->centre + meta->shape.width,
+					  meta->model.size);
+
+	if (!read_stamped_blob(store, &meta->model, 0, meta->model.size, model,
+						   meta->generation))
+	{
+		pfree(model);
+		return NULL;
+	}
+	if (!quantizer_is_sound(model, meta->model.size, meta->shape.width,
+							meta->shape.chunks))
+		store_corrupt(store->index,
+					  layout_data_block(&store->layout, meta->model.first_page),
+					  "The quantizer is not valid.");
+	remember(store, store->frame.centre, model);
+	return model;
+}
+
+/* Frees this backend's own copy of the model. */
+void
+store_forget_model(const Store *store)
+{
+	remember(store, store->frame.centre, NULL);
+}
+
+/*
+ * The locks are tuple locks on the metapage, which has no tuples.  Page locks
+ * would not do: while holding one, a backend may take no other lock.
+ */
+static ItemPointer
+lock_address(ItemPointer address, StoreLock lock)
+{
+	ItemPointerSet(address, META_BLOCK, lock);
+	return address;
+}
+
+void
+store_lock(Relation index, StoreLock lock, LOCKMODE mode)
+{
+	ItemPointerData address;
+
+	LockTuple(index, lock_address(&address, lock), mode);
+}
+
+bool
+store_try_lock(Relation index, StoreLock lock, LOCKMODE mode)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_TUPLE(tag, index->rd_lockInfo.lockRelId.dbId,
+					  index->rd_lockInfo.lockRelId.relId, META_BLOCK, lock);
+	return LockAcquire(&tag, mode, false, true) != LOCKACQUIRE_NOT_AVAIL;
+}
+
+void
+store_unlock(Relation index, StoreLock lock, LOCKMODE mode)
+{
+	ItemPointerData address;
+
+	UnlockTuple(index, lock_address(&address, lock), mode);
+}
+
+static Buffer
+read_checked(const Store *store, BlockNumber block, int mode)
+{
+	Buffer buffer;
+	const char *problem;
+
+	if (block == META_BLOCK || block >= store->meta.nblocks)
+		store_corrupt(store->index, block,
+					  "A link leads past the end of the index.");
+	buffer = ReadBufferExtended(store->index, MAIN_FORKNUM, block, RBM_NORMAL,
+								store->strategy);
+	LockBuffer(buffer, mode);
+	problem = check_page(BufferGetPage(buffer), block);
+	if (problem != NULL)
+		store_corrupt(store->index, block, problem);
+	return buffer;
+}
+
+/* Returns a page of the given kind, checked and locked in "mode". */
+Buffer
+store_read_page(const Store *store, BlockNumber block, PageKind kind, int mode)
+{
+	Buffer buffer = read_checked(store, block, mode);
+
+	if (page_trailer(BufferGetPage(buffer))->kind != kind)
+		store_corrupt(store->index, block, "The page is of the wrong kind.");
+	return buffer;
+}
+
+/*
+ * Returns a data page locked in "mode", or InvalidBuffer if it does not hold
+ * nodes.  Reach its nodes through store_checked_node().
+ */
+Buffer
+store_read_nodes(const Store *store, uint32 data_page, int mode)
+{
+	Buffer buffer =
+		read_checked(store, layout_data_block(&store->layout, data_page), mode);
+
+	if (page_trailer(BufferGetPage(buffer))->kind == PAGE_NODES)
+		return buffer;
+	UnlockReleaseBuffer(buffer);
+	return InvalidBuffer;
+}
+
+DiskNode *
+store_checked_node(const Store *store, Page page, NodeId id)
+{
+	DiskNode *node = page_node(page, &store->layout, id);
+	const char *problem = check_node(node, &store->layout, id);
+
+	if (problem != NULL)
+		store_corrupt(store->index, layout_node_block(&store->layout, id),
+					  problem);
+	return node;
+}
+
+/* Copies a data page and checks all its nodes; false if it holds none. */
+bool
+store_copy_nodes(const Store *store, uint32 data_page, Page copy)
+{
+	uint32 count = store->layout.page_nodes;
+	Buffer buffer;
+
+	CHECK_FOR_INTERRUPTS();
+	buffer = store_read_nodes(store, data_page, BUFFER_LOCK_SHARE);
+	if (!BufferIsValid(buffer))
+		return false;
+	memcpy(copy, BufferGetPage(buffer), BLCKSZ);
+	UnlockReleaseBuffer(buffer);
+	for (uint32 slot = 0; slot < count; slot++)
+		(void) store_checked_node(store, copy, data_page * count + slot);
+	return true;
+}
+
+/* Copies a node; false if its number is unused or was when we last looked. */
+bool
+store_read_node(const Store *store, NodeId id, DiskNode *node)
+{
+	const Layout *layout = &store->layout;
+	const char *problem;
+	Buffer buffer;
+
+	if (id >= store->node_limit)
+		return false;
+	buffer =
+		store_read_nodes(store, id / layout->page_nodes, BUFFER_LOCK_SHARE);
+	if (!BufferIsValid(buffer))
+		return false;
+	memcpy(node, page_node(BufferGetPage(buffer), layout, id),
+		   layout->node_size);
+	UnlockReleaseBuffer(buffer);
+
+	problem = check_node(node, layout, id);
+	if (problem != NULL)
+		store_corrupt(store->index, layout_node_block(layout, id), problem);
+	return true;
+}
+
+/*
+ * Copies the node that a list leads to, which must exist but may be newer than
+ * the store.  Hold no buffer lock.
+ */
+void
+store_follow(Store *store, NodeId id, DiskNode *node)
+{
+	CHECK_FOR_INTERRUPTS();
+	if (id >= store->node_limit)
+	{
+		Buffer buffer = store_read_meta(store->index, BUFFER_LOCK_SHARE);
+		Meta meta = store->meta;
+
+		/* Only the size: the caller's codes belong to the older state. */
+		meta.nblocks = page_meta(BufferGetPage(buffer))->nblocks;
+		UnlockReleaseBuffer(buffer);
+		store_adopt(store, &meta);
+	}
+	if (!store_read_node(store, id, node))
+		store_corrupt(store->index, layout_node_block(&store->layout, id),
+					  "A list leads to a node that does not exist.");
+}

@@ -1,0 +1,72 @@
+/*
+ * store.h
+ *	  An open index, and the gateway through which its pages are read.
+ */
+#ifndef STORE_H
+#define STORE_H
+
+#include "storage/bufmgr.h"
+#include "storage/lockdefs.h"
+#include "utils/rel.h"
+
+#include "storage/frame.h"
+
+/* An index as it was when it was opened or last refreshed. */
+typedef struct Store
+{
+	Relation index;
+	Meta meta;
+	Layout layout;
+	Frame frame;
+	uint32 data_pages;
+	NodeId node_limit; /* every node's number is below this */
+	BufferAccessStrategy strategy;
+} Store;
+
+/* Heavyweight locks, each held for one operation and never to commit. */
+typedef enum StoreLock
+{
+	LOCK_WRITERS = 1, /* every insert shares it; exclusive stops them all */
+	LOCK_TRAINER = 2, /* elects the one insert that trains */
+	LOCK_SEGMENTS = 3 /* keeps a crowd from allocating one segment each */
+} StoreLock;
+
+extern Store *store_open(Relation index);
+extern void store_refresh(Store *store);
+extern void store_adopt(Store *store, const Meta *meta);
+extern void *store_model(const Store *store);
+extern void store_forget_model(const Store *store);
+
+extern void store_lock(Relation index, StoreLock lock, LOCKMODE mode);
+extern bool store_try_lock(Relation index, StoreLock lock, LOCKMODE mode);
+extern void store_unlock(Relation index, StoreLock lock, LOCKMODE mode);
+
+extern Buffer store_read_meta(Relation index, int mode);
+extern Buffer store_read_page(const Store *store, BlockNumber block,
+							  PageKind kind, int mode);
+extern Buffer store_read_nodes(const Store *store, uint32 data_page, int mode);
+extern bool store_copy_nodes(const Store *store, uint32 data_page, Page copy);
+extern DiskNode *store_checked_node(const Store *store, Page page, NodeId id);
+extern bool store_read_node(const Store *store, NodeId id, DiskNode *node);
+extern void store_follow(Store *store, NodeId id, DiskNode *node);
+extern void store_read_blob(const Store *store, const Blob *blob,
+							uint64 offset, Size size, void *bytes);
+
+extern void store_corrupt(Relation index, BlockNumber block,
+						  const char *problem) __attribute__((noreturn));
+
+static inline DiskNode *
+store_new_node(const Store *store)
+{
+	return palloc(store->layout.node_size);
+}
+
+/* How many queries of the sample the index keeps, the held-out included. */
+static inline uint32
+store_kept_queries(const Store *store)
+{
+	return store->meta.sample.size /
+		   (store->meta.shape.width * sizeof(float4));
+}
+
+#endif /* STORE_H */
