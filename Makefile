@@ -34,8 +34,22 @@ override with_llvm = no
 PGXS := $(shell $(PG_CONFIG) --pgxs)
 include $(PGXS)
 
-$(OBJS): $(wildcard $(ROOT)/src/*/*.h) | object-dirs
+# Take only sources from the source tree: objects there may be another server's.
+srcdir := $(srcdir)
+VPATH =
+vpath %.c $(ROOT)
+vpath %.sql $(ROOT)
+vpath %.control $(ROOT)
+
+$(OBJS): $(ROOT)/Makefile $(wildcard $(ROOT)/src/*/*.h) | object-dirs
 
 .PHONY: object-dirs
 object-dirs:
 	@$(MKDIR_P) $(sort $(dir $(OBJS)))
+
+# The source archive holds the last commit, not the working tree.
+DIST = $(EXTENSION)-$(shell sed -n 's/^  "version": "\(.*\)",$$/\1/p' $(ROOT)/META.json)
+
+.PHONY: dist
+dist:
+	git -C $(ROOT) archive --prefix=$(DIST)/ --output="$(CURDIR)/$(DIST).tar.gz" HEAD

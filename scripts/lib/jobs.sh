@@ -11,7 +11,6 @@ TIME_LIMIT=(timeout --foreground --verbose --kill-after=10 "${OODDISKANN_TEST_TI
 # What a job exits with when its test declined to run.
 JOB_SKIPPED=77
 
-job_pids=()
 job_count=0
 mkdir "$SCRATCH/jobs"
 : >"$SCRATCH/verdicts"
@@ -33,6 +32,9 @@ run_job() {
 		"$@"
 	) &>"$JOB/log"
 	status=$?
+	# End whatever the test left running.
+	trap '' TERM
+	kill -TERM -- "-$BASHPID"
 	if ((status == JOB_SKIPPED)); then
 		verdict skipped "$name"
 	elif ((status != 0)); then
@@ -57,22 +59,20 @@ job() {
 	set -m
 	run_job "$@" </dev/null &
 	set +m
-	job_pids+=($!)
 }
 
 finish_jobs() {
 	wait
-	job_pids=()
 	jobs_finished=yes
 }
 
 stop_jobs() {
 	local pid
-	for pid in "${job_pids[@]}"; do
-		kill -KILL -- "-$pid" 2>/dev/null || true
+	for pid in $(jobs -pr); do
+		kill -KILL -- "-$pid" || true
 	done
-	wait 2>/dev/null
-}
+	wait
+} 2>/dev/null
 
 show_failure() {
 	local name kept
