@@ -1,0 +1,83 @@
+/*
+ * blas.c
+ *	  Loading OpenBLAS without letting it start threads.
+ *
+ * OpenBLAS starts its pool as it is loaded, and those threads would take the
+ * server's signals.  Only the environment can prevent that, so the library
+ * cannot be linked.
+ */
+#ifndef _POSIX_C_SOURCE
+#define _POSIX_C_SOURCE 200809L
+#endif
+
+#include <dlfcn.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "quantize/blas.h"
+#include "quantize/quantizer.h"
+
+Blas blas;
+
+static char failure[256];
+
+static void *
+open_library(const char *name)
+{
+	void *library = dlopen(name, RTLD_NOW | RTLD_LOCAL);
+
+	if (library == NULL)
+		(void) snprintf(failure, sizeof(failure), "%s", dlerror());
+	return library;
+}
+
+/* Some distributions build OpenBLAS without LAPACK. */
+static bool
+find_routine(void *openblas, const char *name, void *pointer)
+{
+	void *routine = dlsym(openblas, name);
+
+	if (routine == NULL)
+	{
+		void *lapack = open_library("liblapack.so.3");
+
+		if (lapack == NULL)
+			return false;
+		routine = dlsym(lapack, name);
+	}
+	if (routine == NULL)
+		(void) snprintf(failure, sizeof(failure),
+						"neither OpenBLAS nor LAPACK has %s", name);
+	memcpy(pointer, &routine, sizeof(routine));
+	return routine != NULL;
+}
+
+#define FIND(name) find_routine(openblas, #name "_", &blas.name)
+
+const char *
+quantizer_load_blas(void)
+{
+	static bool loaded;
+	void *openblas;
+	void (*set_threads)(int);
+
+	if (loaded)
+		return NULL;
+	if (setenv("OPENBLAS_NUM_THREADS", "1", 1) != 0)
+		return "out of memory";
+	openblas = open_library("libopenblas.so.0");
+	if (openblas == NULL)
+		return failure;
+
+	loaded = FIND(strmm) && FIND(strsm) && FIND(ssyrk) && FIND(spotrf) &&
+			 FIND(ssygst) && FIND(ssytrd) && FIND(sstedc) && FIND(sormtr) &&
+			 find_routine(openblas, "openblas_set_num_threads", &set_threads);
+	if (!loaded)
+		return failure;
+
+	/* An OpenMP build ignores the variable, and starts threads on first use.
+	 */
+	set_threads(1);
+	return NULL;
+}

@@ -1,0 +1,197 @@
+/*
+ * relevance.c
+ *	  The sample queries that are relevant to a row: the paper's Q_x.
+ *
+ * A query is relevant if the row is among its T nearest, and near if among its
+ * T' nearest.  Both sets are taken as balls, whose radii the training rows
+ * give, so that any row can be placed without a search.  Distances here are
+ * from 8-bit vectors: quick, and the same however rows are batched.
+ */
+#include <math.h>
+#include <string.h>
+
+#include "quantize/training.h"
+
+/* T gives the average row this many times phi queries to choose from. */
+#define CHOICE 6
+
+/* Rows that the radii are estimated on. */
+#define RADIUS_ROWS 4096
+
+/* How finely the queries in H_T are ordered.  Grade 0 is H_T'. */
+#define GRADES 256
+
+/* With fewer queries than this, a row's loss would fit their accidents. */
+#define MIN_RELEVANT 16
+
+/* Rounded rows, and room to measure one query against them. */
+typedef struct RadiusRows
+{
+	size_t count;
+	int8_t *coarse;
+	float *scales;
+	uint32_t *ids;
+	int32_t *products;
+	float *distances;
+} RadiusRows;
+
+/* Allocates all but the slopes, for as long as the encoder lives. */
+void
+relevance_allocate(Team *team, Relevance *relevance, size_t count, int dims)
+{
+	relevance->coarse = team_alloc(team, count, dims);
+	relevance->reach = team_alloc(team, count, sizeof(QueryReach));
+	relevance->ids = team_alloc(team, count, sizeof(uint32_t));
+	relevance->products = team_alloc_own(team, count, sizeof(int32_t));
+	relevance->found = team_alloc_own(team, count, sizeof(uint32_t));
+	relevance->row = team_alloc_own(team, dims, 1);
+}
+
+/* Returns the scale that restores the vector. */
+static float
+round_to_int8(const float *vector, int n, int8_t *out)
+{
+	float greatest = 1e-30f;
+	float factor;
+
+	for (int i = 0; i < n; i++)
+		greatest = fabsf(vector[i]) > greatest ? fabsf(vector[i]) : greatest;
+	factor = 127 / greatest;
+	for (int i = 0; i < n; i++)
+		out[i] = (int8_t) (vector[i] * factor + copysignf(0.5f, vector[i]));
+	return greatest / 127;
+}
+
+static void
+measure_reach(const Training *training, const RadiusRows *rows, size_t query)
+{
+	const Relevance *relevance = &training->encoder->relevance;
+	int n = training->model->head->components;
+	int8_t *coarse = relevance->coarse + query * n;
+	QueryReach *reach = &relevance->reach[query];
+	size_t far_rank = rows->count * CHOICE * MAX_RELEVANT / relevance->count;
+	size_t near_rank =
+		rows->count * TRUE_NEIGHBORS / (training->table_rows + 1);
+	float far;
+
+	relevance->ids[query] = query;
+	reach->coarse_scale =
+		round_to_int8(training_query(training, query), n, coarse);
+	kernels.dot_int8_many(coarse, rows->coarse, n, rows->ids, rows->count, n,
+						  rows->products);
+	for (size_t r = 0; r < rows->count; r++)
+		rows->distances[r] =
+			training->parts[r].norm + training->parts[r].linear +
+			reach->coarse_scale * rows->scales[r] * rows->products[r];
+
+	/* T' must stay a small part of T, even in a small table. */
+	far_rank = at_most(far_rank, rows->count * 9 / 10);
+	near_rank = at_most(near_rank, far_rank / 256);
+	far = select_value(rows->distances, rows->count, far_rank);
+	reach->near = select_value(rows->distances, far_rank, near_rank);
+	reach->per_distance = 1 / fmaxf(far - reach->near, 1e-30f);
+}
+
+/* Sets the encoder's Relevance from the queries that are not held out. */
+void
+relevance_fit(Training *training)
+{
+	Team *team = training->team;
+	size_t mark = team->used;
+	RadiusRows rows = {.count = at_most(training->njudged, RADIUS_ROWS)};
+	Relevance *relevance = &training->encoder->relevance;
+	int n;
+
+	rows.coarse = team_alloc(team, rows.count, training->spec.dims);
+	rows.scales = team_alloc(team, rows.count, sizeof(float));
+	rows.ids = team_alloc(team, rows.count, sizeof(uint32_t));
+	rows.products = team_alloc_own(team, rows.count, sizeof(int32_t));
+	rows.distances = team_alloc_own(team, rows.count, sizeof(float));
+	if (is_measuring(training))
+	{
+		team->used = mark;
+		return;
+	}
+
+	n = training->model->head->components;
+	relevance->count = training->nqueries - training->nheld;
+	relevance->slopes = training->queries;
+	team_foreach (team, range, rows.count, 256)
+	{
+		for (size_t r = range.begin; r < range.end; r++)
+		{
+			rows.ids[r] = r;
+			rows.scales[r] = round_to_int8(training_row(training, r), n,
+										   rows.coarse + r * n);
+		}
+	}
+	team_foreach (team, range, relevance->count, 8)
+	{
+		for (size_t q = range.begin; q < range.end; q++)
+			measure_reach(training, &rows, q);
+	}
+	team->used = mark;
+}
+
+/* Lists query * GRADES + grade for each query that has the row in its H_T. */
+static size_t
+grade_queries(const Relevance *relevance, int n, const float *components,
+			  RowParts parts)
+{
+	float scale = round_to_int8(components, n, relevance->row);
+	float exact = parts.norm + parts.linear;
+	size_t found = 0;
+
+	kernels.dot_int8_many(relevance->row, relevance->coarse, n, relevance->ids,
+						  relevance->count, n, relevance->products);
+	for (size_t q = 0; q < relevance->count; q++)
+	{
+		const QueryReach *reach = &relevance->reach[q];
+		float distance =
+			exact + scale * reach->coarse_scale * relevance->products[q];
+		float grade =
+			1 + (GRADES - 1) * (distance - reach->near) * reach->per_distance;
+
+		grade = grade < GRADES ? grade : GRADES;
+		grade = grade > 0 ? grade : 0;
+		relevance->found[found] = q * GRADES + (int) grade;
+		found += grade < GRADES;
+	}
+	return found;
+}
+
+/*
+ * Where there are more than phi, keeps the queries that rank the row best.
+ * The set is empty if there are too few.
+ */
+void
+relevance_find(const Encoder *encoder, const float *components, RowParts parts,
+			   RelevantSet *set)
+{
+	const Relevance *relevance = &encoder->relevance;
+	const Quantizer *head = encoder->model.head;
+	size_t found =
+		grade_queries(relevance, head->components, components, parts);
+	uint32_t next[GRADES + 1] = {0};
+	uint32_t sorted[MAX_RELEVANT + 1];
+
+	set->count = set->near = 0;
+	if (found < MIN_RELEVANT)
+		return;
+
+	/* A counting sort, whose overflow all lands in one spare slot. */
+	for (size_t i = 0; i < found; i++)
+		next[relevance->found[i] % GRADES + 1]++;
+	set->count = at_most(found, MAX_RELEVANT);
+	set->near = at_most(next[1], MAX_RELEVANT);
+	for (int grade = 1; grade < GRADES; grade++)
+		next[grade] += next[grade - 1];
+	for (size_t i = 0; i < found; i++)
+	{
+		uint32_t entry = relevance->found[i];
+
+		sorted[at_most(next[entry % GRADES]++, MAX_RELEVANT)] =
+			entry / GRADES * head->dims;
+	}
+	memcpy(set->offsets, sorted, set->count * sizeof(uint32_t));
+}
