@@ -54,8 +54,10 @@ lint_flake8() {
 	files_in_language py python3 | xargs -d '\n' /usr/bin/python3 -m flake8
 }
 
+# Which libraries carry types differs between releases, so an "ignore" that one
+# needs is unused in another.
 lint_mypy() {
 	files_in_language py python3 | grep -v '^test/' |
 		xargs -d '\n' /usr/bin/python3 -m mypy --strict --scripts-are-modules \
-			--cache-dir="$BUILD/mypy"
+			--no-warn-unused-ignores --cache-dir="$BUILD/mypy"
 }
