@@ -46,8 +46,10 @@ typedef RelFileNode RelFileLocator;
 #if PG_VERSION_NUM >= 170000
 #define compat_can_build_parallel(routine) \
 	((routine)->amcanbuildparallel = true)
+#define compat_restrict_search_path() RestrictSearchPath()
 #else
 #define compat_can_build_parallel(routine) ((void) 0)
+#define compat_restrict_search_path() ((void) 0)
 #endif
 
 #if PG_VERSION_NUM >= 180000

@@ -13,8 +13,19 @@ typedef struct Sample
 	float *vectors; /* a huge allocation; NULL if "count" is 0 */
 	uint32 count;
 	uint64 rows; /* that were read and not NULL */
+	int dims;
 } Sample;
 
+typedef struct SampleSource
+{
+	Oid relation;
+	const char *column;		 /* NULL for the only one that holds vectors */
+	const char *column_hint; /* the remedy if there are several */
+	int dims;				 /* 0 to take the first vector's */
+	double share;			 /* of a table's pages to read; 0 for all */
+} SampleSource;
+
+extern Sample sample_read(const SampleSource *source, uint32 max_count);
 extern Sample sample_for_build(Relation heap, Relation index,
 							   const IndexInfo *info, int dims,
 							   uint32 max_count);

@@ -1,0 +1,79 @@
+\echo Use "CREATE EXTENSION ooddiskann CASCADE" to load this file. \quit
+
+-- The server puts pgvector's schema on the search path while this runs.
+DO $$
+BEGIN
+	IF pg_catalog.to_regtype('halfvec') IS NULL THEN
+		RAISE feature_not_supported USING
+			MESSAGE = 'extension "ooddiskann" needs pgvector 0.7.0 or later',
+			HINT = 'Install a newer pgvector and run ALTER EXTENSION vector UPDATE.';
+	END IF;
+END
+$$;
+
+CREATE FUNCTION ooddiskann_handler(internal) RETURNS index_am_handler
+	AS 'MODULE_PATHNAME' LANGUAGE C;
+
+CREATE ACCESS METHOD ooddiskann TYPE INDEX HANDLER ooddiskann_handler;
+COMMENT ON ACCESS METHOD ooddiskann IS
+	'graph index for vector search with out-of-distribution queries';
+
+-- The strategy numbers are enum Metric.
+
+CREATE OPERATOR CLASS vector_l2_ops DEFAULT FOR TYPE vector USING ooddiskann AS
+	OPERATOR 1 <-> (vector, vector) FOR ORDER BY pg_catalog.float_ops;
+
+CREATE OPERATOR CLASS vector_ip_ops FOR TYPE vector USING ooddiskann AS
+	OPERATOR 2 <#> (vector, vector) FOR ORDER BY pg_catalog.float_ops;
+
+CREATE OPERATOR CLASS vector_cosine_ops FOR TYPE vector USING ooddiskann AS
+	OPERATOR 3 <=> (vector, vector) FOR ORDER BY pg_catalog.float_ops;
+
+CREATE OPERATOR CLASS halfvec_l2_ops DEFAULT FOR TYPE halfvec USING ooddiskann AS
+	OPERATOR 1 <-> (halfvec, halfvec) FOR ORDER BY pg_catalog.float_ops;
+
+CREATE OPERATOR CLASS halfvec_ip_ops FOR TYPE halfvec USING ooddiskann AS
+	OPERATOR 2 <#> (halfvec, halfvec) FOR ORDER BY pg_catalog.float_ops;
+
+CREATE OPERATOR CLASS halfvec_cosine_ops FOR TYPE halfvec USING ooddiskann AS
+	OPERATOR 3 <=> (halfvec, halfvec) FOR ORDER BY pg_catalog.float_ops;
+
+-- Each function checks its caller's privileges, so all are left to PUBLIC.
+
+CREATE FUNCTION ooddiskann_info(
+	index regclass,
+	OUT format_version integer,
+	OUT rows bigint,
+	OUT sample_rows bigint,
+	OUT quantizer text,
+	OUT layout text,
+	OUT storage text,
+	OUT cached_bytes bigint,
+	OUT dimensions integer,
+	OUT metric text,
+	OUT max_neighbors integer,
+	OUT degree double precision,
+	OUT pq_chunks integer,
+	OUT trained boolean,
+	OUT partitions integer,
+	OUT kernels text,
+	OUT search_list_size integer,
+	OUT search_list_source text,
+	OUT calibration_queries integer,
+	OUT calibration text,
+	OUT rows_added bigint,
+	OUT captured_queries integer,
+	OUT rebuild_advised boolean,
+	OUT rebuild_reason text)
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION ooddiskann_info IS
+	'describe an index, and say whether a rebuild would pay';
+
+CREATE FUNCTION ooddiskann_last_scan(
+	OUT nodes_expanded bigint,
+	OUT nodes_scored bigint,
+	OUT pages bigint,
+	OUT direct_reads bigint)
+	AS 'MODULE_PATHNAME' LANGUAGE C PARALLEL RESTRICTED;
+COMMENT ON FUNCTION ooddiskann_last_scan IS
+	'count the work of this backend''s last index scan';
