@@ -21,7 +21,7 @@ def measure(bench: Workbench, contender: Contender, workload: Workload, effort: 
             settings: Settings | None = None) -> Row:
     """Restarts the server with small caches, and leaves it so."""
     say(f"timing {contender.label} cold")
-    bench.activate(contender, warm=False)
+    bench.choose(contender)
     bench.restart(SMALL_CACHES)
     count = min(bench.config.slow_queries, len(workload.truth))
     latencies_ms, scans = [], []

@@ -145,27 +145,33 @@ class Workbench:
         with self.server.connect() as connection:
             connection.execute(sql.SQL("DROP INDEX IF EXISTS {}").format(sql.Identifier(name)))
 
-    def ensure(self, contender: Contender) -> Build:
-        """Builds the index on `items` unless it is there."""
+    def built(self, contender: Contender) -> Build | None:
+        """Returns the build of the index on `items`, if it is there."""
         name = contender.index_name("items")
         with self.server.connect() as connection:
             exists = value(connection, "SELECT to_regclass(%s)", name)
         note = self.notes.get(name, "build")
-        return Build(**note) if exists and note else self.build(contender)
+        return Build(**note) if exists and note else None
 
-    def activate(self, contender: Contender | None, warm: bool = True) -> None:
-        """Hides every other index on `items` from the planner, and fills the caches."""
+    def ensure(self, contender: Contender) -> Build:
+        return self.built(contender) or self.build(contender)
+
+    def choose(self, contender: Contender | None) -> None:
+        """Builds the index if need be, and hides every other on `items` from the planner."""
         if contender:
             self.ensure(contender)
         name = contender.index_name("items") if contender else ""
         with self.server.connect() as connection:
             connection.execute("UPDATE pg_index SET indisvalid = (indexrelid::regclass::text = %s) "
                                "WHERE indrelid = 'items'::regclass", (name,))
-            # Writing back a fresh build would otherwise overlap the timing.
-            connection.execute("CHECKPOINT")
-            if warm:
-                connection.execute("SELECT pg_prewarm(oid) FROM unnest(%s::oid[]) oid",
-                                   (self.active_relations(),))
+
+    def activate(self, contender: Contender | None) -> None:
+        """Chooses the index, in a fresh server whose buffers hold only it and the table."""
+        self.choose(contender)
+        self.restart()
+        with self.server.connect() as connection:
+            connection.execute("SELECT pg_prewarm(oid) FROM unnest(%s::oid[]) oid",
+                               (self.active_relations(),))
 
     def active_relations(self) -> list[int]:
         """Returns the OIDs of all that a search reads: heap, TOAST and valid indexes."""

@@ -1,5 +1,5 @@
 """build time, size and peak memory: beside HNSW, with one process, and in 64MB"""
-from ..contenders import OURS
+from ..contenders import OURS, Contender
 from ..report import Report, Row, ratio
 from ..searcher import Searcher, workloads
 from ..workbench import Build, Workbench
@@ -16,12 +16,22 @@ def describe(label: str, build: Build) -> Row:
 
 
 def run(bench: Workbench, report: Report) -> None:
-    rows = {hnsw.label: describe(hnsw.label, bench.build(hnsw, watch=True))
+    rows = {hnsw.label: describe(hnsw.label, _build_hnsw(bench, hnsw))
             for hnsw in bench.contenders("hnsw")}
     if OURS in bench.config.labels:
         rows |= _build_ours(bench)
         _judge(report, rows)
     report.table("builds", list(rows.values()))
+
+
+def _build_hnsw(bench: Workbench, hnsw: Contender) -> Build:
+    if not bench.built(hnsw):
+        return bench.build(hnsw, watch=True)
+    # Spelling a default out names a second index, so the first keeps its efforts.
+    twin = Contender(hnsw.label, hnsw.method, {"m": "16"})
+    build = bench.build(twin, watch=True)
+    bench.drop(twin)
+    return build
 
 
 def _build_ours(bench: Workbench) -> dict[str, Row]:

@@ -40,7 +40,8 @@ def _measure(bench: Workbench, contender: Contender, workload: Workload) -> list
         timing = timings[effort]
         row = {"index": contender.label, "queries": workload.kind, "target": target,
                "effort": found, "recall": searcher.recall(effort),
-               "per_second": timing.per_second, "mean_ms": timing.mean_ms, "p99_ms": timing.p99_ms}
+               "per_second": timing.per_second, "mean_ms": timing.mean_ms, "p99_ms": timing.p99_ms,
+               "timed": timing.count}
         if found and is_main and target == HEADLINE:
             row["two_clients"] = searcher.time(effort, clients=2).per_second
             row["first_query_ms"] = searcher.first_query_ms(effort)
