@@ -1,0 +1,362 @@
+/*
+ * test_kernels.c
+ *	  Every version of the kernels that this CPU runs, against the scalar twin
+ *	  and against arithmetic in double precision.
+ *
+ * Arrays end just before an unmapped page, or a few elements earlier, which
+ * varies their alignment and makes a stray access fault.
+ */
+#ifndef _DEFAULT_SOURCE
+#define _DEFAULT_SOURCE
+#endif
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+
+#include "check.h"
+#include "kernels/kernels.h"
+#include "team/random.h"
+
+#define FENCE_BYTES ((size_t) 1 << 20)
+#define MAX_LENGTH 8192
+#define SCALE 0.37f
+
+/* Every length to here is tried, then those in long_lengths. */
+#define SHORT_LENGTHS 200
+
+static const int long_lengths[] = {255, 256, 257, 768, 784, 1536, MAX_LENGTH};
+
+static char *fences[3];
+static Kernels twin;
+
+/* A test of one version at one length, with "gap" elements before the fence.
+ */
+typedef bool Trial(const Kernels *version, Element element, int n, int gap);
+
+static uint64_t
+draw(void)
+{
+	static uint64_t position;
+
+	return random_at(1, position++);
+}
+
+static float
+draw_float(void)
+{
+	return (float) (draw() % 20001) / 10000 - 1;
+}
+
+static char *
+make_fence(void)
+{
+	char *start = mmap(NULL, 2 * FENCE_BYTES, PROT_READ | PROT_WRITE,
+					   MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	if (start == MAP_FAILED ||
+		mprotect(start + FENCE_BYTES, FENCE_BYTES, PROT_NONE) != 0)
+		abort();
+	return start + FENCE_BYTES;
+}
+
+/* Random elements that end "gap" bytes before a fence. */
+static void *
+fenced(int fence, Element element, size_t n, size_t gap)
+{
+	char *start = fences[fence] - gap - n * element_size(element);
+
+	for (size_t i = 0; i < n; i++)
+	{
+		float value = draw_float();
+		uint16_t half = half_from_float(value);
+
+		if (element == ELEMENT_FLOAT32)
+			memcpy(start + i * sizeof(value), &value, sizeof(value));
+		else if (element == ELEMENT_FLOAT16)
+			memcpy(start + i * sizeof(half), &half, sizeof(half));
+		else
+			((int8_t *) start)[i] =
+				(int8_t) fmaxf(-127, fminf(127, 160 * value));
+	}
+	return start;
+}
+
+static float *
+fenced_floats(int fence, size_t n, int gap)
+{
+	return fenced(fence, ELEMENT_FLOAT32, n, gap * sizeof(float));
+}
+
+/* From the definition of binary16. */
+static double
+half_value(uint16_t half)
+{
+	int exponent = half >> 10 & 31;
+	int mantissa = half & 1023;
+	double value = exponent == 0 ? ldexp(mantissa, -24)
+								 : ldexp(1024 + mantissa, exponent - 25);
+
+	return half >> 15 ? -value : value;
+}
+
+static double
+value_at(Element element, const void *v, int i)
+{
+	const char *address = (const char *) v + i * element_size(element);
+	uint16_t half;
+	float value;
+
+	if (element == ELEMENT_INT8)
+		return *(const int8_t *) address;
+	if (element == ELEMENT_FLOAT16)
+	{
+		memcpy(&half, address, sizeof(half));
+		return half_value(half);
+	}
+	memcpy(&value, address, sizeof(value));
+	return value;
+}
+
+/* "size" is the sum of the magnitudes of the terms. */
+static bool
+agree(float result, float twin_result, double exact, double size)
+{
+	double tolerance = 1e-5 * size + 1e-7;
+
+	return fabs(result - exact) <= tolerance &&
+		   fabsf(result - twin_result) <= tolerance;
+}
+
+static bool
+try_distances(const Kernels *version, Element element, int n, int gap)
+{
+	const float *q = fenced_floats(0, n, gap);
+	const void *v = fenced(1, element, n, gap);
+	double l2 = 0, dot = 0, size = 0;
+
+	for (int i = 0; i < n; i++)
+	{
+		double value = value_at(element, v, i);
+
+		l2 += (q[i] - SCALE * value) * (q[i] - SCALE * value);
+		dot += q[i] * value;
+		size += fabs(q[i] * value);
+	}
+	return agree(version->l2[element](q, v, SCALE, n),
+				 twin.l2[element](q, v, SCALE, n), l2, l2) &&
+		   agree(version->dot[element](q, v, n), twin.dot[element](q, v, n),
+				 dot, size);
+}
+
+static bool
+try_widen(const Kernels *version, Element element, int n, int gap)
+{
+	const void *v = fenced(0, element, n, gap);
+	float *out = fenced_floats(1, n, gap);
+	bool passed = true;
+
+	version->widen[element](v, SCALE, out, n);
+	for (int i = 0; i < n; i++)
+		passed &= out[i] == (float) (SCALE * value_at(element, v, i));
+	return passed;
+}
+
+static bool
+try_dot_int8_many(const Kernels *version, Element element, int n, int gap)
+{
+	const uint32_t ids[] = {4, 0, 2, 2, 1, 3, 0, 4, 1};
+	int count = draw() % 10;
+	size_t stride = n + gap;
+	const int8_t *a = fenced(0, element, n, gap);
+	const int8_t *base = fenced(1, element, 4 * stride + n, gap);
+	int32_t *out = (int32_t *) fenced_floats(2, count, 0);
+	bool passed = true;
+
+	version->dot_int8_many(a, base, stride, ids, count, n, out);
+	for (int j = 0; j < count; j++)
+	{
+		int64_t sum = 0;
+
+		for (int i = 0; i < n; i++)
+			sum += a[i] * base[ids[j] * stride + i];
+		passed &= out[j] == sum;
+	}
+	return passed;
+}
+
+static bool
+try_add_halves(const Kernels *version, Element element, int n, int gap)
+{
+	static float before[MAX_LENGTH];
+	static float expected[MAX_LENGTH];
+	const uint16_t *v = fenced(0, element, n, gap * sizeof(uint16_t));
+	float *sum = fenced_floats(1, n, gap);
+	bool passed = true;
+
+	memcpy(before, sum, n * sizeof(float));
+	memcpy(expected, sum, n * sizeof(float));
+	version->add_halves(v, SCALE, sum, n);
+	twin.add_halves(v, SCALE, expected, n);
+	for (int i = 0; i < n; i++)
+		passed &= agree(sum[i], expected[i],
+						before[i] + SCALE * half_value(v[i]), 1);
+	return passed;
+}
+
+static bool
+try_pivot_scores(const Kernels *version, Element element, int n, int gap)
+{
+	int width = n % 11 + 1;
+	const uint16_t *pivots =
+		fenced(0, element, (size_t) width * PIVOTS, gap * sizeof(uint16_t));
+	const float *slope = fenced_floats(1, width, gap);
+	float *out = fenced_floats(2, PIVOTS, gap);
+	float expected[PIVOTS];
+	bool passed = true;
+
+	version->pivot_scores(pivots, slope, SCALE, width, out);
+	twin.pivot_scores(pivots, slope, SCALE, width, expected);
+	for (int k = 0; k < PIVOTS; k++)
+	{
+		double sum = 0;
+
+		for (int i = 0; i < width; i++)
+		{
+			double p = half_value(pivots[i * PIVOTS + k]);
+
+			sum += p * (SCALE * p + slope[i]);
+		}
+		passed &= agree(out[k], expected[k], sum, width);
+	}
+	return passed;
+}
+
+/* The least score is planted twice; the first must win. */
+static bool
+try_least_score(const Kernels *version, Element element, int n, int gap)
+{
+	float *scores = fenced(0, element, PIVOTS, gap * sizeof(float));
+	int first = (n + 100 * gap) % PIVOTS;
+
+	scores[draw() % PIVOTS] = INFINITY;
+	scores[first] = scores[first + draw() % (PIVOTS - first)] = -2;
+	return version->least_score(scores) == first;
+}
+
+static bool
+try_sum_magnitudes(const Kernels *version, Element element, int n, int gap)
+{
+	int width = n % 7 + 1;
+	int count = n % 101;
+	const float *affine = fenced_floats(0, (width + 1) * CANDIDATES, gap);
+	const float *base = fenced(1, element, 50 + width, gap * sizeof(float));
+	float *out = fenced_floats(2, CANDIDATES, gap);
+	float expected[CANDIDATES];
+	uint32_t offsets[100] = {0};
+	bool passed = true;
+
+	for (int j = 0; j < count; j++)
+		offsets[j] = draw() % 51;
+	version->sum_magnitudes(affine, base, offsets, count, width, out);
+	twin.sum_magnitudes(affine, base, offsets, count, width, expected);
+	for (int k = 0; k < CANDIDATES; k++)
+	{
+		double sum = 0;
+
+		for (int j = 0; j < count; j++)
+		{
+			double value = affine[k];
+
+			for (int i = 0; i < width; i++)
+				value += (double) base[offsets[j] + i] *
+						 affine[(i + 1) * CANDIDATES + k];
+			sum += fabs(value);
+		}
+		passed &= agree(out[k], expected[k], sum, count);
+	}
+	return passed;
+}
+
+static void
+check_trial(const Kernels *version, const char *what, Trial *trial,
+			Element element)
+{
+	int lengths = SHORT_LENGTHS + sizeof(long_lengths) / sizeof(int);
+	int failures = 0;
+
+	for (int i = 0; i < lengths; i++)
+	{
+		int n = i < SHORT_LENGTHS ? i + 1 : long_lengths[i - SHORT_LENGTHS];
+
+		for (int gap = 0; gap < 4; gap++)
+		{
+			if (!trial(version, element, n, gap) && failures++ == 0)
+				printf("# first failure at length %d, gap %d\n", n, gap);
+		}
+	}
+	check(failures == 0, "%s: %s, %zu-bit elements", version->name, what,
+		  8 * element_size(element));
+}
+
+static void
+check_halves(void)
+{
+	bool exact = true;
+	bool rounded = true;
+
+	for (uint16_t half = 0; half < 0x7C00; half++)
+	{
+		float value = half_value(half);
+		float middle = (value + half_value(half + 1)) / 2;
+
+		exact &= float_from_half(half) == value &&
+				 float_from_half(half | 0x8000) == -value &&
+				 half_from_float(value) == half &&
+				 half_from_float(-value) == (half | 0x8000);
+		rounded &= half_from_float(nextafterf(middle, 0)) == half &&
+				   half_from_float(middle) == half + (half & 1) &&
+				   half_from_float(nextafterf(middle, INFINITY)) == half + 1;
+	}
+	check(exact, "every finite half converts exactly, both ways");
+	check(rounded, "floats round to the nearest half, ties to even");
+	check(float_from_half(half_from_float(-1e30f)) == -INFINITY &&
+			  isnan(float_from_half(half_from_float(NAN))),
+		  "overflow is infinite, and NaN stays NaN");
+}
+
+int
+main(void)
+{
+	Kernels versions[KERNEL_VERSIONS];
+	int count = kernels_available(versions);
+
+	for (int i = 0; i < 3; i++)
+		fences[i] = make_fence();
+	twin = kernels;
+	check(strcmp(twin.name, "scalar") == 0, "the scalar twin is the default");
+	kernels_select();
+	check(strcmp(kernels.name, versions[count - 1].name) == 0,
+		  "%s is selected", kernels.name);
+	check_halves();
+
+	for (const Kernels *version = versions; version < versions + count;
+		 version++)
+	{
+		printf("# testing %s\n", version->name);
+		for (int element = 0; element < ELEMENT_KINDS; element++)
+		{
+			check_trial(version, "l2 and dot", try_distances, element);
+			check_trial(version, "widen", try_widen, element);
+		}
+		check_trial(version, "dot_int8_many", try_dot_int8_many, ELEMENT_INT8);
+		check_trial(version, "add_halves", try_add_halves, ELEMENT_FLOAT16);
+		check_trial(version, "pivot_scores", try_pivot_scores,
+					ELEMENT_FLOAT16);
+		check_trial(version, "least_score", try_least_score, ELEMENT_FLOAT32);
+		check_trial(version, "sum_magnitudes", try_sum_magnitudes,
+					ELEMENT_FLOAT32);
+	}
+	return check_done();
+}
