@@ -178,29 +178,42 @@ quantizer_table(const Quantizer *quantizer, const float *query, void *space)
 	return scratch.table;
 }
 
+static inline float
+estimate_of(const CodeTable *table, const uint8_t *code, float sum)
+{
+	sum += table->term_unit * term_get(code + table->chunks);
+	return table->constant + table->scale * sum;
+}
+
+/*
+ * Four codes at a time, in scalar code: gather instructions are slower, and
+ * 16-bit entries gain too little to pay for their loss of range.  A short last
+ * group repeats its last code, so an estimate is the same in any batch.
+ */
 void
 code_table_score(const CodeTable *table, const uint8_t *const *codes,
 				 int count, float *estimates)
 {
-	int chunks = table->chunks;
+	size_t chunks = table->chunks;
 
-	for (int j = 0; j < count; j++)
+	for (int j = 0; j < count; j += 4)
 	{
-		const uint8_t *code = codes[j];
+		int jb = j + 1 < count ? j + 1 : j;
+		int jc = j + 2 < count ? j + 2 : jb;
+		int jd = j + 3 < count ? j + 3 : jc;
 		const float *entries = table->entries;
-		float a = table->term_unit * term_get(code + chunks);
-		float b = 0, c = 0, d = 0;
-		int i = 0;
+		float a = 0, b = 0, c = 0, d = 0;
 
-		for (; i + 4 <= chunks; i += 4, entries += 4 * PIVOTS)
+		for (size_t i = 0; i < chunks; i++, entries += PIVOTS)
 		{
-			a += entries[code[i]];
-			b += entries[PIVOTS + (size_t) code[i + 1]];
-			c += entries[2 * PIVOTS + (size_t) code[i + 2]];
-			d += entries[3 * PIVOTS + (size_t) code[i + 3]];
+			a += entries[codes[j][i]];
+			b += entries[codes[jb][i]];
+			c += entries[codes[jc][i]];
+			d += entries[codes[jd][i]];
 		}
-		for (; i < chunks; i++, entries += PIVOTS)
-			b += entries[code[i]];
-		estimates[j] = table->constant + table->scale * ((a + b) + (c + d));
+		estimates[j] = estimate_of(table, codes[j], a);
+		estimates[jb] = estimate_of(table, codes[jb], b);
+		estimates[jc] = estimate_of(table, codes[jc], c);
+		estimates[jd] = estimate_of(table, codes[jd], d);
 	}
 }

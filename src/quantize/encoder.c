@@ -75,24 +75,23 @@ set_distortions(const Encoder *encoder, int chunk, const uint8_t *candidates,
 {
 	int width = chunk_width(&encoder->model, chunk);
 	const float *pivots = encoder_pivot(encoder, chunk, 0);
-	float norms[CANDIDATES] = {0};
-	float *restrict shifts = encoder->affine;
+	float square = encoder->model.head->square;
+	float *affine = encoder->affine;
 
-	for (int i = 0; i < width; i++)
-	{
-		float y = point[i];
-
-		shifts += CANDIDATES;
-		for (int k = 0; k < CANDIDATES; k++)
-		{
-			float c = pivots[candidates[k] * width + i];
-
-			shifts[k] = c - y;
-			norms[k] += (c - y) * (c + y);
-		}
-	}
 	for (int k = 0; k < CANDIDATES; k++)
-		encoder->affine[k] = encoder->model.head->square * norms[k];
+	{
+		const float *pivot = pivots + candidates[k] * width;
+		float norms = 0;
+
+		for (int i = 0; i < width; i++)
+		{
+			float shift = pivot[i] - point[i];
+
+			norms += shift * (pivot[i] + point[i]);
+			affine[(i + 1) * CANDIDATES + k] = shift;
+		}
+		affine[k] = square * norms;
+	}
 }
 
 /* Which of the candidates in encoder->affine has the least loss? */

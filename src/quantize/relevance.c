@@ -40,9 +40,12 @@ void
 relevance_allocate(Team *team, Relevance *relevance, size_t count, int dims)
 {
 	relevance->coarse = team_alloc(team, count, dims);
-	relevance->reach = team_alloc(team, count, sizeof(QueryReach));
+	relevance->scales = team_alloc(team, count, sizeof(float));
+	relevance->near_radii = team_alloc(team, count, sizeof(float));
+	relevance->steps = team_alloc(team, count, sizeof(float));
 	relevance->ids = team_alloc(team, count, sizeof(uint32_t));
 	relevance->products = team_alloc_own(team, count, sizeof(int32_t));
+	relevance->grades = team_alloc_own(team, count, sizeof(float));
 	relevance->found = team_alloc_own(team, count, sizeof(uint32_t));
 	relevance->row = team_alloc_own(team, dims, 1);
 }
@@ -63,33 +66,35 @@ round_to_int8(const float *vector, int n, int8_t *out)
 }
 
 static void
-measure_reach(const Training *training, const RadiusRows *rows, size_t query)
+measure_radii(const Training *training, const RadiusRows *rows, size_t query)
 {
 	const Relevance *relevance = &training->encoder->relevance;
 	int n = training->model->head->components;
 	int8_t *coarse = relevance->coarse + query * n;
-	QueryReach *reach = &relevance->reach[query];
+	float scale = round_to_int8(training_query(training, query), n, coarse);
 	size_t far_rank = rows->count * CHOICE * MAX_RELEVANT / relevance->count;
 	size_t near_rank =
 		rows->count * TRUE_NEIGHBORS / (training->table_rows + 1);
 	float far;
+	float near;
 
-	relevance->ids[query] = query;
-	reach->coarse_scale =
-		round_to_int8(training_query(training, query), n, coarse);
 	kernels.dot_int8_many(coarse, rows->coarse, n, rows->ids, rows->count, n,
 						  rows->products);
 	for (size_t r = 0; r < rows->count; r++)
-		rows->distances[r] =
-			training->parts[r].norm + training->parts[r].linear +
-			reach->coarse_scale * rows->scales[r] * rows->products[r];
+		rows->distances[r] = training->parts[r].norm +
+							 training->parts[r].linear +
+							 scale * rows->scales[r] * rows->products[r];
 
 	/* T' must stay a small part of T, even in a small table. */
 	far_rank = at_most(far_rank, rows->count * 9 / 10);
-	near_rank = at_most(near_rank, far_rank / 256);
+	near_rank = at_most(near_rank, far_rank / GRADES);
 	far = select_value(rows->distances, rows->count, far_rank);
-	reach->near = select_value(rows->distances, far_rank, near_rank);
-	reach->per_distance = 1 / fmaxf(far - reach->near, 1e-30f);
+	near = select_value(rows->distances, far_rank, near_rank);
+
+	relevance->ids[query] = query;
+	relevance->scales[query] = scale;
+	relevance->near_radii[query] = near;
+	relevance->steps[query] = (GRADES - 1) / fmaxf(far - near, 1e-30f);
 }
 
 /* Sets the encoder's Relevance from the queries that are not held out. */
@@ -128,7 +133,7 @@ relevance_fit(Training *training)
 	team_foreach (team, range, relevance->count, 8)
 	{
 		for (size_t q = range.begin; q < range.end; q++)
-			measure_reach(training, &rows, q);
+			measure_radii(training, &rows, q);
 	}
 	team->used = mark;
 }
@@ -140,21 +145,30 @@ grade_queries(const Relevance *relevance, int n, const float *components,
 {
 	float scale = round_to_int8(components, n, relevance->row);
 	float exact = parts.norm + parts.linear;
+	size_t count = relevance->count;
+	int32_t *products = relevance->products;
+	float *restrict grades = relevance->grades;
 	size_t found = 0;
 
 	kernels.dot_int8_many(relevance->row, relevance->coarse, n, relevance->ids,
-						  relevance->count, n, relevance->products);
-	for (size_t q = 0; q < relevance->count; q++)
+						  count, n, products);
+
+	/* The first loop vectorizes, and the second has no branch to mispredict.
+	 */
+	for (size_t q = 0; q < count; q++)
 	{
-		const QueryReach *reach = &relevance->reach[q];
-		float distance =
-			exact + scale * reach->coarse_scale * relevance->products[q];
+		float distance = exact + scale * relevance->scales[q] * products[q];
 		float grade =
-			1 + (GRADES - 1) * (distance - reach->near) * reach->per_distance;
+			1 + (distance - relevance->near_radii[q]) * relevance->steps[q];
 
 		grade = grade < GRADES ? grade : GRADES;
-		grade = grade > 0 ? grade : 0;
-		relevance->found[found] = q * GRADES + (int) grade;
+		grades[q] = grade > 0 ? grade : 0;
+	}
+	for (size_t q = 0; q < count; q++)
+	{
+		int grade = (int) grades[q];
+
+		relevance->found[found] = q * GRADES + grade;
 		found += grade < GRADES;
 	}
 	return found;

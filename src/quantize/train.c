@@ -69,7 +69,7 @@ start_quantizer(Training *training)
 		.dims = spec->dims,
 		.chunks = spec->chunks,
 		.components = spec->dims,
-		.span = transform_span(spec->dims),
+		.span = training->span,
 		.matrices = metric ? 2 : spec_rotates(spec),
 		.inner_product = spec->inner_product,
 		.square = spec->inner_product ? 0 : 1,
@@ -156,6 +156,8 @@ quantizer_train(Team *team, const QuantizerSpec *spec, const TrainingSet *set)
 
 	if (training.nqueries < MIN_QUERIES)
 		training.nqueries = 0;
+	training.span = transform_span(spec->dims, spec->query_metric &&
+												   training.nqueries > 0);
 	start_quantizer(&training);
 
 	/* APQ encodes by the queries, so then they outlive training. */

@@ -25,28 +25,20 @@
 /* The paper's phi: the most queries that one row's loss is taken over. */
 #define MAX_RELEVANT 100
 
-/*
- * Places a row among a query's neighbors: 0 at the edge of the paper's H_T',
- * 1 at the edge of H_T, and linear in the distance.
- */
-typedef struct QueryReach
-{
-	float coarse_scale; /* from the query's int8 slopes to the true ones */
-	float near;			/* the radius of H_T' */
-	float per_distance;
-} QueryReach;
-
 /* The sample, as APQ needs it to encode any row. */
 typedef struct Relevance
 {
 	size_t count;	   /* 0 if codes are simply the nearest pivots */
 	float *slopes;	   /* [count][dims] */
 	int8_t *coarse;	   /* the same, rounded */
-	QueryReach *reach; /* [count] */
+	float *scales;	   /* [count]: from "coarse" to the slopes */
+	float *near_radii; /* [count]: of each query's H_T' */
+	float *steps;	   /* [count]: grades per unit of distance beyond that */
 	uint32_t *ids;	   /* 0 .. count - 1 */
 
 	/* Each member's own. */
 	int32_t *products; /* [count] */
+	float *grades;	   /* [count] */
 	uint32_t *found;   /* [count] */
 	int8_t *row;	   /* [dims] */
 } Relevance;
@@ -77,6 +69,7 @@ typedef struct Training
 	Encoder *encoder;
 	Model *model;
 	uint64_t table_rows;
+	int span; /* fixed before the data is seen, since memory depends on it */
 
 	/* Normalized by frame_fit, then components after project_all. */
 	float *rows; /* [nrows][dims] */
@@ -160,7 +153,7 @@ extern void holdout_judge(Training *training, const uint8_t *codes,
 						  float *penalties);
 
 /* transform.c */
-extern int transform_span(int dims);
+extern int transform_span(int dims, bool metric);
 extern void transform_fit(Training *training);
 
 /* chunking.c */

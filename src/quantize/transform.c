@@ -16,8 +16,14 @@
 #include "quantize/blas.h"
 #include "quantize/training.h"
 
-/* The widest block, and the most elements that a matrix may have. */
-#define MAX_SPAN 800
+/*
+ * The widest block.  A rotation loses little by narrow blocks, but the query
+ * metric lives on correlations between any two dimensions.
+ */
+#define MAX_ROTATION_SPAN 256
+#define MAX_METRIC_SPAN 800
+
+/* The most elements that a matrix may have. */
 #define MAX_ELEMENTS 1250000
 
 /* C's share of the metric, given a large sample far from the rows. */
@@ -61,9 +67,10 @@ static const float one = 1;
 
 /* The width of the blocks; the last may be narrower. */
 int
-transform_span(int dims)
+transform_span(int dims, bool metric)
 {
-	int limit = at_most(MAX_ELEMENTS / dims, MAX_SPAN);
+	int limit = at_most(MAX_ELEMENTS / dims,
+						metric ? MAX_METRIC_SPAN : MAX_ROTATION_SPAN);
 	int blocks = (dims + limit - 1) / limit;
 
 	return (dims + blocks - 1) / blocks;
@@ -296,11 +303,11 @@ transform_fit(Training *training)
 	Model *model = training->model;
 	size_t mark = team->used;
 	ChunkingRoom room = chunking_allocate(team, spec);
-	Fit fit = {.training = training, .span = transform_span(spec->dims)};
+	Fit fit = {.training = training, .rotate = spec_rotates(spec)};
 
-	fit.blocks = (spec->dims + fit.span - 1) / fit.span;
-	fit.rotate = spec_rotates(spec);
 	fit.metric = spec->query_metric && training->nqueries > 0;
+	fit.span = training->span;
+	fit.blocks = (spec->dims + fit.span - 1) / fit.span;
 	if (fit.rotate || fit.metric)
 		allocate(&fit);
 	else
