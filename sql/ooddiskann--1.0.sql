@@ -77,3 +77,55 @@ CREATE FUNCTION ooddiskann_last_scan(
 	AS 'MODULE_PATHNAME' LANGUAGE C PARALLEL RESTRICTED;
 COMMENT ON FUNCTION ooddiskann_last_scan IS
 	'count the work of this backend''s last index scan';
+
+CREATE FUNCTION ooddiskann_verify(index regclass) RETURNS void
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT;
+COMMENT ON FUNCTION ooddiskann_verify IS
+	'raise an error if an index is damaged or disagrees with its table';
+
+CREATE FUNCTION ooddiskann_prewarm(index regclass) RETURNS bigint
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT;
+COMMENT ON FUNCTION ooddiskann_prewarm IS
+	'load the codes and the hottest pages of an index';
+
+CREATE FUNCTION ooddiskann_recall(
+	index regclass,
+	queries regclass,
+	k integer DEFAULT 10) RETURNS double precision
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT;
+COMMENT ON FUNCTION ooddiskann_recall IS
+	'measure the recall of an index against exact search';
+
+CREATE FUNCTION ooddiskann_tune(
+	index regclass,
+	queries regclass,
+	OUT search_list_size integer,
+	OUT recall real,
+	OUT nodes_expanded real,
+	OUT milliseconds real) RETURNS SETOF record
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT ROWS 20;
+COMMENT ON FUNCTION ooddiskann_tune IS
+	'calibrate an index for ooddiskann.target_recall';
+
+CREATE FUNCTION ooddiskann_ood_report(
+	table_name regclass,
+	column_name name,
+	queries regclass,
+	OUT rows_sampled integer,
+	OUT queries_sampled integer,
+	OUT row_mahalanobis double precision[],
+	OUT query_mahalanobis double precision[],
+	OUT row_radius double precision[],
+	OUT query_radius double precision[],
+	OUT sample_pays boolean,
+	OUT verdict text)
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT;
+COMMENT ON FUNCTION ooddiskann_ood_report IS
+	'say how far queries are from the distribution of a column';
+
+CREATE FUNCTION ooddiskann_captured_queries(
+	index regclass,
+	OUT embedding vector) RETURNS SETOF vector
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION ooddiskann_captured_queries IS
+	'return the queries that ooddiskann.capture_rate has kept';

@@ -1,21 +1,21 @@
 /*
  * info.c
- *	  ooddiskann_info() and ooddiskann_last_scan().
+ *	  The functions that report state: info, last_scan and captured_queries.
  */
 #include "postgres.h"
 
-#include "access/htup_details.h"
 #include "funcapi.h"
-#include "utils/builtins.h"
+#include "lib/stringinfo.h"
+#include "miscadmin.h"
+#include "utils/lsyscache.h"
 
 #include "am/callbacks.h"
 #include "am/capture.h"
 #include "am/effort.h"
 #include "am/options.h"
+#include "inspect/result.h"
 #include "inspect/target.h"
 #include "storage/segments.h"
-
-#define MAX_COLUMNS 32
 
 /* The mean degree is taken from this many pages. */
 #define DEGREE_PAGES 128
@@ -28,39 +28,6 @@
 
 /* Fewer captured queries than this are not yet worth a rebuild. */
 #define AMPLE_CAPTURE 500
-
-/* A function's result, filled from left to right. */
-typedef struct Row
-{
-	int count;
-	Datum values[MAX_COLUMNS];
-	bool nulls[MAX_COLUMNS];
-} Row;
-
-static void
-put(Row *row, Datum value)
-{
-	row->values[row->count++] = value;
-}
-
-static void
-put_text(Row *row, const char *string)
-{
-	row->nulls[row->count] = string == NULL;
-	put(row, string ? CStringGetTextDatum(string) : (Datum) 0);
-}
-
-static Datum
-finish_row(FunctionCallInfo fcinfo, Row *row)
-{
-	TupleDesc columns;
-
-	if (get_call_result_type(fcinfo, NULL, &columns) != TYPEFUNC_COMPOSITE ||
-		columns->natts != row->count)
-		elog(ERROR, "function is not declared with %d columns", row->count);
-	return HeapTupleGetDatum(
-		heap_form_tuple(BlessTupleDesc(columns), row->values, row->nulls));
-}
 
 static double
 mean_degree(const Store *store)
@@ -166,21 +133,21 @@ put_structure(Row *row, const Store *store)
 											   [METRIC_COSINE] = "cosine"};
 	const Meta *meta = &store->meta;
 
-	put(row, Int32GetDatum(meta->version));
-	put(row, Int64GetDatum(meta->rows + meta->listed_rows));
-	put(row, Int64GetDatum(meta->sample_rows));
-	put_text(row, quantizer_names[meta->shape.quantizer]);
-	put_text(row, order_names[meta->shape.order]);
-	put_text(row, element_names[meta->shape.element]);
-	put(row, Int64GetDatum(segment_size(store, SEGMENT_CODES)));
-	put(row, Int32GetDatum(meta->shape.dims));
-	put_text(row, metric_names[meta->shape.metric]);
-	put(row, Int32GetDatum(meta->shape.max_neighbors));
-	put(row, Float8GetDatum(mean_degree(store)));
-	put(row, Int32GetDatum(meta->shape.chunks));
-	put(row, BoolGetDatum(meta->trained != 0));
-	put(row, Int32GetDatum(meta->partitions));
-	put_text(row, kernels.name);
+	row_put(row, Int32GetDatum(meta->version));
+	row_put(row, Int64GetDatum(meta->rows + meta->listed_rows));
+	row_put(row, Int64GetDatum(meta->sample_rows));
+	row_put_text(row, quantizer_names[meta->shape.quantizer]);
+	row_put_text(row, order_names[meta->shape.order]);
+	row_put_text(row, element_names[meta->shape.element]);
+	row_put(row, Int64GetDatum(segment_size(store, SEGMENT_CODES)));
+	row_put(row, Int32GetDatum(meta->shape.dims));
+	row_put_text(row, metric_names[meta->shape.metric]);
+	row_put(row, Int32GetDatum(meta->shape.max_neighbors));
+	row_put(row, Float8GetDatum(mean_degree(store)));
+	row_put(row, Int32GetDatum(meta->shape.chunks));
+	row_put(row, BoolGetDatum(meta->trained != 0));
+	row_put(row, Int32GetDatum(meta->partitions));
+	row_put_text(row, kernels.name);
 }
 
 static void
@@ -193,10 +160,10 @@ put_effort(Row *row, const Store *store)
 											   [EFFORT_DEFAULT] = "default"};
 	EffortSource source;
 
-	put(row, Int32GetDatum(effort_choose(store, &source)));
-	put_text(row, source_names[source]);
-	put(row, Int32GetDatum(store->meta.calibration.queries));
-	put_text(row, calibration_state(&store->meta));
+	row_put(row, Int32GetDatum(effort_choose(store, &source)));
+	row_put_text(row, source_names[source]);
+	row_put(row, Int32GetDatum(store->meta.calibration.queries));
+	row_put_text(row, calibration_state(&store->meta));
 }
 
 static void
@@ -207,10 +174,10 @@ put_advice(Row *row, const Store *store)
 
 	add_sample_reasons(reasons, store, captured);
 	add_change_reasons(reasons, store);
-	put(row, Int64GetDatum(store->meta.added_rows));
-	put(row, Int32GetDatum(captured));
-	put(row, BoolGetDatum(reasons->len > 0));
-	put_text(row, reasons->len > 0 ? reasons->data : NULL);
+	row_put(row, Int64GetDatum(store->meta.added_rows));
+	row_put(row, Int32GetDatum(captured));
+	row_put(row, BoolGetDatum(reasons->len > 0));
+	row_put_text(row, reasons->len > 0 ? reasons->data : NULL);
 }
 
 PG_FUNCTION_INFO_V1(ooddiskann_info);
@@ -228,7 +195,7 @@ ooddiskann_info(PG_FUNCTION_ARGS)
 	put_effort(&row, store);
 	put_advice(&row, store);
 	target_close(&target);
-	return finish_row(fcinfo, &row);
+	return row_finish(fcinfo, &row);
 }
 
 PG_FUNCTION_INFO_V1(ooddiskann_last_scan);
@@ -238,9 +205,36 @@ ooddiskann_last_scan(PG_FUNCTION_ARGS)
 {
 	Row row = {0};
 
-	put(&row, Int64GetDatum(last_scan_counts.nodes_expanded));
-	put(&row, Int64GetDatum(last_scan_counts.nodes_scored));
-	put(&row, Int64GetDatum(last_scan_counts.pages));
-	put(&row, Int64GetDatum(last_scan_counts.direct_reads));
-	return finish_row(fcinfo, &row);
+	row_put(&row, Int64GetDatum(last_scan_counts.nodes_expanded));
+	row_put(&row, Int64GetDatum(last_scan_counts.nodes_scored));
+	row_put(&row, Int64GetDatum(last_scan_counts.pages));
+	row_put(&row, Int64GetDatum(last_scan_counts.direct_reads));
+	return row_finish(fcinfo, &row);
+}
+
+PG_FUNCTION_INFO_V1(ooddiskann_captured_queries);
+
+Datum
+ooddiskann_captured_queries(PG_FUNCTION_ARGS)
+{
+	Target target =
+		target_open(PG_GETARG_OID(0), ACCESS_OWNER, AccessShareLock);
+	Store *store = store_open(target.index);
+	Oid type = get_func_rettype(fcinfo->flinfo->fn_oid);
+	int dims = store->meta.shape.dims;
+	uint32 count;
+	const float *vectors = capture_copy(store, &count);
+
+	InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
+	for (Size i = 0; i < count; i++)
+	{
+		Row row = {0};
+
+		CHECK_FOR_INTERRUPTS();
+		row_put(&row, vector_to_datum(type, vectors + i * dims, dims));
+		row_emit(fcinfo, &row);
+		pfree(DatumGetPointer(row.values[0]));
+	}
+	target_close(&target);
+	PG_RETURN_VOID();
 }

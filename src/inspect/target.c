@@ -164,6 +164,25 @@ target_become_owner(Target *target)
 	compat_restrict_search_path();
 }
 
+/*
+ * Calls back for each visible row that belongs in the index, with the address
+ * under which it is indexed.  Become the owner first.
+ */
+void
+target_scan_table(const Target *target, Snapshot snapshot,
+				  IndexBuildCallback callback, void *arg)
+{
+	IndexInfo *info = BuildIndexInfo(target->index);
+	TableScanDesc scan =
+		table_beginscan_strat(target->heap, snapshot, 0, NULL, true, true);
+
+	/* Only a concurrent build expects an MVCC snapshot.  This ends the scan.
+	 */
+	info->ii_Concurrent = true;
+	(void) table_index_build_scan(target->heap, target->index, info, true,
+								  false, callback, arg, scan);
+}
+
 /* Releases the locks too, so that a transaction can inspect many indexes. */
 void
 target_close(Target *target)

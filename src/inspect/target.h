@@ -5,6 +5,8 @@
 #ifndef TARGET_H
 #define TARGET_H
 
+#include "access/tableam.h"
+
 #include "am/sample.h"
 #include "storage/store.h"
 
@@ -31,6 +33,8 @@ typedef struct Target
 extern List *target_leaves(Oid index, Access access);
 extern Target target_open(Oid index, Access access, LOCKMODE mode);
 extern void target_become_owner(Target *target);
+extern void target_scan_table(const Target *target, Snapshot snapshot,
+							  IndexBuildCallback callback, void *arg);
 extern void target_close(Target *target);
 extern Sample read_queries(Oid relation, const char *likely_column, int dims,
 						   uint32 max_count);

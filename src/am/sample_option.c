@@ -1,0 +1,218 @@
+/*
+ * sample_option.c
+ *	  Finding the sample that an index names, or doing without it.
+ *
+ * The option is only a name: nothing stops the relation from being dropped,
+ * renamed or restored later than the index.
+ */
+#include "postgres.h"
+
+#include "access/relation.h"
+#include "access/xact.h"
+#include "catalog/index.h"
+#include "catalog/namespace.h"
+#include "catalog/partition.h"
+#include "miscadmin.h"
+#include "nodes/makefuncs.h"
+#include "tcop/pquery.h"
+#include "utils/backend_status.h"
+#include "utils/guc.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+#include "utils/varlena.h"
+
+#include "am/options.h"
+#include "am/sample.h"
+
+static Oid
+find_relation(char *schema, char *name)
+{
+	return RangeVarGetRelid(makeRangeVar(schema, name, -1), AccessShareLock,
+							true);
+}
+
+/* The search path plays no part: restores and rebuilds have their own. */
+static Oid
+find_sample(Relation heap, const char *option)
+{
+	char *schema = get_namespace_name(RelationGetNamespace(heap));
+	List *parts;
+	Oid found;
+
+	if (!SplitIdentifierString(pstrdup(option), '.', &parts) || parts == NIL)
+		elog(ERROR, "option \"query_sample\" was not validated");
+	if (list_length(parts) > 1)
+		schema = linitial(parts);
+	found = find_relation(schema, llast(parts));
+
+	if (!OidIsValid(found) && list_length(parts) == 1 &&
+		heap->rd_rel->relispartition)
+	{
+		List *ancestors = get_partition_ancestors(RelationGetRelid(heap));
+
+		if (ancestors != NIL)
+			found = find_relation(
+				get_namespace_name(get_rel_namespace(llast_oid(ancestors))),
+				llast(parts));
+	}
+	if (!OidIsValid(found))
+		ereport(
+			ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
+			errmsg("query sample \"%s.%s\" does not exist", schema,
+				   (char *) llast(parts)),
+			errhint("Create it, or correct option \"query_sample\". A name "
+					"without a schema is in the indexed table's schema."));
+	return found;
+}
+
+static Sample
+read_for_index(Relation heap, Relation index, int dims, uint32 max_count)
+{
+	const char *option = option_query_sample(index);
+	SampleSource source = {.relation = find_sample(heap, option),
+						   .column = option_query_sample_column(index),
+						   .column_hint =
+							   "Name one in option \"query_sample_column\".",
+						   .dims = dims};
+	Sample sample;
+
+	/* The sample may be a table that this very command has rewritten. */
+	PushCopiedSnapshot(GetActiveSnapshot());
+	UpdateActiveSnapshotCommandId();
+	sample = sample_read(&source, max_count);
+	PopActiveSnapshot();
+
+	if (sample.rows == 0)
+		ereport(NOTICE, errmsg("query sample \"%s\" is empty", option),
+				errdetail("Index \"%s\" is built without it.",
+						  RelationGetRelationName(index)),
+				errhint("REINDEX it once the sample holds typical queries."));
+	return sample;
+}
+
+/* The abort of a subtransaction ends the command's progress report. */
+static void
+restore_progress(const PgBackendStatus *before)
+{
+	if (before->st_progress_command == PROGRESS_COMMAND_INVALID)
+		return;
+	pgstat_progress_start_command(before->st_progress_command,
+								  before->st_progress_command_target);
+	for (int i = 0; i < PGSTAT_NUM_PROGRESS_PARAM; i++)
+		pgstat_progress_update_param(i, before->st_progress_param[i]);
+}
+
+/* Turns any error but a cancellation into a warning and an empty sample. */
+static void
+read_or_warn(Relation heap, Relation index, uint32 max_count, Sample *sample)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	MemoryContext context = AllocSetContextCreate(caller, "ooddiskann sample",
+												  ALLOCSET_SMALL_SIZES);
+	ResourceOwner owner = CurrentResourceOwner;
+	PgBackendStatus before = MyBEEntry ? *MyBEEntry : (PgBackendStatus) {0};
+	ErrorData *volatile error = NULL;
+
+	BeginInternalSubTransaction(NULL);
+	MemoryContextSwitchTo(context);
+	PG_TRY();
+	{
+		*sample = read_for_index(heap, index, sample->dims, max_count);
+		ReleaseCurrentSubTransaction();
+	}
+	PG_CATCH();
+	{
+		MemoryContextSwitchTo(caller);
+		error = CopyErrorData();
+		FlushErrorState();
+		RollbackAndReleaseCurrentSubTransaction();
+	}
+	PG_END_TRY();
+	MemoryContextSwitchTo(caller);
+	CurrentResourceOwner = owner;
+	if (error == NULL)
+		return;
+
+	if (ERRCODE_TO_CATEGORY(error->sqlerrcode) ==
+		ERRCODE_OPERATOR_INTERVENTION)
+		ReThrowError(error);
+	*sample = (Sample) {.dims = sample->dims};
+	MemoryContextDelete(context);
+	restore_progress(&before);
+	ereport(WARNING, errcode(error->sqlerrcode),
+			errmsg("building index \"%s\" without its query sample: %s",
+				   RelationGetRelationName(index), error->message),
+			errhint("Repair the sample and REINDEX, or reset option "
+					"\"query_sample\"."));
+	FreeErrorData(error);
+}
+
+/* Does this index only complete a partitioned one of an earlier transaction?
+ */
+static bool
+joins_older_index(Relation index)
+{
+	Relation parent;
+	bool older;
+
+	if (!index->rd_rel->relispartition)
+		return false;
+	parent = relation_open(get_partition_parent(RelationGetRelid(index), true),
+						   AccessShareLock);
+	older = parent->rd_createSubid == InvalidSubTransactionId;
+	relation_close(parent, AccessShareLock);
+	return older;
+}
+
+/*
+ * Is this build a user's CREATE INDEX?  The server does not say.  The portal's
+ * tag tells for a top-level command, which a concurrent build always is; the
+ * other clues serve inside functions.
+ */
+static bool
+user_is_creating(Relation index, const IndexInfo *info)
+{
+	/* pg_dump's scripts turn check_function_bodies off. */
+	if (!check_function_bodies ||
+		ReindexIsProcessingIndex(RelationGetRelid(index)))
+		return false;
+
+	switch (ActivePortal ? ActivePortal->commandTag : CMDTAG_UNKNOWN)
+	{
+		case CMDTAG_CREATE_INDEX:
+			return true;
+		case CMDTAG_ALTER_TABLE:
+		case CMDTAG_CREATE_TABLE:
+		case CMDTAG_TRUNCATE_TABLE:
+			return false;
+		default:
+			/* An index that is truncated in place has counted its pages. */
+			return !info->ii_Concurrent && index->rd_rel->relpages == 0 &&
+				   !joins_older_index(index);
+	}
+}
+
+/*
+ * Reads the sample that an index's options name, if any.  Maintenance and
+ * restores never fail over it.  Call this before entering parallel mode.
+ */
+Sample
+sample_for_build(Relation heap, Relation index, const IndexInfo *info,
+				 int dims, uint32 max_count)
+{
+	Sample sample = {.dims = dims};
+
+	/*
+	 * pg_upgrade replaces what is built here with the old files, and ON COMMIT
+	 * DELETE ROWS rebuilds without a snapshot.
+	 */
+	if (option_query_sample(index) == NULL || IsBinaryUpgrade ||
+		!ActiveSnapshotSet())
+		return sample;
+
+	if (user_is_creating(index, info))
+		return read_for_index(heap, index, dims, max_count);
+	read_or_warn(heap, index, max_count, &sample);
+	return sample;
+}

@@ -1,0 +1,128 @@
+/*
+ * verify.c
+ *	  ooddiskann_verify(): holding an index still while it is checked.
+ *
+ * On a primary, locks keep VACUUM out throughout, and pause inserts while the
+ * index is read.  Nothing stops replay on a standby, so a finding there counts
+ * only if no record was replayed while it was made.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "access/xlog.h"
+#include "access/xlogrecovery.h"
+#include "fmgr.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "inspect/verify_structure.h"
+
+#define STANDBY_ATTEMPTS 5
+
+static void
+verify_once(Oid index, bool standby)
+{
+	Target target =
+		target_open(index, ACCESS_ROWS,
+					standby ? AccessShareLock : ShareUpdateExclusiveLock);
+
+	/*
+	 * Every row that this sees is in the index by now.  The transaction's own
+	 * snapshot could predate the index, and see rows that it rightly lacks.
+	 */
+	Snapshot snapshot = RegisterSnapshot(GetLatestSnapshot());
+	RowCheck *rows;
+	Store *store;
+
+	target_become_owner(&target);
+	if (!standby)
+		store_lock(target.index, LOCK_WRITERS, ExclusiveLock);
+	store = store_open(target.index);
+	store->strategy = GetAccessStrategy(BAS_BULKREAD);
+	rows = row_check_begin(&target, store);
+	verify_structure(store, rows);
+	if (!standby)
+		store_unlock(target.index, LOCK_WRITERS, ExclusiveLock);
+
+	row_check_finish(rows, snapshot);
+	UnregisterSnapshot(snapshot);
+	target_close(&target);
+}
+
+/* Returns NULL if the index is sound, or a finding that replay may explain. */
+static ErrorData *
+verify_beside_replay(Oid index)
+{
+	MemoryContext context = CurrentMemoryContext;
+	ResourceOwner owner = CurrentResourceOwner;
+	XLogRecPtr replayed = GetXLogReplayRecPtr(NULL);
+	ErrorData *volatile error = NULL;
+
+	BeginInternalSubTransaction(NULL);
+	PG_TRY();
+	{
+		verify_once(index, true);
+		ReleaseCurrentSubTransaction();
+	}
+	PG_CATCH();
+	{
+		MemoryContextSwitchTo(context);
+		error = CopyErrorData();
+		FlushErrorState();
+		RollbackAndReleaseCurrentSubTransaction();
+	}
+	PG_END_TRY();
+	MemoryContextSwitchTo(context);
+	CurrentResourceOwner = owner;
+
+	/* The current position moves as soon as a record starts to be replayed. */
+	if (error != NULL &&
+		(error->sqlerrcode != ERRCODE_INDEX_CORRUPTED ||
+		 (GetCurrentReplayRecPtr(NULL) == replayed && RecoveryInProgress())))
+		ReThrowError(error);
+	return error;
+}
+
+static void
+verify_index(Oid index)
+{
+	for (int attempt = 1; RecoveryInProgress(); attempt++)
+	{
+		ErrorData *finding = verify_beside_replay(index);
+
+		if (finding == NULL)
+			return;
+		if (attempt == STANDBY_ATTEMPTS)
+			ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE),
+					errmsg("could not verify index \"%s\" while WAL is being "
+						   "replayed",
+						   get_rel_name(index)),
+					errdetail("Each of %d attempts found a fault that replay "
+							  "may explain. The last was: %s.",
+							  attempt, finding->message),
+					errhint("Call pg_wal_replay_pause() and try again."));
+	}
+	verify_once(index, false);
+}
+
+PG_FUNCTION_INFO_V1(ooddiskann_verify);
+
+Datum
+ooddiskann_verify(PG_FUNCTION_ARGS)
+{
+	List *leaves = target_leaves(PG_GETARG_OID(0), ACCESS_ROWS);
+	MemoryContext context = AllocSetContextCreate(
+		CurrentMemoryContext, "ooddiskann verify", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	ListCell *cell;
+
+	foreach (cell, leaves)
+	{
+		verify_index(lfirst_oid(cell));
+		MemoryContextReset(context);
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	PG_RETURN_VOID();
+}

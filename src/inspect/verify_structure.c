@@ -1,0 +1,307 @@
+/*
+ * verify_structure.c
+ *	  Checking an index's pages and the links between its nodes.
+ *
+ * Whatever a crash can leave is legal: blocks past Meta.nblocks, blob pages
+ * that nothing names, counts that are too high, and deleted nodes on or off
+ * their lists.  This takes two bits of memory a node.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "miscadmin.h"
+
+#include "inspect/verify_structure.h"
+#include "storage/links.h"
+#include "storage/page_check.h"
+
+typedef struct Survey
+{
+	const Store *store;
+	RowCheck *rows;
+	uint8 *used;   /* a bit for each node that is not free */
+	uint8 *listed; /* a bit for each node that a list has led to */
+	uint64 node_rows;
+	uint64 listed_rows;
+} Survey;
+
+typedef void (*NodeVisitor)(Survey *survey, NodeId id, const DiskNode *node);
+
+static inline bool
+bit_is_set(const uint8 *bits, NodeId id)
+{
+	return bits[id / 8] >> id % 8 & 1;
+}
+
+static inline void
+set_bit(uint8 *bits, NodeId id)
+{
+	bits[id / 8] |= 1 << id % 8;
+}
+
+static const char *
+list_name(NodeRole role)
+{
+	return role == NODE_FREE	 ? "the free list"
+		   : role == NODE_VERTEX ? "the spine"
+								 : "a chain of twins";
+}
+
+/* Blames a node's page, or the metapage for NO_NODE. */
+static void
+node_corrupt(const Survey *survey, NodeId id, const char *problem)
+{
+	const Store *store = survey->store;
+
+	store_corrupt(store->index,
+				  id == NO_NODE ? META_BLOCK
+								: layout_node_block(&store->layout, id),
+				  problem);
+}
+
+static void
+check_block(const Store *store, BlockNumber block)
+{
+	Buffer buffer = ReadBufferExtended(store->index, MAIN_FORKNUM, block,
+									   RBM_NORMAL, store->strategy);
+	const PageTrailer *trailer = page_trailer(BufferGetPage(buffer));
+	bool for_codes = layout_is_code_block(&store->layout, block);
+	const char *problem;
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	problem = check_page(BufferGetPage(buffer), block);
+	if (problem == NULL && (trailer->kind == PAGE_META ||
+							(trailer->kind == PAGE_CODES) != for_codes))
+		problem = "The page is of the wrong kind.";
+	if (problem == NULL && for_codes && store->meta.trained &&
+		trailer->stamp != store->meta.generation)
+		problem = "The codes are not those of the current quantizer.";
+	UnlockReleaseBuffer(buffer);
+	if (problem != NULL)
+		store_corrupt(store->index, block, problem);
+}
+
+/* The centre and the sample. */
+static void
+check_floats(const Store *store, const Blob *blob)
+{
+	float values[PAGE_CAPACITY / sizeof(float)];
+
+	StaticAssertStmt(sizeof(values) == PAGE_CAPACITY, "floats fill a page");
+	for (uint64 offset = 0; offset < blob->size; offset += PAGE_CAPACITY)
+	{
+		Size size = Min(blob->size - offset, PAGE_CAPACITY);
+		uint32 data_page = blob->first_page + offset / PAGE_CAPACITY;
+
+		store_read_blob(store, blob, offset, size, values);
+		for (Size i = 0; i < size / sizeof(float); i++)
+			if (!isfinite(values[i]))
+				store_corrupt(store->index,
+							  layout_data_block(&store->layout, data_page),
+							  "A stored vector is not finite.");
+	}
+}
+
+static void
+check_model(const Store *store)
+{
+	void *model;
+
+	if (!store->meta.trained)
+		return;
+	store_forget_model(store);
+	model = store_model(store);
+	if (model == NULL)
+		store_corrupt(
+			store->index,
+			layout_data_block(&store->layout, store->meta.model.first_page),
+			"The quantizer is not the one that the metapage names.");
+	store_forget_model(store);
+	pfree(model);
+}
+
+static void
+visit_nodes(Survey *survey, uint32 data_page, NodeVisitor visit)
+{
+	const Layout *layout = &survey->store->layout;
+	NodeId first = data_page * layout->page_nodes;
+	PGAlignedBlock copy;
+
+	if (store_copy_nodes(survey->store, data_page, copy.data))
+		for (NodeId id = first; id < first + layout->page_nodes; id++)
+			visit(survey, id, page_node(copy.data, layout, id));
+}
+
+static void
+note_node(Survey *survey, NodeId id, const DiskNode *node)
+{
+	if (node->role == NODE_FREE)
+		return;
+	set_bit(survey->used, id);
+	if (node->deleted || !ItemPointerIsValid(&node->row))
+		return;
+	row_check_add_node(survey->rows, node,
+					   layout_node_block(&survey->store->layout, id));
+	survey->node_rows++;
+}
+
+static void
+check_pages(Survey *survey)
+{
+	const Store *store = survey->store;
+	BlockNumber length = RelationGetNumberOfBlocks(store->index);
+	uint32 data_page = 0;
+
+	if (length < store->meta.nblocks)
+		store_corrupt(store->index, length, "The index's file ends too soon.");
+	for (BlockNumber block = 1; block < store->meta.nblocks; block++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		check_block(store, block);
+		if (!layout_is_code_block(&store->layout, block))
+			visit_nodes(survey, data_page++, note_node);
+	}
+}
+
+/* Takes one step along a list of nodes in "role", into "node". */
+static void
+follow(Survey *survey, NodeId from, NodeId id, NodeRole role, DiskNode *node)
+{
+	const char *problem = NULL;
+
+	CHECK_FOR_INTERRUPTS();
+	if (!store_read_node(survey->store, id, node))
+		problem = "does not exist";
+	else if (node->role != role)
+		problem = "does not belong there";
+	else if (bit_is_set(survey->listed, id))
+		problem = "it has passed already";
+	if (problem != NULL)
+		node_corrupt(survey, from,
+					 psprintf("A link of %s leads to node %u, which %s.",
+							  list_name(role), id, problem));
+	set_bit(survey->listed, id);
+}
+
+static void
+check_twins(Survey *survey, NodeId vertex, const DiskNode *original,
+			DiskNode *twin)
+{
+	for (NodeId from = vertex, id = original->twin; id != NO_NODE;
+		 from = id, id = twin->next)
+	{
+		follow(survey, from, id, NODE_TWIN, twin);
+		if (twin->deleted)
+			continue;
+		if (twin->neighbors[0] != vertex)
+			node_corrupt(survey, id,
+						 psprintf("Twin %u names vertex %u, but is on the "
+								  "chain of vertex %u.",
+								  id, twin->neighbors[0], vertex));
+		if (!node_same_vector(twin, original, &survey->store->layout))
+			node_corrupt(survey, id,
+						 psprintf("Twin %u has another vector than vertex %u.",
+								  id, vertex));
+	}
+}
+
+/* Scans pass over a deleted vertex, so its twins do not count as reached. */
+static void
+check_list(Survey *survey, NodeId head, NodeRole role)
+{
+	DiskNode *node = store_new_node(survey->store);
+	DiskNode *twin = store_new_node(survey->store);
+
+	for (NodeId from = NO_NODE, id = head; id != NO_NODE;
+		 from = id, id = node->next)
+	{
+		follow(survey, from, id, role, node);
+		if (node_is_linkable(node))
+			check_twins(survey, id, node, twin);
+	}
+}
+
+/* After the lists have been walked. */
+static void
+check_links(Survey *survey, NodeId id, const DiskNode *node)
+{
+	if (node->role != NODE_FREE && node->deleted)
+		return;
+	if (!bit_is_set(survey->listed, id))
+		node_corrupt(survey, id,
+					 psprintf("Node %u is missing from %s.", id,
+							  list_name(node->role)));
+
+	for (int i = 0; node->role == NODE_VERTEX && i < node->degree; i++)
+	{
+		NodeId other = node->neighbors[i];
+
+		if (other >= survey->store->node_limit ||
+			!bit_is_set(survey->used, other))
+			node_corrupt(survey, id,
+						 psprintf("Node %u has an edge to node %u, which is "
+								  "not in use.",
+								  id, other));
+	}
+}
+
+static void
+check_row_list(Survey *survey, RowListKind kind)
+{
+	const Store *store = survey->store;
+	const RowList *list = &store->meta.lists[kind];
+	bool filling_found = !BlockNumberIsValid(list->first);
+	RowPage *page = palloc(PAGE_CAPACITY);
+
+	/* row_list_read() would take a link past the end for the list's end. */
+	for (BlockNumber block = list->first; BlockNumberIsValid(block);)
+	{
+		Buffer buffer =
+			store_read_page(store, block, PAGE_ROWS, BUFFER_LOCK_SHARE);
+		BlockNumber next = page_trailer(BufferGetPage(buffer))->next;
+
+		memcpy(page, PageGetContents(BufferGetPage(buffer)), PAGE_CAPACITY);
+		UnlockReleaseBuffer(buffer);
+		CHECK_FOR_INTERRUPTS();
+
+		for (int i = 0; i < page->count; i++)
+			row_check_add_listed(survey->rows, &page->rows[i], kind, block);
+		survey->listed_rows += page->count;
+		filling_found |= block == list->filling;
+		block = next;
+	}
+	if (!filling_found)
+		store_corrupt(store->index, META_BLOCK,
+					  "A list of rows is filled at a page that is not on it.");
+}
+
+/* Nobody may change the index meanwhile.  Its entries are added to "rows". */
+void
+verify_structure(const Store *store, RowCheck *rows)
+{
+	const Meta *meta = &store->meta;
+	Survey survey = {.store = store,
+					 .rows = rows,
+					 .used = palloc0(store->node_limit / 8 + 1),
+					 .listed = palloc0(store->node_limit / 8 + 1)};
+
+	check_pages(&survey);
+	check_floats(store, &meta->centre);
+	check_floats(store, &meta->sample);
+	check_model(store);
+
+	check_list(&survey, meta->spine, NODE_VERTEX);
+	check_list(&survey, meta->free_nodes, NODE_FREE);
+	for (uint32 page = 0; page < store->data_pages; page++)
+		visit_nodes(&survey, page, check_links);
+	for (int kind = 0; kind < ROW_LISTS; kind++)
+		check_row_list(&survey, kind);
+
+	if (meta->rows < survey.node_rows ||
+		meta->listed_rows < survey.listed_rows)
+		store_corrupt(store->index, META_BLOCK,
+					  "The metapage counts fewer rows than the index holds.");
+	pfree(survey.used);
+	pfree(survey.listed);
+}
