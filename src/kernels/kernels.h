@@ -2,9 +2,9 @@
  * kernels.h
  *	  Distance and table kernels, chosen at run time for the CPU.
  *
- * Kernels accept any length from 1 and any alignment, and read nothing past
- * the end of an array.  Versions may add in different orders, so their float
- * results differ in the last bits.
+ * Kernels accept any length from 1, a void pointer at any alignment, and read
+ * nothing past the end of an array.  Versions may add in different orders, so
+ *their float results differ in the last bits.
  */
 #ifndef KERNELS_H
 #define KERNELS_H

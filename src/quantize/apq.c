@@ -4,7 +4,8 @@
  *
  * Starting from the k-means solution, we alternate between assigning rows and
  * moving each pivot down its gradient.  The held-out queries judge every
- * round.  If none gains, the encoder is left to choose nearest pivots.
+ * round, and we undo the first that does not gain.  If that is the very first,
+ * the encoder is left to choose nearest pivots.
  */
 #include <math.h>
 #include <string.h>
@@ -12,9 +13,6 @@
 #include "quantize/training.h"
 
 #define MAX_ROUNDS 6
-
-/* Rounds in a row that may fail to gain. */
-#define PATIENCE 2
 
 /* The longest step, as a share of the pivot's distance from its rows. */
 #define STEP 1.0
@@ -200,31 +198,32 @@ descend(Descent *descent)
 	Team *team = training->team;
 	const Model *model = training->model;
 	size_t bytes = sizeof(uint16_t) * PIVOTS * model->head->components;
-	int best = -1;
+	int round;
 
-	copy_in_step(team, descent->best_pivots, model->pivots, bytes);
-	for (int round = 0; round < MAX_ROUNDS && round <= best + PATIENCE;
-		 round++)
+	for (round = 0; round < MAX_ROUNDS; round++)
 	{
-		team_foreach (team, range, round > 0 ? model->head->chunks : 0, 1)
-			step_chunk(descent, range.begin);
+		copy_in_step(team, descent->best_pivots, model->pivots, bytes);
+		if (round > 0)
+		{
+			team_foreach (team, range, model->head->chunks, 1)
+				step_chunk(descent, range.begin);
+		}
 		encoder_index_pivots(training->encoder, team);
 		assign_rows(descent, descent->penalties);
-		if (round_gains(descent))
+		if (!round_gains(descent))
 		{
-			best = round;
-			copy_in_step(team, descent->best_pivots, model->pivots, bytes);
-			copy_in_step(team, descent->best_penalties, descent->penalties,
-						 training->nheld * sizeof(float));
+			copy_in_step(team, model->pivots, descent->best_pivots, bytes);
+			encoder_index_pivots(training->encoder, team);
+			break;
 		}
+		copy_in_step(team, descent->best_penalties, descent->penalties,
+					 training->nheld * sizeof(float));
 		team_advance(team,
 					 PROGRESS_KMEANS + (PROGRESS_DONE - PROGRESS_KMEANS) *
-										   (round + 1) / (MAX_ROUNDS + 1),
+										   (round + 1) / MAX_ROUNDS,
 					 PROGRESS_DONE);
 	}
-	copy_in_step(team, model->pivots, descent->best_pivots, bytes);
-	encoder_index_pivots(training->encoder, team);
-	return best >= 0;
+	return round > 0;
 }
 
 /* Improves the pivots, and readies the encoder.  Needs relevance_fit. */

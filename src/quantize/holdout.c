@@ -95,7 +95,7 @@ holdout_affinity(const Training *training)
 	return weight > 0 ? fmin(fmax(sum / weight, 0), 1) : 1;
 }
 
-/* The mean logarithm of the list size that a scan needs for each neighbor. */
+/* Grows as the logarithm of the list that a scan needs for each neighbor. */
 static float
 penalty_of(const Training *training, const CodeTable *table,
 		   const uint8_t *codes, const uint32_t *truth)
@@ -125,7 +125,7 @@ penalty_of(const Training *training, const CodeTable *table,
 		}
 	}
 	for (int t = 0; t < TRUE_NEIGHBORS; t++)
-		penalty += logf(fmaxf(ranks[t], TRUE_NEIGHBORS));
+		penalty += logf(ranks[t] + TRUE_NEIGHBORS);
 	return penalty / TRUE_NEIGHBORS;
 }
 

@@ -63,7 +63,7 @@ quantizer_code_size(int chunks)
 
 extern int quantizer_default_chunks(int dims);
 
-/* Loads OpenBLAS, which training and encoder_run need.  NULL, or why not. */
+/* Loads OpenBLAS, which only training needs.  NULL, or why not. */
 extern const char *quantizer_load_blas(void);
 
 /* More rows or queries than these would not improve the codes. */

@@ -13,7 +13,7 @@
 #include "quantize/training.h"
 
 /* T gives the average row this many times phi queries to choose from. */
-#define CHOICE 6
+#define CHOICE 3
 
 /* Rows that the radii are estimated on. */
 #define RADIUS_ROWS 4096
