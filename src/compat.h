@@ -48,6 +48,7 @@ typedef RelFileNode RelFileLocator;
 	((routine)->amcanbuildparallel = true)
 #define compat_restrict_search_path() RestrictSearchPath()
 #else
+#define AmAutoVacuumWorkerProcess() IsAutoVacuumWorkerProcess()
 #define compat_can_build_parallel(routine) ((void) 0)
 #define compat_restrict_search_path() ((void) 0)
 #endif

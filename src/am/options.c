@@ -6,6 +6,7 @@
 
 #include "access/reloptions.h"
 #include "utils/guc.h"
+#include "utils/memutils.h"
 #include "utils/varlena.h"
 
 #include "am/column.h"

@@ -16,10 +16,11 @@
 Points
 points_alloc(Team *team, uint32_t count, int dims, bool bytes)
 {
-	size_t size = sizeof(Point) + dims * (bytes ? 1 : sizeof(float));
+	Points points = {dims, bytes};
+	size_t size = points_record_size(&points);
 	size_t unit = size > 96 ? 64 : 16;
-	Points points = {dims, bytes, (size + unit - 1) / unit * unit, NULL};
 
+	points.stride = (size + unit - 1) / unit * unit;
 	points.records = team_alloc(team, count, points.stride);
 	return points;
 }

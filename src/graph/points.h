@@ -39,6 +39,13 @@ points_at(const Points *points, NodeId id)
 	return (Point *) (points->records + id * points->stride);
 }
 
+/* The bytes of a record that are in use. */
+static inline size_t
+points_record_size(const Points *points)
+{
+	return sizeof(Point) + points->dims * (points->bytes ? 1 : sizeof(float));
+}
+
 static inline Ruler
 points_ruler(const Points *points)
 {

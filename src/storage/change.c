@@ -127,10 +127,7 @@ change_new_page(Change *change, PageKind kind, uint32 *data_page)
 	Page page;
 
 	if ((uint64) store->node_limit + store->layout.page_nodes > MAX_NODES)
-		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-				errmsg("index \"%s\" cannot hold more than %d rows",
-					   RelationGetRelationName(store->index), MAX_NODES),
-				errhint("Partition the table."));
+		store_refuse_rows(store->index);
 
 	if (layout_is_code_block(&store->layout, meta->nblocks))
 		page_trailer(append_block(change, PAGE_CODES))->stamp =

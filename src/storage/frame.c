@@ -155,6 +155,21 @@ frame_place_query(const Frame *frame, const float *projected, float *placed)
 	return true;
 }
 
+/* The unit vector that points where a placed one did before it was centred. */
+void
+frame_direction(const Frame *frame, const float *placed, float *direction)
+{
+	int width = frame->shape.width;
+	double factor;
+
+	for (int i = 0; i < width; i++)
+		direction[i] =
+			(float) clamp(placed[i] + frame->centre[i] / frame->unit, FLT_MAX);
+	factor = 1 / Max(vector_norm(direction, width), DBL_MIN);
+	for (int i = 0; i < width; i++)
+		direction[i] = (float) (direction[i] * factor);
+}
+
 /* The value of DiskNode.norm. */
 float
 frame_norm(const Frame *frame, const float *projected)

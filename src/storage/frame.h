@@ -30,6 +30,8 @@ extern bool frame_place(const Frame *frame, const float *projected,
 						float *placed);
 extern bool frame_place_query(const Frame *frame, const float *projected,
 							  float *placed);
+extern void frame_direction(const Frame *frame, const float *placed,
+							float *direction);
 extern float frame_norm(const Frame *frame, const float *projected);
 extern void frame_fill_node(const Frame *frame, const Layout *layout,
 							const float *vector, DiskNode *node, float *placed);

@@ -6,6 +6,7 @@
 
 #include "miscadmin.h"
 #include "storage/lmgr.h"
+#include "utils/memutils.h"
 
 #include "quantize/quantizer.h"
 #include "storage/page_check.h"
@@ -30,6 +31,16 @@ store_corrupt(Relation index, BlockNumber block, const char *problem)
 			errmsg("index \"%s\" is corrupted at block %u",
 				   RelationGetRelationName(index), block),
 			errdetail_internal("%s", problem), errhint("Please REINDEX it."));
+	pg_unreachable();
+}
+
+void
+store_refuse_rows(Relation index)
+{
+		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+				errmsg("index \"%s\" cannot hold more than %d rows",
+					   RelationGetRelationName(index), MAX_NODES),
+				errhint("Partition the table."));
 	pg_unreachable();
 }
 

@@ -54,6 +54,7 @@ extern void store_read_blob(const Store *store, const Blob *blob,
 
 extern void store_corrupt(Relation index, BlockNumber block,
 						  const char *problem) __attribute__((noreturn));
+extern void store_refuse_rows(Relation index) __attribute__((noreturn));
 
 static inline DiskNode *
 store_new_node(const Store *store)

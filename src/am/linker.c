@@ -1,0 +1,167 @@
+/*
+ * linker.c
+ *	  Linking a vertex into the stored graph.
+ *
+ * Edges are chosen from private copies with no lock held, and each change is
+ * then made to one page.  An edge lost to a race costs a little recall and
+ * never a row, since the spine reaches every vertex.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "am/linker.h"
+#include "am/search.h"
+#include "graph/neighbors.h"
+
+/*
+ * Makes the edit that gives member 0 the best "limit" of the other members as
+ * its edges, besides those from the sample.
+ */
+void
+linker_choose_again(Pool *pool, int limit, EdgeEdit *edit)
+{
+	int degree = pool_prune(pool, limit, edit->add);
+	const DiskNode *node = pool_node(pool, 0);
+
+	for (int i = 0; i < degree; i++)
+		edit->add[i] = pool->ids[edit->add[i]];
+	edit->nadd = degree;
+	edit->stitch = false;
+	for (int i = 0; i < node->degree - node->stitched; i++)
+		if (!ids_contain(edit->add, degree, node->neighbors[i]) &&
+			!ids_contain(edit->remove, edit->nremove, node->neighbors[i]))
+			edit->remove[edit->nremove++] = node->neighbors[i];
+}
+
+/* A full node is pruned to less than its limit, to make that rare. */
+static void
+link_back(Store *store, Pool *scratch, const Pool *pool, int member, NodeId id)
+{
+	const DiskNode *node = pool_node(pool, member);
+	int limit = store->meta.shape.max_neighbors;
+	EdgeEdit edit;
+
+	CHECK_FOR_INTERRUPTS();
+	if (ids_contain(node->neighbors, node->degree, id))
+		return;
+	edit.nremove = 0;
+	edit.nadd = 1;
+	edit.add[0] = id;
+	edit.stitch = false;
+
+	if (node->degree == limit)
+	{
+		int plain = node->degree - node->stitched;
+
+		scratch->count = 0;
+		pool_add(scratch, pool->ids[member], node);
+		pool_add(scratch, id, pool_node(pool, 0));
+		for (int i = 0; i < plain; i++)
+			(void) pool_read(scratch, node->neighbors[i]);
+
+		/* The sample's oldest edges give way if they crowd out the others. */
+		for (int i = 0; i < node->stitched - limit / 2; i++)
+			edit.remove[edit.nremove++] = node->neighbors[plain + i];
+		linker_choose_again(scratch, plain + edit.nremove - limit / 8, &edit);
+	}
+	links_edit(store, pool->ids[member], &edit);
+}
+
+static void
+link_all_back(Store *store, const Pool *pool, const NodeId *members, int count,
+			  NodeId id)
+{
+	Pool *scratch = pool_create(store);
+
+	for (int i = 0; i < count; i++)
+		link_back(store, scratch, pool, (int) members[i], id);
+}
+
+/* Searches for the row that a placed vector belongs to. */
+static Search *
+search_near(const Codes *codes, const float *placed)
+{
+	const Frame *frame = &codes->store->frame;
+	int width = frame->shape.width;
+	float *query;
+
+	if (frame->shape.metric != METRIC_INNER_PRODUCT)
+		return search_begin(codes, placed);
+
+	query = palloc(width * sizeof(float));
+	frame_direction(frame, placed, query);
+	return search_begin(codes, query);
+}
+
+/* The caller shares LOCK_WRITERS, and the index has a centre. */
+void
+linker_insert(Store *store, const float *vector, ItemPointer row)
+{
+	const Shape shape = store->meta.shape;
+	Codes codes = codes_open(store, true);
+	Pool *pool = pool_create(store);
+	DiskNode *node = store_new_node(store);
+	float *placed = palloc(shape.width * sizeof(float));
+	uint8 *code = NULL;
+	NodeId members[MAX_DEGREE];
+	Search *search;
+	NodeId id;
+
+	frame_fill_node(&store->frame, &store->layout, vector, node, placed);
+	node->row = *row;
+	if (codes.quantizer != NULL)
+	{
+		code = palloc(store->layout.code_size);
+		quantizer_encode(codes.quantizer, placed,
+						 palloc(quantizer_space(codes.quantizer)), code);
+	}
+
+	pool_add(pool, NO_NODE, node);
+	search = search_near(&codes, placed);
+	while (search_next(search, shape.build_list_size))
+	{
+		if (node_same_vector(node, search->node, &store->layout) &&
+			links_add_twin(store, node, code, search->id))
+			return;
+		pool_add(pool, search->id, search->node);
+	}
+
+	node->degree = pool_prune(pool, shape.max_neighbors, members);
+	for (int i = 0; i < node->degree; i++)
+		node->neighbors[i] = pool->ids[members[i]];
+	id = links_add_vertex(store, node, code,
+						  node->degree > 0 ? node->neighbors[0] : NO_NODE);
+	link_all_back(store, pool, members, node->degree, id);
+}
+
+/* Finds new edges for a vertex that VACUUM has left with too few. */
+void
+linker_relink(Store *store, NodeId id)
+{
+	const Shape shape = store->meta.shape;
+	Codes codes = codes_open(store, false);
+	Pool *pool = pool_create(store);
+	float *placed = palloc(shape.width * sizeof(float));
+	NodeId members[MAX_DEGREE];
+	EdgeEdit edit = {0};
+	const DiskNode *node;
+	Search *search;
+
+	if (!pool_read(pool, id))
+		return;
+	node = pool_node(pool, 0);
+	kernels.widen[shape.element](node_vector(node, &store->layout), node->scale,
+								 placed, shape.width);
+
+	search = search_near(&codes, placed);
+	while (search_next(search, shape.build_list_size / 2))
+		if (search->id != id)
+			pool_add(pool, search->id, search->node);
+
+	edit.nadd = pool_prune(pool, shape.max_neighbors / 2, members);
+	for (int i = 0; i < edit.nadd; i++)
+		edit.add[i] = pool->ids[members[i]];
+	links_edit(store, id, &edit);
+	link_all_back(store, pool, members, edit.nadd, id);
+}

@@ -1,0 +1,19 @@
+/*
+ * ranking.h
+ *	  The rows that have nodes, in the order of their distance from a query.
+ */
+#ifndef RANKING_H
+#define RANKING_H
+
+#include "am/recheck.h"
+#include "am/search.h"
+
+typedef struct Ranking Ranking;
+
+extern Ranking *ranking_begin(Store *store, const float *query,
+							  Recheck *recheck);
+extern bool ranking_next(Ranking *ranking, ItemPointer row);
+extern SearchCounts ranking_counts(const Ranking *ranking);
+extern void ranking_end(Ranking *ranking);
+
+#endif /* RANKING_H */

@@ -1,0 +1,18 @@
+/*
+ * recheck.h
+ *	  A row's exact distance, from the table.
+ */
+#ifndef RECHECK_H
+#define RECHECK_H
+
+#include "access/genam.h"
+
+#include "am/bounds.h"
+
+typedef struct Recheck Recheck;
+
+extern Recheck *recheck_begin(IndexScanDesc scan);
+extern bool recheck_row(Recheck *recheck, ItemPointerData row, Bounds *bounds);
+extern void recheck_end(Recheck *recheck);
+
+#endif /* RECHECK_H */

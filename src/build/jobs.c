@@ -1,0 +1,111 @@
+/*
+ * jobs.c
+ *	  The two jobs of a build, step by step.
+ */
+#include "postgres.h"
+
+#include "utils/memutils.h"
+
+#include "am/effort.h"
+#include "am/restitch.h"
+#include "build/state.h"
+
+/* Queries searched for at once, before the leader joins their answers. */
+#define STITCH_BATCH 128
+
+static void
+stitch_partitions(Team *team, const Build *build, Store *store)
+{
+	const BuildShared *shared = build->shared;
+	uint32 queries = Min(shared->queries - shared->meta.held_out,
+						 shared->plan.rows / MAX_QUERY_SHARE);
+	Size mark = team->used;
+	Answers *answers = team_alloc(team, STITCH_BATCH, sizeof(Answers));
+	Codes codes = codes_open(store, false);
+	MemoryContext context = AllocSetContextCreate(
+		CurrentMemoryContext, "ooddiskann stitch", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+
+	progress_phase(team, PHASE_STITCH, queries);
+	for (uint32 first = 0; first < queries; first += STITCH_BATCH)
+	{
+		uint32 count = Min(STITCH_BATCH, queries - first);
+
+		team_foreach (team, range, count, 1)
+		{
+			float *query = palloc(shared->meta.shape.width * sizeof(float));
+
+			spill_read(&build->spills[SPILL_QUERIES],
+					   shared->meta.held_out + first + range.begin, 1, query);
+			restitch_search(&codes, query, &answers[range.begin]);
+			MemoryContextReset(context);
+		}
+		for (uint32 i = 0; i < count && team->rank == 0; i++)
+			restitch_apply(store, &answers[i]);
+		team_advance(team, first + count, queries);
+		team_barrier(team);
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	team->used = mark;
+}
+
+static void
+make_index(Team *team, Build *build)
+{
+	const BuildShared *shared = build->shared;
+	const BuildPlan *plan = &shared->plan;
+	Partition *partitions = team_alloc(team, plan->partitions, sizeof(Partition));
+	Store *store;
+
+	divide_rows(team, build, partitions);
+	for (uint32 number = 0; number < plan->partitions; number++)
+		if (partitions[number].counts[HOME] + partitions[number].counts[GUEST] > 0)
+			link_partition(team, build, partitions, number);
+	write_nodes(team, build, merge_partitions(team, build, partitions));
+
+	store = store_open(build->index);
+	if (plan->partitions > 1 && shared->meta.shape.query_edges)
+		stitch_partitions(team, build, store);
+	progress_phase(team, PHASE_CALIBRATE, plan->rows);
+	effort_calibrate_held_out(team, store);
+}
+
+static void
+measure_make(Team *team, const BuildShared *shared)
+{
+	(void) team_alloc(team, shared->plan.partitions, sizeof(Partition));
+	divide_measure(team, shared);
+	link_measure(team, shared);
+	merge_measure(team, shared);
+	write_measure(team, shared);
+	if (shared->plan.train)
+		effort_measure_memory(team, shared->meta.shape.width,
+							  shared->meta.held_out);
+	if (shared->plan.partitions > 1)
+		(void) team_alloc(team, STITCH_BATCH, sizeof(Answers));
+}
+
+/* The bytes that a team of this size needs for a job. */
+Size
+job_memory(const BuildShared *shared, BuildJob job, int members)
+{
+	Team team = team_measuring(members);
+
+	if (job == JOB_READ)
+		read_measure(&team, shared);
+	else
+		measure_make(&team, shared);
+	return team.peak;
+}
+
+/* Called by every member. */
+void
+job_run(Build *build, BuildJob job, Team *team)
+{
+	team->advance = progress_advance;
+	if (job == JOB_READ)
+		read_table(team, build);
+	else
+		make_index(team, build);
+}
