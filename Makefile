@@ -11,15 +11,11 @@ OBJS = $(patsubst %.c,%.o,$(call in_root,src/*/*.c))
 REGRESS = $(basename $(notdir $(filter-out sql/ooddiskann--%,$(call in_root,sql/*.sql))))
 REGRESS_OPTS = --load-extension=vector --load-extension=ooddiskann
 
-# Only what is marked PGDLLEXPORT leaves the library, as from PostgreSQL 16 on.
 PG_CPPFLAGS = -I$(ROOT)/src
-PG_CFLAGS = -fvisibility=hidden -ftree-vectorize -fno-math-errno
-SHLIB_LINK = -lm -ldl
+PG_CFLAGS = -fno-semantic-interposition -ftree-vectorize -fno-math-errno
+SHLIB_LINK = -lm -ldl -Wl,--version-script=$(ROOT)/src/exports.map
 
 PG_CONFIG ?= pg_config
-ifneq ($(filter 15.% 15devel,$(shell $(PG_CONFIG) --version)),)
-PG_CPPFLAGS += -DPGDLLEXPORT='__attribute__((visibility("default")))'
-endif
 
 # "make with_libaio=no" leaves direct reads out.
 with_libaio ?= $(shell $(CC) -E -include libaio.h -x c /dev/null >/dev/null 2>&1 && echo yes)
