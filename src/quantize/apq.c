@@ -17,8 +17,12 @@
 /* The longest step, as a share of the pivot's distance from its rows. */
 #define STEP 1.0
 
-/* A gain counts if it is this many standard errors. */
+/*
+ * A gain counts if it is this many standard errors, and shortens the search
+ * list by this share: less would not repay the slower encoding.
+ */
 #define SIGNIFICANCE 1.5
+#define MIN_GAIN 0.01
 
 #define PREFETCH_ROWS 4
 
@@ -176,7 +180,7 @@ round_gains(const Descent *descent)
 		sum += gain;
 		squares += gain * gain;
 	}
-	return sum > SIGNIFICANCE * sqrt(squares);
+	return sum > SIGNIFICANCE * sqrt(squares) && sum > MIN_GAIN * count;
 }
 
 /* The leader copies, once all members have finished reading. */
