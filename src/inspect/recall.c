@@ -103,16 +103,11 @@ fetched_distance(Measurement *run, Datum query, Datum *distance)
 	return true;
 }
 
-/*
- * Counts the right rows among those that LIMIT would take.  Like the executor,
- * this reads on until the scan's lower bound has passed the last of them.
- */
+/* Counts the right rows among those that LIMIT would take. */
 static int
 count_found(Measurement *run, IndexScanDesc scan, int number)
 {
 	binaryheap *exact = run->nearest[number];
-	binaryheap *taken =
-		binaryheap_allocate(exact->bh_size, compare_distances, NULL);
 	Datum query = run->queries[number];
 	Datum distance;
 	ScanKeyData key;
@@ -122,21 +117,17 @@ count_found(Measurement *run, IndexScanDesc scan, int number)
 								   InvalidOid, InvalidOid, &run->distance,
 								   query);
 	index_rescan(scan, NULL, 0, &key, 1);
-	while (index_getnext_slot(scan, ForwardScanDirection, run->slot) &&
-		   fetched_distance(run, query, &distance))
+	for (int taken = 0; taken < exact->bh_size; taken++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		keep_least(taken, distance);
-		if (taken->bh_size == taken->bh_space &&
-			(!scan->xs_recheckorderby ||
-			 compare_distances(binaryheap_first(taken),
-							   scan->xs_orderbyvals[0], NULL) <= 0))
+		if (!index_getnext_slot(scan, ForwardScanDirection, run->slot) ||
+			!fetched_distance(run, query, &distance))
 			break;
-	}
 
-	while (!binaryheap_empty(taken))
-		found += is_within(binaryheap_remove_first(taken), exact);
-	binaryheap_free(taken);
+		/* Our scans leave no reordering to the executor. */
+		Assert(!scan->xs_recheckorderby);
+		found += is_within(distance, exact);
+	}
 	return found;
 }
 

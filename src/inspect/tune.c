@@ -7,13 +7,13 @@
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "portability/instr_time.h"
-#include "tcop/utility.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
 #include "am/effort.h"
 #include "am/options.h"
 #include "am/search.h"
+#include "am/solo.h"
 #include "inspect/result.h"
 #include "inspect/target.h"
 
@@ -55,7 +55,7 @@ calibrate(const Codes *codes, const Sample *queries)
 	Team team = team_measuring(1);
 
 	effort_measure_memory(&team, queries->dims, queries->count);
-	team = team_of_one(palloc(team.peak), team.peak);
+	team = solo_team(team.peak);
 	return effort_calibrate(&team, codes, queries->vectors, queries->count);
 }
 
