@@ -291,58 +291,71 @@ allocate(Fit *fit)
 	fit->indexes = room(team, fit->index_size, sizeof(int));
 }
 
-/*
- * Sets the matrices and the chunks.  This fixes the quantizer's layout, so it
- * renews the Model.
+/* Sets the chunks.  This fixes the quantizer's layout, so it renews the Model.
  */
+static void
+settle_layout(const Fit *fit, const ChunkingRoom *room)
+{
+	const Training *training = fit->training;
+	Model *model = training->model;
+
+	if (training->team->rank == 0)
+	{
+		if (fit->rotate)
+			chunking_balanced(training, room, fit->variances, fit->order);
+		else
+			chunking_even(model);
+		model->head->components = model->chunk_start[model->head->chunks];
+		model->head->matrices = fit->metric ? 2 : fit->rotate;
+	}
+	team_barrier(training->team);
+	*model = model_of(model->head);
+}
+
+static void
+fit_matrices(const Fit *fit, const ChunkingRoom *room)
+{
+	Team *team = fit->training->team;
+
+	team_foreach (team, range, fit->blocks, 1)
+	{
+		Block block = block_of(fit, range.begin);
+
+		fit_block(fit, &block);
+		team_advance(team, PROGRESS_TRANSFORM * range.end / fit->blocks,
+					 PROGRESS_DONE);
+	}
+	settle_layout(fit, room);
+	team_foreach (team, range, fit->training->model->head->components, 64)
+	{
+		for (size_t i = range.begin; i < range.end; i++)
+			store_component(fit, i);
+	}
+}
+
+/* Sets the chunks, and the matrices if the quantizer has any. */
 void
 transform_fit(Training *training)
 {
 	Team *team = training->team;
 	const QuantizerSpec *spec = &training->spec;
-	Model *model = training->model;
 	size_t mark = team->used;
 	ChunkingRoom room = chunking_allocate(team, spec);
-	Fit fit = {.training = training, .rotate = spec_rotates(spec)};
+	Fit fit = {
+		.training = training,
+		.span = training->span,
+		.blocks = (spec->dims + training->span - 1) / training->span,
+		.rotate = spec_rotates(spec),
+		.metric = spec->query_metric && training->nqueries > 0,
+	};
 
-	fit.metric = spec->query_metric && training->nqueries > 0;
-	fit.span = training->span;
-	fit.blocks = (spec->dims + fit.span - 1) / fit.span;
 	if (fit.rotate || fit.metric)
+	{
 		allocate(&fit);
-	else
-		fit.blocks = 0;
-	if (is_measuring(training))
-	{
-		team->used = mark;
-		return;
+		if (!is_measuring(training))
+			fit_matrices(&fit, &room);
 	}
-
-	team_foreach (team, range, fit.blocks, 1)
-	{
-		Block block = block_of(&fit, range.begin);
-
-		fit_block(&fit, &block);
-		team_advance(team, PROGRESS_TRANSFORM * range.end / fit.blocks,
-					 PROGRESS_DONE);
-	}
-	if (team->rank == 0)
-	{
-		if (fit.rotate)
-			chunking_balanced(training, &room, fit.variances, fit.order);
-		else
-			chunking_even(model);
-		model->head->components = model->chunk_start[spec->chunks];
-		model->head->matrices = fit.metric ? 2 : fit.rotate;
-	}
-	team_barrier(team);
-
-	*model = model_of(model->head);
-	team_foreach (team, range, fit.blocks > 0 ? model->head->components : 0,
-				  64)
-	{
-		for (size_t i = range.begin; i < range.end; i++)
-			store_component(&fit, i);
-	}
+	else if (!is_measuring(training))
+		settle_layout(&fit, &room);
 	team->used = mark;
 }
