@@ -223,7 +223,7 @@ fit_block(const Fit *fit, const Block *block)
 	int n = block->n;
 	size_t bytes = sizeof(float) * n * n;
 
-	if (fit->metric)
+	if (block->queries != NULL)
 		fit_metric(fit, block);
 	if (fit->rotate)
 		fit_axes(fit, block);
@@ -231,7 +231,7 @@ fit_block(const Fit *fit, const Block *block)
 		set_identity(fit->axes, n);
 
 	memcpy(block->rows, fit->axes, bytes);
-	if (fit->metric)
+	if (block->queries != NULL)
 	{
 		blas.strmm("L", "L", "N", "N", &n, &n, &one, block->queries, &n,
 				   block->rows, &n, 1, 1, 1, 1);
@@ -258,7 +258,7 @@ store_component(const Fit *fit, size_t component)
 	for (int i = 0; i < block.n; i++)
 	{
 		model->row_matrix[to + i] = half_from_float(block.rows[from + i]);
-		if (fit->metric)
+		if (block.queries != NULL)
 			model->query_matrix[to + i] =
 				half_from_float(block.queries[from + i]);
 	}
