@@ -27,7 +27,6 @@ linker_choose_again(Pool *pool, int limit, EdgeEdit *edit)
 	for (int i = 0; i < degree; i++)
 		edit->add[i] = pool->ids[edit->add[i]];
 	edit->nadd = degree;
-	edit->stitch = false;
 	for (int i = 0; i < node->degree - node->stitched; i++)
 		if (!ids_contain(edit->add, degree, node->neighbors[i]) &&
 			!ids_contain(edit->remove, edit->nremove, node->neighbors[i]))
@@ -48,7 +47,6 @@ link_back(Store *store, Pool *scratch, const Pool *pool, int member, NodeId id)
 	edit.nremove = 0;
 	edit.nadd = 1;
 	edit.add[0] = id;
-	edit.stitch = false;
 
 	if (node->degree == limit)
 	{
@@ -59,11 +57,7 @@ link_back(Store *store, Pool *scratch, const Pool *pool, int member, NodeId id)
 		pool_add(scratch, id, pool_node(pool, 0));
 		for (int i = 0; i < plain; i++)
 			(void) pool_read(scratch, node->neighbors[i]);
-
-		/* The sample's oldest edges give way if they crowd out the others. */
-		for (int i = 0; i < node->stitched - limit / 2; i++)
-			edit.remove[edit.nremove++] = node->neighbors[plain + i];
-		linker_choose_again(scratch, plain + edit.nremove - limit / 8, &edit);
+		linker_choose_again(scratch, plain - limit / 8, &edit);
 	}
 	links_edit(store, pool->ids[member], &edit);
 }

@@ -78,6 +78,12 @@ measure(const void *space, NodeId from, const NodeId *to, int count,
 	}
 }
 
+Ruler
+pool_ruler(const Pool *pool)
+{
+	return (Ruler){measure, pool};
+}
+
 /* Chooses edges for member 0 among the others, the nearest first. */
 int
 pool_prune(Pool *pool, int limit, NodeId *members)
@@ -93,7 +99,7 @@ pool_prune(Pool *pool, int limit, NodeId *members)
 	measure(pool, 0, others, count, distances);
 	for (int i = 0; i < count; i++)
 		candidates[i] = (Neighbor){distances[i], others[i]};
-	degree = robust_prune((Ruler){measure, pool}, candidates, count,
+	degree = robust_prune(pool_ruler(pool), candidates, count,
 						  pool->store->meta.shape.alpha, limit, members);
 	pfree(distances);
 	pfree(others);

@@ -22,6 +22,7 @@ typedef struct Pool
 extern Pool *pool_create(const Store *store);
 extern void pool_add(Pool *pool, NodeId id, const DiskNode *node);
 extern bool pool_read(Pool *pool, NodeId id);
+extern Ruler pool_ruler(const Pool *pool);
 extern int pool_prune(Pool *pool, int limit, NodeId *members);
 
 static inline DiskNode *

@@ -209,7 +209,6 @@ plan_mend(Repair *repair, NodeId id, const DiskNode *node, Mend *mend)
 	mend->old_twin = node->twin;
 	mend->twin = skip_deleted(repair, node->twin);
 	mend->edit.nadd = mend->edit.nremove = 0;
-	mend->edit.stitch = false;
 	if (node->role == NODE_VERTEX)
 		mend_edges(repair, id, node, &mend->edit);
 	return mend->next != node->next || mend->twin != node->twin ||

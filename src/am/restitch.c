@@ -8,76 +8,44 @@
  */
 #include "postgres.h"
 
-#include "miscadmin.h"
 #include "port/pg_bitutils.h"
 
+#include "am/pool.h"
 #include "am/restitch.h"
 #include "am/search.h"
 #include "graph/neighbors.h"
-#include "graph/stitch.h"
 #include "storage/links.h"
 
 /* At most one insert in this many stitches a query. */
 #define MIN_INTERVAL 8
 
-/* Edges to its fellow answers that each answer should have. */
-#define FELLOW_EDGES 6
-
+/* Finds a query's "breadth" nearest vertices, and chooses their fellows. */
 void
-restitch_search(const Codes *codes, const float *projected, Answers *answers)
+restitch_choose(const Codes *codes, const float *projected, int breadth,
+				Stitch *stitch)
 {
-	const Shape *shape = &codes->store->meta.shape;
-	float *placed = palloc(shape->width * sizeof(float));
-	Neighbor nearest[MAX_DEGREE + 1];
+	const Store *store = codes->store;
+	float *placed = palloc(store->meta.shape.width * sizeof(float));
+	Pool *pool = pool_create(store);
+	Neighbor nearest[MAX_ANSWERS + 1];
 	Search *search;
 
-	(void) frame_place_query(&codes->store->frame, projected, placed);
+	(void) frame_place_query(&store->frame, projected, placed);
 	search = search_begin(codes, placed);
-	answers->count = 0;
-	while (search_next(search, 2 * shape->build_list_size))
+	stitch->count = 0;
+	while (search_next(search, breadth + store->meta.shape.build_list_size))
 	{
-		nearest[answers->count] = (Neighbor){search->score, search->id};
-		neighbors_sort(nearest, answers->count + 1);
-		answers->count += answers->count < shape->max_neighbors;
+		nearest[stitch->count] = (Neighbor){search->score, pool->count};
+		pool_add(pool, search->id, search->node);
+		neighbors_sort(nearest, stitch->count + 1);
+		stitch->count += stitch->count < breadth;
 	}
-	for (int i = 0; i < answers->count; i++)
-		answers->ids[i] = nearest[i].id;
-}
 
-/* A second call with the same answers changes nothing. */
-void
-restitch_apply(Store *store, const Answers *answers)
-{
-	int limit = store->meta.shape.max_neighbors;
-	DiskNode *node = store_new_node(store);
-
-	for (int i = 0; i < answers->count; i++)
-	{
-		EdgeEdit edit = {.stitch = true};
-		int wanted = Min(FELLOW_EDGES, limit / 4);
-		int plain;
-
-		CHECK_FOR_INTERRUPTS();
-		if (!store_read_node(store, answers->ids[i], node))
-			continue;
-		plain = node->degree - node->stitched;
-		for (int j = plain; j < node->degree; j++)
-			wanted -= ids_contain(answers->ids, answers->count,
-								  node->neighbors[j]);
-		edit.nadd =
-			stitch_choose((Ruler){0}, answers->ids[i], node->neighbors, node->degree,
-						  answers->ids, answers->count, wanted, edit.add);
-		if (edit.nadd == 0)
-			continue;
-
-		/* Room comes from the last plain edges, then from the oldest others. */
-		for (int oldest = node->degree - node->stitched;
-			 node->degree + edit.nadd - edit.nremove > limit;)
-			edit.remove[edit.nremove++] =
-				node->neighbors[plain > limit / 2 ? --plain : oldest++];
-		links_edit(store, answers->ids[i], &edit);
-	}
-	pfree(node);
+	for (int i = 0; i < stitch->count; i++)
+		stitch->answers[i] = nearest[i].id;
+	stitch_choose(pool_ruler(pool), stitch);
+	for (int i = 0; i < stitch->count; i++)
+		stitch->answers[i] = pool->ids[nearest[i].id];
 }
 
 /*
@@ -92,21 +60,24 @@ restitch_if_due(Store *store)
 	Size size = meta->shape.width * sizeof(float);
 	uint64 interval;
 	float *projected;
-	Answers answers;
+	Stitch stitch;
 	Codes codes;
 
 	if (queries == 0 || !meta->shape.query_edges || !meta->trained)
 		return;
+	queries = Min(queries, meta->rows / ROWS_PER_QUERY + 1);
 	interval = pg_nextpower2_64(Max(meta->rows / 4 / queries, MIN_INTERVAL));
 	if (meta->added_rows % interval != 0)
 		return;
 
 	projected = palloc(size);
-	store_read_blob(store, &meta->sample,
-					(meta->held_out + meta->added_rows / interval % queries) *
-						size,
-					size, projected);
+	store_read_blob(
+		store, &meta->sample,
+		(meta->held_out + meta->added_rows / interval % queries) * size, size,
+		projected);
 	codes = codes_open(store, false);
-	restitch_search(&codes, projected, &answers);
-	restitch_apply(store, &answers);
+	restitch_choose(&codes, projected, stitch_breadth(meta->rows, queries),
+					&stitch);
+	for (int place = 0; place < stitch.count; place++)
+		links_stitch(store, &stitch, place);
 }

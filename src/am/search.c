@@ -92,6 +92,31 @@ offer(Search *search, const NodeId *ids, int count)
 	search->counts.nodes_scored += nfresh;
 }
 
+static bool
+is_in_blob(const Blob *blob, uint32 data_page)
+{
+	return data_page - blob->first_page < blob->pages;
+}
+
+static void
+offer_entry_points(Search *search)
+{
+	const Store *store = search->codes->store;
+	const Meta *meta = &store->meta;
+	NodeId entries[ENTRY_POINTS + 1] = {meta->spine};
+	int count = 1;
+
+	for (int i = 0; i < ENTRY_POINTS; i++)
+	{
+		NodeId id = (uint64) store->node_limit * i / ENTRY_POINTS;
+		uint32 page = id / store->layout.page_nodes;
+
+		if (!is_in_blob(&meta->sample, page) && !is_in_blob(&meta->model, page))
+			entries[count++] = id;
+	}
+	offer(search, entries, count);
+}
+
 /* The search lives in the current memory context, and keeps both pointers. */
 Search *
 search_begin(const Codes *codes, const float *placed_query)
@@ -99,7 +124,6 @@ search_begin(const Codes *codes, const float *placed_query)
 	const Store *store = codes->store;
 	Search *search = palloc0(sizeof(Search));
 	Size budget = (Size) work_mem * 1024 / 8;
-	NodeId entries[ENTRY_POINTS + 1] = {store->meta.spine};
 
 	search->codes = codes;
 	search->query = placed_query;
@@ -114,10 +138,7 @@ search_begin(const Codes *codes, const float *placed_query)
 		search->table =
 			quantizer_table(codes->quantizer, placed_query,
 							palloc(quantizer_space(codes->quantizer)));
-
-	for (int i = 0; i < ENTRY_POINTS; i++)
-		entries[i + 1] = (uint64) store->node_limit * i / ENTRY_POINTS;
-	offer(search, entries, lengthof(entries));
+	offer_entry_points(search);
 	return search;
 }
 

@@ -9,18 +9,30 @@
 #include "am/effort.h"
 #include "am/restitch.h"
 #include "build/state.h"
+#include "storage/links.h"
 
-/* Queries searched for at once, before the leader joins their answers. */
-#define STITCH_BATCH 128
+/* Queries searched for at once, before their answers are joined. */
+#define STITCH_BATCH 64
+
+/* Each member changes its own pages, in order, so the team does not matter. */
+static void
+join_answers(Store *store, const Stitch *stitches, uint32 count, uint32 share,
+			 uint32 shares)
+{
+	for (const Stitch *stitch = stitches; count-- > 0; stitch++)
+		for (int place = 0; place < stitch->count; place++)
+			if (stitch->answers[place] / store->layout.page_nodes % shares == share)
+				links_stitch(store, stitch, place);
+}
 
 static void
 stitch_partitions(Team *team, const Build *build, Store *store)
 {
 	const BuildShared *shared = build->shared;
 	uint32 queries = Min(shared->queries - shared->meta.held_out,
-						 shared->plan.rows / MAX_QUERY_SHARE);
+						 shared->plan.rows / ROWS_PER_QUERY);
 	Size mark = team->used;
-	Answers *answers = team_alloc(team, STITCH_BATCH, sizeof(Answers));
+	Stitch *stitches = team_alloc(team, STITCH_BATCH, sizeof(Stitch));
 	Codes codes = codes_open(store, false);
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "ooddiskann stitch", ALLOCSET_DEFAULT_SIZES);
@@ -37,13 +49,13 @@ stitch_partitions(Team *team, const Build *build, Store *store)
 
 			spill_read(&build->spills[SPILL_QUERIES],
 					   shared->meta.held_out + first + range.begin, 1, query);
-			restitch_search(&codes, query, &answers[range.begin]);
+			restitch_choose(&codes, query, stitch_breadth(shared->plan.rows, queries),
+							&stitches[range.begin]);
 			MemoryContextReset(context);
 		}
-		for (uint32 i = 0; i < count && team->rank == 0; i++)
-			restitch_apply(store, &answers[i]);
+		team_foreach (team, range, team->size, 1)
+			join_answers(store, stitches, count, range.begin, team->size);
 		team_advance(team, first + count, queries);
-		team_barrier(team);
 	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
@@ -83,7 +95,7 @@ measure_make(Team *team, const BuildShared *shared)
 		effort_measure_memory(team, shared->meta.shape.width,
 							  shared->meta.held_out);
 	if (shared->plan.partitions > 1)
-		(void) team_alloc(team, STITCH_BATCH, sizeof(Answers));
+		(void) team_alloc(team, STITCH_BATCH, sizeof(Stitch));
 }
 
 /* The bytes that a team of this size needs for a job. */

@@ -11,6 +11,7 @@
 
 #include "build/state.h"
 #include "graph/points.h"
+#include "graph/stitch.h"
 
 /* The frame is chosen from at most this many rows, or this many bytes. */
 #define PROBE_ROWS 512
@@ -124,7 +125,7 @@ plan_within(BuildShared *shared, Size memory)
 	plan->capacity = plan->rows;
 	plan->degree = shape->max_neighbors;
 	plan->graph_queries =
-		shape->query_edges ? Min(queries, plan->rows / MAX_QUERY_SHARE) : 0;
+		shape->query_edges ? Min(queries, plan->rows / ROWS_PER_QUERY) : 0;
 	if (plan->rows > MIN_CAPACITY && step_memory(link_measure, shared) > budget)
 		plan_partitions(shared, budget);
 

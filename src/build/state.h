@@ -17,9 +17,6 @@
 
 #define MAX_MEMBERS 64
 
-/* The graph takes at most one sample query for this many rows. */
-#define MAX_QUERY_SHARE 10
-
 /* The table is read in at most this many ranges of blocks. */
 #define MAX_RANGES 1024
 

@@ -1,55 +1,107 @@
 /*
  * stitch.c
  *	  RobustStitch: joining the rows that answer the same query.
+ *
+ * The paper fills the spare room of a query's in-neighbours with its nearest
+ * rows.  Here every row of a longer list of answers gets the few edges that
+ * RobustPrune would give it if only those rows existed, so that a search can
+ * move among them without leaving them.
  */
 #include "graph/neighbors.h"
 #include "graph/stitch.h"
 
-/*
- * Chooses up to "wanted" new edges for a row among a query's answers, which
- * come nearest to the query first.  Returns how many.
- */
-int
-stitch_choose(Ruler ruler, NodeId row, const NodeId *linked, int nlinked,
-			  const NodeId *answers, int nanswers, int wanted, NodeId *chosen)
-{
-	int count = 0;
+/* Each row should be among the answers of about this many queries. */
+#define COVERAGE 3
+#define MIN_ANSWERS 64
 
-	for (int i = 0; i < nanswers && count < wanted; i++)
-		if (answers[i] != row && !ids_contain(linked, nlinked, answers[i]))
-			chosen[count++] = answers[i];
-	return count;
+/* How many answers of each query to join. */
+int
+stitch_breadth(uint64_t rows, uint64_t queries)
+{
+	uint64_t breadth = COVERAGE * rows / queries;
+
+	if (breadth < MIN_ANSWERS)
+		return MIN_ANSWERS;
+	return breadth < MAX_ANSWERS ? (int) breadth : MAX_ANSWERS;
+}
+
+/* RobustPrune with an alpha of 1, which drops most at once: no need to sort. */
+static void
+choose_fellows(Ruler ruler, Stitch *stitch, int place)
+{
+	NodeId ids[MAX_ANSWERS] = {0};
+	uint8_t places[MAX_ANSWERS];
+	float direct[MAX_ANSWERS];
+	float onward[MAX_ANSWERS];
+	int degree = 0;
+	int open = 0;
+
+	for (int i = 0; i < stitch->count; i++)
+		if (i != place)
+		{
+			ids[open] = stitch->answers[i];
+			places[open++] = i;
+		}
+	ruler.measure(ruler.space, stitch->answers[place], ids, open, direct);
+
+	while (open > 0 && degree < MAX_FELLOWS)
+	{
+		int nearest = 0;
+		int kept = 0;
+
+		for (int i = 1; i < open; i++)
+			nearest = direct[i] < direct[nearest] ? i : nearest;
+		stitch->fellows[place][degree++] = places[nearest];
+		ruler.measure(ruler.space, ids[nearest], ids, open, onward);
+		for (int i = 0; i < open; i++)
+		{
+			ids[kept] = ids[i];
+			places[kept] = places[i];
+			direct[kept] = direct[i];
+			kept += (i != nearest) & (onward[i] >= direct[i]);
+		}
+		open = kept;
+	}
+	stitch->degrees[place] = degree;
+}
+
+/* Chooses the fellows of all answers. */
+void
+stitch_choose(Ruler ruler, Stitch *stitch)
+{
+	for (int place = 0; place < stitch->count; place++)
+		choose_fellows(ruler, stitch, place);
 }
 
 /*
- * Replaces a row's edges to queries, and shares its spare room among those
- * queries' answers.  The paper goes query by query; row by row gives the same
- * edges and writes to one node only.
+ * Gives an answer the edges to its fellows that it lacks; false if none.  A
+ * full node gives up its last plain edges, up to half, then its oldest others.
  */
-void
-robust_stitch(Ruler ruler, const Graph *graph, NodeId row, NodeId first_query,
-			  int max_degree)
+bool
+stitch_apply(const Stitch *stitch, int place, EdgeList edges, int max_degree)
 {
-	Edges *edges = graph_edges(graph, row);
-	NodeId queries[MAX_DEGREE];
-	int nqueries = 0;
-	int plain = 0;
+	bool changed = false;
 
-	for (int i = 0; i < edges->degree; i++)
-		if (edges->to[i] >= first_query)
-			queries[nqueries++] = edges->to[i];
-		else
-			edges->to[plain++] = edges->to[i];
-	edges->degree = plain;
-
-	for (int i = 0; i < nqueries; i++)
+	for (int i = 0; i < stitch->degrees[place] && i < max_degree / 2; i++)
 	{
-		const Edges *answers = graph_edges(graph, queries[i]);
-		int share = (max_degree - edges->degree) / (nqueries - i);
+		NodeId fellow = stitch->answers[stitch->fellows[place][i]];
 
-		edges->degree +=
-			stitch_choose(ruler, row, edges->to, edges->degree, answers->to,
-						  answers->degree, share, edges->to + edges->degree);
+		if (ids_contain(edges.to, *edges.degree, fellow))
+			continue;
+		if (*edges.degree == max_degree)
+		{
+			int victim = max_degree - *edges.stitched;
+
+			if (*edges.stitched < max_degree / 2)
+				victim--;
+			else
+				--*edges.stitched;
+			memmove(edges.to + victim, edges.to + victim + 1,
+					(--*edges.degree - victim) * sizeof(NodeId));
+		}
+		edges.to[(*edges.degree)++] = fellow;
+		++*edges.stitched;
+		changed = true;
 	}
-	edges->stitched = edges->degree - plain;
+	return changed;
 }

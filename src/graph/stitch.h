@@ -5,13 +5,36 @@
 #ifndef STITCH_H
 #define STITCH_H
 
-#include "graph/graph.h"
+#include <stdbool.h>
+
 #include "graph/prune.h"
 
-extern int stitch_choose(Ruler ruler, NodeId row, const NodeId *linked,
-						 int nlinked, const NodeId *answers, int nanswers,
-						 int wanted, NodeId *chosen);
-extern void robust_stitch(Ruler ruler, const Graph *graph, NodeId row,
-						  NodeId first_query, int max_degree);
+/* The graph takes at most one sample query for this many rows. */
+#define ROWS_PER_QUERY 10
+
+#define MAX_ANSWERS 256
+#define MAX_FELLOWS 16
+
+/* A query's answers, and the fellow answers that each should have edges to. */
+typedef struct Stitch
+{
+	int count;
+	NodeId answers[MAX_ANSWERS];
+	uint8_t degrees[MAX_ANSWERS];
+	uint8_t fellows[MAX_ANSWERS][MAX_FELLOWS]; /* places in "answers" */
+} Stitch;
+
+/* A node's edges, wherever it keeps them. */
+typedef struct EdgeList
+{
+	NodeId *to;
+	uint16_t *degree;
+	uint16_t *stitched; /* this many, the last, come from the sample */
+} EdgeList;
+
+extern int stitch_breadth(uint64_t rows, uint64_t queries);
+extern void stitch_choose(Ruler ruler, Stitch *stitch);
+extern bool stitch_apply(const Stitch *stitch, int place, EdgeList edges,
+						 int max_degree);
 
 #endif /* STITCH_H */

@@ -17,6 +17,7 @@
 #include "team/random.h"
 
 #define MAX_BATCH 4096
+#define STITCH_BATCH 32
 #define ORDER_SEED 0x56616D61
 
 /* The start is chosen from about this many rows. */
@@ -35,6 +36,7 @@ typedef struct Vamana
 	Graph chosen;	  /* the batch's new edges, by place in the batch */
 	uint8_t *reached; /* has the row an edge to it? */
 	float *vectors;	  /* two of this member's own */
+	Stitch *stitches;
 	Greedy greedy;
 } Vamana;
 
@@ -51,7 +53,8 @@ allocate(Team *team, const VamanaSpec *spec, int dims, const Points *points,
 	build.chosen = graph_alloc(team, build.max_batch, spec->max_degree);
 	build.reached = team_alloc(team, nodes, sizeof(uint8_t));
 	build.vectors = team_alloc_own(team, 2 * (size_t) dims, sizeof(float));
-	build.greedy = greedy_alloc(team, points, graph, nodes, spec->list_size);
+	build.stitches = team_alloc(team, spec->queries > 0 ? STITCH_BATCH : 0, sizeof(Stitch));
+	build.greedy = greedy_alloc(team, points, graph, nodes, spec->list_size + MAX_ANSWERS);
 	return build;
 }
 
@@ -228,6 +231,68 @@ run_pass(Vamana *build, int pass)
 	}
 }
 
+static void
+drop_query_edges(const Vamana *build, NodeId row)
+{
+	Edges *edges = graph_edges(build->graph, row);
+	int degree = 0;
+
+	for (int i = 0; i < edges->degree; i++)
+		if (edges->to[i] < build->spec->rows)
+			edges->to[degree++] = edges->to[i];
+	edges->degree = degree;
+}
+
+static void
+find_answers(Vamana *build, NodeId query, Stitch *stitch)
+{
+	const VamanaSpec *spec = build->spec;
+	int breadth = stitch_breadth(spec->rows, spec->queries);
+	Greedy *greedy = &build->greedy;
+
+	greedy_search(greedy, graph_edges(build->graph, query)->to[0], query,
+				  breadth + spec->list_size, spec->rows);
+	stitch->count = greedy->listed < breadth ? greedy->listed : breadth;
+	for (int i = 0; i < stitch->count; i++)
+		stitch->answers[i] = greedy_result(greedy, i);
+	stitch_choose(points_ruler(build->points), stitch);
+}
+
+static void
+join_answers(const Vamana *build, const Stitch *stitch, TeamRange range)
+{
+	for (int place = 0; place < stitch->count; place++)
+	{
+		NodeId row = stitch->answers[place];
+		Edges *edges = graph_edges(build->graph, row);
+
+		if (row >= range.begin && row < range.end)
+			(void) stitch_apply(stitch, place,
+								(EdgeList){edges->to, &edges->degree, &edges->stitched},
+								build->spec->max_degree);
+	}
+}
+
+static void
+stitch_queries(Vamana *build)
+{
+	Team *team = build->team;
+	uint32_t rows = build->spec->rows;
+
+	for (NodeId first = rows; first < build->nodes; first += STITCH_BATCH)
+	{
+		uint32_t count = build->nodes - first;
+
+		if (count > STITCH_BATCH)
+			count = STITCH_BATCH;
+		team_foreach (team, range, count, 1)
+			find_answers(build, first + range.begin, &build->stitches[range.begin]);
+		team_foreach (team, range, rows, graph_share(team, rows))
+			for (uint32_t i = 0; i < count; i++)
+				join_answers(build, &build->stitches[i], range);
+	}
+}
+
 /*
  * Pruning tends to cut all edges to an outlying row, and such rows are what
  * outlying queries ask for.  Gives each an edge from its nearest neighbour
@@ -263,7 +328,8 @@ adopt_orphans(const Vamana *build)
 				continue;
 			if (edges->degree < spec->max_degree)
 			{
-				edges->to[edges->degree++] = edges->to[plain];
+				memmove(edges->to + plain + 1, edges->to + plain,
+						(edges->degree++ - plain) * sizeof(NodeId));
 				edges->to[plain] = id;
 				reached[id]++;
 			}
@@ -300,11 +366,11 @@ vamana_build(Team *team, const VamanaSpec *spec, const Points *points,
 	team_foreach (team, range, spec->rows, 64)
 		for (NodeId id = range.begin; id < range.end; id++)
 		{
+			drop_query_edges(&build, id);
 			if (graph_edges(graph, id)->degree > spec->max_degree)
 				prune_node(&build, id, spec->alpha);
-			robust_stitch(points_ruler(points), graph, id, spec->rows,
-						  spec->max_degree);
 		}
+	stitch_queries(&build);
 
 	if (team->rank == 0)
 		adopt_orphans(&build);

@@ -8,6 +8,8 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
+
 #include "graph/neighbors.h"
 #include "storage/change.h"
 #include "storage/links.h"
@@ -173,14 +175,13 @@ node_edit_edges(DiskNode *node, int max_neighbors, const EdgeEdit *edit)
 
 	for (int i = 0; i < edit->nadd && degree < max_neighbors; i++)
 	{
-		int place = edit->stitch ? degree : degree - node->stitched;
+		int place = degree - node->stitched;
 
 		if (ids_contain(node->neighbors, degree, edit->add[i]))
 			continue;
 		memmove(node->neighbors + place + 1, node->neighbors + place,
 				(degree - place) * sizeof(NodeId));
 		node->neighbors[place] = edit->add[i];
-		node->stitched += edit->stitch;
 		degree++;
 	}
 	node->degree = degree;
@@ -199,6 +200,29 @@ links_edit(Store *store, NodeId id, const EdgeEdit *edit)
 		return;
 	}
 	node_edit_edges(node, store->meta.shape.max_neighbors, edit);
+	node_seal(node, &store->layout, id);
+	change_commit(&change);
+}
+
+/* Likewise, for one of a query's answers. */
+void
+links_stitch(Store *store, const Stitch *stitch, int place)
+{
+	NodeId id = stitch->answers[place];
+	Change change;
+	DiskNode *node;
+
+	CHECK_FOR_INTERRUPTS();
+	change = change_begin(store);
+	node = change_node(&change, id);
+	if (!node_is_linkable(node) ||
+		!stitch_apply(stitch, place,
+					  (EdgeList){node->neighbors, &node->degree, &node->stitched},
+					  store->meta.shape.max_neighbors))
+	{
+		change_abandon(&change);
+		return;
+	}
 	node_seal(node, &store->layout, id);
 	change_commit(&change);
 }

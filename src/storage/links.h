@@ -5,6 +5,7 @@
 #ifndef LINKS_H
 #define LINKS_H
 
+#include "graph/stitch.h"
 #include "storage/store.h"
 
 /*
@@ -15,7 +16,6 @@ typedef struct EdgeEdit
 {
 	int nremove;
 	int nadd;
-	bool stitch; /* the added edges come from the sample */
 	NodeId remove[MAX_DEGREE];
 	NodeId add[MAX_DEGREE];
 } EdgeEdit;
@@ -29,5 +29,6 @@ extern bool node_same_vector(const DiskNode *a, const DiskNode *b,
 extern void node_edit_edges(DiskNode *node, int max_neighbors,
 							const EdgeEdit *edit);
 extern void links_edit(Store *store, NodeId id, const EdgeEdit *edit);
+extern void links_stitch(Store *store, const Stitch *stitch, int place);
 
 #endif /* LINKS_H */
