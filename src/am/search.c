@@ -47,6 +47,16 @@ estimate_from_pages(Search *search, NodeId id)
 	return estimate;
 }
 
+static void
+expect_next(Search *search)
+{
+	NodeId id = beam_best(&search->beam);
+
+	if (id != search->expected)
+		reader_expect(&search->reader, id);
+	search->expected = id;
+}
+
 /* Scores the nodes that are new to the search and makes them candidates. */
 static void
 offer(Search *search, const NodeId *ids, int count)
@@ -84,12 +94,15 @@ offer(Search *search, const NodeId *ids, int count)
 		cached[ncached++] = code;
 	}
 
+	/* While the codes arrive, ask for the node that will be next if none wins. */
+	expect_next(search);
 	if (ncached > 0)
 		code_table_score(search->table, cached, ncached, estimates);
 	for (int i = ncached; i < nfresh; i++)
 		estimates[i] = estimate_from_pages(search, fresh[i]);
 	beam_offer(&search->beam, fresh, estimates, nfresh);
 	search->counts.nodes_scored += nfresh;
+	expect_next(search);
 }
 
 static bool
@@ -127,7 +140,7 @@ search_begin(const Codes *codes, const float *placed_query)
 
 	search->codes = codes;
 	search->query = placed_query;
-	search->reader = reader_begin(store);
+	search->reader = reader_begin(codes);
 	search->beam = beam_make(current_allocator(), store->node_limit,
 							 Min(Max(budget / sizeof(uint64), 8192), 1 << 20));
 	search->pages = node_set_make(current_allocator(), store->data_pages, 256);

@@ -27,6 +27,7 @@ typedef struct Search
 	Beam beam;
 	NodeSet pages;
 	SearchCounts counts;
+	NodeId expected; /* the node last prefetched */
 	DiskNode *scratch;
 	uint8 *code;
 

@@ -35,4 +35,11 @@ extern bool beam_take(Beam *beam, uint32_t list_size, Neighbor *best);
 extern void beam_count(Beam *beam, Neighbor expanded);
 extern int beam_peek(const Beam *beam, NodeId *ids, int count);
 
+/* The best candidate, or NO_NODE. */
+static inline NodeId
+beam_best(const Beam *beam)
+{
+	return beam->candidates.count > 0 ? (NodeId) beam->candidates.keys[0] : NO_NODE;
+}
+
 #endif /* BEAM_H */

@@ -27,12 +27,13 @@ typedef struct CodeCache
 	pg_atomic_uint64 changes; /* and at least as new as this code_changes */
 	uint64 log_end;			  /* code_log_end at that moment */
 	Size codes_offset;
+	Size buffers_offset;
 	uint64 model[FLEXIBLE_ARRAY_MEMBER];
 } CodeCache;
 
 typedef struct NewCache
 {
-	const Meta *meta;
+	const Store *store;
 	const void *model;
 	uint32 capacity;
 } NewCache;
@@ -49,19 +50,35 @@ group_size(const Store *store)
 	return (Size) store->layout.group_nodes * store->layout.code_size;
 }
 
+static Size
+buffers_offset(const NewCache *new)
+{
+	return MAXALIGN(codes_offset(&new->store->meta) +
+					new->capacity * group_size(new->store));
+}
+
+static Size
+buffers_size(const NewCache *new)
+{
+	return (Size) new->capacity * new->store->layout.group_pages * sizeof(Buffer);
+}
+
 static void
 init_cache(void *contents, void *arg)
 {
 	CodeCache *cache = contents;
 	const NewCache *new = arg;
+	const Meta *meta = &new->store->meta;
 
 	LWLockInitialize(&cache->lock, segments_tranche());
 	cache->capacity = new->capacity;
 	pg_atomic_init_u32(&cache->loaded, 0);
-	pg_atomic_init_u64(&cache->changes, new->meta->code_changes);
-	cache->log_end = new->meta->code_log_end;
-	cache->codes_offset = codes_offset(new->meta);
-	memcpy(cache->model, new->model, new->meta->model.size);
+	pg_atomic_init_u64(&cache->changes, meta->code_changes);
+	cache->log_end = meta->code_log_end;
+	cache->codes_offset = codes_offset(meta);
+	cache->buffers_offset = buffers_offset(new);
+	memcpy(cache->model, new->model, meta->model.size);
+	memset((char *) cache + cache->buffers_offset, 0, buffers_size(new));
 }
 
 /* Leaves room to grow if it can. */
@@ -70,8 +87,8 @@ create_cache(const Store *store, uint32 groups, const void *model)
 {
 	for (int spare = 1; spare >= 0; spare--)
 	{
-		NewCache new = {&store->meta, model, groups + spare * (groups / 8 + 4)};
-		Size size = codes_offset(new.meta) + new.capacity * group_size(store);
+		NewCache new = {store, model, groups + spare * (groups / 8 + 4)};
+		Size size = buffers_offset(&new) + buffers_size(&new);
 
 		if (segment_is_affordable(store, SEGMENT_CODES, size))
 			return segment_create(store, SEGMENT_CODES, size, init_cache, &new);
@@ -194,6 +211,7 @@ codes_open(const Store *store, bool may_load)
 
 	codes.quantizer = (const Quantizer *) cache->model;
 	codes.cached = (const uint8 *) cache + cache->codes_offset;
+	codes.last_buffers = (Buffer *) ((char *) cache + cache->buffers_offset);
 	codes.cached_limit = catch_up(store, cache, Min(groups, cache->capacity)) *
 						 layout->group_nodes;
 	return codes;

@@ -285,6 +285,13 @@ page_node(Page page, const Layout *layout, NodeId id)
 					 (Size) (id % layout->page_nodes) * layout->node_size);
 }
 
+static inline void
+node_prefetch(const DiskNode *node, const Layout *layout)
+{
+	for (Size offset = 0; offset < Min(layout->node_size + 63, 1024); offset += 64)
+		__builtin_prefetch((const char *) node + offset);
+}
+
 static inline uint8 *
 page_code(Page page, const Layout *layout, NodeId id)
 {

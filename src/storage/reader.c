@@ -23,13 +23,17 @@
 
 #define MAX_RING 256
 
+/* Below this usage count a page is read so that the count rises. */
+#define SETTLED_USAGE 3
+
 int ooddiskann_io_method;
 int ooddiskann_beam_width;
 
 Reader
-reader_begin(const Store *store)
+reader_begin(const Codes *codes)
 {
-	Reader reader = {.store = store,
+	const Store *store = codes->store;
+	Reader reader = {.store = store, .codes = codes,
 					 .context = CurrentMemoryContext,
 					 .beam_width = ooddiskann_beam_width};
 
@@ -167,16 +171,72 @@ read_from_ring(const Reader *reader, NodeId id, DiskNode *node)
 	return check_node(node, layout, id) == NULL;
 }
 
-/* Like store_read_node(). */
+/* The shared note of a node's buffer, or NULL.  It is only ever a guess. */
+static inline volatile Buffer *
+last_buffer(const Reader *reader, NodeId id)
+{
+	if (id >= reader->codes->cached_limit)
+		return NULL;
+	return &reader->codes->last_buffers[id / reader->store->layout.page_nodes];
+}
+
+/* Starts loading a node into the CPU's cache, from where it probably is. */
+void
+reader_expect(const Reader *reader, NodeId id)
+{
+	const Layout *layout = &reader->store->layout;
+	volatile Buffer *note = last_buffer(reader, id);
+	Buffer buffer = note ? *note : InvalidBuffer;
+
+	if (buffer == InvalidBuffer)
+		return;
+	__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
+	node_prefetch(page_node(BufferGetPage(buffer), layout, id), layout);
+}
+
+/*
+ * Reads from a page that has passed its check before, without the buffer table:
+ * cache misses there and on the page's ends would be a search's largest cost.
+ * ReadRecentBuffer() neither ages nor counts the access.
+ */
+static bool
+read_again(const Store *store, Buffer buffer, NodeId id, DiskNode *node)
+{
+	const Layout *layout = &store->layout;
+
+	if (buffer == InvalidBuffer ||
+		BUF_STATE_GET_USAGECOUNT(pg_atomic_read_u32(
+			&GetBufferDescriptor(buffer - 1)->state)) < SETTLED_USAGE ||
+		!ReadRecentBuffer(RelationLocator(store->index), MAIN_FORKNUM,
+						  layout_node_block(layout, id), buffer))
+		return false;
+	pgstat_count_buffer_read(store->index);
+	pgstat_count_buffer_hit(store->index);
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	memcpy(node, page_node(BufferGetPage(buffer), layout, id), layout->node_size);
+	UnlockReleaseBuffer(buffer);
+	return check_node(node, layout, id) == NULL;
+}
+
+/* Like store_read_node(), for a node below the store's limit. */
 bool
 reader_read(Reader *reader, NodeId id, DiskNode *node)
 {
+	const Store *store = reader->store;
+	volatile Buffer *note = last_buffer(reader, id);
 	int64 misses = pgBufferUsage.shared_blks_read;
-	bool found;
+	Buffer buffer;
 
-	if (reader->direct && read_from_ring(reader, id, node))
+	if ((reader->direct && read_from_ring(reader, id, node)) ||
+		(note != NULL && read_again(store, *note, id, node)))
 		return true;
-	found = store_read_node(reader->store, id, node);
+
+	buffer = ReadBuffer(store->index, layout_node_block(&store->layout, id));
 	reader->cold |= pgBufferUsage.shared_blks_read != misses;
-	return found;
+	if (!store_take_node(store, buffer, id, node))
+		return false;
+	if (note != NULL)
+		*note = buffer;
+	return true;
 }

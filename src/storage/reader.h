@@ -5,8 +5,8 @@
 #ifndef READER_H
 #define READER_H
 
+#include "storage/codes.h"
 #include "storage/direct_io.h"
-#include "storage/store.h"
 
 typedef enum IoMethod
 {
@@ -18,6 +18,7 @@ typedef enum IoMethod
 typedef struct Reader
 {
 	const Store *store;
+	const Codes *codes;
 	MemoryContext context;
 	int beam_width;
 	bool direct; /* read absent pages through libaio */
@@ -35,7 +36,8 @@ typedef struct Reader
 extern int ooddiskann_io_method;
 extern int ooddiskann_beam_width;
 
-extern Reader reader_begin(const Store *store);
+extern Reader reader_begin(const Codes *codes);
+extern void reader_expect(const Reader *reader, NodeId id);
 extern bool reader_would_wait(Reader *reader, NodeId id);
 extern void reader_fetch(Reader *reader, const NodeId *ids, int count);
 extern bool reader_read(Reader *reader, NodeId id, DiskNode *node);

@@ -256,48 +256,37 @@ store_unlock(Relation index, StoreLock lock, LOCKMODE mode)
 }
 
 static Buffer
-read_checked(const Store *store, BlockNumber block, int mode)
+pin_block(const Store *store, BlockNumber block)
 {
-	Buffer buffer;
-	const char *problem;
-
 	if (block == META_BLOCK || block >= store->meta.nblocks)
 		store_corrupt(store->index, block,
 					  "A link leads past the end of the index.");
-	buffer = ReadBufferExtended(store->index, MAIN_FORKNUM, block, RBM_NORMAL,
-								store->strategy);
+	return ReadBufferExtended(store->index, MAIN_FORKNUM, block, RBM_NORMAL,
+							  store->strategy);
+}
+
+/* Locks a pinned page, checks it and returns its kind. */
+static PageKind
+lock_checked(const Store *store, Buffer buffer, BlockNumber block, int mode)
+{
+	const char *problem;
+
 	LockBuffer(buffer, mode);
 	problem = check_page(BufferGetPage(buffer), block);
 	if (problem != NULL)
 		store_corrupt(store->index, block, problem);
-	return buffer;
+	return page_trailer(BufferGetPage(buffer))->kind;
 }
 
 /* Returns a page of the given kind, checked and locked in "mode". */
 Buffer
 store_read_page(const Store *store, BlockNumber block, PageKind kind, int mode)
 {
-	Buffer buffer = read_checked(store, block, mode);
+	Buffer buffer = pin_block(store, block);
 
-	if (page_trailer(BufferGetPage(buffer))->kind != kind)
+	if (lock_checked(store, buffer, block, mode) != kind)
 		store_corrupt(store->index, block, "The page is of the wrong kind.");
 	return buffer;
-}
-
-/*
- * Returns a data page locked in "mode", or InvalidBuffer if it does not hold
- * nodes.  Reach its nodes through store_checked_node().
- */
-Buffer
-store_read_nodes(const Store *store, uint32 data_page, int mode)
-{
-	Buffer buffer =
-		read_checked(store, layout_data_block(&store->layout, data_page), mode);
-
-	if (page_trailer(BufferGetPage(buffer))->kind == PAGE_NODES)
-		return buffer;
-	UnlockReleaseBuffer(buffer);
-	return InvalidBuffer;
 }
 
 DiskNode *
@@ -316,42 +305,50 @@ store_checked_node(const Store *store, Page page, NodeId id)
 bool
 store_copy_nodes(const Store *store, uint32 data_page, Page copy)
 {
+	BlockNumber block = layout_data_block(&store->layout, data_page);
 	uint32 count = store->layout.page_nodes;
 	Buffer buffer;
+	bool found;
 
 	CHECK_FOR_INTERRUPTS();
-	buffer = store_read_nodes(store, data_page, BUFFER_LOCK_SHARE);
-	if (!BufferIsValid(buffer))
-		return false;
+	buffer = pin_block(store, block);
+	found = lock_checked(store, buffer, block, BUFFER_LOCK_SHARE) == PAGE_NODES;
 	memcpy(copy, BufferGetPage(buffer), BLCKSZ);
 	UnlockReleaseBuffer(buffer);
-	for (uint32 slot = 0; slot < count; slot++)
+	for (uint32 slot = 0; found && slot < count; slot++)
 		(void) store_checked_node(store, copy, data_page * count + slot);
-	return true;
+	return found;
+}
+
+/* Like store_read_node(), from the node's page, whose pin it takes over. */
+bool
+store_take_node(const Store *store, Buffer buffer, NodeId id, DiskNode *node)
+{
+	const Layout *layout = &store->layout;
+	BlockNumber block = layout_node_block(layout, id);
+	const char *problem;
+	bool found;
+
+	node_prefetch(page_node(BufferGetPage(buffer), layout, id), layout);
+	found = lock_checked(store, buffer, block, BUFFER_LOCK_SHARE) == PAGE_NODES;
+	memcpy(node, page_node(BufferGetPage(buffer), layout, id),
+		   layout->node_size);
+	UnlockReleaseBuffer(buffer);
+
+	problem = found ? check_node(node, layout, id) : NULL;
+	if (problem != NULL)
+		store_corrupt(store->index, block, problem);
+	return found;
 }
 
 /* Copies a node; false if its number is unused or was when we last looked. */
 bool
 store_read_node(const Store *store, NodeId id, DiskNode *node)
 {
-	const Layout *layout = &store->layout;
-	const char *problem;
-	Buffer buffer;
-
-	if (id >= store->node_limit)
-		return false;
-	buffer =
-		store_read_nodes(store, id / layout->page_nodes, BUFFER_LOCK_SHARE);
-	if (!BufferIsValid(buffer))
-		return false;
-	memcpy(node, page_node(BufferGetPage(buffer), layout, id),
-		   layout->node_size);
-	UnlockReleaseBuffer(buffer);
-
-	problem = check_node(node, layout, id);
-	if (problem != NULL)
-		store_corrupt(store->index, layout_node_block(layout, id), problem);
-	return true;
+	return id < store->node_limit &&
+		   store_take_node(
+			   store, pin_block(store, layout_node_block(&store->layout, id)), id,
+			   node);
 }
 
 /*
