@@ -9,7 +9,6 @@
 #include "postgres.h"
 
 #include "access/genam.h"
-#include "catalog/index.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "utils/selfuncs.h"
@@ -63,8 +62,7 @@ first_nodes(const IndexOptInfo *info)
 static bool
 is_being_built(const IndexOptInfo *info)
 {
-	return !info->hypothetical &&
-		   (info->pages == 0 || ReindexIsProcessingIndex(info->indexoid));
+	return !info->hypothetical && info->pages == 0;
 }
 
 void

@@ -330,14 +330,43 @@ shuffle(Sample *sample)
 	}
 }
 
+static Portal
+open_cursor(const char *query)
+{
+	return SPI_cursor_open_with_args(NULL, query, 0, NULL, NULL, NULL, true,
+									 CURSOR_OPT_NO_SCROLL);
+}
+
+/*
+ * The planner refuses any query on a table that is being reindexed, even one
+ * that would use no index, and the sample may be that table or a view of it.
+ * So the table claims to have no index while the query is planned.
+ */
+static Portal
+open_cursor_ignoring_indexes(const char *query, Relation table)
+{
+	bool has_index = table->rd_rel->relhasindex;
+	Portal volatile cursor = NULL;
+
+	table->rd_rel->relhasindex = false;
+	PG_TRY();
+	{
+		cursor = open_cursor(query);
+	}
+	PG_FINALLY();
+	{
+		table->rd_rel->relhasindex = has_index;
+	}
+	PG_END_TRY();
+	return cursor;
+}
+
 static void
-offer_rows(Reservoir *reservoir, const char *query)
+offer_rows(Reservoir *reservoir, Portal cursor)
 {
 	MemoryContext batch =
 		AllocSetContextCreate(CurrentMemoryContext, "ooddiskann sample rows",
 							  ALLOCSET_DEFAULT_SIZES);
-	Portal cursor = SPI_cursor_open_with_args(NULL, query, 0, NULL, NULL, NULL,
-											  true, CURSOR_OPT_NO_SCROLL);
 	uint64 fetched;
 
 	do
@@ -375,12 +404,16 @@ sample_read(const SampleSource *source, uint32 max_count)
 						   .max_bytes = source->max_bytes,
 						   .context = CurrentMemoryContext};
 	int settings = NewGUCNestLevel();
+	const char *query;
 
 	/* Joining another scan midway would change which rows are drawn. */
 	(void) set_config_option("synchronize_seqscans", "off", PGC_USERSET,
 							 PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
 	SPI_connect();
-	offer_rows(&reservoir, prepare_query(source, &reservoir));
+	query = prepare_query(source, &reservoir);
+	offer_rows(&reservoir, source->reindexed ? open_cursor_ignoring_indexes(
+												   query, source->reindexed)
+											 : open_cursor(query));
 	SPI_finish();
 	AtEOXact_GUC(false, settings);
 

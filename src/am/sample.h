@@ -25,7 +25,8 @@ typedef struct SampleSource
 	const char *column_hint; /* the remedy if there are several */
 	int dims;				 /* 0 to take the first vector's */
 	double share;			 /* of a table's pages to read; 0 for all */
-	Size max_bytes; /* lowers max_count for wide vectors; 0 for no limit */
+	Size max_bytes;		/* lowers max_count for wide vectors; 0 for no limit */
+	Relation reindexed; /* a table whose indexes are unusable, or NULL */
 } SampleSource;
 
 /* sample.c */

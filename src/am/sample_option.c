@@ -77,6 +77,9 @@ read_for_index(Relation heap, Relation index, int dims, uint32 max_count)
 						   .dims = dims};
 	Sample sample;
 
+	if (ReindexIsProcessingIndex(RelationGetRelid(index)))
+		source.reindexed = heap;
+
 	/* The sample may be a table that this very command has rewritten. */
 	PushCopiedSnapshot(GetActiveSnapshot());
 	UpdateActiveSnapshotCommandId();
@@ -187,9 +190,10 @@ user_is_creating(Relation index, const IndexInfo *info)
 		case CMDTAG_TRUNCATE_TABLE:
 			return false;
 		default:
-			/* An index that is truncated in place has counted its pages. */
-			return !info->ii_Concurrent && index->rd_rel->relpages == 0 &&
-				   !joins_older_index(index);
+			/* An index truncated in place is old, or has counted its pages. */
+			return !info->ii_Concurrent &&
+				   index->rd_createSubid != InvalidSubTransactionId &&
+				   index->rd_rel->relpages == 0 && !joins_older_index(index);
 	}
 }
 

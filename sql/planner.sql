@@ -1,0 +1,83 @@
+-- Which plans use the index.
+CREATE SCHEMA planner;
+SET search_path = planner, public;
+DO 'BEGIN PERFORM setseed(0); END';
+CREATE FUNCTION points(count int, dims int, shift float8 DEFAULT 0)
+RETURNS TABLE (id int, v vector) LANGUAGE sql AS $$
+	SELECT i, ARRAY(SELECT random() + shift FROM generate_series(1, dims) WHERE i > 0)::vector
+	FROM generate_series(1, count) i
+$$;
+CREATE FUNCTION scans(query text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+	plan jsonb;
+BEGIN
+	EXECUTE 'EXPLAIN (FORMAT JSON) ' || query INTO plan;
+	RETURN coalesce(jsonb_path_query_first(plan, '$.**."Index Name"') #>> '{}', 'no index');
+END
+$$;
+
+-- The wide vectors are stored out of line, which makes their table look tiny.
+CREATE TABLE narrow (id int PRIMARY KEY, v vector(16));
+CREATE TABLE wide (id int PRIMARY KEY, v vector(600));
+INSERT INTO narrow SELECT * FROM points(5000, 16);
+INSERT INTO wide SELECT * FROM points(2000, 600);
+CREATE INDEX narrow_ix ON narrow USING ooddiskann (v) WITH (build_list_size = 16);
+CREATE INDEX wide_ix ON wide USING ooddiskann (v)
+	WITH (build_list_size = 16, quantizer = pq, pq_chunks = 8);
+VACUUM ANALYZE narrow, wide;
+SELECT pg_relation_size('wide') < 200000 AS out_of_line;
+
+CREATE VIEW choices AS
+SELECT filter, tail,
+	scans(format('SELECT id FROM narrow %s ORDER BY v <-> %L %s',
+		filter, (SELECT v FROM narrow LIMIT 1), tail)) AS narrow,
+	scans(format('SELECT id FROM wide %s ORDER BY v <-> %L %s',
+		filter, (SELECT v FROM wide LIMIT 1), tail)) AS wide
+FROM (VALUES ('', 'LIMIT 10'), ('', 'LIMIT 100'), ('WHERE id > 500', 'LIMIT 10'),
+	('WHERE id < 50', 'LIMIT 10'), ('', ''), ('', 'DESC LIMIT 10')) cases (filter, tail);
+SELECT * FROM choices;
+
+-- Neither the highest effort nor a cold index makes a sort of the table better.
+SET ooddiskann.search_list_size = 100000;
+SELECT * FROM choices LIMIT 1;
+RESET ooddiskann.search_list_size;
+SET effective_cache_size = '1MB';
+SELECT * FROM choices LIMIT 1;
+RESET effective_cache_size;
+
+-- A parameter from an outer row.
+SELECT scans('SELECT * FROM points(5, 16) a,
+	LATERAL (SELECT id FROM narrow ORDER BY v <-> a.v LIMIT 3) b');
+
+-- The index cannot serve these, whatever else is disabled.
+CREATE TABLE bare AS SELECT id, v::vector(2) FROM points(100, 2);
+CREATE INDEX bare_ix ON bare USING ooddiskann (v);
+CREATE INDEX bare_partial ON bare USING ooddiskann (v vector_ip_ops) WHERE id <= 10;
+VACUUM ANALYZE bare;
+SET enable_seqscan = off;
+SET enable_sort = off;
+SET jit = off;
+SELECT count(*) FROM bare;
+SELECT count(*) FROM bare WHERE id <= 10;
+SELECT query, scans(query) FROM (VALUES
+	($$SELECT count(*) FROM bare$$),
+	($$SELECT id FROM bare WHERE id <= 10$$),
+	($$SELECT id FROM bare ORDER BY v <-> '[0,0]', v <-> '[1,1]' LIMIT 1$$),
+	($$SELECT id FROM bare ORDER BY v <#> '[1,1]' LIMIT 1$$),
+	($$SELECT id FROM bare WHERE id <= 10 ORDER BY v <#> '[1,1]' LIMIT 1$$)
+) cases (query);
+
+-- Operator classes.
+SELECT opcname, opcdefault, amvalidate(c.oid)
+FROM pg_opclass c JOIN pg_am a ON a.oid = opcmethod
+WHERE amname = 'ooddiskann' ORDER BY opcname COLLATE "C";
+CREATE OPERATOR CLASS searching FOR TYPE vector USING ooddiskann AS OPERATOR 1 =;
+CREATE OPERATOR CLASS two_metrics FOR TYPE vector USING ooddiskann AS
+	OPERATOR 1 <-> FOR ORDER BY float_ops, OPERATOR 2 <#> FOR ORDER BY float_ops;
+CREATE OPERATOR CLASS of_points FOR TYPE point USING ooddiskann AS
+	OPERATOR 1 <-> FOR ORDER BY float_ops;
+SELECT amvalidate(oid) FROM pg_opclass
+WHERE opcnamespace = 'planner'::regnamespace ORDER BY oid;
+
+SET client_min_messages = warning;
+DROP SCHEMA planner CASCADE;
