@@ -192,7 +192,8 @@ start_sweep(Ranking *ranking)
 	MemoryContextReset(ranking->search_context);
 	ranking->queued = 0;
 
-	ranking->sweep = sweep_begin();
+	/* The rest of work_mem is for the queue and for sort_again(). */
+	ranking->sweep = sweep_begin(work_mem / 2);
 	if (store->data_pages > (uint32) NBuffers / 4)
 		store->strategy = GetAccessStrategy(BAS_BULKREAD);
 	for (uint32 page = 0; page < store->data_pages; page++)
@@ -221,7 +222,7 @@ add_resolved(Ranking *ranking, Sweep *sweep, Candidate candidate)
 static void
 sort_again(Ranking *ranking)
 {
-	Sweep *exact = sweep_begin();
+	Sweep *exact = sweep_begin(work_mem / 8);
 
 	while (ranking->queued > 0)
 		add_resolved(ranking, exact, ranking->queue[--ranking->queued]);

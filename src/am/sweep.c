@@ -1,6 +1,6 @@
 /*
  * sweep.c
- *	  Rows sorted by the lower bounds of their distances, within work_mem.
+ *	  Rows sorted by the lower bounds of their distances, in bounded memory.
  */
 #include "postgres.h"
 
@@ -8,7 +8,6 @@
 #include "catalog/pg_operator.h"
 #include "catalog/pg_type.h"
 #include "executor/tuptable.h"
-#include "miscadmin.h"
 #include "utils/tuplesort.h"
 
 #include "am/sweep.h"
@@ -57,7 +56,7 @@ rank_from_datum(Datum datum)
 }
 
 Sweep *
-sweep_begin(void)
+sweep_begin(int kilobytes)
 {
 	Sweep *sweep = palloc0(sizeof(Sweep));
 	TupleDesc columns = CreateTemplateTupleDesc(COLUMNS);
@@ -71,10 +70,9 @@ sweep_begin(void)
 	sweep->input = MakeSingleTupleTableSlot(columns, &TTSOpsVirtual);
 	sweep->output = MakeSingleTupleTableSlot(columns, &TTSOpsMinimalTuple);
 
-	/* The scan's queue of doubtful rows has the rest of work_mem. */
 	sweep->sort =
 		tuplesort_begin_heap(columns, 1, &key, &less, &collation, &nulls_first,
-							 work_mem / 4 * 3, NULL, TUPLESORT_NONE);
+							 kilobytes, NULL, TUPLESORT_NONE);
 	return sweep;
 }
 

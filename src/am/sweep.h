@@ -1,6 +1,6 @@
 /*
  * sweep.h
- *	  Rows sorted by the lower bounds of their distances, within work_mem.
+ *	  Rows sorted by the lower bounds of their distances, in bounded memory.
  */
 #ifndef SWEEP_H
 #define SWEEP_H
@@ -15,7 +15,7 @@ typedef struct SweptRow
 
 typedef struct Sweep Sweep;
 
-extern Sweep *sweep_begin(void);
+extern Sweep *sweep_begin(int kilobytes);
 extern void sweep_add(Sweep *sweep, const SweptRow *row);
 extern void sweep_sort(Sweep *sweep);
 extern const SweptRow *sweep_peek(const Sweep *sweep);
