@@ -45,6 +45,12 @@ gauge_make(const Store *store, const float *query)
 		gauge.centre_norm = vector_norm(frame->centre, shape->width);
 		for (int i = 0; i < shape->width; i++)
 			gauge.centre_distance -= (double) query[i] * frame->centre[i];
+
+		/* If ordinary rows overflow, the nearest are as likely to give NaN. */
+		gauge.blind |=
+			gauge.query_norm *
+				(gauge.centre_norm + 2 * frame->unit * sqrt(shape->width)) >
+			FLT_MAX;
 	}
 	return gauge;
 }
