@@ -43,7 +43,11 @@ $(FUZZERS): %: objects/test/unit/%.o $(PAGE_CHECK) $(call objects,src/kernels/*.
 	$(CC) $(CFLAGS) -o $@ $^ -L$(shell $(PG_CONFIG) --pkglibdir) \
 		-L$(shell $(PG_CONFIG) --libdir) -lpgcommon -lpgport $(LDLIBS)
 
-$(PAGE_CHECK) $(FUZZERS:%=objects/test/unit/%.o): \
+test_layout: $(PAGE_CHECK)
+test_layout: LDLIBS += -L$(shell $(PG_CONFIG) --pkglibdir) \
+	-L$(shell $(PG_CONFIG) --libdir) -lpgcommon -lpgport
+
+$(PAGE_CHECK) objects/test/unit/test_layout.o $(FUZZERS:%=objects/test/unit/%.o): \
 	CPPFLAGS += -isystem $(shell $(PG_CONFIG) --includedir-server)
 
 objects/%.o: $(ROOT)/%.c $(MAKEFILE)

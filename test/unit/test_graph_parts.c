@@ -1,0 +1,233 @@
+/*
+ * test_graph_parts.c
+ *	  RobustPrune, node sets and the beam, against plain models of them.
+ */
+#include <math.h>
+#include <stdlib.h>
+
+#include "check.h"
+#include "graph/beam.h"
+#include "graph/neighbors.h"
+#include "graph/prune.h"
+#include "team/random.h"
+
+#define NODES 2000
+#define DEGREE 8
+
+static void *
+allocate(void *context, size_t size)
+{
+	(void) context;
+	return malloc(size);
+}
+
+static const Allocator heap = {allocate, free, NULL};
+
+/* The space is an array of positions on a line. */
+static void
+measure_line(const void *space, NodeId from, const NodeId *to, int count,
+			 float *distances)
+{
+	const float *at = space;
+
+	for (int i = 0; i < count; i++)
+		distances[i] = (at[from] - at[to[i]]) * (at[from] - at[to[i]]);
+}
+
+/* Chooses edges for node 0, offering each other node twice. */
+static int
+prune_line(const float *at, int count, float alpha, int limit, NodeId *chosen)
+{
+	static Neighbor candidates[2 * NODES];
+	int offered = 0;
+
+	for (NodeId id = count - 1; id > 0; id--)
+		for (int repeat = 0; repeat < 2; repeat++)
+		{
+			candidates[offered].id = id;
+			measure_line(at, 0, &id, 1, &candidates[offered++].distance);
+		}
+	return robust_prune((Ruler){measure_line, at}, candidates, offered, alpha,
+						limit, chosen);
+}
+
+static void
+check_prune(void)
+{
+	static const float line[] = {0, 1, 1.1F, 20, -30};
+	static float copies[NODES] = {[NODES - 1] = 1};
+	NodeId chosen[MAX_DEGREE];
+
+	check(prune_line(line, 5, 1, 4, chosen) == 2 && chosen[0] == 1 &&
+			  chosen[1] == 4,
+		  "an alpha of 1 keeps the nearest node in each direction");
+	check(prune_line(line, 5, 1.2F, 4, chosen) == 3 &&
+			  ids_contain(chosen, 3, 3),
+		  "a larger alpha adds a long edge");
+	check(prune_line(line, 5, 1.2F, 2, chosen) == 2 && chosen[1] == 4,
+		  "the limit cuts that before the only edge in a direction");
+	check(prune_line(line, 1, 1, 4, chosen) == 0, "no candidates, no edges");
+
+	copies[100] = 1;
+	check(ids_contain(chosen, prune_line(copies, 101, 1.2F, 8, chosen), 100),
+		  "copies of a node do not crowd out its other edges");
+	check(prune_line(copies, NODES, 1.2F, 8, chosen) <= 8,
+		  "it takes more candidates than it considers");
+}
+
+/* Members are multiples of a stride, so that they spread up to the limit. */
+static void
+check_node_set(NodeId limit, bool becomes_bitmap)
+{
+	NodeSet set = node_set_make(heap, limit, 4);
+	bool members[NODES] = {false};
+	uint32_t count = 0;
+	int faults = 0;
+
+	for (int step = 0; step < 20 * NODES; step++)
+	{
+		uint32_t place = random_at(1, step) % NODES;
+		NodeId id = limit - 1 - place * (limit / NODES);
+
+		faults += node_set_contains(&set, id) != members[place];
+		count -= members[place];
+		if (members[place] && random_at(2, step) % 2 == 0)
+		{
+			node_set_remove(&set, id);
+			members[place] = false;
+		}
+		else
+		{
+			faults += node_set_add(&set, id) == members[place];
+			members[place] = true;
+		}
+		count += members[place];
+		faults += set.count != count;
+	}
+	check(faults == 0 && (set.mask == 0) == becomes_bitmap,
+		  "a set of numbers below %u matches an array, and ends as a %s", limit,
+		  becomes_bitmap ? "bitmap" : "hash table");
+	free(set.words);
+}
+
+/* A random graph whose nodes are at distinct distances, some negative. */
+static NodeId
+neighbor_of(NodeId id, int i)
+{
+	return i == 0 ? (id + 1) % NODES : random_at(3, id * DEGREE + i) % NODES;
+}
+
+static float
+distance_of(NodeId id)
+{
+	return (float) ((id * 7919 + 1000) % NODES) - 100;
+}
+
+/* The paper's search: expands the best open node among the L best seen. */
+static int
+paper_search(int list_size, NodeId *expanded)
+{
+	Neighbor seen[NODES] = {{distance_of(0), 0}};
+	bool known[NODES] = {true};
+	int nseen = 1;
+	int count = 0;
+
+	for (int rank = 0; rank < list_size && rank < nseen; rank++)
+	{
+		NodeId id = seen[rank].id;
+
+		if (ids_contain(expanded, count, id))
+			continue;
+		expanded[count++] = id;
+		for (int i = 0; i < DEGREE; i++)
+		{
+			NodeId next = neighbor_of(id, i);
+
+			if (!known[next])
+				seen[nseen++] = (Neighbor){distance_of(next), next};
+			known[next] = true;
+		}
+		neighbors_sort(seen, nseen);
+		rank = -1;
+	}
+	return count;
+}
+
+static void
+offer(Beam *beam, NodeId id)
+{
+	float distance = distance_of(id);
+
+	if (node_set_add(&beam->seen, id))
+		beam_offer(beam, &id, &distance, 1);
+}
+
+/* Appends to "expanded", and returns its new length. */
+static int
+resume(Beam *beam, uint32_t list_size, NodeId *expanded, int count)
+{
+	Neighbor best;
+
+	offer(beam, 0);
+	while (count < NODES && beam_take(beam, list_size, &best))
+	{
+		expanded[count++] = best.id;
+		beam_count(beam, best);
+		for (int i = 0; i < DEGREE; i++)
+			offer(beam, neighbor_of(best.id, i));
+	}
+	return count;
+}
+
+static void
+beam_free(Beam *beam)
+{
+	free(beam->seen.words);
+	free(beam->candidates.keys);
+	free(beam->listed.keys);
+	free(beam->beyond.keys);
+}
+
+static void
+check_beam(void)
+{
+	Beam beam = beam_make(heap, NODES, NODES);
+	NodeId expanded[NODES];
+	NodeId expected[NODES];
+	NodeId next;
+	int count = 0;
+	int repeats = 0;
+
+	for (int size = 1; size <= 125; size *= 5)
+	{
+		count = resume(&beam, size, expanded, count);
+		check(count == paper_search(size, expected) &&
+				  memcmp(expanded, expected, count * sizeof(NodeId)) == 0,
+			  "resumed with a list of %d, a beam is the paper's search", size);
+	}
+	check(beam_peek(&beam, &next, 1) == 1 &&
+			  resume(&beam, NODES, expanded, count) == NODES &&
+			  expanded[count] == next,
+		  "it names its next node, and in the end reaches all");
+	beam_free(&beam);
+
+	beam = beam_make(heap, NODES, 32);
+	count = resume(&beam, 200, expanded, 0);
+	for (int i = 0; i < count; i++)
+		repeats += ids_contain(expanded, i, expanded[i]);
+	check(count >= 200 && repeats == 0 && beam.candidates.count <= 33,
+		  "a beam that sheds candidates expands no node twice");
+	beam_free(&beam);
+}
+
+int
+main(void)
+{
+	check_prune();
+	check_node_set(NODES, true);
+	check_node_set(100 * NODES, false);
+	check_node_set(20 * NODES, true);
+	check_node_set(2000000000, false);
+	check_beam();
+	return check_done();
+}
