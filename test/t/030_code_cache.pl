@@ -1,0 +1,175 @@
+# The shared cache of codes is never stale, and never outlives its index.
+use strict;
+use warnings FATAL => 'all';
+use LiveTable;
+use Test::More;
+
+# Each segment is then a file in the data directory.
+my $node = live_server('main', 'dynamic_shared_memory_type = mmap');
+my $segments = $node->data_dir . '/pg_dynshmem';
+my $main = PsqlSession->new($node);
+my $other = PsqlSession->new($node);
+
+sub segments { return scalar(() = glob "$segments/*") }
+sub cached { return $main->query("SELECT cached_bytes FROM ooddiskann_info('$_[0]')") }
+
+# Mappings are dropped when a transaction ends.
+sub segments_at_rest
+{
+	$_->query('SELECT') for $main, $other;
+	return segments();
+}
+
+# Through the cache as it stands, and then without one.
+sub is_current
+{
+	my $with = $other->query("SELECT answers('t')");
+	my $was_cached = cached('ix') > 0;
+	my $without = $main->query(q{
+		SET ooddiskann.cache_size = 0;
+		SELECT answers('t'), (ooddiskann_info('ix')).cached_bytes;
+		RESET ooddiskann.cache_size});
+
+	is("$was_cached|$with|0", "1|$without", "the cache changes no answer $_[0]");
+	$other->query("SELECT answers('t')");
+	return;
+}
+
+my $fill = "SELECT add_rows('t', 1, 1100), create_index('ix', 't', 'quantizer = pq')";
+$main->query("SELECT create_table('t'); $fill");
+my $empty = segments_at_rest();
+
+is(cached('ix'), 0, 'a build caches nothing');
+is_current('after a build');
+is(segments_at_rest(), $empty + 1, 'the cache is one segment');
+
+$main->query("DELETE FROM t WHERE id % 2 = 0; VACUUM t; SELECT add_rows('t', 2001, 2550)");
+is_current('after slots are reused');
+$main->query("SELECT add_rows('t', 3001, 6400)");
+is_current('after a training');
+
+for my $change (
+	'DELETE FROM t WHERE id > 3100; REINDEX INDEX ix',
+	'REINDEX INDEX CONCURRENTLY ix',
+	'VACUUM FULL t',
+	"TRUNCATE t; SELECT add_rows('t', 7001, 8100)",
+	"BEGIN; REINDEX INDEX ix; SELECT answers('t'); ROLLBACK",
+	"BEGIN; SAVEPOINT s; REINDEX INDEX ix; SELECT answers('t'); ROLLBACK TO s; COMMIT",
+	"BEGIN; DROP INDEX ix; ROLLBACK",
+	"BEGIN; TRUNCATE t; SELECT add_rows('t', 9001, 10100), answers('t');"
+	. " TRUNCATE t; SELECT add_rows('t', 1, 1100); COMMIT")
+{
+	$main->query($change);
+	is_current("after $change");
+	is(segments_at_rest(), $empty + 1, 'and no segment is left over');
+}
+
+for my $drop ('DROP INDEX ix', 'DROP INDEX CONCURRENTLY ix')
+{
+	$other->query("SELECT answers('t')");
+	$node->safe_psql('postgres', $drop);
+	is(segments_at_rest(), $empty, "$drop frees the cache, also from a new session");
+	$main->query("SELECT create_index('ix', 't', 'quantizer = pq')");
+}
+
+# Without the library, a session cannot know; the next one to load it sweeps up.
+for my $loaded (1, 0)
+{
+	$_->quit for $main, $other;
+	$node->safe_psql('template1', 'CREATE DATABASE doomed TEMPLATE postgres');
+	($main, $other) = map { PsqlSession->new($node) } 1, 2;
+	$node->safe_psql('doomed', "SELECT answers('t')");
+	is(segments(), $empty + 1, 'another database has a cache');
+	$main->query(($loaded ? "LOAD 'ooddiskann';" : '') . 'DROP DATABASE doomed');
+	$main->query("SELECT answers('t')") unless $loaded;
+	is(segments_at_rest() - (cached('ix') > 0),
+		$empty, 'DROP DATABASE frees it ' . ($loaded ? 'at once' : 'by the next search'));
+}
+
+# Wide codes fill many pages with few rows.
+$main->query(q{
+	CREATE FUNCTION wide_at(seed int) RETURNS vector LANGUAGE sql IMMUTABLE
+		RETURN ARRAY(SELECT noise(seed, i) FROM generate_series(1, 256) i)::vector;
+	CREATE TABLE wide AS
+		SELECT id, wide_at(id)::vector(256) AS v FROM generate_series(1, 4400) id;
+	CREATE INDEX wx ON wide USING ooddiskann (v) WITH (quantizer = pq,
+		pq_chunks = 256, storage = int8, max_neighbors = 4, build_list_size = 4)});
+my $search = "SET ooddiskann.search_list_size = 10; SELECT nearest('wide', wide_at(0))";
+my $evict = "SET ooddiskann.cache_size = 0; $search; RESET ALL";
+my $expected = $main->query($evict);
+
+sub pages_read_by_new_backend
+{
+	my $plan = $node->safe_psql(
+		'postgres', q{
+		SET ooddiskann.search_list_size = 10;
+		SET enable_seqscan = off;
+		EXPLAIN (ANALYZE, BUFFERS) SELECT id FROM wide ORDER BY v <-> wide_at(0) LIMIT 10});
+	my ($hit, $read) = $plan =~ /Index Scan using wx.*?shared hit=(\d+)(?: read=(\d+))?/s
+	  or die $plan;
+	return $hit + ($read // 0);
+}
+
+my $code_pages = int(4400 * 258 / 8192);
+cmp_ok(pages_read_by_new_backend(), '>', $code_pages, 'the first backend reads the codes');
+cmp_ok(pages_read_by_new_backend(), '<', $code_pages / 2, 'the second attaches to them');
+
+my $limit = int(cached('wx') / 1024) + 8;
+$main->query("SET ooddiskann.cache_size = $limit; SELECT answers('t')");
+cmp_ok(cached('wx') + cached('ix'), '<=', $limit * 1024, 'two indexes share cache_size');
+wait_until('an idle cache gives way',
+	sub { $main->query("SELECT answers('t')"); cached('ix') > 0 });
+is(cached('wx'), 0, 'the idle one is evicted for the busy one');
+is($main->query("SET ooddiskann.cache_size = 512; $search; RESET ALL"),
+	$expected, 'an index larger than cache_size answers the same');
+is(cached('wx'), 0, 'without a cache');
+
+# A victim evicts and loads the cache in a loop, so that is where a signal lands.
+my $reload = q{
+	SET ooddiskann.search_list_size = 10;
+	SET enable_seqscan = off;
+	DO $$ DECLARE q vector := wide_at(0); BEGIN LOOP
+		SET ooddiskann.cache_size = 0;
+		PERFORM id FROM t ORDER BY v <-> (SELECT v FROM t LIMIT 1) LIMIT 1;
+		RESET ooddiskann.cache_size;
+		PERFORM id FROM wide ORDER BY v <-> q LIMIT 1;
+		PERFORM nextval('loads');
+		COMMIT;
+	END LOOP; END $$};
+$main->query('CREATE SEQUENCE loads');
+for my $signal (('cancel', 'terminate') x 4, 'kill')
+{
+	my $victim = PsqlSession->new($node);
+	my $pid = $victim->pid;
+	my $loads = $main->query("SELECT nextval('loads')");
+
+	$victim->start($reload);
+	wait_until('the victim has begun',
+		sub { $main->query('SELECT last_value FROM loads') > $loads });
+	if ($signal eq 'kill')
+	{
+		kill_backend($node, $pid);
+		$_->quit for $main, $other;
+		($main, $other) = map { PsqlSession->new($node) } 1, 2;
+	}
+	else
+	{
+		$main->query("SELECT pg_${signal}_backend($pid)");
+	}
+	$victim->finish;
+	$victim->quit;
+	wait_until('the victim has gone',
+		sub { !$main->query("SELECT count(*) FROM pg_stat_activity WHERE pid = $pid") });
+	is($main->query($search), $expected, "answers are the same after a $signal while loading");
+	$main->query($evict);
+	cmp_ok(segments_at_rest(), '<=', $empty, 'and nothing is left over');
+}
+
+my $querying = PsqlSession->new($node);
+$querying->query("SET ooddiskann.io_method = libaio; $search; SELECT answers('t')");
+is(scalar(() = glob '/proc/' . $querying->pid . '/task/*'), 1, 'a querying backend has one thread');
+$querying->query('REINDEX INDEX ix');
+is(scalar(() = glob '/proc/' . $querying->pid . '/task/*'), 1, 'and so has one that has trained');
+
+$_->quit for $main, $other, $querying;
+done_testing();

@@ -1,0 +1,79 @@
+# How pages are read changes no answer.
+use strict;
+use warnings FATAL => 'all';
+use Fcntl qw(O_DIRECT O_RDONLY);
+use LiveTable;
+use Test::More;
+
+my $node = live_server('main', 'shared_buffers = 256kB');
+my $main = PsqlSession->new($node);
+
+plan skip_all => 'the file system lacks O_DIRECT'
+  unless sysopen my $probe, $node->data_dir . '/PG_VERSION', O_RDONLY | O_DIRECT;
+
+$main->query(q{
+	SELECT create_table('t'); SELECT add_rows('t', 1, 6000), create_index('ix', 't')});
+
+# The answers, and whether the last search read directly.
+sub under
+{
+	my ($settings) = @_;
+
+	return $main->query(qq{
+		RESET ALL;
+		$settings;
+		SELECT answers('t') \\gset
+		SELECT :'answers', direct_reads > 0 FROM ooddiskann_last_scan()});
+}
+
+sub methods_agree
+{
+	my ($when) = @_;
+	my $direct = under('SET ooddiskann.io_method = libaio');
+	my ($answers) = split /\|/, $direct;
+
+	is($direct, "$answers|t", "libaio reads uncached pages directly $when");
+	is(under('SET ooddiskann.io_method = buffered'), "$answers|f", 'buffered answers the same');
+	is(under('SET effective_cache_size = 1000000'), "$answers|f", 'auto buffers a small index');
+	is(under('SET effective_cache_size = 10'), "$answers|t", 'and reads a large one directly');
+	is(under("SET ooddiskann.io_method = libaio; SET ooddiskann.beam_width = $_"),
+		"$answers|t", "so does a beam of $_")
+	  for 1, 32;
+	return;
+}
+
+methods_agree('after a build');
+
+# No checkpoint follows, so the newest pages are in buffers or the OS's cache.
+$main->query(q{
+	SET ooddiskann.io_method = libaio;
+	DELETE FROM t WHERE id % 20 = 0;
+	VACUUM t;
+	SELECT add_rows('t', 6001, 6100)});
+is($main->query("SELECT sound_rows('t')"), 5800, 'writes work with direct reads');
+methods_agree('after writes');
+
+sub descriptors { return scalar(() = glob '/proc/' . $main->pid . '/fd/*') }
+
+my $failing = 'SELECT 1 / (id - id) FROM t ORDER BY v <-> point_at(0) LIMIT 1';
+$main->query(qq{
+	SET ooddiskann.io_method = libaio;
+	SET enable_seqscan = off;
+	SELECT require_index_scan('$failing')});
+my $open = descriptors();
+my $errors = () = $main->attempt("$failing;" x 20) =~ /division by zero/g;
+$main->query("SELECT answers('t')");
+is("$errors " . descriptors(), "20 $open", 'neither scans nor errors leak a descriptor');
+
+$main->quit;
+$node->append_conf('postgresql.conf', 'shared_buffers = 16MB');
+$node->restart;
+$main = PsqlSession->new($node);
+my ($answers, $direct) = split /\|/, under('SET ooddiskann.io_method = libaio');
+is($direct, 't', 'direct reads warm no buffer');
+$main->query("SELECT ooddiskann_prewarm('ix')");
+is(under('SET ooddiskann.io_method = libaio'),
+	"$answers|f", 'libaio takes cached pages from shared buffers');
+
+$main->quit;
+done_testing();
