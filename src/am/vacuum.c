@@ -27,6 +27,7 @@ typedef struct Vacuum
 	IndexBulkDeleteCallback is_dead;
 	void *arg;
 	Suspects suspects;
+	Suspects bereaved; /* vertices that have a deleted twin */
 	uint64 deleted_nodes;
 	uint64 removed_rows;
 	uint64 kept_rows;
@@ -96,9 +97,83 @@ mark_page(Vacuum *vacuum, uint32 data_page)
 			suspects_add(&vacuum->suspects, id);
 			vacuum->deleted_nodes++;
 		}
+		if (node->deleted && node->role == NODE_TWIN)
+			suspects_add(&vacuum->bereaved, node->neighbors[0]);
 	}
 	if (change.state != NULL)
 		change_commit(&change);
+}
+
+/* Copies a data page, unless the set holds none of its nodes. */
+static bool
+copy_suspect_page(const Store *store, const Suspects *set, uint32 data_page,
+				  Page copy)
+{
+	NodeId first = data_page * store->layout.page_nodes;
+
+	for (NodeId id = first; id < first + store->layout.page_nodes; id++)
+		if (suspects_contain(set, id))
+			return store_copy_nodes(store, data_page, copy);
+	return false;
+}
+
+static bool
+has_only_deleted_twins(Store *store, const DiskNode *vertex)
+{
+	DiskNode *twin = store_new_node(store);
+	NodeId id = vertex->twin;
+
+	for (uint32 steps = 0; id != NO_NODE; id = twin->next)
+	{
+		if (steps++ > store->node_limit)
+			store_corrupt(store->index, layout_node_block(&store->layout, id),
+						  "A list of nodes runs in a circle.");
+		compat_vacuum_delay_point();
+		store_follow(store, id, twin);
+		if (!twin->deleted)
+			break;
+	}
+	pfree(twin);
+	return id == NO_NODE;
+}
+
+/*
+ * Marks the vertices that have now lost their row and all their twins.  An
+ * insert gives such a vertex a row before any twin, so while it has no row its
+ * chain is as we saw it.
+ */
+static void
+mark_bereaved(Vacuum *vacuum, uint32 data_page)
+{
+	Store *store = vacuum->store;
+	const Layout *layout = &store->layout;
+	NodeId first = data_page * layout->page_nodes;
+	PGAlignedBlock copy;
+
+	if (!copy_suspect_page(store, &vacuum->bereaved, data_page, copy.data))
+		return;
+	for (NodeId id = first; id < first + layout->page_nodes; id++)
+	{
+		DiskNode *node = page_node(copy.data, layout, id);
+		Change change;
+
+		if (!node_is_linkable(node) || ItemPointerIsValid(&node->row) ||
+			!has_only_deleted_twins(store, node))
+			continue;
+
+		change = change_begin(store);
+		node = change_node(&change, id);
+		if (ItemPointerIsValid(&node->row))
+		{
+			change_abandon(&change);
+			continue;
+		}
+		node->deleted = true;
+		node->twin = NO_NODE;
+		node_seal(node, layout, id);
+		change_commit(&change);
+		suspects_add(&vacuum->suspects, id);
+	}
 }
 
 static void
@@ -107,13 +182,10 @@ free_page(Vacuum *vacuum, uint32 data_page)
 	Store *store = vacuum->store;
 	const Layout *layout = &store->layout;
 	NodeId first = data_page * layout->page_nodes;
-	bool suspect = false;
 	PGAlignedBlock copy;
 	Change change = {0};
 
-	for (NodeId id = first; id < first + layout->page_nodes; id++)
-		suspect |= suspects_contain(&vacuum->suspects, id);
-	if (!suspect || !store_copy_nodes(store, data_page, copy.data))
+	if (!copy_suspect_page(store, &vacuum->suspects, data_page, copy.data))
 		return;
 
 	for (NodeId id = first + layout->page_nodes; id-- > first;)
@@ -149,6 +221,9 @@ relink_starved(Store *store, const Starved *starved)
 	for (uint32 i = 0; i < starved->count; i++)
 	{
 		compat_vacuum_delay_point();
+
+		/* Pruning would drop the edges to nodes that the store does not know. */
+		store_refresh(store);
 		linker_relink(store, starved->ids[i]);
 		MemoryContextReset(context);
 	}
@@ -165,6 +240,12 @@ remove_deleted(Vacuum *vacuum)
 
 	starved.ids = MemoryContextAllocHuge(CurrentMemoryContext,
 										 starved.capacity * sizeof(NodeId));
+
+	for (uint32 page = 0; page < store->data_pages; page++)
+	{
+		compat_vacuum_delay_point();
+		mark_bereaved(vacuum, page);
+	}
 
 	/* Inserts that start from here on see the marks. */
 	store_lock(store->index, LOCK_WRITERS, ExclusiveLock);
@@ -216,7 +297,8 @@ oodbulkdelete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 		CurrentMemoryContext, "ooddiskann vacuum", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	Store *store = store_open(info->index);
-	Vacuum vacuum = {store, is_dead, arg, make_suspects(store)};
+	Vacuum vacuum = {store, is_dead, arg, make_suspects(store),
+					 make_suspects(store)};
 	const Meta before = store->meta;
 	uint32 data_pages = store->data_pages;
 	uint64 kept_listed = 0;
