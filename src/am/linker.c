@@ -57,7 +57,7 @@ link_back(Store *store, Pool *scratch, const Pool *pool, int member, NodeId id)
 		pool_add(scratch, id, pool_node(pool, 0));
 		for (int i = 0; i < plain; i++)
 			(void) pool_read(scratch, node->neighbors[i]);
-		linker_choose_again(scratch, plain - limit / 8, &edit);
+		linker_choose_again(scratch, plain - limit / 12, &edit);
 	}
 	links_edit(store, pool->ids[member], &edit);
 }
@@ -113,7 +113,9 @@ linker_insert(Store *store, const float *vector, ItemPointer row)
 
 	pool_add(pool, NO_NODE, node);
 	search = search_near(&codes, placed);
-	while (search_next(search, shape.build_list_size))
+
+	/* A longer list makes up for the second pass that a build would run. */
+	while (search_next(search, shape.build_list_size * 3 / 2))
 	{
 		if (node_same_vector(node, search->node, &store->layout) &&
 			links_add_twin(store, node, code, search->id))

@@ -17,7 +17,7 @@
 #include "storage/links.h"
 
 /* At most one insert in this many stitches a query. */
-#define MIN_INTERVAL 8
+#define MIN_INTERVAL 4
 
 /* Finds a query's "breadth" nearest vertices, and chooses their fellows. */
 void
@@ -33,7 +33,7 @@ restitch_choose(const Codes *codes, const float *projected, int breadth,
 	(void) frame_place_query(&store->frame, projected, placed);
 	search = search_begin(codes, placed);
 	stitch->count = 0;
-	while (search_next(search, breadth + store->meta.shape.build_list_size))
+	while (search_next(search, breadth + store->meta.shape.build_list_size / 2))
 	{
 		nearest[stitch->count] = (Neighbor){search->score, pool->count};
 		pool_add(pool, search->id, search->node);
@@ -66,7 +66,7 @@ restitch_if_due(Store *store)
 	if (queries == 0 || !meta->shape.query_edges || !meta->trained)
 		return;
 	queries = Min(queries, meta->rows / ROWS_PER_QUERY + 1);
-	interval = pg_nextpower2_64(Max(meta->rows / 4 / queries, MIN_INTERVAL));
+	interval = pg_prevpower2_64(Max(meta->rows / 4 / queries, MIN_INTERVAL));
 	if (meta->added_rows % interval != 0)
 		return;
 
