@@ -1,0 +1,138 @@
+-- Every shape of query gets its full answer, in order.
+CREATE SCHEMA scan;
+SET search_path = scan, public;
+\set ECHO none
+\getenv root PG_ABS_SRCDIR
+\i :root/test/lib/exact_search.sql
+\set ECHO all
+
+CREATE TABLE t (id int PRIMARY KEY, grp int, note text, v vector(16))
+	WITH (autovacuum_enabled = off);
+INSERT INTO t SELECT i, i % 200, NULL, random_vector(16) FROM generate_series(1, 8000) i;
+-- One group lies far from every query.
+INSERT INTO t SELECT i, -1, NULL, random_vector(16, 1, 5) FROM generate_series(8001, 8040) i;
+CREATE INDEX ix ON t USING ooddiskann (v) WITH (max_neighbors = 24, build_list_size = 48);
+CREATE TABLE groups AS SELECT grp, 'group ' || grp AS name FROM generate_series(0, 199) grp;
+ANALYZE t, groups;
+SELECT array_agg(random_vector(16)) AS queries FROM generate_series(1, 10) \gset
+SELECT random_vector(16) AS q \gset
+SELECT trained FROM ooddiskann_info('ix');
+
+-- Filters and joins.
+SELECT source, judge(source, 'v <-> $1', :'queries') FROM (VALUES
+	('t'),
+	('t WHERE grp < 20'),
+	('t WHERE grp = 7'),
+	('t WHERE id % 500 = 0'),
+	('t WHERE grp = -1'),
+	('t WHERE grp = -2'),
+	($$t JOIN groups USING (grp) WHERE name = 'group 7'$$),
+	('t WHERE NOT EXISTS (SELECT FROM groups g WHERE g.grp = t.grp AND g.grp > 3)')
+) cases (source);
+
+-- A filter that matches nothing ends in one pass over the index.
+SELECT by_index('SELECT id FROM t WHERE grp = -2 ORDER BY v <-> $1 LIMIT 1', :'q');
+SELECT nodes_expanded BETWEEN 7000 AND 1.25 * 8040 AS one_pass FROM ooddiskann_last_scan();
+
+-- OFFSET continues where LIMIT stopped.
+SELECT cardinality(page), page = whole[21:30] AS continues
+FROM by_index('SELECT id FROM t WHERE grp = 7 ORDER BY v <-> $1 LIMIT 10 OFFSET 20', :'q') page,
+	by_index('SELECT id FROM t WHERE grp = 7 ORDER BY v <-> $1 LIMIT 30', :'q') whole;
+
+-- LIMITs beyond the effort, also when the scan's sort spills.
+SELECT k, judge('t', 'v <-> $1', ARRAY[:'q'::vector], k) FROM unnest('{1, 101, 1000, 5000}'::int[]) k;
+SET work_mem = '64kB';
+SELECT judge('t', 'v <-> $1', ARRAY[:'q'::vector], 5000);
+RESET work_mem;
+SET ooddiskann.search_list_size = 1;
+SELECT filled, ordered FROM compare('t', 'v <-> $1', :'queries', 500);
+SELECT reaches_all('t', 'v <-> $1', :'q');
+RESET ooddiskann.search_list_size;
+
+-- The strict order leaves out next to nothing, and the relaxed fills a LIMIT too.
+SELECT cardinality(by_index('SELECT id FROM t ORDER BY v <-> $1', :'q')) > 8000 AS nearly_all;
+SET ooddiskann.scan_order = relaxed;
+SELECT filled, recall >= 0.95 AS accurate FROM compare('t WHERE grp = 7', 'v <-> $1', :'queries');
+RESET ooddiskann.scan_order;
+
+-- Cursors: to the end, side by side, backwards and past their transaction.
+SET enable_seqscan = off;
+SET jit = off;
+BEGIN;
+SET LOCAL ooddiskann.scan_order = relaxed;
+SELECT uses_index('DECLARE c SCROLL CURSOR FOR SELECT id FROM t ORDER BY v <-> $1', :'q');
+DECLARE whole CURSOR FOR SELECT id FROM t ORDER BY v <-> :'q';
+DECLARE far SCROLL CURSOR WITH HOLD FOR
+	SELECT id FROM t ORDER BY v <-> '[5,5,5,5,5,5,5,5,5,5,5,5,5,5,5,5]' LIMIT 50;
+MOVE 3000 IN whole;
+FETCH far \gset first_
+MOVE 5 IN far;
+SAVEPOINT s;
+MOVE 3000 IN whole;
+\echo :ROW_COUNT
+ROLLBACK TO s;
+MOVE ALL IN whole;
+\echo :ROW_COUNT
+COMMIT;
+FETCH FIRST IN far \gset again_
+SELECT :first_id = :again_id AS same_row;
+CLOSE far;
+RESET enable_seqscan;
+
+-- Each pass of a rescanned index is the same as the query run alone.
+SELECT by_index('SELECT n.id FROM (SELECT v FROM t WHERE id <= 20 ORDER BY id) a,
+		LATERAL (SELECT id FROM t ORDER BY v <-> a.v LIMIT 3) n') =
+	ARRAY(SELECT unnest(by_index('SELECT id FROM t ORDER BY v <-> $1 LIMIT 3', v))
+		FROM (SELECT v FROM t WHERE id <= 20 ORDER BY id) a) AS same_rows;
+
+-- A NULL query, alone and between others.
+INSERT INTO t VALUES (0, 0, NULL, NULL);
+SELECT cardinality(by_index(
+	'SELECT id FROM t ORDER BY v <-> (SELECT v FROM t WHERE id = 0) LIMIT 4'));
+SELECT cardinality(ids), ids[1], ids[9]
+FROM by_index('SELECT n.id FROM unnest(''{1, 0, 2}''::int[]) i,
+	LATERAL (SELECT id FROM t ORDER BY v <-> (SELECT v FROM t WHERE id = i) LIMIT 4) n') ids;
+SELECT reaches_all('t', 'v <-> (SELECT v FROM t WHERE id = 0)', NULL);
+
+-- The query on the left of the operator.
+SELECT judge('t', '$1 <-> v', :'queries');
+
+-- Further sort keys, whether or not this server lets the index serve the first.
+INSERT INTO t SELECT -i, 0, NULL, widen('[-1]', 16) FROM unnest('{2, 3, 1}'::int[]) i;
+INSERT INTO t VALUES (-4, 0, NULL, '[-2]' || widen('[-1]', 15)), (-5, 0, NULL, '[0]' || widen('[-1]', 15));
+SELECT widen('[-1]', 16) AS corner \gset
+SET enable_seqscan = off;
+SELECT id FROM t ORDER BY v <-> :'corner', id LIMIT 5;
+SELECT id FROM t ORDER BY v <-> :'corner', v <-> '[0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0]', id DESC LIMIT 5;
+SELECT count(*) FROM (SELECT FROM t ORDER BY v <-> :'corner' FETCH FIRST ROW WITH TIES) ties;
+
+-- Row locks and system columns.
+SELECT by_index('SELECT id FROM t ORDER BY v <-> $1 LIMIT 10 FOR UPDATE SKIP LOCKED', :'q') =
+	by_index('SELECT id FROM t ORDER BY v <-> $1 LIMIT 10', :'q') AS same_rows;
+SELECT count(*) FROM (SELECT ctid, tableoid, id FROM t ORDER BY v <-> :'q' LIMIT 1000) n
+	JOIN t ON t.ctid = n.ctid AND t.id = n.id AND t.tableoid = n.tableoid;
+BEGIN;
+DECLARE c CURSOR FOR SELECT id FROM t ORDER BY v <-> :'corner' FOR UPDATE;
+MOVE c;
+UPDATE t SET note = 'current' WHERE CURRENT OF c RETURNING id BETWEEN -3 AND -1 AS nearest;
+COMMIT;
+
+-- A scan does not see the rows that its own statement writes.
+WITH moved AS (
+	UPDATE t SET v = v + widen('[0.001]', 16)
+	FROM (SELECT id FROM t ORDER BY v <-> :'q' LIMIT 200) n WHERE t.id = n.id RETURNING t.id)
+SELECT count(*), count(DISTINCT id) FROM moved;
+RESET enable_seqscan;
+
+-- Dead rows, before and after VACUUM.
+DELETE FROM t WHERE id IN (SELECT id FROM t ORDER BY (v <-> :'q') + 0 LIMIT 800);
+SELECT judge('t', 'v <-> $1', :'queries');
+SELECT judge('t', 'v <-> $1', ARRAY[:'q'::vector], 10, 0.9);
+VACUUM t;
+SELECT judge('t', 'v <-> $1', :'queries');
+SELECT ooddiskann_verify('ix');
+DELETE FROM t;
+SELECT by_index('SELECT id FROM t ORDER BY v <-> $1 LIMIT 10', :'q');
+
+SET client_min_messages = warning;
+DROP SCHEMA scan CASCADE;
