@@ -106,7 +106,7 @@ run_member(void *argument)
 			memcpy(member->outcome->edges[id], edges->to,
 				   edges->degree * sizeof(NodeId));
 		}
-	gorder_pack(team, &(GorderSpec){spec->rows, spec->rows, SECTOR}, &graph,
+	gorder_pack(team, &(GorderSpec) {spec->rows, spec->rows, SECTOR}, &graph,
 				member->outcome->order);
 	if (spec->rows >= PARTS)
 		divide(member);
@@ -134,7 +134,7 @@ build(const VamanaSpec *spec, bool bytes, int size)
 					 .counters = &counters,
 					 .wait = wait_for_all};
 
-		members[rank] = (Member){team, spec, bytes, outcome};
+		members[rank] = (Member) {team, spec, bytes, outcome};
 		pthread_create(&threads[rank], NULL, run_member, &members[rank]);
 	}
 	for (int rank = 0; rank < size; rank++)
@@ -155,7 +155,8 @@ edges_are_sound(const Outcome *outcome, uint32_t rows)
 
 		faults += outcome->degrees[id] > DEGREE;
 		for (int i = 0; i < outcome->degrees[id]; i++)
-			faults += to[i] >= rows || to[i] == id || ids_contain(to, i, to[i]);
+			faults +=
+				to[i] >= rows || to[i] == id || ids_contain(to, i, to[i]);
 	}
 	return faults == 0;
 }

@@ -47,7 +47,7 @@ prune_line(const float *at, int count, float alpha, int limit, NodeId *chosen)
 			candidates[offered].id = id;
 			measure_line(at, 0, &id, 1, &candidates[offered++].distance);
 		}
-	return robust_prune((Ruler){measure_line, at}, candidates, offered, alpha,
+	return robust_prune((Ruler) {measure_line, at}, candidates, offered, alpha,
 						limit, chosen);
 }
 
@@ -105,8 +105,8 @@ check_node_set(NodeId limit, bool becomes_bitmap)
 		faults += set.count != count;
 	}
 	check(faults == 0 && (set.mask == 0) == becomes_bitmap,
-		  "a set of numbers below %u matches an array, and ends as a %s", limit,
-		  becomes_bitmap ? "bitmap" : "hash table");
+		  "a set of numbers below %u matches an array, and ends as a %s",
+		  limit, becomes_bitmap ? "bitmap" : "hash table");
 	free(set.words);
 }
 
@@ -144,7 +144,7 @@ paper_search(int list_size, NodeId *expanded)
 			NodeId next = neighbor_of(id, i);
 
 			if (!known[next])
-				seen[nseen++] = (Neighbor){distance_of(next), next};
+				seen[nseen++] = (Neighbor) {distance_of(next), next};
 			known[next] = true;
 		}
 		neighbors_sort(seen, nseen);

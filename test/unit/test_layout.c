@@ -89,7 +89,7 @@ measure_vamana(Team *team, uint32 rows)
 static void
 measure_gorder(Team *team, uint32 rows)
 {
-	gorder_measure(team, &(GorderSpec){rows, rows, 1});
+	gorder_measure(team, &(GorderSpec) {rows, rows, 1});
 }
 
 static void
