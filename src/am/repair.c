@@ -228,9 +228,15 @@ repair_page(Repair *repair, uint32 data_page)
 
 	if (!store_copy_nodes(store, data_page, copy.data))
 		return;
+
+	/* Pruning would drop the edges to nodes that the store does not know. */
+	store_refresh(store);
 	for (NodeId id = first; id < first + layout->page_nodes; id++)
+	{
+		compat_vacuum_delay_point();
 		count += plan_mend(repair, id, page_node(copy.data, layout, id),
 						   &repair->mends[count]);
+	}
 	if (count == 0)
 		return;
 
@@ -288,7 +294,7 @@ repair_graph(Store *store, const Suspects *suspects, Starved *starved)
 	repair.mends = palloc(store->layout.page_nodes * sizeof(Mend));
 
 	repair_spine_head(&repair);
-	for (uint32 page = 0; page < store->data_pages; page++)
+	for (uint32 page = 0, end = store->data_pages; page < end; page++)
 	{
 		compat_vacuum_delay_point();
 		repair_page(&repair, page);
