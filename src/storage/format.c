@@ -48,7 +48,7 @@ layout_data_pages(const Layout *layout, BlockNumber nblocks)
 }
 
 /* WAL drops what lies between pd_lower and pd_upper: only the metapage does. */
-static LocationIndex
+LocationIndex
 page_lower(PageKind kind)
 {
 	return MAXALIGN(SizeOfPageHeaderData) +

@@ -235,6 +235,7 @@ typedef struct Layout
 extern int format_widest(int max_neighbors, Element element);
 extern Layout format_layout(const Shape *shape);
 extern uint32 layout_data_pages(const Layout *layout, BlockNumber nblocks);
+extern LocationIndex page_lower(PageKind kind);
 extern void page_init(Page page, PageKind kind);
 extern void page_init_nodes(Page page, const Layout *layout, uint32 data_page,
 							NodeId next_free);

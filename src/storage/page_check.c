@@ -23,7 +23,7 @@ check_page_frame(Page page)
 		return "The page is empty.";
 	if (header->pd_special != BLCKSZ - sizeof(PageTrailer) ||
 		header->pd_upper != header->pd_special ||
-		(trailer->kind != PAGE_META && header->pd_lower != header->pd_upper))
+		header->pd_lower != page_lower(trailer->kind))
 		return "The page header is not valid.";
 	if (trailer->page_id != FORMAT_PAGE_ID || trailer->kind < PAGE_META ||
 		trailer->kind > PAGE_ROWS)
