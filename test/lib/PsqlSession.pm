@@ -76,7 +76,7 @@ sub quit
 	my ($self) = @_;
 
 	# A server started since holds the pipe open, so no end of file would come.
-	$self->{in} .= "\\q\n" if $self->{psql}->pumpable;
+	$self->{psql}->signal('TERM');
 	$self->{timer}->start;
 	$self->{psql}->finish;
 	return;

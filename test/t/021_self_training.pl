@@ -1,0 +1,95 @@
+# An index that is made before its rows, as migration tools make it.
+use strict;
+use warnings FATAL => 'all';
+use LiveTable;
+use Test::More;
+
+my $node = live_server('main');
+my $main = PsqlSession->new($node);
+
+$main->query(q{
+	CREATE TABLE sample AS SELECT query_at(i) AS v FROM generate_series(1, 400) i;
+	CREATE TABLE far AS SELECT query_at(i) AS v FROM generate_series(1001, 1300) i;
+	CREATE TABLE near AS SELECT point_at(-i) AS v FROM generate_series(1, 300) i});
+
+sub info { return $main->query("SELECT $_[0] FROM ooddiskann_info('ix')") }
+
+sub is_exact
+{
+	return is(
+		$main->query(q{
+			SET ooddiskann.search_list_size = 1;
+			SELECT count(*) FROM generate_series(1, 10) i
+			WHERE nearest('t', query_at(i)) = exact('t', query_at(i));
+			RESET ooddiskann.search_list_size}),
+		10, $_[0]);
+}
+
+sub create_on
+{
+	my ($rows, $options) = @_;
+
+	$main->query(qq{
+		DROP TABLE IF EXISTS t;
+		SELECT create_table('t', 'UNLOGGED');
+		SELECT add_rows('t', 1, $rows), create_index('ix', 't', $options)});
+	return;
+}
+
+sub matches_rebuild
+{
+	my ($name, $queries, $rows) = @_;
+	my $recall = "SELECT recall_at(20, 'ix', '$queries')";
+
+	is($main->query("SELECT sound_rows('t')"), $rows, "$name: all rows are reachable");
+	is(info('trained'), 't', "$name: it has codes");
+	my $grown = $main->query($recall);
+	my $fresh = $main->query("REINDEX INDEX ix; $recall");
+	cmp_ok($grown, '>=', $fresh - 3, "$name: recall is $grown, rebuilt $fresh");
+	return;
+}
+
+my $with_sample = q{'query_sample = sample'};
+for my $case ([ 0, 1 ], [ 1, 0 ], [ 2, 1 ], [ 255, 0 ])
+{
+	my ($rows, $sampled) = @$case;
+	my $name = "made on $rows rows" . ($sampled ? ' with a sample' : '');
+
+	create_on($rows, $sampled ? $with_sample : 'NULL');
+	is_exact("$name: it is exact at once");
+	$main->query("SELECT add_rows('t', $rows + 1, 1023)");
+	is(info('trained'), 'f', "$name: it has no codes at 1,023 rows");
+	is_exact("$name: and is still exact");
+
+	# It must make do with what it kept.
+	$main->query("ALTER TABLE sample RENAME TO hidden; SELECT add_rows('t', 1024, 1024)");
+	is(info('trained, quantizer'), $sampled ? 't|aopq' : 't|opq',
+		"$name: the next row trains it");
+	$main->query("SELECT add_rows('t', 1025, 3000); ALTER TABLE hidden RENAME TO sample");
+	matches_rebuild($name, $sampled ? 'far' : 'near', 3000);
+}
+
+create_on(1500, $with_sample);
+$main->query('TRUNCATE t');
+is(info('rows, trained, sample_rows'), '0|f|400', 'TRUNCATE keeps only the sample');
+is($main->query("SELECT nearest('t', point_at(1))"), '{}', 'and leaves no row');
+
+# Only a training counts in the generation on the first code page.
+$main->query(q{
+	CREATE EXTENSION pageinspect;
+	CREATE VIEW trainings AS SELECT get_byte(page, length(page) - 12)
+		+ get_byte(page, length(page) - 9) - 1 FROM get_raw_page('ix', 1) page});
+my ($rows, $trainings) = (0, 0);
+for my $due (1024, 4096, 16384)
+{
+	$main->query("SELECT add_rows('t', $rows + 1, $due - 1)");
+	is($main->query('TABLE trainings'), $trainings, "no training is due before $due rows");
+	$main->query("SELECT add_rows('t', $due, $due)");
+	is($main->query('TABLE trainings'), ++$trainings, "one comes at $due rows");
+	$rows = $due;
+}
+is(info('calibration'), 'measured', 'training calibrates the index');
+matches_rebuild('after TRUNCATE', 'far', $rows);
+
+$main->quit;
+done_testing();
