@@ -24,8 +24,8 @@ widen_node(const Store *store, const DiskNode *node, float *vector)
 {
 	const Shape *shape = &store->meta.shape;
 
-	kernels.widen[shape->element](node_vector(node, &store->layout), node->scale,
-								  vector, shape->width);
+	kernels.widen[shape->element](node_vector(node, &store->layout),
+								  node->scale, vector, shape->width);
 }
 
 /* Fills the set with a shuffled sample; false if there are too few rows. */
@@ -62,7 +62,8 @@ sample_nodes(const Store *store, TrainingSet *set)
 	/* VACUUM may have taken rows since they were counted. */
 	for (; seen < set->nrows; seen++)
 		memcpy(set->rows + seen * width,
-			   set->rows + seen % set->table_rows * width, width * sizeof(float));
+			   set->rows + seen % set->table_rows * width,
+			   width * sizeof(float));
 	return true;
 }
 
@@ -72,7 +73,8 @@ read_queries(const Store *store, float *queries, uint32 count)
 	const Meta *meta = &store->meta;
 	Size width = meta->shape.width;
 
-	store_read_blob(store, &meta->sample, meta->held_out * width * sizeof(float),
+	store_read_blob(store, &meta->sample,
+					meta->held_out * width * sizeof(float),
 					count * width * sizeof(float), queries);
 	for (uint32 i = 0; i < count; i++)
 		(void) frame_place_query(&store->frame, queries + i * width,
@@ -99,8 +101,9 @@ encode_group(Store *store, Team *team, Encoder *encoder, uint32 group)
 		for (uint32 slot = 0; slot < layout->page_nodes; slot++)
 			widen_node(store, page_node(copy.data, layout, slot),
 					   vectors + slot * width);
-		encoder_run(encoder, team, vectors, layout->page_nodes,
-					page_code(codes.data, layout, data_page * layout->page_nodes));
+		encoder_run(
+			encoder, team, vectors, layout->page_nodes,
+			page_code(codes.data, layout, data_page * layout->page_nodes));
 	}
 	pfree(vectors);
 
@@ -128,8 +131,8 @@ install(Store *store, Team *team, Encoder *encoder, uint64 rows)
 	model = store->meta.model;
 	blob_write(store, &model, 0, quantizer, quantizer_size(quantizer),
 			   store->meta.generation);
-	for (uint32 group = 0; group * store->layout.group_pages < store->data_pages;
-		 group++)
+	for (uint32 group = 0;
+		 group * store->layout.group_pages < store->data_pages; group++)
 		encode_group(store, team, encoder, group);
 
 	change = change_begin(store);
@@ -145,9 +148,9 @@ static void
 train(Store *store)
 {
 	const Meta *meta = &store->meta;
-	TrainingPlan plan = training_plan(&meta->shape, meta->rows,
-									  store_kept_queries(store) - meta->held_out,
-									  (Size) maintenance_work_mem * 1024);
+	TrainingPlan plan = training_plan(
+		&meta->shape, meta->rows, store_kept_queries(store) - meta->held_out,
+		(Size) maintenance_work_mem * 1024);
 	Team team = team_measuring(1);
 	TrainingSet set;
 	float *queries;

@@ -50,7 +50,7 @@ make_suspects(const Store *store)
 	uint64 bits = Min(pg_nextpower2_64((uint64) store->node_limit + 8),
 					  pg_prevpower2_64(memory_budget() * 8));
 
-	return (Suspects){palloc0(bits / 8), bits - 1};
+	return (Suspects) {palloc0(bits / 8), bits - 1};
 }
 
 /* A vertex without a row stays for as long as it leads to twins. */
@@ -222,7 +222,8 @@ relink_starved(Store *store, const Starved *starved)
 	{
 		compat_vacuum_delay_point();
 
-		/* Pruning would drop the edges to nodes that the store does not know. */
+		/* Pruning would drop the edges to nodes that the store does not know.
+		 */
 		store_refresh(store);
 		linker_relink(store, starved->ids[i]);
 		MemoryContextReset(context);
@@ -235,8 +236,8 @@ remove_deleted(Vacuum *vacuum)
 {
 	Store *store = vacuum->store;
 	BufferAccessStrategy strategy = store->strategy;
-	Starved starved = {.capacity = Min(vacuum->kept_rows,
-									   memory_budget() / sizeof(NodeId))};
+	Starved starved = {
+		.capacity = Min(vacuum->kept_rows, memory_budget() / sizeof(NodeId))};
 
 	starved.ids = MemoryContextAllocHuge(CurrentMemoryContext,
 										 starved.capacity * sizeof(NodeId));
@@ -311,7 +312,8 @@ oodbulkdelete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 		mark_page(&vacuum, page);
 	}
 	for (int kind = 0; kind < ROW_LISTS; kind++)
-		removed_listed += row_list_vacuum(store, kind, is_dead, arg, &kept_listed);
+		removed_listed +=
+			row_list_vacuum(store, kind, is_dead, arg, &kept_listed);
 	save_counts(&vacuum, &before, kept_listed, removed_listed);
 	if (vacuum.deleted_nodes > 0)
 		remove_deleted(&vacuum);

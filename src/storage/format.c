@@ -14,7 +14,8 @@
 int
 format_widest(int max_neighbors, Element element)
 {
-	Size room = PAGE_CAPACITY - sizeof(DiskNode) - max_neighbors * sizeof(NodeId);
+	Size room =
+		PAGE_CAPACITY - sizeof(DiskNode) - max_neighbors * sizeof(NodeId);
 
 	return Min(room / element_size(element), MAX_WIDTH);
 }
@@ -47,7 +48,8 @@ layout_data_pages(const Layout *layout, BlockNumber nblocks)
 	return blocks - (blocks + layout->group_pages) / (layout->group_pages + 1);
 }
 
-/* WAL drops what lies between pd_lower and pd_upper: only the metapage does. */
+/* WAL drops what lies between pd_lower and pd_upper: only the metapage does.
+ */
 LocationIndex
 page_lower(PageKind kind)
 {
@@ -64,7 +66,7 @@ page_init(Page page, PageKind kind)
 	header->pd_lower = page_lower(kind);
 	header->pd_upper = header->pd_special = BLCKSZ - sizeof(PageTrailer);
 	PageSetPageSizeAndVersion(page, BLCKSZ, PG_PAGE_LAYOUT_VERSION);
-	*page_trailer(page) = (PageTrailer){
+	*page_trailer(page) = (PageTrailer) {
 		.next = InvalidBlockNumber, .kind = kind, .page_id = FORMAT_PAGE_ID};
 }
 

@@ -122,7 +122,8 @@ check_node(const DiskNode *node, const Layout *layout, NodeId id)
 		return "A node's checksum is wrong.";
 	if (node->role < NODE_FREE || node->role > NODE_TWIN)
 		return "A node has an unknown role.";
-	if (sizeof(DiskNode) + node->degree * sizeof(NodeId) > layout->vector_offset ||
+	if (sizeof(DiskNode) + node->degree * sizeof(NodeId) >
+			layout->vector_offset ||
 		node->stitched > node->degree)
 		return "A node has more edges than it can hold.";
 	if (node->role == NODE_TWIN && node->degree != 1)
