@@ -193,7 +193,7 @@ start_sweep(Ranking *ranking)
 	ranking->queued = 0;
 
 	/* The rest of work_mem is for the queue and for sort_again(). */
-	ranking->sweep = sweep_begin(work_mem / 2);
+	ranking->sweep = sweep_begin(work_mem / 2, ranking->recheck);
 	if (store->data_pages > (uint32) NBuffers / 4)
 		store->strategy = GetAccessStrategy(BAS_BULKREAD);
 	for (uint32 page = 0; page < store->data_pages; page++)
@@ -222,7 +222,7 @@ add_resolved(Ranking *ranking, Sweep *sweep, Candidate candidate)
 static void
 sort_again(Ranking *ranking)
 {
-	Sweep *exact = sweep_begin(work_mem / 8);
+	Sweep *exact = sweep_begin(work_mem / 8, ranking->recheck);
 
 	while (ranking->queued > 0)
 		add_resolved(ranking, exact, ranking->queue[--ranking->queued]);

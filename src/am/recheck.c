@@ -11,7 +11,9 @@
 #include "access/relscan.h"
 #include "access/tableam.h"
 #include "catalog/index.h"
+#include "catalog/pg_am.h"
 #include "executor/executor.h"
+#include "storage/bufmgr.h"
 
 #include "am/recheck.h"
 
@@ -98,6 +100,43 @@ recheck_row(Recheck *recheck, ItemPointerData row, Bounds *bounds)
 			&key->sk_func, key->sk_collation, value, key->sk_argument)));
 	MemoryContextSwitchTo(caller);
 	return !isnull;
+}
+
+/*
+ * Starts loading up to MAX_EXPECTED rows, from disk or into the CPU's cache, so
+ * that their misses overlap.  The pages are not even pinned: what we read from
+ * them only steers a prefetch.
+ */
+void
+recheck_expect(const Recheck *recheck, ItemPointerData *rows, int count)
+{
+	Relation heap = recheck->scan->heapRelation;
+	const volatile ItemIdData *items[MAX_EXPECTED];
+	Page pages[MAX_EXPECTED];
+	int cached = 0;
+
+	if (heap->rd_rel->relam != HEAP_TABLE_AM_OID)
+		return;
+	for (int i = 0; i < count; i++)
+	{
+		OffsetNumber offset = ItemPointerGetOffsetNumber(&rows[i]);
+		Buffer buffer = PrefetchBuffer(heap, MAIN_FORKNUM,
+									   ItemPointerGetBlockNumber(&rows[i])).recent_buffer;
+
+		if (!BufferIsValid(buffer) || offset > MaxHeapTuplesPerPage)
+			continue;
+		pages[cached] = BufferGetPage(buffer);
+		items[cached] = PageGetItemId(pages[cached], offset);
+		__builtin_prefetch(pages[cached++]);
+	}
+	for (int i = 0; i < cached; i++)
+	{
+		Size start = items[i]->lp_off;
+		Size end = Min(start + items[i]->lp_len, BLCKSZ);
+
+		for (Size offset = start; offset < end; offset += 64)
+			__builtin_prefetch(pages[i] + offset);
+	}
 }
 
 /* Drops the pins; the memory goes with its context. */

@@ -25,8 +25,10 @@ struct Sweep
 	Tuplesortstate *sort;
 	TupleTableSlot *input;
 	TupleTableSlot *output;
-	bool more;
-	SweptRow next;
+	Recheck *recheck;
+	int count;
+	int position;
+	SweptRow rows[MAX_EXPECTED];
 };
 
 /* Its own inverse.  Integers have the server's fastest sort. */
@@ -56,7 +58,7 @@ rank_from_datum(Datum datum)
 }
 
 Sweep *
-sweep_begin(int kilobytes)
+sweep_begin(int kilobytes, Recheck *recheck)
 {
 	Sweep *sweep = palloc0(sizeof(Sweep));
 	TupleDesc columns = CreateTemplateTupleDesc(COLUMNS);
@@ -67,6 +69,7 @@ sweep_begin(int kilobytes)
 
 	for (AttrNumber i = 1; i <= COLUMNS; i++)
 		TupleDescInitBuiltinEntry(columns, i, "", INT8OID, -1, 0);
+	sweep->recheck = recheck;
 	sweep->input = MakeSingleTupleTableSlot(columns, &TTSOpsVirtual);
 	sweep->output = MakeSingleTupleTableSlot(columns, &TTSOpsMinimalTuple);
 
@@ -101,21 +104,31 @@ sweep_sort(Sweep *sweep)
 const SweptRow *
 sweep_peek(const Sweep *sweep)
 {
-	return sweep->more ? &sweep->next : NULL;
+	return sweep->position < sweep->count ? &sweep->rows[sweep->position] : NULL;
 }
 
+/* Takes rows from the sort in batches, so that the table's can be prefetched. */
 void
 sweep_advance(Sweep *sweep)
 {
 	TupleTableSlot *slot = sweep->output;
+	ItemPointerData expected[MAX_EXPECTED];
 
-	sweep->more = tuplesort_gettupleslot(sweep->sort, true, false, slot, NULL);
-	if (!sweep->more)
+	if (++sweep->position < sweep->count)
 		return;
-	slot_getallattrs(slot);
-	sweep->next.bounds.low = rank_from_datum(slot->tts_values[COLUMN_LOW]);
-	sweep->next.bounds.high = rank_from_datum(slot->tts_values[COLUMN_HIGH]);
-	itemptr_decode(&sweep->next.row, DatumGetInt64(slot->tts_values[COLUMN_ROW]));
+	sweep->position = sweep->count = 0;
+	while (sweep->count < MAX_EXPECTED &&
+		   tuplesort_gettupleslot(sweep->sort, true, false, slot, NULL))
+	{
+		SweptRow *next = &sweep->rows[sweep->count];
+
+		slot_getallattrs(slot);
+		next->bounds.low = rank_from_datum(slot->tts_values[COLUMN_LOW]);
+		next->bounds.high = rank_from_datum(slot->tts_values[COLUMN_HIGH]);
+		itemptr_decode(&next->row, DatumGetInt64(slot->tts_values[COLUMN_ROW]));
+		expected[sweep->count++] = next->row;
+	}
+	recheck_expect(sweep->recheck, expected, sweep->count);
 }
 
 void

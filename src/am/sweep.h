@@ -5,7 +5,7 @@
 #ifndef SWEEP_H
 #define SWEEP_H
 
-#include "am/bounds.h"
+#include "am/recheck.h"
 
 typedef struct SweptRow
 {
@@ -15,7 +15,7 @@ typedef struct SweptRow
 
 typedef struct Sweep Sweep;
 
-extern Sweep *sweep_begin(int kilobytes);
+extern Sweep *sweep_begin(int kilobytes, Recheck *recheck);
 extern void sweep_add(Sweep *sweep, const SweptRow *row);
 extern void sweep_sort(Sweep *sweep);
 extern const SweptRow *sweep_peek(const Sweep *sweep);

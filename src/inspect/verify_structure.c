@@ -150,11 +150,9 @@ static void
 check_pages(Survey *survey)
 {
 	const Store *store = survey->store;
-	BlockNumber length = RelationGetNumberOfBlocks(store->index);
 	uint32 data_page = 0;
 
-	if (length < store->meta.nblocks)
-		store_corrupt(store->index, length, "The index's file ends too soon.");
+	(void) store_check_length(store);
 	for (BlockNumber block = 1; block < store->meta.nblocks; block++)
 	{
 		CHECK_FOR_INTERRUPTS();

@@ -98,13 +98,11 @@ append_block(Change *change, PageKind kind)
 {
 	Relation index = change->store->index;
 	BlockNumber block = change->meta->nblocks;
-	BlockNumber length = RelationGetNumberOfBlocks(index);
+	BlockNumber length = store_check_length(change->store);
 	Buffer buffer;
 	Page page;
 
 	/* A crash or an error may have left the block behind, unused. */
-	if (length < block)
-		store_corrupt(index, length, "The index's file ends too soon.");
 	buffer = block < length ? ReadBuffer(index, block)
 							: compat_extend(index, MAIN_FORKNUM);
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);

@@ -110,6 +110,17 @@ store_adopt(Store *store, const Meta *meta)
 	store->node_limit = store->data_pages * store->layout.page_nodes;
 }
 
+/* Returns the file's length in blocks, at least what the metapage says. */
+BlockNumber
+store_check_length(const Store *store)
+{
+	BlockNumber length = RelationGetNumberOfBlocks(store->index);
+
+	if (length < store->meta.nblocks)
+		store_corrupt(store->index, length, "The index's file ends too soon.");
+	return length;
+}
+
 void
 store_refresh(Store *store)
 {
@@ -127,6 +138,7 @@ store_refresh(Store *store)
 		memcpy(centre, remembered(store)->centre, blob->size);
 	else
 	{
+		store_check_length(store);
 		store_read_blob(store, blob, 0, blob->size, centre);
 		remember(store, centre, NULL);
 	}

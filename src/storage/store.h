@@ -33,6 +33,7 @@ typedef enum StoreLock
 
 extern Store *store_open(Relation index);
 extern void store_refresh(Store *store);
+extern BlockNumber store_check_length(const Store *store);
 extern void store_adopt(Store *store, const Meta *meta);
 extern void *store_model(const Store *store);
 extern void store_forget_model(const Store *store);
