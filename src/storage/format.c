@@ -48,8 +48,7 @@ layout_data_pages(const Layout *layout, BlockNumber nblocks)
 	return blocks - (blocks + layout->group_pages) / (layout->group_pages + 1);
 }
 
-/* WAL drops what lies between pd_lower and pd_upper: only the metapage does.
- */
+/* WAL drops what lies above pd_lower, so only the metapage leaves a gap. */
 LocationIndex
 page_lower(PageKind kind)
 {
