@@ -67,7 +67,7 @@ inner_product_bounds(const Gauge *gauge, const DiskNode *node, float score)
 	if (!(gauge->query_norm * norm < FLT_MAX / 2))
 		return unknown;
 	error = error * gauge->query_norm + TINY_DISTANCE * TINY_DISTANCE;
-	return (Bounds){middle - error, middle + error};
+	return (Bounds) {middle - error, middle + error};
 }
 
 /* "score" is the node's frame_score() for gauge->placed. */
@@ -91,8 +91,8 @@ gauge_bounds(const Gauge *gauge, const DiskNode *node, float score)
 
 	/* Between unit vectors, cosine distance is half the square of L2. */
 	if (frame->shape.metric == METRIC_COSINE)
-		return (Bounds){bounds.low * bounds.low / 2 - 2 * gauge->rounding,
-						bounds.high * bounds.high / 2 + 2 * gauge->rounding};
+		return (Bounds) {bounds.low * bounds.low / 2 - 2 * gauge->rounding,
+						 bounds.high * bounds.high / 2 + 2 * gauge->rounding};
 
 	bounds.low = Min(bounds.low, HUGE_DISTANCE) - TINY_DISTANCE;
 	bounds.high =
@@ -105,5 +105,5 @@ bounds_exact(double distance)
 {
 	double rank = isnan(distance) ? INFINITY : Min(distance, DBL_MAX);
 
-	return (Bounds){rank, rank};
+	return (Bounds) {rank, rank};
 }

@@ -51,11 +51,12 @@ column_dims(Relation index)
 
 	(void) getBaseTypeAndTypmod(column->atttypid, &dims);
 	if (dims < 1)
-		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("column \"%s\" of index \"%s\" has no declared dimensions",
-					   NameStr(column->attname), RelationGetRelationName(index)),
-				errhint("Give the column a type such as vector(768), or index "
-						"an expression that casts it to one."));
+		ereport(
+			ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("column \"%s\" of index \"%s\" has no declared dimensions",
+				   NameStr(column->attname), RelationGetRelationName(index)),
+			errhint("Give the column a type such as vector(768), or index "
+					"an expression that casts it to one."));
 	if (dims > MAX_DIMS)
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("index \"%s\" cannot have %d dimensions",
@@ -74,10 +75,11 @@ column_metric(Relation index)
 										   (int16) metric)) &&
 			type_is_vector(type))
 			return metric;
-	ereport(ERROR, errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
-			errmsg("the operator class of index \"%s\" has no vector distance",
-				   RelationGetRelationName(index)),
-			errhint("Use one of the operator classes of extension ooddiskann."));
+	ereport(
+		ERROR, errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
+		errmsg("the operator class of index \"%s\" has no vector distance",
+			   RelationGetRelationName(index)),
+		errhint("Use one of the operator classes of extension ooddiskann."));
 	pg_unreachable();
 }
 
@@ -92,11 +94,12 @@ vector_from_datum(Datum datum, int *dims)
 	int wild = 0;
 
 	*dims = VARSIZE(vector) < sizeof(VectorDatum) ? 0 : vector->dims;
-	element = bytes == *dims * sizeof(float) ? ELEMENT_FLOAT32 : ELEMENT_FLOAT16;
+	element =
+		bytes == *dims * sizeof(float) ? ELEMENT_FLOAT32 : ELEMENT_FLOAT16;
 	if (*dims < 1 || bytes != *dims * element_size(element))
 		ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-				errmsg("a vector of %d dimensions has a size of %u bytes", *dims,
-					   (unsigned) VARSIZE(vector)));
+				errmsg("a vector of %d dimensions has a size of %u bytes",
+					   *dims, (unsigned) VARSIZE(vector)));
 
 	elements = palloc(*dims * sizeof(float));
 	kernels.widen[element](vector->elements, 1, elements, *dims);

@@ -59,7 +59,7 @@ add_enum_option(const char *name, const char *description,
 		TopMemoryContext, (count + 1) * sizeof(relopt_enum_elt_def));
 
 	for (int i = 0; i < count; i++)
-		values[i] = (relopt_enum_elt_def){names[i], i};
+		values[i] = (relopt_enum_elt_def) {names[i], i};
 	add_enum_reloption(options_kind, name, description, values, default_value,
 					   detail, AccessExclusiveLock);
 }
@@ -71,10 +71,11 @@ check_sample_name(const char *name)
 
 	if (name != NULL && (!SplitIdentifierString(pstrdup(name), '.', &parts) ||
 						 parts == NIL || list_length(parts) > 2))
-		ereport(ERROR, errcode(ERRCODE_INVALID_NAME),
-				errmsg("invalid name for option \"query_sample\": \"%s\"", name),
-				errhint("Write table or schema.table, with double quotes "
-						"where SQL needs them."));
+		ereport(
+			ERROR, errcode(ERRCODE_INVALID_NAME),
+			errmsg("invalid name for option \"query_sample\": \"%s\"", name),
+			errhint("Write table or schema.table, with double quotes "
+					"where SQL needs them."));
 }
 
 /* Options that only a build reads need no lock that would stop queries. */
@@ -130,8 +131,8 @@ define_settings(void)
 	DefineCustomIntVariable(
 		"ooddiskann.search_list_size", "Sets the search effort.",
 		"0 takes the index's option, else its calibration, else 100.",
-		&ooddiskann_search_list_size, 0, 0, MAX_LIST_SIZE, PGC_USERSET, 0, NULL,
-		NULL, NULL);
+		&ooddiskann_search_list_size, 0, 0, MAX_LIST_SIZE, PGC_USERSET, 0,
+		NULL, NULL, NULL);
 	DefineCustomRealVariable(
 		"ooddiskann.target_recall",
 		"Sets the recall at 10 for which a calibrated index picks its effort.",
@@ -142,10 +143,10 @@ define_settings(void)
 		"Sets the number of reads in flight when pages are not cached.", NULL,
 		&ooddiskann_beam_width, 4, 1, MAX_BATCH, PGC_USERSET, 0, NULL, NULL,
 		NULL);
-	DefineCustomEnumVariable(
-		"ooddiskann.io_method", "Selects how pages that are not cached are read.",
-		NULL, &ooddiskann_io_method, IO_AUTO, io_methods, PGC_USERSET, 0, NULL,
-		NULL, NULL);
+	DefineCustomEnumVariable("ooddiskann.io_method",
+							 "Selects how pages that are not cached are read.",
+							 NULL, &ooddiskann_io_method, IO_AUTO, io_methods,
+							 PGC_USERSET, 0, NULL, NULL, NULL);
 	DefineCustomEnumVariable(
 		"ooddiskann.scan_order",
 		"Selects whether a row that a scan finds late is skipped or returned.",
@@ -159,7 +160,8 @@ define_settings(void)
 	DefineCustomRealVariable(
 		"ooddiskann.capture_rate",
 		"Sets the share of queries that are considered for a future sample.",
-		NULL, &ooddiskann_capture_rate, 0, 0, 1, PGC_SUSET, 0, NULL, NULL, NULL);
+		NULL, &ooddiskann_capture_rate, 0, 0, 1, PGC_SUSET, 0, NULL, NULL,
+		NULL);
 	MarkGUCPrefixReserved("ooddiskann");
 }
 
@@ -183,8 +185,8 @@ options_parse(Datum reloptions, bool validate)
 		OPTION(query_metric, BOOL),	  OPTION(layout, ENUM),
 		OPTION(storage, ENUM),		  OPTION(search_list_size, INT)};
 
-	return build_reloptions(reloptions, validate, options_kind, sizeof(Options),
-							table, lengthof(table));
+	return build_reloptions(reloptions, validate, options_kind,
+							sizeof(Options), table, lengthof(table));
 }
 
 static const Options *
@@ -252,11 +254,12 @@ options_shape(Relation index, bool has_sample)
 	shape.width = Min(dims, format_widest(shape.max_neighbors, shape.element));
 
 	if (options->pq_chunks > dims)
-		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("pq_chunks %d is more than the %d dimensions of index "
-					   "\"%s\"",
-					   options->pq_chunks, dims, RelationGetRelationName(index)),
-				errhint("Set pq_chunks to at most %d, or leave it out.", dims));
+		ereport(
+			ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("pq_chunks %d is more than the %d dimensions of index "
+				   "\"%s\"",
+				   options->pq_chunks, dims, RelationGetRelationName(index)),
+			errhint("Set pq_chunks to at most %d, or leave it out.", dims));
 	shape.chunks = options->pq_chunks > 0
 					   ? Min(options->pq_chunks, shape.width)
 					   : quantizer_default_chunks(shape.width);

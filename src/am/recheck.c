@@ -56,7 +56,8 @@ prepare(Recheck *recheck)
 	{
 		recheck->estate = CreateExecutorState();
 		recheck->info = BuildIndexInfo(scan->indexRelation);
-		GetPerTupleExprContext(recheck->estate)->ecxt_scantuple = recheck->slot;
+		GetPerTupleExprContext(recheck->estate)->ecxt_scantuple =
+			recheck->slot;
 	}
 	MemoryContextSwitchTo(caller);
 }
@@ -70,7 +71,8 @@ indexed_value(Recheck *recheck, bool *isnull)
 	if (recheck->column != 0)
 		return slot_getattr(recheck->slot, recheck->column, isnull);
 	ResetPerTupleExprContext(recheck->estate);
-	FormIndexDatum(recheck->info, recheck->slot, recheck->estate, values, nulls);
+	FormIndexDatum(recheck->info, recheck->slot, recheck->estate, values,
+				   nulls);
 	*isnull = nulls[0];
 	return values[0];
 }
@@ -103,9 +105,9 @@ recheck_row(Recheck *recheck, ItemPointerData row, Bounds *bounds)
 }
 
 /*
- * Starts loading up to MAX_EXPECTED rows, from disk or into the CPU's cache, so
- * that their misses overlap.  The pages are not even pinned: what we read from
- * them only steers a prefetch.
+ * Starts loading up to MAX_EXPECTED rows, from disk or into the CPU's cache,
+ * so that their misses overlap.  The pages are not even pinned: what we read
+ * from them only steers a prefetch.
  */
 void
 recheck_expect(const Recheck *recheck, ItemPointerData *rows, int count)
@@ -121,7 +123,8 @@ recheck_expect(const Recheck *recheck, ItemPointerData *rows, int count)
 	{
 		OffsetNumber offset = ItemPointerGetOffsetNumber(&rows[i]);
 		Buffer buffer = PrefetchBuffer(heap, MAIN_FORKNUM,
-									   ItemPointerGetBlockNumber(&rows[i])).recent_buffer;
+									   ItemPointerGetBlockNumber(&rows[i]))
+							.recent_buffer;
 
 		if (!BufferIsValid(buffer) || offset > MaxHeapTuplesPerPage)
 			continue;

@@ -61,8 +61,8 @@ reset(ScanProgress *progress)
 	if (progress->recheck != NULL)
 		recheck_end(progress->recheck);
 	MemoryContextReset(progress->context);
-	*progress = (ScanProgress){.context = progress->context,
-							   .list_block = InvalidBlockNumber};
+	*progress = (ScanProgress) {.context = progress->context,
+								.list_block = InvalidBlockNumber};
 }
 
 void
@@ -96,9 +96,10 @@ check_scan(IndexScanDesc scan)
 					   scan->numberOfOrderBys),
 				errhint("Order by the distance from exactly one vector."));
 	if (!IsMVCCSnapshot(scan->xs_snapshot))
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("index \"%s\" can only be scanned with an MVCC snapshot",
-					   name));
+		ereport(
+			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("index \"%s\" can only be scanned with an MVCC snapshot",
+				   name));
 }
 
 /* Makes no ranking if every row is at the same distance. */
@@ -112,7 +113,7 @@ start(IndexScanDesc scan, ScanProgress *progress)
 	check_scan(scan);
 	pgstat_count_index_scan(scan->indexRelation);
 	compat_count_search(scan);
-	last_scan_counts = (SearchCounts){0};
+	last_scan_counts = (SearchCounts) {0};
 
 	progress->store = store_open(scan->indexRelation);
 	if (key->sk_flags & SK_ISNULL)
@@ -127,7 +128,8 @@ start(IndexScanDesc scan, ScanProgress *progress)
 		return;
 
 	progress->recheck = recheck_begin(scan);
-	progress->ranking = ranking_begin(progress->store, query, progress->recheck);
+	progress->ranking =
+		ranking_begin(progress->store, query, progress->recheck);
 }
 
 static void

@@ -67,8 +67,8 @@ sweep_begin(int kilobytes, Recheck *recheck)
 	Oid collation = InvalidOid;
 	bool nulls_first = false;
 
-	for (AttrNumber i = 1; i <= COLUMNS; i++)
-		TupleDescInitBuiltinEntry(columns, i, "", INT8OID, -1, 0);
+	for (int i = 1; i <= COLUMNS; i++)
+		TupleDescInitBuiltinEntry(columns, (AttrNumber) i, "", INT8OID, -1, 0);
 	sweep->recheck = recheck;
 	sweep->input = MakeSingleTupleTableSlot(columns, &TTSOpsVirtual);
 	sweep->output = MakeSingleTupleTableSlot(columns, &TTSOpsMinimalTuple);
@@ -104,10 +104,12 @@ sweep_sort(Sweep *sweep)
 const SweptRow *
 sweep_peek(const Sweep *sweep)
 {
-	return sweep->position < sweep->count ? &sweep->rows[sweep->position] : NULL;
+	return sweep->position < sweep->count ? &sweep->rows[sweep->position]
+										  : NULL;
 }
 
-/* Takes rows from the sort in batches, so that the table's can be prefetched. */
+/* Takes rows from the sort in batches, so that the table's can be prefetched.
+ */
 void
 sweep_advance(Sweep *sweep)
 {
@@ -125,7 +127,8 @@ sweep_advance(Sweep *sweep)
 		slot_getallattrs(slot);
 		next->bounds.low = rank_from_datum(slot->tts_values[COLUMN_LOW]);
 		next->bounds.high = rank_from_datum(slot->tts_values[COLUMN_HIGH]);
-		itemptr_decode(&next->row, DatumGetInt64(slot->tts_values[COLUMN_ROW]));
+		itemptr_decode(&next->row,
+					   DatumGetInt64(slot->tts_values[COLUMN_ROW]));
 		expected[sweep->count++] = next->row;
 	}
 	recheck_expect(sweep->recheck, expected, sweep->count);
