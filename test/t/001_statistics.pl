@@ -7,7 +7,13 @@ use Test::More;
 use ExactSearch;
 use PsqlSession;
 
-my $node = search_server('main', 'min_parallel_table_scan_size = 0');
+# PostgreSQL 18 updates a table's reltuples in a build only if autovacuum is on.
+my $node = search_server(
+	'main', q{
+	autovacuum = on
+	autovacuum_analyze_threshold = 1000000
+	autovacuum_vacuum_insert_threshold = -1
+	min_parallel_table_scan_size = 0});
 my $session = PsqlSession->new($node);
 
 sub run { return $session->query($_[0]) }
