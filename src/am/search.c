@@ -19,6 +19,9 @@
  */
 #define ENTRY_POINTS 128
 
+/* See check_codes(). */
+#define MAX_MISLED 16
+
 static void *
 allocate_in_context(void *context, size_t size)
 {
@@ -33,12 +36,14 @@ current_allocator(void)
 
 /* The slow way, for a node whose code is not in shared memory. */
 static float
-estimate_from_pages(Search *search, NodeId id)
+estimate_from_pages(void *arg, NodeId id)
 {
+	Search *search = arg;
 	const Store *store = search->codes->store;
 	const uint8 *code = search->code;
 	float estimate = INFINITY;
 
+	CHECK_FOR_INTERRUPTS();
 	if (search->table != NULL && codes_read(search->codes, id, search->code))
 		code_table_score(search->table, &code, 1, &estimate);
 	else if (store_read_node(store, id, search->scratch))
@@ -63,6 +68,7 @@ offer(Search *search, const NodeId *ids, int count)
 {
 	const Codes *codes = search->codes;
 	Size code_size = codes->store->layout.code_size;
+	NodeId cached_limit = search->table ? codes->cached_limit : 0;
 	NodeSet *seen = &search->beam.seen;
 	NodeId fresh[MAX_DEGREE + 2];
 	const uint8 *cached[MAX_DEGREE + 1];
@@ -83,7 +89,7 @@ offer(Search *search, const NodeId *ids, int count)
 		NodeId id = fresh[i];
 		const uint8 *code;
 
-		if (unlikely(id >= codes->cached_limit))
+		if (unlikely(id >= cached_limit))
 			continue;
 		code = codes->cached + id * code_size;
 		for (Size offset = 0; offset < code_size; offset += 64)
@@ -116,9 +122,12 @@ offer_entry_points(Search *search)
 {
 	const Store *store = search->codes->store;
 	const Meta *meta = &store->meta;
-	NodeId entries[ENTRY_POINTS + 1] = {meta->spine};
+	NodeId entries[1 + LONGEST_VERTICES + ENTRY_POINTS] = {meta->spine};
 	int count = 1;
 
+	for (int i = 0; i < LONGEST_VERTICES; i++)
+		if (meta->longest[i].norm > 0)
+			entries[count++] = meta->longest[i].id;
 	for (int i = 0; i < ENTRY_POINTS; i++)
 	{
 		NodeId id = (uint64) store->node_limit * i / ENTRY_POINTS;
@@ -172,6 +181,28 @@ read_with_beam(Search *search, NodeId id)
 }
 
 /*
+ * Codes cannot tell apart rows that lie outside the range that they were trained
+ * on, or in a cluster finer than they are.  When they keep being wrong by more
+ * than the distance itself, the search goes on by the nodes' vectors.
+ */
+static void
+check_codes(Search *search, float estimate)
+{
+	if (search->table == NULL ||
+		search->codes->store->meta.shape.metric == METRIC_INNER_PRODUCT)
+		return;
+	if (fabsf(estimate - search->score) > search->score)
+		search->misled++;
+	else if (search->misled > 0)
+		search->misled--;
+	if (search->misled == MAX_MISLED)
+	{
+		search->table = NULL;
+		beam_rescore(&search->beam, estimate_from_pages, search);
+	}
+}
+
+/*
  * Expands nodes until one is a vertex that VACUUM has not deleted, or returns
  * false when the search has ended for this list size.  A later call with a
  * larger size resumes it.
@@ -202,6 +233,7 @@ search_next(Search *search, uint32 list_size)
 		search->id = best.id;
 		search->score =
 			frame_score(&store->frame, &store->layout, search->query, node);
+		check_codes(search, best.distance);
 		return true;
 	}
 	return false;

@@ -30,6 +30,7 @@ typedef struct Search
 	NodeId expected; /* the node last prefetched */
 	DiskNode *scratch;
 	uint8 *code;
+	int misled; /* by the codes, lately */
 
 	/* The vertex that search_next() last returned. */
 	NodeId id;

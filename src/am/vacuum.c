@@ -206,6 +206,7 @@ free_page(Vacuum *vacuum, uint32 data_page)
 		node->next = change.meta->free_nodes;
 		node_seal(node, layout, id);
 		change.meta->free_nodes = id;
+		meta_note_node(change.meta, id, node);
 	}
 	if (change.state != NULL)
 		change_commit(&change);

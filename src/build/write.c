@@ -205,6 +205,10 @@ write_batch(const Writer *writer, const Batch *batch, uint32 first_page)
 		write_page(build->index, MAIN_FORKNUM, layout_data_block(layout, data_page),
 				   batch->pages + place * BLCKSZ);
 
+		for (NodeId id = first; id < first + layout->page_nodes; id++)
+			meta_note_node(&build->shared->meta, id,
+						   page_node(batch->pages + place * BLCKSZ, layout, id));
+
 		if (writer->encoder != NULL)
 			memcpy(page_code(writer->code_page, layout, first),
 				   batch->codes + place * layout->page_nodes * layout->code_size,

@@ -121,6 +121,21 @@ beam_count(Beam *beam, Neighbor expanded)
 	heap_push(&beam->listed, &beam->seen.allocator, ~neighbor_key(expanded));
 }
 
+/* Gives the candidates new distances, and starts the list afresh. */
+void
+beam_rescore(Beam *beam, float (*score)(void *arg, NodeId id), void *arg)
+{
+	KeyHeap *heap = &beam->candidates;
+
+	for (uint32_t i = 0; i < heap->count; i++)
+	{
+		NodeId id = (NodeId) heap->keys[i];
+
+		heap_raise(heap, i, neighbor_key((Neighbor){score(arg, id), id}));
+	}
+	beam->listed.count = beam->beyond.count = 0;
+}
+
 /* Names up to "count" of the best candidates, roughly in order. */
 int
 beam_peek(const Beam *beam, NodeId *ids, int count)

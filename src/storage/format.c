@@ -118,3 +118,22 @@ node_checksum(const DiskNode *node, const Layout *layout, NodeId id)
 	FIN_CRC32C(crc);
 	return crc;
 }
+
+/* Keeps Meta.longest up to date with a node that has been added or freed. */
+void
+meta_note_node(Meta *meta, NodeId id, const DiskNode *node)
+{
+	LongVertex *shortest = meta->longest;
+
+	if (meta->shape.metric != METRIC_INNER_PRODUCT)
+		return;
+	for (LongVertex *entry = meta->longest; entry < meta->longest + LONGEST_VERTICES; entry++)
+	{
+		if (entry->id == id)
+			entry->norm = 0;
+		if (entry->norm < shortest->norm)
+			shortest = entry;
+	}
+	if (node->role == NODE_VERTEX && node->norm > shortest->norm)
+		*shortest = (LongVertex){id, node->norm};
+}

@@ -170,6 +170,13 @@ typedef struct Calibration
 	float4 recall[EFFORT_STEPS];
 } Calibration;
 
+typedef struct LongVertex
+{
+	NodeId id;
+	float4 norm; /* 0 in an unused entry */
+} LongVertex;
+
+#define LONGEST_VERTICES 16
 #define CODE_LOG_SIZE 128
 
 /* The contents of the metapage.  magic and version never move. */
@@ -214,12 +221,18 @@ typedef struct Meta
 	uint64 code_changes;
 	uint64 code_log_end;
 	uint32 code_log[CODE_LOG_SIZE];
+
+	/*
+	 * Where inner product searches also start.  The path to one very long
+	 * vector may lead only through another, which points away from the query.
+	 */
+	LongVertex longest[LONGEST_VERTICES];
 } Meta;
 
 StaticAssertDecl(sizeof(PageTrailer) == 16, "PageTrailer is on disk");
 StaticAssertDecl(sizeof(DiskNode) == 40, "DiskNode is on disk");
 StaticAssertDecl(sizeof(Shape) == 24, "Shape is on disk");
-StaticAssertDecl(sizeof(Meta) == 896, "Meta is on disk");
+StaticAssertDecl(sizeof(Meta) == 1024, "Meta is on disk");
 
 /* The arithmetic that follows from a Shape. */
 typedef struct Layout
@@ -236,6 +249,7 @@ extern int format_widest(int max_neighbors, Element element);
 extern Layout format_layout(const Shape *shape);
 extern uint32 layout_data_pages(const Layout *layout, BlockNumber nblocks);
 extern LocationIndex page_lower(PageKind kind);
+extern void meta_note_node(Meta *meta, NodeId id, const DiskNode *node);
 extern void page_init(Page page, PageKind kind);
 extern void page_init_nodes(Page page, const Layout *layout, uint32 data_page,
 							NodeId next_free);

@@ -62,6 +62,7 @@ place_node(Change *change, const DiskNode *node, const uint8 *code, NodeId *list
 	slot->next = *list;
 	node_seal(slot, &store->layout, id);
 	*list = id;
+	meta_note_node(change->meta, id, slot);
 
 	if (code != NULL)
 		write_code(change, id, code);

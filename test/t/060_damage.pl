@@ -8,7 +8,7 @@ use Test::More;
 
 # From src/storage/format.h: each field's offset and pack() template.
 use constant { BLCKSZ => 8192, CONTENTS => 24, CAPACITY => 8152 };
-use constant { META_SIZE => 896, NONE => 0xFFFFFFFF };
+use constant { META_SIZE => 1024, NONE => 0xFFFFFFFF };
 use constant { FREE => 1, VERTEX => 2, TWIN => 3, PAGE_NODES => 3 };
 my %page_field = (
 	version => [ CONTENTS + 4, 'L' ],
