@@ -34,21 +34,28 @@ current_allocator(void)
 	return (Allocator){allocate_in_context, pfree, CurrentMemoryContext};
 }
 
+static float
+score_by_vector(Search *search, NodeId id)
+{
+	const Store *store = search->codes->store;
+
+	if (!store_read_node(store, id, search->scratch))
+		return INFINITY;
+	return frame_score(&store->frame, &store->layout, search->query, search->scratch);
+}
+
 /* The slow way, for a node whose code is not in shared memory. */
 static float
 estimate_from_pages(void *arg, NodeId id)
 {
 	Search *search = arg;
-	const Store *store = search->codes->store;
 	const uint8 *code = search->code;
-	float estimate = INFINITY;
+	float estimate;
 
 	CHECK_FOR_INTERRUPTS();
-	if (search->table != NULL && codes_read(search->codes, id, search->code))
-		code_table_score(search->table, &code, 1, &estimate);
-	else if (store_read_node(store, id, search->scratch))
-		estimate = frame_score(&store->frame, &store->layout, search->query,
-							   search->scratch);
+	if (search->table == NULL || !codes_read(search->codes, id, search->code))
+		return score_by_vector(search, id);
+	code_table_score(search->table, &code, 1, &estimate);
 	return estimate;
 }
 
@@ -117,17 +124,40 @@ is_in_blob(const Blob *blob, uint32 data_page)
 	return data_page - blob->first_page < blob->pages;
 }
 
+/* Only those that stand out; being outliers, they have poor codes. */
+static void
+offer_longest(Search *search)
+{
+	const LongVertex *longest = search->codes->store->meta.longest;
+	float shortest = INFINITY;
+
+	for (int i = 0; i < LONGEST_VERTICES; i++)
+		shortest = Min(shortest, longest[i].norm);
+	for (int i = 0; i < LONGEST_VERTICES; i++)
+	{
+		NodeId id = longest[i].id;
+		float score;
+
+		if (!(longest[i].norm > 2 * shortest) || id >= search->beam.seen.limit ||
+			!node_set_add(&search->beam.seen, id))
+			continue;
+		score = score_by_vector(search, id);
+
+		/* One that was cut off to fit the frame may be the nearest of all. */
+		if (isfinite(score) && isinf(search->scratch->error))
+			score = -INFINITY;
+		beam_offer(&search->beam, &id, &score, 1);
+	}
+}
+
 static void
 offer_entry_points(Search *search)
 {
 	const Store *store = search->codes->store;
 	const Meta *meta = &store->meta;
-	NodeId entries[1 + LONGEST_VERTICES + ENTRY_POINTS] = {meta->spine};
+	NodeId entries[1 + ENTRY_POINTS] = {meta->spine};
 	int count = 1;
 
-	for (int i = 0; i < LONGEST_VERTICES; i++)
-		if (meta->longest[i].norm > 0)
-			entries[count++] = meta->longest[i].id;
 	for (int i = 0; i < ENTRY_POINTS; i++)
 	{
 		NodeId id = (uint64) store->node_limit * i / ENTRY_POINTS;
@@ -160,6 +190,7 @@ search_begin(const Codes *codes, const float *placed_query)
 		search->table =
 			quantizer_table(codes->quantizer, placed_query,
 							palloc(quantizer_space(codes->quantizer)));
+	offer_longest(search);
 	offer_entry_points(search);
 	return search;
 }
