@@ -151,11 +151,11 @@ linker_relink(Store *store, NodeId id)
 								 placed, shape.width);
 
 	search = search_near(&codes, placed);
-	while (search_next(search, shape.build_list_size / 2))
+	while (search_next(search, shape.build_list_size))
 		if (search->id != id)
 			pool_add(pool, search->id, search->node);
 
-	edit.nadd = pool_prune(pool, shape.max_neighbors / 2, members);
+	edit.nadd = pool_prune(pool, shape.max_neighbors, members);
 	for (int i = 0; i < edit.nadd; i++)
 		edit.add[i] = pool->ids[members[i]];
 	links_edit(store, id, &edit);

@@ -193,7 +193,8 @@ mend_edges(Repair *repair, NodeId id, const DiskNode *node, EdgeEdit *edit)
 			(void) pool_read(pool, node->neighbors[i]);
 	linker_choose_again(pool, Min(plain, limit), edit);
 
-	if (pool->count <= (plain + 1) / 2 && starved->count < starved->capacity)
+	/* The few nodes that are left within two hops are not the nearest. */
+	if (lost > plain * 3 / 4 && starved->count < starved->capacity)
 		starved->ids[starved->count++] = id;
 }
 

@@ -9,6 +9,7 @@
 #include "postgres.h"
 
 #include "port/pg_bitutils.h"
+#include "utils/memutils.h"
 
 #include "am/pool.h"
 #include "am/restitch.h"
@@ -48,36 +49,75 @@ restitch_choose(const Codes *codes, const float *projected, int breadth,
 		stitch->answers[i] = pool->ids[nearest[i].id];
 }
 
+/* How many of the kept queries the graph takes, if any. */
+static uint32
+queries_in_use(const Store *store)
+{
+	const Meta *meta = &store->meta;
+
+	if (!meta->shape.query_edges || !meta->trained)
+		return 0;
+	return Min(store_kept_queries(store) - meta->held_out,
+			   meta->rows / ROWS_PER_QUERY);
+}
+
+/* The caller shares LOCK_WRITERS. */
+static void
+restitch_query(Store *store, uint32 number, uint32 queries)
+{
+	const Meta *meta = &store->meta;
+	Size size = meta->shape.width * sizeof(float);
+	float *projected = palloc(size);
+	Codes codes = codes_open(store, true);
+	Stitch stitch;
+
+	store_read_blob(store, &meta->sample, (uint64) (meta->held_out + number) * size,
+					size, projected);
+	restitch_choose(&codes, projected, stitch_breadth(meta->rows, queries), &stitch);
+	for (int place = 0; place < stitch.count; place++)
+		links_stitch(store, &stitch, place);
+}
+
+/* Called after a training, without LOCK_WRITERS. */
+void
+restitch_all(Store *store)
+{
+	uint32 queries = queries_in_use(store);
+	MemoryContext context = AllocSetContextCreate(
+		CurrentMemoryContext, "ooddiskann stitch", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+
+	for (uint32 number = 0; number < queries; number++)
+	{
+		store_lock(store->index, LOCK_WRITERS, ShareLock);
+		store_refresh(store);
+		restitch_query(store, number, queries);
+		store_unlock(store->index, LOCK_WRITERS, ShareLock);
+		MemoryContextReset(context);
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+}
+
 /*
- * Called after an insert, sharing LOCK_WRITERS.  Goes through the kept queries
- * about once for each quarter of the rows that is added or replaced.
+ * Called after an insert, sharing LOCK_WRITERS.  Goes through the queries about
+ * once for each quarter of the rows that is added or replaced.
  */
 void
 restitch_if_due(Store *store)
 {
 	const Meta *meta = &store->meta;
-	uint32 queries = store_kept_queries(store) - meta->held_out;
-	Size size = meta->shape.width * sizeof(float);
+	uint32 queries = queries_in_use(store);
 	uint64 interval;
-	float *projected;
-	Stitch stitch;
-	Codes codes;
+	uint32 turn;
 
-	if (queries == 0 || !meta->shape.query_edges || !meta->trained)
+	if (queries == 0)
 		return;
-	queries = Min(queries, meta->rows / ROWS_PER_QUERY + 1);
 	interval = pg_prevpower2_64(Max(meta->rows / 4 / queries, MIN_INTERVAL));
 	if (meta->added_rows % interval != 0)
 		return;
 
-	projected = palloc(size);
-	store_read_blob(
-		store, &meta->sample,
-		(meta->held_out + meta->added_rows / interval % queries) * size, size,
-		projected);
-	codes = codes_open(store, false);
-	restitch_choose(&codes, projected, stitch_breadth(meta->rows, queries),
-					&stitch);
-	for (int place = 0; place < stitch.count; place++)
-		links_stitch(store, &stitch, place);
+	/* A modulus that grew with every few rows would stall the turn. */
+	turn = meta->added_rows / interval % pg_nextpower2_32(queries);
+	restitch_query(store, turn % queries, queries);
 }

@@ -10,6 +10,7 @@
 
 extern void restitch_choose(const Codes *codes, const float *projected,
 							int breadth, Stitch *stitch);
+extern void restitch_all(Store *store);
 extern void restitch_if_due(Store *store);
 
 #endif /* RESTITCH_H */

@@ -11,6 +11,7 @@
 #include "miscadmin.h"
 
 #include "am/effort.h"
+#include "am/restitch.h"
 #include "am/retrain.h"
 #include "am/solo.h"
 #include "am/training.h"
@@ -167,6 +168,7 @@ train(Store *store)
 	install(store, &team, quantizer_train(&team, &plan.spec, &set),
 			set.table_rows);
 
+	restitch_all(store);
 	team.used = 0;
 	effort_calibrate_held_out(&team, store);
 }

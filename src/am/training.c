@@ -32,7 +32,7 @@ training_next_at(uint64 rows)
 {
 	if (rows < MIN_TRAINING_ROWS)
 		return MIN_TRAINING_ROWS;
-	return rows < SETTLED_ROWS ? 4 * rows : 0;
+	return rows < SETTLED_ROWS ? 2 * rows : 0;
 }
 
 /* The caller fills the set's rows, and its queries through *queries. */

@@ -80,7 +80,7 @@ $main->query(q{
 	CREATE VIEW trainings AS SELECT get_byte(page, length(page) - 12)
 		+ get_byte(page, length(page) - 9) - 1 FROM get_raw_page('ix', 1) page});
 my ($rows, $trainings) = (0, 0);
-for my $due (1024, 4096, 16384)
+for my $due (1024, 2048, 4096, 8192, 16384)
 {
 	$main->query("SELECT add_rows('t', $rows + 1, $due - 1)");
 	is($main->query('TABLE trainings'), $trainings, "no training is due before $due rows");

@@ -125,11 +125,7 @@ $main->query(q{
 my $thinned = recall();
 $main->query('REINDEX INDEX ix');
 $fresh = recall();
-TODO:
-{
-	local $TODO = 'repair looks only one hop past a deleted node';
-	cmp_ok($thinned, '>=', $fresh - 2, "after most rows go, recall is $thinned, rebuilt $fresh");
-}
+cmp_ok($thinned, '>=', $fresh - 2, "after most rows go, recall is $thinned, rebuilt $fresh");
 
 $built = size();
 is($main->query("DELETE FROM t; VACUUM t; SELECT sound_rows('t')"), 0, 'all rows can go');

@@ -52,7 +52,7 @@ sub crash_after
 	return;
 }
 
-my @records = records_of("SELECT create_index('ix', 't', 'query_sample = sample')", 'XLOG');
+my @records = records_of("SELECT create_index('ix', 't', 'query_sample = sample, query_edges = off')", 'XLOG');
 crash_after('in a build', $records[ @records / 2 ], 't', 1032);
 
 @records = records_of("SELECT add_rows('first', 1, 1)");
