@@ -29,14 +29,14 @@
 
 #define RelationLocator(rel) ((rel)->rd_locator)
 #define compat_name_list(string) stringToQualifiedNameList(string, NULL)
-#define compat_owns_relation(oid, role) \
+#define compat_owns_relation(oid, role)                                       \
 	object_ownercheck(RelationRelationId, oid, role)
 #else
 typedef RelFileNode RelFileLocator;
 
 #define dbOid dbNode
 #define RelFileLocatorEquals(a, b) RelFileNodeEquals(a, b)
-#define InitBufferTag(tag, locator, fork, block) \
+#define InitBufferTag(tag, locator, fork, block)                              \
 	INIT_BUFFERTAG(*(tag), *(locator), fork, block)
 #define RelationLocator(rel) ((rel)->rd_node)
 #define compat_name_list(string) stringToQualifiedNameList(string)
@@ -44,7 +44,7 @@ typedef RelFileNode RelFileLocator;
 #endif
 
 #if PG_VERSION_NUM >= 170000
-#define compat_can_build_parallel(routine) \
+#define compat_can_build_parallel(routine)                                    \
 	((routine)->amcanbuildparallel = true)
 #define compat_restrict_search_path() RestrictSearchPath()
 #else
@@ -55,25 +55,25 @@ typedef RelFileNode RelFileLocator;
 
 #if PG_VERSION_NUM >= 180000
 #define compat_vacuum_delay_point() vacuum_delay_point(false)
-#define compat_page_is_verified(page, block) \
+#define compat_page_is_verified(page, block)                                  \
 	PageIsVerified(page, block, 0, NULL)
-#define compat_relation_path(locator, backend) \
+#define compat_relation_path(locator, backend)                                \
 	pstrdup(relpathbackend(locator, backend, MAIN_FORKNUM).str)
 /* Counts of disabled nodes outrank costs; two is more than any rival has. */
 #define compat_disable_path(index_path) ((index_path)->path.disabled_nodes = 2)
-#define compat_count_search(scan) \
+#define compat_count_search(scan)                                             \
 	((scan)->instrument ? (void) (scan)->instrument->nsearches++ : (void) 0)
-#define compat_index_beginscan(heap, index, snapshot, nkeys, norderbys) \
+#define compat_index_beginscan(heap, index, snapshot, nkeys, norderbys)       \
 	index_beginscan(heap, index, snapshot, NULL, nkeys, norderbys)
 #else
 #define compat_vacuum_delay_point() vacuum_delay_point()
-#define compat_page_is_verified(page, block) \
+#define compat_page_is_verified(page, block)                                  \
 	PageIsVerifiedExtended(page, block, 0)
-#define compat_relation_path(locator, backend) \
+#define compat_relation_path(locator, backend)                                \
 	relpathbackend(locator, backend, MAIN_FORKNUM)
 #define compat_disable_path(index_path) ((void) 0)
 #define compat_count_search(scan) ((void) 0)
-#define compat_index_beginscan(heap, index, snapshot, nkeys, norderbys) \
+#define compat_index_beginscan(heap, index, snapshot, nkeys, norderbys)       \
 	index_beginscan(heap, index, snapshot, nkeys, norderbys)
 #endif
 

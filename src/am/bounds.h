@@ -23,7 +23,8 @@ typedef struct Gauge
 {
 	const Store *store;
 	float *placed;
-	bool blind; /* the query is out of the frame's range: nodes prove nothing */
+	bool
+		blind; /* the query is out of the frame's range: nodes prove nothing */
 	double rounding;	/* relative error of a float sum over the dimensions */
 	double query_error; /* in the frame's units, like DiskNode.error */
 	double query_norm;

@@ -96,7 +96,8 @@ allocate(Team *team, int width, uint32 count)
 	Trial trial = {.count = count};
 
 	trial.queries = team_alloc(team, count, width * sizeof(float));
-	trial.nearest = team_alloc(team, (Size) team->size * count, sizeof(Nearest));
+	trial.nearest =
+		team_alloc(team, (Size) team->size * count, sizeof(Nearest));
 	trial.found = team_alloc(team, count, sizeof(*trial.found));
 	return trial;
 }
@@ -162,7 +163,8 @@ run_query(const Team *team, const Trial *trial, uint32 query)
 
 	for (int member = 1; member < team->size; member++)
 		for (int i = 0; i < RECALL_ROWS; i++)
-			note_score(nearest, nearest[(Size) member * trial->count].scores[i]);
+			note_score(nearest,
+					   nearest[(Size) member * trial->count].scores[i]);
 
 	/* An index with fewer vertices cannot miss the rest. */
 	for (int i = 0; i < RECALL_ROWS; i++)
@@ -190,15 +192,17 @@ effort_calibrate(Team *team, const Codes *codes, const float *projected,
 	Trial trial = allocate(team, (int) width, count);
 	Nearest *own = trial.nearest + (Size) team->rank * count;
 	Calibration result = {.rows = store->meta.rows, .queries = count};
-	MemoryContext context = AllocSetContextCreate(
-		CurrentMemoryContext, "ooddiskann calibration", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "ooddiskann calibration",
+							  ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 
 	trial.codes = codes;
 	for (Size i = 0; i < (Size) count * RECALL_ROWS; i++)
 		own[i / RECALL_ROWS].scores[i % RECALL_ROWS] = INFINITY;
 	team_foreach (team, range, count, 1)
-		(void) frame_place_query(&store->frame, projected + range.begin * width,
+		(void) frame_place_query(&store->frame,
+								 projected + range.begin * width,
 								 trial.queries + range.begin * width);
 
 	team_foreach (team, range, store->data_pages, 16)
@@ -232,8 +236,8 @@ effort_calibrate(Team *team, const Codes *codes, const float *projected,
 void
 effort_calibrate_held_out(Team *team, Store *store)
 {
-	Size size = (Size) store->meta.held_out * store->meta.shape.width *
-				sizeof(float);
+	Size size =
+		(Size) store->meta.held_out * store->meta.shape.width * sizeof(float);
 	Calibration calibration;
 	float *queries;
 	Codes codes;
@@ -243,7 +247,8 @@ effort_calibrate_held_out(Team *team, Store *store)
 	queries = palloc(size);
 	store_read_blob(store, &store->meta.sample, 0, size, queries);
 	codes = codes_open(store, false);
-	calibration = effort_calibrate(team, &codes, queries, store->meta.held_out);
+	calibration =
+		effort_calibrate(team, &codes, queries, store->meta.held_out);
 	if (team->rank == 0)
 		effort_save(store, &calibration);
 	pfree(queries);

@@ -10,7 +10,7 @@
 #include "am/callbacks.h"
 #include "am/options.h"
 #include "compat.h"
-#include "storage/segments.h"
+#include "storage/segment_cleanup.h"
 
 PG_MODULE_MAGIC;
 
@@ -21,7 +21,7 @@ _PG_init(void)
 {
 	kernels_select();
 	options_init();
-	segments_init();
+	segment_cleanup_init();
 }
 
 PG_FUNCTION_INFO_V1(ooddiskann_handler);

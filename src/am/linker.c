@@ -147,8 +147,8 @@ linker_relink(Store *store, NodeId id)
 	if (!pool_read(pool, id))
 		return;
 	node = pool_node(pool, 0);
-	kernels.widen[shape.element](node_vector(node, &store->layout), node->scale,
-								 placed, shape.width);
+	kernels.widen[shape.element](node_vector(node, &store->layout),
+								 node->scale, placed, shape.width);
 
 	search = search_near(&codes, placed);
 	while (search_next(search, shape.build_list_size))

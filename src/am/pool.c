@@ -29,8 +29,9 @@ next_place(Pool *pool)
 	{
 		pool->capacity *= 3;
 		pool->ids = repalloc(pool->ids, pool->capacity * sizeof(NodeId));
-		pool->nodes = repalloc_huge(
-			pool->nodes, (Size) pool->capacity * pool->store->layout.node_size);
+		pool->nodes =
+			repalloc_huge(pool->nodes, (Size) pool->capacity *
+										   pool->store->layout.node_size);
 	}
 	return pool_node(pool, pool->count);
 }
@@ -70,8 +71,9 @@ measure(const void *space, NodeId from, const NodeId *to, int count,
 	for (int i = 0; i < count; i++)
 	{
 		const DiskNode *b = pool_node(pool, (int) to[i]);
-		float distance = kernels.l2[element](
-			pool->widened, node_vector(b, layout), b->scale, frame->shape.width);
+		float distance =
+			kernels.l2[element](pool->widened, node_vector(b, layout),
+								b->scale, frame->shape.width);
 
 		distance *= weight * frame_weight(frame, b->norm);
 		distances[i] = isnan(distance) ? INFINITY : distance;
@@ -81,7 +83,7 @@ measure(const void *space, NodeId from, const NodeId *to, int count,
 Ruler
 pool_ruler(const Pool *pool)
 {
-	return (Ruler){measure, pool};
+	return (Ruler) {measure, pool};
 }
 
 /* Chooses edges for member 0 among the others, the nearest first. */
@@ -98,7 +100,7 @@ pool_prune(Pool *pool, int limit, NodeId *members)
 		others[i] = i + 1;
 	measure(pool, 0, others, count, distances);
 	for (int i = 0; i < count; i++)
-		candidates[i] = (Neighbor){distances[i], others[i]};
+		candidates[i] = (Neighbor) {distances[i], others[i]};
 	degree = robust_prune(pool_ruler(pool), candidates, count,
 						  pool->store->meta.shape.alpha, limit, members);
 	pfree(distances);

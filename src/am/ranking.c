@@ -32,6 +32,7 @@ typedef struct Candidate
 	NodeId vertex;
 	NodeId twin; /* the next */
 	uint32 steps;
+	bool lost;			 /* VACUUM broke its chain while we followed it */
 	ItemPointerData row; /* invalid for a vertex that has only twins */
 } Candidate;
 
@@ -77,11 +78,12 @@ queue_push(Ranking *ranking, const Candidate *candidate)
 	if (place == ranking->capacity)
 	{
 		ranking->capacity += ranking->capacity / 2;
-		ranking->queue =
-			repalloc_huge(ranking->queue, ranking->capacity * sizeof(Candidate));
+		ranking->queue = repalloc_huge(ranking->queue,
+									   ranking->capacity * sizeof(Candidate));
 	}
 	queue = ranking->queue;
-	for (; place > 0 && queue[(place - 1) / 2].bounds.low > candidate->bounds.low;
+	for (; place > 0 &&
+		   queue[(place - 1) / 2].bounds.low > candidate->bounds.low;
 		 place = (place - 1) / 2)
 		queue[place] = queue[(place - 1) / 2];
 	queue[place] = *candidate;
@@ -121,10 +123,11 @@ next_twin(Ranking *ranking, Candidate *candidate)
 	{
 		candidate->node = candidate->twin;
 		store_follow(store, candidate->node, node);
-		if (node->role != NODE_TWIN || node->neighbors[0] != candidate->vertex ||
+		if (node->role != NODE_TWIN ||
+			node->neighbors[0] != candidate->vertex ||
 			++candidate->steps > store->node_limit)
 		{
-			ranking->lost_twins = true;
+			ranking->lost_twins = candidate->lost = true;
 			candidate->twin = NO_NODE;
 			return false;
 		}
@@ -171,10 +174,11 @@ sweep_page(Ranking *ranking, uint32 data_page)
 		if (!ItemPointerIsValid(&node->row) ||
 			node_set_contains(&ranking->returned, id))
 			continue;
-		score = frame_score(&store->frame, layout, ranking->gauge.placed, node);
+		score =
+			frame_score(&store->frame, layout, ranking->gauge.placed, node);
 		sweep_add(ranking->sweep,
-				  &(SweptRow){gauge_bounds(&ranking->gauge, node, score),
-							  node->row});
+				  &(SweptRow) {gauge_bounds(&ranking->gauge, node, score),
+							   node->row});
 		ranking->swept.nodes_expanded++;
 		ranking->swept.nodes_scored++;
 	}
@@ -204,10 +208,10 @@ start_sweep(Ranking *ranking)
 static Candidate
 candidate_of(const SweptRow *swept)
 {
-	return (Candidate){.bounds = swept->bounds,
-					   .node = NO_NODE,
-					   .twin = NO_NODE,
-					   .row = swept->row};
+	return (Candidate) {.bounds = swept->bounds,
+						.node = NO_NODE,
+						.twin = NO_NODE,
+						.row = swept->row};
 }
 
 static void
@@ -215,7 +219,7 @@ add_resolved(Ranking *ranking, Sweep *sweep, Candidate candidate)
 {
 	CHECK_FOR_INTERRUPTS();
 	if (is_exact(&candidate) || resolve(ranking, &candidate))
-		sweep_add(sweep, &(SweptRow){candidate.bounds, candidate.row});
+		sweep_add(sweep, &(SweptRow) {candidate.bounds, candidate.row});
 }
 
 /* When too many bounds overlap for the queue, sorts by exact distance. */
@@ -298,19 +302,20 @@ fill_from_search(Ranking *ranking)
 		const DiskNode *node = search->node;
 
 		queue_push(ranking,
-				   &(Candidate){.bounds = gauge_bounds(&ranking->gauge, node,
-													   search->score),
-								.node = search->id,
-								.vertex = search->id,
-								.twin = node->twin,
-								.row = node->row});
+				   &(Candidate) {.bounds = gauge_bounds(&ranking->gauge, node,
+														search->score),
+								 .node = search->id,
+								 .vertex = search->id,
+								 .twin = node->twin,
+								 .row = node->row});
 	}
 	ranking->list_size = list_size;
 	if (ranking->queued == 0)
 		start_sweep(ranking);
 }
 
-/* Could the candidate belong behind a waiting row, or before a returned one? */
+/* Could the candidate belong behind a waiting row, or before a returned one?
+ */
 static bool
 is_doubtful(const Ranking *ranking, const Candidate *candidate)
 {
@@ -320,9 +325,27 @@ is_doubtful(const Ranking *ranking, const Candidate *candidate)
 	if (is_exact(candidate) ||
 		(ranking->strict && bounds.high < ranking->floor.bounds.low))
 		return false;
-	return (ranking->queued > 0 && bounds.high > ranking->queue[0].bounds.low) ||
+	return (ranking->queued > 0 &&
+			bounds.high > ranking->queue[0].bounds.low) ||
 		   (next != NULL && bounds.high > next->bounds.low) ||
 		   (ranking->strict && bounds.low < ranking->floor.bounds.high);
+}
+
+/* Its vertex still leads to any twin that we may have returned. */
+static bool
+resolve_floor(Ranking *ranking)
+{
+	Candidate *floor = &ranking->floor;
+
+	while (!resolve(ranking, floor))
+	{
+		if (!floor->lost || ++floor->steps > ranking->store->node_limit)
+			return false;
+		store_follow(ranking->store, floor->vertex, ranking->scratch);
+		floor->twin = ranking->scratch->twin;
+		floor->lost = false;
+	}
+	return true;
 }
 
 /* Is a candidate that is not doubtful nearer than a row already returned? */
@@ -333,7 +356,7 @@ is_late(Ranking *ranking, const Candidate *candidate)
 
 	/* If nobody can have seen the floor's rows, they hold nothing up. */
 	if (candidate->bounds.high >= floor->bounds.low &&
-		candidate->bounds.low < floor->bounds.high && !resolve(ranking, floor))
+		candidate->bounds.low < floor->bounds.high && !resolve_floor(ranking))
 		floor->bounds.high = floor->bounds.low;
 	return candidate->bounds.low < floor->bounds.high;
 }
@@ -382,7 +405,7 @@ ranking_begin(Store *store, const float *query, Recheck *recheck)
 	MemoryContext caller;
 	Codes *codes;
 
-	*ranking = (Ranking){
+	*ranking = (Ranking) {
 		.store = store,
 		.recheck = recheck,
 		.gauge = gauge_make(store, query),
@@ -398,7 +421,8 @@ ranking_begin(Store *store, const float *query, Recheck *recheck)
 		.current = {.twin = NO_NODE},
 		.floor = {.bounds = {-INFINITY, -INFINITY}, .twin = NO_NODE}};
 
-	if (ranking->gauge.blind || store->node_limit / 2 < (NodeId) ranking->effort ||
+	if (ranking->gauge.blind ||
+		store->node_limit / 2 < (NodeId) ranking->effort ||
 		(!store->meta.trained && store->meta.rows < MIN_TRAINING_ROWS))
 	{
 		start_sweep(ranking);

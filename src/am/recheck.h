@@ -15,7 +15,8 @@ typedef struct Recheck Recheck;
 
 extern Recheck *recheck_begin(IndexScanDesc scan);
 extern bool recheck_row(Recheck *recheck, ItemPointerData row, Bounds *bounds);
-extern void recheck_expect(const Recheck *recheck, ItemPointerData *rows, int count);
+extern void recheck_expect(const Recheck *recheck, ItemPointerData *rows,
+						   int count);
 extern void recheck_end(Recheck *recheck);
 
 #endif /* RECHECK_H */

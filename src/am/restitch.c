@@ -34,9 +34,10 @@ restitch_choose(const Codes *codes, const float *projected, int breadth,
 	(void) frame_place_query(&store->frame, projected, placed);
 	search = search_begin(codes, placed);
 	stitch->count = 0;
-	while (search_next(search, breadth + store->meta.shape.build_list_size / 2))
+	while (
+		search_next(search, breadth + store->meta.shape.build_list_size / 2))
 	{
-		nearest[stitch->count] = (Neighbor){search->score, pool->count};
+		nearest[stitch->count] = (Neighbor) {search->score, pool->count};
 		pool_add(pool, search->id, search->node);
 		neighbors_sort(nearest, stitch->count + 1);
 		stitch->count += stitch->count < breadth;
@@ -71,9 +72,11 @@ restitch_query(Store *store, uint32 number, uint32 queries)
 	Codes codes = codes_open(store, true);
 	Stitch stitch;
 
-	store_read_blob(store, &meta->sample, (uint64) (meta->held_out + number) * size,
-					size, projected);
-	restitch_choose(&codes, projected, stitch_breadth(meta->rows, queries), &stitch);
+	store_read_blob(store, &meta->sample,
+					(uint64) (meta->held_out + number) * size, size,
+					projected);
+	restitch_choose(&codes, projected, stitch_breadth(meta->rows, queries),
+					&stitch);
 	for (int place = 0; place < stitch.count; place++)
 		links_stitch(store, &stitch, place);
 }
@@ -100,8 +103,8 @@ restitch_all(Store *store)
 }
 
 /*
- * Called after an insert, sharing LOCK_WRITERS.  Goes through the queries about
- * once for each quarter of the rows that is added or replaced.
+ * Called after an insert, sharing LOCK_WRITERS.  Goes through the queries
+ * about once for each quarter of the rows that is added or replaced.
  */
 void
 restitch_if_due(Store *store)

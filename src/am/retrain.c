@@ -140,7 +140,8 @@ install(Store *store, Team *team, Encoder *encoder, uint64 rows)
 	change_meta(&change)->trained = true;
 	change.meta->model = model;
 	change.meta->trained_rows = rows;
-	change.meta->next_training = training_next_at(rows);
+	change.meta->next_training =
+		training_next_at(Max(rows, change.meta->rows));
 	change_commit(&change);
 	store_unlock(store->index, LOCK_WRITERS, ExclusiveLock);
 }

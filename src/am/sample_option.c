@@ -15,7 +15,6 @@
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "tcop/pquery.h"
-#include "utils/backend_status.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
@@ -24,6 +23,7 @@
 
 #include "am/options.h"
 #include "am/sample.h"
+#include "storage/attempt.h"
 
 static Oid
 find_relation(char *schema, char *name)
@@ -94,61 +94,44 @@ read_for_index(Relation heap, Relation index, int dims, uint32 max_count)
 	return sample;
 }
 
-/* The abort of a subtransaction ends the command's progress report. */
-static void
-restore_progress(const PgBackendStatus *before)
+typedef struct Reading
 {
-	if (before->st_progress_command == PROGRESS_COMMAND_INVALID)
-		return;
-	pgstat_progress_start_command(before->st_progress_command,
-								  before->st_progress_command_target);
-	for (int i = 0; i < PGSTAT_NUM_PROGRESS_PARAM; i++)
-		pgstat_progress_update_param(i, before->st_progress_param[i]);
+	Relation heap;
+	Relation index;
+	uint32 max_count;
+	Sample *sample;
+} Reading;
+
+static void
+run_reading(void *arg)
+{
+	const Reading *reading = arg;
+
+	*reading->sample =
+		read_for_index(reading->heap, reading->index, reading->sample->dims,
+					   reading->max_count);
 }
 
 /* Turns any error but a cancellation into a warning and an empty sample. */
 static void
 read_or_warn(Relation heap, Relation index, uint32 max_count, Sample *sample)
 {
-	MemoryContext caller = CurrentMemoryContext;
-	MemoryContext context = AllocSetContextCreate(caller, "ooddiskann sample",
-												  ALLOCSET_SMALL_SIZES);
-	ResourceOwner owner = CurrentResourceOwner;
-	PgBackendStatus before = MyBEEntry ? *MyBEEntry : (PgBackendStatus) {0};
-	ErrorData *volatile error = NULL;
+	MemoryContext context = AllocSetContextCreate(
+		CurrentMemoryContext, "ooddiskann sample", ALLOCSET_SMALL_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	ErrorData *error =
+		attempt(run_reading, &(Reading) {heap, index, max_count, sample});
 
-	BeginInternalSubTransaction(NULL);
-	MemoryContextSwitchTo(context);
-	PG_TRY();
-	{
-		*sample = read_for_index(heap, index, sample->dims, max_count);
-		ReleaseCurrentSubTransaction();
-	}
-	PG_CATCH();
-	{
-		MemoryContextSwitchTo(caller);
-		error = CopyErrorData();
-		FlushErrorState();
-		RollbackAndReleaseCurrentSubTransaction();
-	}
-	PG_END_TRY();
 	MemoryContextSwitchTo(caller);
-	CurrentResourceOwner = owner;
 	if (error == NULL)
 		return;
-
-	if (ERRCODE_TO_CATEGORY(error->sqlerrcode) ==
-		ERRCODE_OPERATOR_INTERVENTION)
-		ReThrowError(error);
 	*sample = (Sample) {.dims = sample->dims};
-	MemoryContextDelete(context);
-	restore_progress(&before);
 	ereport(WARNING, errcode(error->sqlerrcode),
 			errmsg("building index \"%s\" without its query sample: %s",
 				   RelationGetRelationName(index), error->message),
 			errhint("Repair the sample and REINDEX, or reset option "
 					"\"query_sample\"."));
-	FreeErrorData(error);
+	MemoryContextDelete(context);
 }
 
 /* Does this index only complete a partitioned one of an earlier transaction?

@@ -31,7 +31,7 @@ allocate_in_context(void *context, size_t size)
 Allocator
 current_allocator(void)
 {
-	return (Allocator){allocate_in_context, pfree, CurrentMemoryContext};
+	return (Allocator) {allocate_in_context, pfree, CurrentMemoryContext};
 }
 
 static float
@@ -41,7 +41,8 @@ score_by_vector(Search *search, NodeId id)
 
 	if (!store_read_node(store, id, search->scratch))
 		return INFINITY;
-	return frame_score(&store->frame, &store->layout, search->query, search->scratch);
+	return frame_score(&store->frame, &store->layout, search->query,
+					   search->scratch);
 }
 
 /* The slow way, for a node whose code is not in shared memory. */
@@ -107,7 +108,8 @@ offer(Search *search, const NodeId *ids, int count)
 		cached[ncached++] = code;
 	}
 
-	/* While the codes arrive, ask for the node that will be next if none wins. */
+	/* While the codes arrive, ask for the node that will be next if none wins.
+	 */
 	expect_next(search);
 	if (ncached > 0)
 		code_table_score(search->table, cached, ncached, estimates);
@@ -138,7 +140,8 @@ offer_longest(Search *search)
 		NodeId id = longest[i].id;
 		float score;
 
-		if (!(longest[i].norm > 2 * shortest) || id >= search->beam.seen.limit ||
+		if (!(longest[i].norm > 2 * shortest) ||
+			id >= search->beam.seen.limit ||
 			!node_set_add(&search->beam.seen, id))
 			continue;
 		score = score_by_vector(search, id);
@@ -163,7 +166,8 @@ offer_entry_points(Search *search)
 		NodeId id = (uint64) store->node_limit * i / ENTRY_POINTS;
 		uint32 page = id / store->layout.page_nodes;
 
-		if (!is_in_blob(&meta->sample, page) && !is_in_blob(&meta->model, page))
+		if (!is_in_blob(&meta->sample, page) &&
+			!is_in_blob(&meta->model, page))
 			entries[count++] = id;
 	}
 	offer(search, entries, count);
@@ -212,9 +216,9 @@ read_with_beam(Search *search, NodeId id)
 }
 
 /*
- * Codes cannot tell apart rows that lie outside the range that they were trained
- * on, or in a cluster finer than they are.  When they keep being wrong by more
- * than the distance itself, the search goes on by the nodes' vectors.
+ * Codes cannot tell apart rows that lie outside the range that they were
+ * trained on, or in a cluster finer than they are.  When they keep being wrong
+ * by more than the distance itself, the search goes on by the nodes' vectors.
  */
 static void
 check_codes(Search *search, float estimate)

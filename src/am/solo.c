@@ -17,8 +17,8 @@ poll_interrupts(Team *team)
 static void
 report_exhausted(Team *team, size_t wanted)
 {
-	elog(ERROR, "ooddiskann planned for %zu bytes but needs %zu", team->capacity,
-		 wanted);
+	elog(ERROR, "ooddiskann planned for %zu bytes but needs %zu",
+		 team->capacity, wanted);
 }
 
 /* A team of one that can be cancelled. */

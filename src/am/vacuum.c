@@ -285,6 +285,8 @@ save_counts(const Vacuum *vacuum, const Meta *before, uint64 kept_listed,
 
 	recount(&meta->rows, meta->rows == before->rows, vacuum->kept_rows,
 			vacuum->removed_rows);
+	meta->rows = Min(meta->rows, vacuum->kept_rows + meta->added_rows -
+									 before->added_rows);
 	recount(&meta->listed_rows, meta->listed_rows == before->listed_rows,
 			kept_listed, removed_listed);
 	change_commit(&change);

@@ -39,7 +39,7 @@ empty_meta(Relation index, bool has_sample)
 				 .next_training = training_next_at(0)};
 
 	for (int kind = 0; kind < ROW_LISTS; kind++)
-		meta.lists[kind] = (RowList){InvalidBlockNumber, InvalidBlockNumber};
+		meta.lists[kind] = (RowList) {InvalidBlockNumber, InvalidBlockNumber};
 	if (!pg_strong_random(&meta.build_id, sizeof(meta.build_id)))
 		ereport(ERROR, errcode(ERRCODE_INTERNAL_ERROR),
 				errmsg("could not generate a random number for index \"%s\"",
@@ -72,16 +72,19 @@ spill_sample(Build *build, const Sample *sample)
 		if (shape->metric != METRIC_L2 && vector_norm(query, shape->dims) == 0)
 			continue;
 		frame_project(shape, query, query);
-		spill_write(&build->spills[SPILL_QUERIES], shared->queries++, 1, query);
+		spill_write(&build->spills[SPILL_QUERIES], shared->queries++, 1,
+					query);
 	}
 	shared->meta.sample_rows = sample->rows;
 	if (shared->queries / HELD_OUT_SHARE >= MIN_CALIBRATION_QUERIES)
-		shared->meta.held_out = Min(shared->queries / HELD_OUT_SHARE, MAX_HELD_OUT);
+		shared->meta.held_out =
+			Min(shared->queries / HELD_OUT_SHARE, MAX_HELD_OUT);
 	if (sample->vectors != NULL)
 		pfree(sample->vectors);
 }
 
-/* Numbers the rows that were read, and adds up what the server wants to know. */
+/* Numbers the rows that were read, and adds up what the server wants to know.
+ */
 static void
 count_rows(Build *build, IndexInfo *info, IndexBuildResult *result)
 {
@@ -95,8 +98,8 @@ count_rows(Build *build, IndexInfo *info, IndexBuildResult *result)
 		range->first_row = rows;
 		rows += range->counts[SPOOL_VECTORS];
 		result->heap_tuples += range->heap_tuples;
-		result->index_tuples +=
-			(double) (range->counts[SPOOL_VECTORS] + range->counts[SPOOL_LISTED]);
+		result->index_tuples += (double) (range->counts[SPOOL_VECTORS] +
+										  range->counts[SPOOL_LISTED]);
 		info->ii_BrokenHotChain |= range->broken_hot_chain;
 	}
 	if (rows > MAX_NODES - build->layout.page_nodes)
@@ -151,8 +154,9 @@ prepare(Relation heap, Relation index, const IndexInfo *info, bool has_sample)
 
 	shared->heap_blocks = RelationGetNumberOfBlocks(heap);
 	shared->range_blocks = shared->heap_blocks / MAX_RANGES + 1;
-	shared->nranges = ((uint64) shared->heap_blocks + shared->range_blocks - 1) /
-					  shared->range_blocks;
+	shared->nranges =
+		((uint64) shared->heap_blocks + shared->range_blocks - 1) /
+		shared->range_blocks;
 	shared->plan.step_rows =
 		Max(Min(step_bytes / spooled_size(&shared->meta.shape), STEP_ROWS), 1);
 	return shared;
@@ -166,7 +170,8 @@ oodbuild(Relation heap, Relation index, IndexInfo *info)
 		CurrentMemoryContext, "ooddiskann build", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	int dims = column_dims(index);
-	Size fitting = (Size) maintenance_work_mem * 1024 / 2 / (dims * sizeof(float));
+	Size fitting =
+		(Size) maintenance_work_mem * 1024 / 2 / (dims * sizeof(float));
 	Build *build = palloc0(sizeof(Build));
 	Datum files;
 	Sample sample;
@@ -175,8 +180,8 @@ oodbuild(Relation heap, Relation index, IndexInfo *info)
 	training_require_blas(index);
 
 	/* A truncation may rebuild the index in the same file. */
-	segment_retire(index, SEGMENT_CODES);
-	segment_retire(index, SEGMENT_CAPTURE);
+	if (!RelationUsesLocalBuffers(index))
+		segments_retire_file(RelationLocator(index));
 
 	progress_phase(NULL, PHASE_SAMPLE, 0);
 	sample = sample_for_build(heap, index, info, dims,

@@ -19,7 +19,7 @@
 #include "am/solo.h"
 #include "build/state.h"
 #include "compat.h"
-#include "storage/segments.h"
+#include "storage/attempt.h"
 
 #define CREW_KEY UINT64CONST(0x00DD15CA00000001)
 
@@ -53,7 +53,8 @@ expressions_are_parallel_safe(Relation index)
 	PlannerInfo *root = makeNode(PlannerInfo);
 
 	root->glob = makeNode(PlannerGlobal);
-	return is_parallel_safe(root, (Node *) RelationGetIndexExpressions(index)) &&
+	return is_parallel_safe(root,
+							(Node *) RelationGetIndexExpressions(index)) &&
 		   is_parallel_safe(root, (Node *) RelationGetIndexPredicate(index));
 }
 
@@ -68,7 +69,8 @@ crew_size(Relation heap, Relation index)
 	int64 workers = RelationGetParallelWorkers(heap, -1);
 
 	if (!IsUnderPostmaster || IsInParallelMode() || !ActiveSnapshotSet() ||
-		RelationUsesLocalBuffers(heap) || !expressions_are_parallel_safe(index))
+		RelationUsesLocalBuffers(heap) ||
+		!expressions_are_parallel_safe(index))
 		return 1;
 	if (workers < 0)
 	{
@@ -76,7 +78,8 @@ crew_size(Relation heap, Relation index)
 
 		if (OidIsValid(heap->rd_rel->reltoastrelid))
 		{
-			Relation toast = table_open(heap->rd_rel->reltoastrelid, AccessShareLock);
+			Relation toast =
+				table_open(heap->rd_rel->reltoastrelid, AccessShareLock);
 
 			blocks += RelationGetNumberOfBlocks(toast);
 			table_close(toast, AccessShareLock);
@@ -160,7 +163,8 @@ create_crew(ParallelContext *context, const Build *build, BuildJob job,
 	crew->memory = dsm_segment_handle(memory);
 	pg_atomic_init_u32(&crew->members, 0);
 	ConditionVariableInit(&crew->counted);
-	memcpy(crew->query, query, pg_mbcliplen(query, (int) length, (int) length));
+	memcpy(crew->query, query,
+		   pg_mbcliplen(query, (int) length, (int) length));
 	shm_toc_insert(context->toc, CREW_KEY, crew);
 	return crew;
 }
@@ -186,15 +190,17 @@ run_parallel(Build *build, BuildJob job, int members, dsm_segment *memory)
 	ConditionVariableBroadcast(&crew->counted);
 	WaitForParallelWorkersToAttach(context);
 	if (members == 1)
-		ereport(NOTICE,
-				errmsg("building index \"%s\" without parallel workers",
-					   RelationGetRelationName(build->index)),
-				errdetail("No worker process was available."),
-				errhint("Raise max_parallel_workers or max_worker_processes."));
+		ereport(
+			NOTICE,
+			errmsg("building index \"%s\" without parallel workers",
+				   RelationGetRelationName(build->index)),
+			errdetail("No worker process was available."),
+			errhint("Raise max_parallel_workers or max_worker_processes."));
 	else
 		ereport(DEBUG1,
-				errmsg_internal("building index \"%s\" with %d parallel workers",
-								RelationGetRelationName(build->index), members - 1));
+				errmsg_internal(
+					"building index \"%s\" with %d parallel workers",
+					RelationGetRelationName(build->index), members - 1));
 
 	build->shared = &crew->shared;
 	run_as_member(crew, build, memory, 0);
@@ -210,19 +216,20 @@ run_parallel(Build *build, BuildJob job, int members, dsm_segment *memory)
 static dsm_segment *
 create_memory(const Build *build, Size size)
 {
-	dsm_segment *reserve = dsm_try_create(CONTEXT_BYTES);
-	dsm_segment *memory = reserve ? dsm_try_create(size) : NULL;
+	dsm_segment *reserve = attempt_dsm_create(CONTEXT_BYTES);
+	dsm_segment *memory = reserve ? attempt_dsm_create(size) : NULL;
 
 	if (reserve != NULL)
 		dsm_detach(reserve);
 	if (memory == NULL)
-		ereport(NOTICE,
-				errmsg("building index \"%s\" without parallel workers",
-					   RelationGetRelationName(build->index)),
-				errdetail("The system refused %zu kB of shared memory.",
-						  (size + CONTEXT_BYTES) / 1024),
-				errhint("Enlarge /dev/shm (in Docker, with --shm-size), or lower "
-						"maintenance_work_mem."));
+		ereport(
+			NOTICE,
+			errmsg("building index \"%s\" without parallel workers",
+				   RelationGetRelationName(build->index)),
+			errdetail("The system refused %zu kB of shared memory.",
+					  (size + CONTEXT_BYTES) / 1024),
+			errhint("Enlarge /dev/shm (in Docker, with --shm-size), or lower "
+					"maintenance_work_mem."));
 	return memory;
 }
 

@@ -33,11 +33,13 @@ allocate(Team *team, const BuildShared *shared)
 	Divider divider = {partitions_alloc(team, plan->partitions, shape->width,
 										plan->partition_sample)};
 
-	divider.choices =
-		team_alloc(team, (Size) BATCH_STEPS * plan->step_rows, sizeof(Choices));
-	divider.pending = team_alloc(team, plan->partitions, sizeof(*divider.pending));
+	divider.choices = team_alloc(team, (Size) BATCH_STEPS * plan->step_rows,
+								 sizeof(Choices));
+	divider.pending =
+		team_alloc(team, plan->partitions, sizeof(*divider.pending));
 	divider.rows = team_alloc_own(team, plan->step_rows, sizeof(uint32));
-	divider.spooled = team_alloc_own(team, plan->step_rows, spooled_size(shape));
+	divider.spooled =
+		team_alloc_own(team, plan->step_rows, spooled_size(shape));
 	return divider;
 }
 
@@ -127,9 +129,9 @@ choose_step(const Build *build, const Divider *divider, uint32 first,
 	files_read_rows(build, divider->rows, count, divider->spooled);
 	for (Size i = 0; i < count; i++)
 	{
-		float *vector =
-			((SpooledRow *) (divider->spooled + i * spooled_size(&frame.shape)))
-				->vector;
+		float *vector = ((SpooledRow *) (divider->spooled +
+										 i * spooled_size(&frame.shape)))
+							->vector;
 
 		frame_project(&frame.shape, vector, vector);
 		locate(&frame, vector, vector);
@@ -163,12 +165,14 @@ divide(Team *team, Build *build, Partition *partitions)
 		team_foreach (team, range, count, plan->step_rows)
 			choose_step(build, &divider, first, range);
 		for (uint32 i = 0; i < count && team->rank == 0; i++)
-			assign(build, &divider, partitions, first + i, &divider.choices[i]);
+			assign(build, &divider, partitions, first + i,
+				   &divider.choices[i]);
 		team_advance(team, first + count, plan->rows);
 		team_barrier(team);
 	}
 
-	for (uint32 number = 0; number < plan->partitions && team->rank == 0; number++)
+	for (uint32 number = 0; number < plan->partitions && team->rank == 0;
+		 number++)
 		for (Side side = HOME; side < SIDES; side++)
 			flush(build, &divider, partitions, number, side,
 				  partitions[number].counts[side] % PENDING_ROWS);
@@ -211,9 +215,9 @@ divide_members(const Build *build, const Partition *partitions, uint32 number,
 		return;
 	}
 	spill_read(&build->spills[SPILL_MEMBERS],
-			   member_place(plan, number, HOME, range.begin), split - range.begin,
-			   rows);
+			   member_place(plan, number, HOME, range.begin),
+			   split - range.begin, rows);
 	spill_read(&build->spills[SPILL_MEMBERS],
-			   member_place(plan, number, GUEST, split - homes), range.end - split,
-			   rows + (split - range.begin));
+			   member_place(plan, number, GUEST, split - homes),
+			   range.end - split, rows + (split - range.begin));
 }

@@ -21,8 +21,8 @@ keep_queries(Store *store, const Build *build)
 	const BuildShared *shared = build->shared;
 	const Spill *spill = &build->spills[SPILL_QUERIES];
 	uint32 step = PAGE_CAPACITY * 8 / spill->record_size;
-	uint32 wanted = Max(KEPT_BYTES / spill->record_size,
-						shared->plan.rows / KEPT_SHARE);
+	uint32 wanted =
+		Max(KEPT_BYTES / spill->record_size, shared->plan.rows / KEPT_SHARE);
 	uint32 count = Min(shared->queries, shared->meta.held_out + wanted);
 	char *queries = palloc(step * spill->record_size);
 	Blob blob = {0};
@@ -32,7 +32,8 @@ keep_queries(Store *store, const Build *build)
 		uint32 part = Min(step, count - first);
 
 		spill_read(spill, first, part, queries);
-		blob_write(store, &blob, blob.size, queries, part * spill->record_size, 0);
+		blob_write(store, &blob, blob.size, queries, part * spill->record_size,
+				   0);
 	}
 	pfree(queries);
 	return blob;

@@ -17,13 +17,13 @@ files_open(Build *build, bool create)
 {
 	BuildShared *shared = build->shared;
 	const Shape *shape = &shared->meta.shape;
-	const Size spill_sizes[SPILLS] = {
-		[SPILL_QUERIES] = shape->width * sizeof(float),
-		[SPILL_MEMBERS] = sizeof(uint32),
-		[SPILL_LOCAL_LINKS] = links_size(shape),
-		[SPILL_NODES] = sizeof(NodeId),
-		[SPILL_HOME_LINKS] = links_size(shape),
-		[SPILL_GUEST_LINKS] = links_size(shape)};
+	const Size spill_sizes[SPILLS] = {[SPILL_QUERIES] =
+										  shape->width * sizeof(float),
+									  [SPILL_MEMBERS] = sizeof(uint32),
+									  [SPILL_LOCAL_LINKS] = links_size(shape),
+									  [SPILL_NODES] = sizeof(NodeId),
+									  [SPILL_HOME_LINKS] = links_size(shape),
+									  [SPILL_GUEST_LINKS] = links_size(shape)};
 	const Size spool_sizes[SPOOLS] = {[SPOOL_VECTORS] = spooled_size(shape),
 									  [SPOOL_LISTED] = sizeof(SpooledRow)};
 	int number = 0;
@@ -33,8 +33,8 @@ files_open(Build *build, bool create)
 			spill_open(&shared->files, number++, spill_sizes[kind], create);
 	for (int member = 0; member < shared->members; member++)
 		for (int kind = 0; kind < SPOOLS; kind++)
-			build->spools[member][kind] =
-				spill_open(&shared->files, number++, spool_sizes[kind], create);
+			build->spools[member][kind] = spill_open(
+				&shared->files, number++, spool_sizes[kind], create);
 }
 
 void
@@ -77,8 +77,8 @@ files_read_rows(const Build *build, const uint32 *rows, Size count,
 		const Spill *spool = &build->spools[range->member][SPOOL_VECTORS];
 		uint64 skip = rows[i] - range->first_row;
 
-		length = run_length(rows + i,
-							Min(count - i, range->counts[SPOOL_VECTORS] - skip));
+		length = run_length(
+			rows + i, Min(count - i, range->counts[SPOOL_VECTORS] - skip));
 		spill_read(spool, range->offsets[SPOOL_VECTORS] + skip, length,
 				   (char *) spooled + i * spool->record_size);
 	}
@@ -99,5 +99,6 @@ files_sample_row(const Build *build, uint32 number, uint32 count,
 	uint32 row = first + random_at(SAMPLE_SEED, stretch) % length;
 
 	files_read_rows(build, &row, 1, spooled);
-	frame_project(&build->shared->meta.shape, spooled->vector, spooled->vector);
+	frame_project(&build->shared->meta.shape, spooled->vector,
+				  spooled->vector);
 }

@@ -21,7 +21,8 @@ join_answers(Store *store, const Stitch *stitches, uint32 count, uint32 share,
 {
 	for (const Stitch *stitch = stitches; count-- > 0; stitch++)
 		for (int place = 0; place < stitch->count; place++)
-			if (stitch->answers[place] / store->layout.page_nodes % shares == share)
+			if (stitch->answers[place] / store->layout.page_nodes % shares ==
+				share)
 				links_stitch(store, stitch, place);
 }
 
@@ -49,7 +50,8 @@ stitch_partitions(Team *team, const Build *build, Store *store)
 
 			spill_read(&build->spills[SPILL_QUERIES],
 					   shared->meta.held_out + first + range.begin, 1, query);
-			restitch_choose(&codes, query, stitch_breadth(shared->plan.rows, queries),
+			restitch_choose(&codes, query,
+							stitch_breadth(shared->plan.rows, queries),
 							&stitches[range.begin]);
 			MemoryContextReset(context);
 		}
@@ -67,12 +69,15 @@ make_index(Team *team, Build *build)
 {
 	const BuildShared *shared = build->shared;
 	const BuildPlan *plan = &shared->plan;
-	Partition *partitions = team_alloc(team, plan->partitions, sizeof(Partition));
+	Partition *partitions =
+		team_alloc(team, plan->partitions, sizeof(Partition));
 	Store *store;
 
 	divide_rows(team, build, partitions);
 	for (uint32 number = 0; number < plan->partitions; number++)
-		if (partitions[number].counts[HOME] + partitions[number].counts[GUEST] > 0)
+		if (partitions[number].counts[HOME] +
+				partitions[number].counts[GUEST] >
+			0)
 			link_partition(team, build, partitions, number);
 	write_nodes(team, build, merge_partitions(team, build, partitions));
 

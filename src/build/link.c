@@ -68,8 +68,8 @@ allocate(Team *team, const BuildShared *shared, uint32 members)
 	linker.vertex_members = team_alloc(team, members, sizeof(uint32));
 	linker.graph = graph_alloc(team, members + plan->graph_queries,
 							   vamana_capacity(plan->degree));
-	linker.records = team_alloc_own(team, plan->step_rows,
-									Max(spooled_size(shape), links_size(shape)));
+	linker.records = team_alloc_own(
+		team, plan->step_rows, Max(spooled_size(shape), links_size(shape)));
 	return linker;
 }
 
@@ -104,11 +104,11 @@ allocate_numbering(Team *team, uint32 members)
 static VamanaSpec
 vamana_spec(const BuildShared *shared, uint32 vertices)
 {
-	return (VamanaSpec){.rows = vertices,
-						.queries = shared->plan.graph_queries,
-						.max_degree = shared->plan.degree,
-						.list_size = (int) shared->meta.shape.build_list_size,
-						.alpha = shared->meta.shape.alpha};
+	return (VamanaSpec) {.rows = vertices,
+						 .queries = shared->plan.graph_queries,
+						 .max_degree = shared->plan.degree,
+						 .list_size = (int) shared->meta.shape.build_list_size,
+						 .alpha = shared->meta.shape.alpha};
 }
 
 void
@@ -130,12 +130,13 @@ link_measure(Team *team, const BuildShared *shared)
 	vamana_measure(team, &spec, points.dims);
 	team->used = without_points;
 	(void) allocate_numbering(team, members);
-	gorder_measure(team, &(GorderSpec){members, members, 1});
+	gorder_measure(team, &(GorderSpec) {members, members, 1});
 	team->used = mark;
 }
 
 static void
-set_point(const Frame *frame, const Points *points, NodeId id, float *projected)
+set_point(const Frame *frame, const Points *points, NodeId id,
+		  float *projected)
 {
 	float weight = frame_weight(frame, frame_norm(frame, projected));
 
@@ -277,7 +278,8 @@ number_nodes(const Linker *linker, const Numbering *numbering, bool by_row)
 	Partition *partition = linker->partition;
 	uint32 sector = linker->build->layout.page_nodes;
 	uint32 homes = partition->counts[HOME];
-	uint32 position = sector - 1 - (partition->first_node + sector - 1) % sector;
+	uint32 position =
+		sector - 1 - (partition->first_node + sector - 1) % sector;
 	uint32 *link = &partition->first_vertex;
 
 	for (uint32 i = 0; i < linker->counts->home_vertices; i++)
@@ -295,17 +297,18 @@ number_nodes(const Linker *linker, const Numbering *numbering, bool by_row)
 		if (by_row)
 			numbering->nodes[member] = linker->rows[member];
 		else if (is_twin(linker, member))
-			numbering->nodes[member] = partition->first_node + position++ % homes;
+			numbering->nodes[member] =
+				partition->first_node + position++ % homes;
 }
 
 static void
-describe_member(const Linker *linker, const Numbering *numbering, uint32 member,
-				Links *links)
+describe_member(const Linker *linker, const Numbering *numbering,
+				uint32 member, Links *links)
 {
 	NodeId vertex = linker->vertices[member];
 	const Edges *edges = graph_edges(&linker->graph, vertex);
 
-	*links = (Links){linker->rows[member], NO_NODE, NO_NODE};
+	*links = (Links) {linker->rows[member], NO_NODE, NO_NODE};
 	if (is_twin(linker, member))
 	{
 		links->role = NODE_TWIN;
@@ -334,9 +337,10 @@ save_members(const Linker *linker, const Numbering *numbering, uint32 number,
 
 	for (Size member = range.begin; member < range.end; member++)
 		describe_member(linker, numbering, member,
-						(Links *) (linker->records +
-								   (member - range.begin) * spill->record_size));
-	spill_write(spill, (uint64) number * build->shared->plan.capacity + range.begin,
+						(Links *) (linker->records + (member - range.begin) *
+														 spill->record_size));
+	spill_write(spill,
+				(uint64) number * build->shared->plan.capacity + range.begin,
 				range.end - range.begin, linker->records);
 	if (range.begin < homes)
 		spill_scatter(&build->spills[SPILL_NODES], linker->rows + range.begin,
@@ -352,8 +356,8 @@ link_partition(Team *team, Build *build, Partition *partitions, uint32 number)
 	Partition *partition = &partitions[number];
 	bool by_row = shared->meta.shape.order == ORDER_HEAP;
 	Size mark = team->used;
-	Linker linker =
-		allocate(team, shared, partition->counts[HOME] + partition->counts[GUEST]);
+	Linker linker = allocate(
+		team, shared, partition->counts[HOME] + partition->counts[GUEST]);
 	Numbering numbering;
 
 	linker.build = build;
@@ -361,13 +365,15 @@ link_partition(Team *team, Build *build, Partition *partitions, uint32 number)
 	progress_phase(team, PHASE_GRAPH, plan->rows);
 	progress_part(team, number, plan->partitions);
 	team_foreach (team, range, linker.members, 65536)
-		divide_members(build, partitions, number, range, linker.rows + range.begin);
+		divide_members(build, partitions, number, range,
+					   linker.rows + range.begin);
 	build_graph(team, &linker);
 
 	numbering = allocate_numbering(team, linker.members);
 	if (!by_row)
 	{
-		GorderSpec spec = {linker.counts->vertices, linker.counts->home_vertices,
+		GorderSpec spec = {linker.counts->vertices,
+						   linker.counts->home_vertices,
 						   (int) build->layout.page_nodes};
 
 		progress_phase(team, PHASE_GORDER, plan->rows);

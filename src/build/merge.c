@@ -56,7 +56,8 @@ file_by_node(const Build *build, const Merger *merger, uint32 number,
 {
 	const Spill *local = &build->spills[SPILL_LOCAL_LINKS];
 
-	spill_read(local, (uint64) number * build->shared->plan.capacity + range.begin,
+	spill_read(local,
+			   (uint64) number * build->shared->plan.capacity + range.begin,
 			   range.end - range.begin, merger->records);
 	for (Size member = range.begin; member < range.end; member++)
 	{
@@ -64,9 +65,9 @@ file_by_node(const Build *build, const Merger *merger, uint32 number,
 								  (member - range.begin) * local->record_size);
 
 		translate(merger->nodes, links, spine);
-		spill_write(
-			&build->spills[member < homes ? SPILL_HOME_LINKS : SPILL_GUEST_LINKS],
-			merger->nodes[member], 1, links);
+		spill_write(&build->spills[member < homes ? SPILL_HOME_LINKS
+												  : SPILL_GUEST_LINKS],
+					merger->nodes[member], 1, links);
 	}
 }
 
@@ -128,6 +129,7 @@ merge_edges(DiskNode *node, const Links *home, const Links *guest,
 	for (int i = 0; i < Max(home->degree, guest->degree); i++)
 		for (Side side = HOME; side < SIDES; side++)
 			if (i < sides[side]->degree && node->degree < max_neighbors &&
-				!ids_contain(node->neighbors, node->degree, sides[side]->to[i]))
+				!ids_contain(node->neighbors, node->degree,
+							 sides[side]->to[i]))
 				node->neighbors[node->degree++] = sides[side]->to[i];
 }

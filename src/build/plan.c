@@ -126,7 +126,8 @@ plan_within(BuildShared *shared, Size memory)
 	plan->degree = shape->max_neighbors;
 	plan->graph_queries =
 		shape->query_edges ? Min(queries, plan->rows / ROWS_PER_QUERY) : 0;
-	if (plan->rows > MIN_CAPACITY && step_memory(link_measure, shared) > budget)
+	if (plan->rows > MIN_CAPACITY &&
+		step_memory(link_measure, shared) > budget)
 		plan_partitions(shared, budget);
 
 	plan->batch_pages = Max(Min(budget / 16 / BLCKSZ, MAX_BATCH_PAGES), 1);
@@ -147,14 +148,15 @@ refuse(Build *build)
 
 	while (!plan_within(shared, megabytes * 1024 * 1024))
 		megabytes += megabytes / 16 + 1;
-	ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-			errmsg("building index \"%s\" needs %zu MB of maintenance_work_mem",
-				   RelationGetRelationName(build->index), megabytes),
-			errdetail("It has %u rows of %d dimensions, and maintenance_work_mem "
-					  "is %d kB.",
-					  shared->plan.rows, shared->meta.shape.dims,
-					  maintenance_work_mem),
-			errhint("Set maintenance_work_mem to at least %zuMB.", megabytes));
+	ereport(
+		ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+		errmsg("building index \"%s\" needs %zu MB of maintenance_work_mem",
+			   RelationGetRelationName(build->index), megabytes),
+		errdetail("It has %u rows of %d dimensions, and maintenance_work_mem "
+				  "is %d kB.",
+				  shared->plan.rows, shared->meta.shape.dims,
+				  maintenance_work_mem),
+		errhint("Set maintenance_work_mem to at least %zuMB.", megabytes));
 }
 
 /* Chooses the frame and the plan for plan.rows rows, of which there is one. */

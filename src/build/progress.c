@@ -18,18 +18,18 @@ static uint32 phase_parts;
 char *
 oodbuildphasename(int64 phase)
 {
-	static char *const names[] = {
-		[PROGRESS_CREATEIDX_SUBPHASE_INITIALIZE] = "initializing",
-		[PHASE_SAMPLE] = "reading sample",
-		[PHASE_READ] = "reading rows",
-		[PHASE_PARTITION] = "partitioning rows",
-		[PHASE_GRAPH] = "building graph",
-		[PHASE_GORDER] = "ordering nodes",
-		[PHASE_MERGE] = "merging graph",
-		[PHASE_TRAIN] = "training quantizer",
-		[PHASE_WRITE] = "encoding and writing nodes",
-		[PHASE_STITCH] = "stitching partitions",
-		[PHASE_CALIBRATE] = "calibrating"};
+	static char *const names[] = {[PROGRESS_CREATEIDX_SUBPHASE_INITIALIZE] =
+									  "initializing",
+								  [PHASE_SAMPLE] = "reading sample",
+								  [PHASE_READ] = "reading rows",
+								  [PHASE_PARTITION] = "partitioning rows",
+								  [PHASE_GRAPH] = "building graph",
+								  [PHASE_GORDER] = "ordering nodes",
+								  [PHASE_MERGE] = "merging graph",
+								  [PHASE_TRAIN] = "training quantizer",
+								  [PHASE_WRITE] = "encoding and writing nodes",
+								  [PHASE_STITCH] = "stitching partitions",
+								  [PHASE_CALIBRATE] = "calibrating"};
 
 	return phase > 0 && phase < (int64) lengthof(names) ? names[phase] : NULL;
 }

@@ -38,9 +38,10 @@ allocate(Team *team, const BuildShared *shared)
 	TableReader reader = {&shared->meta.shape, shared->plan.step_rows};
 
 	for (int kind = 0; kind < SPOOLS; kind++)
-		reader.outputs[kind].records = team_alloc_own(
-			team, reader.capacity,
-			kind == SPOOL_VECTORS ? spooled_size(reader.shape) : sizeof(SpooledRow));
+		reader.outputs[kind].records =
+			team_alloc_own(team, reader.capacity,
+						   kind == SPOOL_VECTORS ? spooled_size(reader.shape)
+												 : sizeof(SpooledRow));
 	return reader;
 }
 
@@ -70,9 +71,9 @@ spool_row(Relation index, ItemPointer row, Datum *values, bool *isnull,
 	RowListKind list;
 	bool listed = column_is_listed(reader->shape, vector, &list);
 	Output *output = &reader->outputs[listed ? SPOOL_LISTED : SPOOL_VECTORS];
-	SpooledRow *record = (SpooledRow *) (output->records +
-										 output->buffered *
-											 output->spool->record_size);
+	SpooledRow *record =
+		(SpooledRow *) (output->records +
+						output->buffered * output->spool->record_size);
 
 	record->row = *row;
 	record->list = list;
@@ -95,8 +96,8 @@ read_range(Build *build, TableReader *reader, IndexInfo *info, uint32 number,
 		result->offsets[kind] = reader->outputs[kind].written;
 	result->heap_tuples = table_index_build_range_scan(
 		build->heap, build->index, info, false, false, false, first,
-		Min(shared->range_blocks, shared->heap_blocks - first), spool_row, reader,
-		NULL);
+		Min(shared->range_blocks, shared->heap_blocks - first), spool_row,
+		reader, NULL);
 	result->broken_hot_chain = info->ii_BrokenHotChain;
 	for (int kind = 0; kind < SPOOLS; kind++)
 	{

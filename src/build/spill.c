@@ -39,16 +39,18 @@ spill_write(const Spill *spill, uint64 first, Size count, const void *records)
 
 	for (Size done = 0; done < size;)
 	{
-		int written = (int) FileWrite(
-			spill->file, (char *) records + done,
-			(int) Min(size - done, MAX_TRANSFER),
-			(off_t) (first * spill->record_size + done), WAIT_EVENT_BUFFILE_WRITE);
+		int written =
+			(int) FileWrite(spill->file, (char *) records + done,
+							(int) Min(size - done, MAX_TRANSFER),
+							(off_t) (first * spill->record_size + done),
+							WAIT_EVENT_BUFFILE_WRITE);
 
 		if (written <= 0)
-			ereport(ERROR, errcode_for_file_access(),
-					errmsg("could not write to file \"%s\": %m",
-						   FilePathName(spill->file)),
-					errhint("Check free disk space, or set temp_tablespaces."));
+			ereport(
+				ERROR, errcode_for_file_access(),
+				errmsg("could not write to file \"%s\": %m",
+					   FilePathName(spill->file)),
+				errhint("Check free disk space, or set temp_tablespaces."));
 		done += written;
 		CHECK_FOR_INTERRUPTS();
 	}

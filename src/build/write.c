@@ -47,13 +47,16 @@ allocate(Team *team, const BuildShared *shared)
 	for (int i = 0; i < 2; i++)
 	{
 		writer.batches[i].pages = team_alloc(team, plan->batch_pages, BLCKSZ);
-		writer.batches[i].codes = team_alloc(
-			team, (Size) plan->batch_pages * layout.page_nodes, layout.code_size);
+		writer.batches[i].codes =
+			team_alloc(team, (Size) plan->batch_pages * layout.page_nodes,
+					   layout.code_size);
 	}
 	writer.code_page = team_alloc(team, 1, BLCKSZ);
 	for (Side side = HOME; side < SIDES; side++)
-		writer.links[side] = team_alloc_own(team, step_nodes, links_size(shape));
-	writer.placed = team_alloc_own(team, step_nodes, shape->width * sizeof(float));
+		writer.links[side] =
+			team_alloc_own(team, step_nodes, links_size(shape));
+	writer.placed =
+		team_alloc_own(team, step_nodes, shape->width * sizeof(float));
 	writer.spooled = team_alloc_own(team, 1, spooled_size(shape));
 	return writer;
 }
@@ -85,7 +88,8 @@ write_page(Relation index, ForkNumber fork, BlockNumber block, Page image)
 		buffer = compat_extend(index, fork);
 	if (BufferGetBlockNumber(buffer) != block)
 		elog(ERROR, "index \"%s\" has block %u where block %u should be",
-			 RelationGetRelationName(index), BufferGetBlockNumber(buffer), block);
+			 RelationGetRelationName(index), BufferGetBlockNumber(buffer),
+			 block);
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
 
 	START_CRIT_SECTION();
@@ -137,8 +141,8 @@ fill_node(const Writer *writer, const Frame *frame, Size step_place,
 	const Links *home = (const Links *) (writer->links[HOME] + offset);
 
 	files_read_rows(writer->build, &home->row, 1, writer->spooled);
-	frame_fill_node(frame, &writer->build->layout, writer->spooled->vector, node,
-					writer->placed + step_place * frame->shape.width);
+	frame_fill_node(frame, &writer->build->layout, writer->spooled->vector,
+					node, writer->placed + step_place * frame->shape.width);
 	node->row = writer->spooled->row;
 	node->role = home->role;
 	node->next = home->next;
@@ -200,25 +204,30 @@ write_batch(const Writer *writer, const Batch *batch, uint32 first_page)
 		{
 			ReleaseBuffer(compat_extend(build->index, MAIN_FORKNUM));
 			page_init(writer->code_page, PAGE_CODES);
-			page_trailer(writer->code_page)->stamp = build->shared->meta.generation;
+			page_trailer(writer->code_page)->stamp =
+				build->shared->meta.generation;
 		}
-		write_page(build->index, MAIN_FORKNUM, layout_data_block(layout, data_page),
+		write_page(build->index, MAIN_FORKNUM,
+				   layout_data_block(layout, data_page),
 				   batch->pages + place * BLCKSZ);
 
 		for (NodeId id = first; id < first + layout->page_nodes; id++)
-			meta_note_node(&build->shared->meta, id,
-						   page_node(batch->pages + place * BLCKSZ, layout, id));
+			meta_note_node(
+				&build->shared->meta, id,
+				page_node(batch->pages + place * BLCKSZ, layout, id));
 
 		if (writer->encoder != NULL)
 			memcpy(page_code(writer->code_page, layout, first),
-				   batch->codes + place * layout->page_nodes * layout->code_size,
+				   batch->codes +
+					   place * layout->page_nodes * layout->code_size,
 				   (Size) Min(layout->page_nodes, plan->rows - first) *
 					   layout->code_size);
 		if ((data_page + 1) % layout->group_pages == 0 ||
 			data_page + 1 == writer->data_pages)
 		{
 			page_seal(writer->code_page, code_block);
-			write_page(build->index, MAIN_FORKNUM, code_block, writer->code_page);
+			write_page(build->index, MAIN_FORKNUM, code_block,
+					   writer->code_page);
 		}
 	}
 }
@@ -230,7 +239,8 @@ write_nodes(Team *team, Build *build, NodeId spine)
 	const BuildPlan *plan = &build->shared->plan;
 	Size mark = team->used;
 	Writer writer = allocate(team, build->shared);
-	uint32 batches = (writer.data_pages + plan->batch_pages - 1) / plan->batch_pages;
+	uint32 batches =
+		(writer.data_pages + plan->batch_pages - 1) / plan->batch_pages;
 
 	writer.build = build;
 	if (plan->train)
@@ -240,15 +250,17 @@ write_nodes(Team *team, Build *build, NodeId spine)
 	for (uint32 i = 0; i <= batches; i++)
 	{
 		uint32 first_page = i * plan->batch_pages;
-		uint32 count =
-			i < batches ? Min(plan->batch_pages, writer.data_pages - first_page) : 0;
+		uint32 count = i < batches ? Min(plan->batch_pages,
+										 writer.data_pages - first_page)
+								   : 0;
 
 		if (team->rank == 0 && i > 0)
 			write_batch(&writer, &writer.batches[(i - 1) % 2],
 						first_page - plan->batch_pages);
 		team_advance(team, i, batches);
 		team_foreach (team, range, count, writer.step_pages)
-			fill_pages(team, &writer, &writer.batches[i % 2], first_page, range);
+			fill_pages(team, &writer, &writer.batches[i % 2], first_page,
+					   range);
 	}
 
 	if (team->rank == 0)
@@ -259,8 +271,8 @@ write_nodes(Team *team, Build *build, NodeId spine)
 		meta->spine = spine;
 		if (plan->rows % build->layout.page_nodes != 0)
 			meta->free_nodes = plan->rows;
-		extras_write(build,
-					 writer.encoder ? encoder_quantizer(writer.encoder) : NULL);
+		extras_write(build, writer.encoder ? encoder_quantizer(writer.encoder)
+										   : NULL);
 	}
 	team_barrier(team);
 	team->used = mark;

@@ -64,8 +64,8 @@ heap_pop(KeyHeap *heap)
 Beam
 beam_make(Allocator allocator, NodeId limit, uint32_t max_candidates)
 {
-	return (Beam){.seen = node_set_make(allocator, limit, 8192),
-				  .max_candidates = max_candidates};
+	return (Beam) {.seen = node_set_make(allocator, limit, 8192),
+				   .max_candidates = max_candidates};
 }
 
 /* Forgets the worse half of the candidates.  They may be found again. */
@@ -89,7 +89,7 @@ beam_offer(Beam *beam, const NodeId *ids, const float *distances, int count)
 	heap_reserve(heap, &beam->seen.allocator, count);
 	for (int i = 0; i < count; i++)
 		heap_raise(heap, heap->count++,
-				   neighbor_key((Neighbor){distances[i], ids[i]}));
+				   neighbor_key((Neighbor) {distances[i], ids[i]}));
 }
 
 /*
@@ -131,7 +131,7 @@ beam_rescore(Beam *beam, float (*score)(void *arg, NodeId id), void *arg)
 	{
 		NodeId id = (NodeId) heap->keys[i];
 
-		heap_raise(heap, i, neighbor_key((Neighbor){score(arg, id), id}));
+		heap_raise(heap, i, neighbor_key((Neighbor) {score(arg, id), id}));
 	}
 	beam->listed.count = beam->beyond.count = 0;
 }

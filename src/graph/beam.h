@@ -33,14 +33,16 @@ extern void beam_offer(Beam *beam, const NodeId *ids, const float *distances,
 					   int count);
 extern bool beam_take(Beam *beam, uint32_t list_size, Neighbor *best);
 extern void beam_count(Beam *beam, Neighbor expanded);
-extern void beam_rescore(Beam *beam, float (*score)(void *arg, NodeId id), void *arg);
+extern void beam_rescore(Beam *beam, float (*score)(void *arg, NodeId id),
+						 void *arg);
 extern int beam_peek(const Beam *beam, NodeId *ids, int count);
 
 /* The best candidate, or NO_NODE. */
 static inline NodeId
 beam_best(const Beam *beam)
 {
-	return beam->candidates.count > 0 ? (NodeId) beam->candidates.keys[0] : NO_NODE;
+	return beam->candidates.count > 0 ? (NodeId) beam->candidates.keys[0]
+									  : NO_NODE;
 }
 
 #endif /* BEAM_H */

@@ -252,7 +252,7 @@ next_round(const Gorder *gorder)
 
 	for (; open < width && rounds->started < sectors; open++)
 	{
-		rounds->sectors[open] = (Sector){.number = rounds->started++};
+		rounds->sectors[open] = (Sector) {.number = rounds->started++};
 		settle_seed(gorder, &rounds->sectors[open]);
 	}
 	rounds->open = (int) open;

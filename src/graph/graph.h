@@ -24,8 +24,8 @@ typedef struct Graph
 static inline Graph
 graph_alloc(Team *team, uint32_t count, int capacity)
 {
-	return (Graph){capacity,
-				   team_alloc(team, count, (capacity + 1) * sizeof(NodeId))};
+	return (Graph) {capacity,
+					team_alloc(team, count, (capacity + 1) * sizeof(NodeId))};
 }
 
 static inline Edges *

@@ -100,7 +100,8 @@ greedy_search(Greedy *greedy, NodeId start, NodeId target, int list_size,
 		points_measure(greedy->points, target, unseen, count, distances);
 		for (int i = 0; i < count; i++)
 		{
-			uint64_t key = neighbor_key((Neighbor){distances[i], 2 * unseen[i]});
+			uint64_t key =
+				neighbor_key((Neighbor) {distances[i], 2 * unseen[i]});
 			int place;
 
 			if (greedy->listed == list_size && key > list[list_size - 1])

@@ -20,7 +20,8 @@ node_set_make(Allocator allocator, NodeId limit, uint32_t expected)
 		set.mask = words - 1;
 	else
 		words = bitmap_words;
-	set.words = allocator.allocate(allocator.context, words * sizeof(uint32_t));
+	set.words =
+		allocator.allocate(allocator.context, words * sizeof(uint32_t));
 	memset(set.words, 0, words * sizeof(uint32_t));
 	return set;
 }

@@ -38,7 +38,8 @@ partitions_choose(const Partitions *partitions, const float *row)
 
 	for (uint32_t p = 0; p < partitions->count; p++)
 	{
-		const float *centre = partitions->centres + (size_t) p * partitions->dims;
+		const float *centre =
+			partitions->centres + (size_t) p * partitions->dims;
 		float distance =
 			partitions->handicaps[p] +
 			kernels.l2[ELEMENT_FLOAT32](row, centre, 1, partitions->dims);
@@ -82,7 +83,8 @@ move_centres(const Partitions *partitions)
 static void
 adjust_handicaps(const Partitions *partitions)
 {
-	float fair = 2.0F * (float) partitions->nsample / (float) partitions->count;
+	float fair =
+		2.0F * (float) partitions->nsample / (float) partitions->count;
 	double log_margin = 0;
 	float step;
 

@@ -43,7 +43,7 @@ points_set(const Points *points, NodeId id, const float *vector, float weight)
 	int8_t *elements = (int8_t *) (point + 1);
 	int32_t square = 0;
 
-	*point = (Point){.scale = 1, .weight = weight};
+	*point = (Point) {.scale = 1, .weight = weight};
 	if (!points->bytes)
 	{
 		memcpy(elements, vector, points->dims * sizeof(float));
@@ -82,9 +82,10 @@ points_measure(const void *space, NodeId from, const NodeId *to, int count,
 		{
 			const Point *b = points_at(points, to[i]);
 
-			distances[i] = kernels.l2[ELEMENT_FLOAT32]((const float *) (a + 1),
-													   b + 1, 1, points->dims) *
-						   (a->weight * b->weight);
+			distances[i] =
+				kernels.l2[ELEMENT_FLOAT32]((const float *) (a + 1), b + 1, 1,
+											points->dims) *
+				(a->weight * b->weight);
 		}
 		return;
 	}
@@ -95,8 +96,8 @@ points_measure(const void *space, NodeId from, const NodeId *to, int count,
 	for (int i = 0; i < count; i++)
 	{
 		const Point *b = points_at(points, to[i]);
-		float square =
-			a->square + b->square - 2 * (a->scale * b->scale * (float) dots[i]);
+		float square = a->square + b->square -
+					   2 * (a->scale * b->scale * (float) dots[i]);
 
 		distances[i] = (square > 0 ? square : 0) * (a->weight * b->weight);
 	}

@@ -49,7 +49,7 @@ points_record_size(const Points *points)
 static inline Ruler
 points_ruler(const Points *points)
 {
-	return (Ruler){points_measure, points};
+	return (Ruler) {points_measure, points};
 }
 
 static inline void

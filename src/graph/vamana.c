@@ -53,8 +53,10 @@ allocate(Team *team, const VamanaSpec *spec, int dims, const Points *points,
 	build.chosen = graph_alloc(team, build.max_batch, spec->max_degree);
 	build.reached = team_alloc(team, nodes, sizeof(uint8_t));
 	build.vectors = team_alloc_own(team, 2 * (size_t) dims, sizeof(float));
-	build.stitches = team_alloc(team, spec->queries > 0 ? STITCH_BATCH : 0, sizeof(Stitch));
-	build.greedy = greedy_alloc(team, points, graph, nodes, spec->list_size + MAX_ANSWERS);
+	build.stitches =
+		team_alloc(team, spec->queries > 0 ? STITCH_BATCH : 0, sizeof(Stitch));
+	build.greedy = greedy_alloc(team, points, graph, nodes,
+								spec->list_size + MAX_ANSWERS);
 	return build;
 }
 
@@ -95,7 +97,7 @@ central_row(const Vamana *build)
 		distance = kernels.l2[ELEMENT_FLOAT32](mean, vector, 1, dims) *
 				   points_at(build->points, id)->weight;
 		if (distance < best.distance)
-			best = (Neighbor){distance, id};
+			best = (Neighbor) {distance, id};
 	}
 	return best.id;
 }
@@ -111,7 +113,7 @@ add_neighbors(const Vamana *build, NodeId id, Neighbor *candidates, int count)
 		points_prefetch(build->points, edges->to[i]);
 	points_measure(build->points, id, edges->to, edges->degree, distances);
 	for (int i = 0; i < edges->degree; i++)
-		candidates[count++] = (Neighbor){distances[i], edges->to[i]};
+		candidates[count++] = (Neighbor) {distances[i], edges->to[i]};
 	return count;
 }
 
@@ -122,8 +124,9 @@ prune_node(const Vamana *build, NodeId id, float alpha)
 	Edges *edges = graph_edges(build->graph, id);
 	int count = add_neighbors(build, id, candidates, 0);
 
-	edges->degree = robust_prune(points_ruler(build->points), candidates, count,
-								 alpha, build->spec->max_degree, edges->to);
+	edges->degree =
+		robust_prune(points_ruler(build->points), candidates, count, alpha,
+					 build->spec->max_degree, edges->to);
 }
 
 /* A row's edges are pruned; a query's lead to its nearest rows. */
@@ -147,8 +150,9 @@ choose_edges(Vamana *build, NodeId id, float alpha, int list_size,
 
 	greedy_search(greedy, build->start, id, list_size, build->nodes);
 	count = add_neighbors(build, id, greedy->expanded, greedy->nexpanded);
-	chosen->degree = robust_prune(points_ruler(build->points), greedy->expanded,
-								  count, alpha, spec->max_degree, chosen->to);
+	chosen->degree =
+		robust_prune(points_ruler(build->points), greedy->expanded, count,
+					 alpha, spec->max_degree, chosen->to);
 }
 
 /* Installs the batch's edges, and their reverses, in a range of the nodes. */
@@ -267,9 +271,10 @@ join_answers(const Vamana *build, const Stitch *stitch, TeamRange range)
 		Edges *edges = graph_edges(build->graph, row);
 
 		if (row >= range.begin && row < range.end)
-			(void) stitch_apply(stitch, place,
-								(EdgeList){edges->to, &edges->degree, &edges->stitched},
-								build->spec->max_degree);
+			(void) stitch_apply(
+				stitch, place,
+				(EdgeList) {edges->to, &edges->degree, &edges->stitched},
+				build->spec->max_degree);
 	}
 }
 
@@ -286,7 +291,8 @@ stitch_queries(Vamana *build)
 		if (count > STITCH_BATCH)
 			count = STITCH_BATCH;
 		team_foreach (team, range, count, 1)
-			find_answers(build, first + range.begin, &build->stitches[range.begin]);
+			find_answers(build, first + range.begin,
+						 &build->stitches[range.begin]);
 		team_foreach (team, range, rows, graph_share(team, rows))
 			for (uint32_t i = 0; i < count; i++)
 				join_answers(build, &build->stitches[i], range);
@@ -359,7 +365,7 @@ vamana_build(Team *team, const VamanaSpec *spec, const Points *points,
 		random_permutation(build.order, build.nodes, ORDER_SEED);
 	team_foreach (team, range, build.nodes, 4096)
 		for (NodeId id = range.begin; id < range.end; id++)
-			*graph_edges(graph, id) = (Edges){0, 0};
+			*graph_edges(graph, id) = (Edges) {0, 0};
 
 	run_pass(&build, 0);
 	run_pass(&build, 1);

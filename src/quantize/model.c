@@ -58,7 +58,7 @@ model_of(const Quantizer *quantizer)
 	char *base = (char *) quantizer;
 	Layout at = layout_of(quantizer);
 
-	return (Model){
+	return (Model) {
 		.head = (Quantizer *) base,
 		.centre = (float *) (base + at.centre),
 		.mean_query = (float *) (base + at.mean_query),
@@ -121,7 +121,7 @@ scratch_in(const Quantizer *quantizer, void *space)
 	char *base = (char *) space + -(uintptr_t) space % LINE;
 	size_t vector = on_line(quantizer->dims * sizeof(float));
 
-	return (Scratch){
+	return (Scratch) {
 		.vector = (float *) base,
 		.components = (float *) (base + vector),
 		.table = (CodeTable *) (base + 2 * vector),
@@ -152,9 +152,9 @@ model_row_parts(const Model *model, const float *row)
 	float product = kernels.dot[ELEMENT_FLOAT32](row, model->mean_query, dims);
 
 	if (model->head->inner_product)
-		return (RowParts){0, -product};
-	return (RowParts){kernels.dot[ELEMENT_FLOAT32](row, row, dims),
-					  -2 * product};
+		return (RowParts) {0, -product};
+	return (RowParts) {kernels.dot[ELEMENT_FLOAT32](row, row, dims),
+					   -2 * product};
 }
 
 static void

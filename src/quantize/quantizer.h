@@ -35,8 +35,8 @@ typedef struct QuantizerSpec
 /* Row-major arrays in the team's memory.  Training may overwrite "rows". */
 typedef struct TrainingSet
 {
-	float *rows; /* a uniform sample of the table, in random order */
-	size_t nrows; /* at least 256 */
+	float *rows;		  /* a uniform sample of the table, in random order */
+	size_t nrows;		  /* at least 256 */
 	const float *queries; /* in random order */
 	size_t nqueries;	  /* may be 0 */
 	uint64_t table_rows;
@@ -54,7 +54,8 @@ typedef struct Encoder Encoder;
 /* One query's look-up table. */
 typedef struct CodeTable CodeTable;
 
-/* A byte for each chunk, then two for the part of the distance kept exactly. */
+/* A byte for each chunk, then two for the part of the distance kept exactly.
+ */
 static inline size_t
 quantizer_code_size(int chunks)
 {

@@ -82,7 +82,7 @@ block_of(const Fit *fit, int number)
 	size_t offset = (size_t) number * fit->span * fit->span;
 	int first = number * fit->span;
 
-	return (Block){
+	return (Block) {
 		.first = first,
 		.n = at_most(fit->training->spec.dims - first, fit->span),
 		.rows = fit->row_blocks + offset,

@@ -12,7 +12,7 @@
 Change
 change_begin(Store *store)
 {
-	return (Change){.store = store, .state = GenericXLogStart(store->index)};
+	return (Change) {.store = store, .state = GenericXLogStart(store->index)};
 }
 
 static Page
@@ -199,8 +199,9 @@ blob_write(Store *store, Blob *blob, uint64 offset, const void *bytes,
 		CHECK_FOR_INTERRUPTS();
 		change = change_begin(store);
 		if (number < blob->pages)
-			page = change_page(
-				&change, layout_data_block(&store->layout, data_page), PAGE_BLOB);
+			page = change_page(&change,
+							   layout_data_block(&store->layout, data_page),
+							   PAGE_BLOB);
 		else
 		{
 			change_meta(&change);

@@ -5,7 +5,8 @@
  * The shared segment is only a cache of code pages.  Writers never touch it:
  * whoever opens it catches up from the log in the metapage, which works the
  * same after WAL replay.  Readers take no lock.  A code that changes under one
- * belongs to a row that its snapshot cannot see, and any bytes are a safe code.
+ * belongs to a row that its snapshot cannot see, and any bytes are a safe
+ *code.
  */
 #include "postgres.h"
 
@@ -21,7 +22,7 @@
 
 typedef struct CodeCache
 {
-	LWLock lock; /* held while copying pages in */
+	LWLock lock;			  /* held while copying pages in */
 	uint32 capacity;		  /* in groups */
 	pg_atomic_uint32 loaded;  /* this many groups, the first, are present */
 	pg_atomic_uint64 changes; /* and at least as new as this code_changes */
@@ -34,7 +35,7 @@ typedef struct CodeCache
 typedef struct NewCache
 {
 	const Store *store;
-	const void *model;
+	void *model;
 	uint32 capacity;
 } NewCache;
 
@@ -54,13 +55,14 @@ static Size
 buffers_offset(const NewCache *new)
 {
 	return MAXALIGN(codes_offset(&new->store->meta) +
-					new->capacity * group_size(new->store));
+					new->capacity *group_size(new->store));
 }
 
 static Size
 buffers_size(const NewCache *new)
 {
-	return (Size) new->capacity * new->store->layout.group_pages * sizeof(Buffer);
+	return (Size) new->capacity *new->store->layout.group_pages *
+		   sizeof(Buffer);
 }
 
 static void
@@ -81,19 +83,23 @@ init_cache(void *contents, void *arg)
 	memset((char *) cache + cache->buffers_offset, 0, buffers_size(new));
 }
 
-/* Leaves room to grow if it can. */
+/* Returns the index's cache, which is a new one if that could be afforded. */
 static CodeCache *
-create_cache(const Store *store, uint32 groups, const void *model)
+try_capacity(const Store *store, CodeCache *cache, uint32 capacity)
 {
-	for (int spare = 1; spare >= 0; spare--)
-	{
-		NewCache new = {store, model, groups + spare * (groups / 8 + 4)};
-		Size size = buffers_offset(&new) + buffers_size(&new);
+	NewCache new = {store, NULL, capacity};
+	Size size = buffers_offset(&new) + buffers_size(&new);
 
-		if (segment_is_affordable(store, SEGMENT_CODES, size))
-			return segment_create(store, SEGMENT_CODES, size, init_cache, &new);
-	}
-	return segment_pin(store, SEGMENT_CODES);
+	if (!segment_is_affordable(store, SEGMENT_CODES, size))
+		return cache ? cache : segment_pin(store, SEGMENT_CODES);
+	new.model = store_model(store);
+	if (new.model == NULL)
+		return cache;
+	cache = segment_create(store, SEGMENT_CODES, size, init_cache, &new);
+	pfree(new.model);
+	if (cache != NULL)
+		store_forget_model(store);
+	return cache;
 }
 
 /* Returns false if a later training has rewritten the page. */
@@ -107,7 +113,8 @@ load_group(const Store *store, CodeCache *cache, uint32 group)
 	bool current = page_trailer(page)->stamp == store->meta.generation;
 
 	if (current)
-		memcpy((char *) cache + cache->codes_offset + group * group_size(store),
+		memcpy((char *) cache + cache->codes_offset +
+				   group * group_size(store),
 			   PageGetContents(page), group_size(store));
 	UnlockReleaseBuffer(buffer);
 	return current;
@@ -168,7 +175,8 @@ catch_up(const Store *store, CodeCache *cache, uint32 groups)
 
 		replay_log(store, cache);
 		loaded = pg_atomic_read_u32(&cache->loaded);
-		for (int step = 0; step < LOAD_STEP && loaded < groups && current; step++)
+		for (int step = 0; step < LOAD_STEP && loaded < groups && current;
+			 step++)
 		{
 			current = load_group(store, cache, loaded);
 			loaded += current;
@@ -195,18 +203,17 @@ codes_open(const Store *store, bool may_load)
 		return codes;
 
 	cache = segment_pin(store, SEGMENT_CODES);
-	if (cache == NULL || (cache->capacity < groups && may_load))
+
+	/* With room to grow if possible.  An outgrown cache is better than none.
+	 */
+	if (may_load && (cache == NULL || cache->capacity < groups))
+		cache = try_capacity(store, cache, groups + groups / 8 + 4);
+	if (may_load && cache == NULL)
+		cache = try_capacity(store, cache, groups);
+	if (cache == NULL)
 	{
 		codes.quantizer = store_model(store);
-		if (codes.quantizer == NULL || !may_load)
-			return codes;
-		if (cache != NULL)
-			segment_retire(store->index, SEGMENT_CODES);
-		cache = create_cache(store, groups, codes.quantizer);
-		if (cache == NULL)
-			return codes;
-		pfree((void *) codes.quantizer);
-		store_forget_model(store);
+		return codes;
 	}
 
 	codes.quantizer = (const Quantizer *) cache->model;

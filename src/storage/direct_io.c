@@ -2,8 +2,8 @@
  * direct_io.c
  *	  Batches of O_DIRECT reads of an index's file, through libaio.
  *
- * No failure here is an error: the caller reads through shared buffers instead,
- * and the server then reports whatever is really wrong.
+ * No failure here is an error: the caller reads through shared buffers
+ *instead, and the server then reports whatever is really wrong.
  */
 #include "postgres.h"
 
@@ -63,7 +63,7 @@ direct_open(Relation index)
 	file->path =
 		compat_relation_path(RelationLocator(index), index->rd_backend);
 	memset(file->descriptors, -1, sizeof(file->descriptors));
-	file->closer = (MemoryContextCallback){.func = close_all, .arg = file};
+	file->closer = (MemoryContextCallback) {.func = close_all, .arg = file};
 	MemoryContextRegisterResetCallback(CurrentMemoryContext, &file->closer);
 	return file;
 }
@@ -98,7 +98,8 @@ descriptor_for(DirectFile *file, BlockNumber block, uint64 *in_use)
 	return file->descriptors[place];
 }
 
-/* The kernel writes to our memory until a read is reaped: never leave early. */
+/* The kernel writes to our memory until a read is reaped: never leave early.
+ */
 static void
 reap(int pending)
 {

@@ -127,7 +127,8 @@ meta_note_node(Meta *meta, NodeId id, const DiskNode *node)
 
 	if (meta->shape.metric != METRIC_INNER_PRODUCT)
 		return;
-	for (LongVertex *entry = meta->longest; entry < meta->longest + LONGEST_VERTICES; entry++)
+	for (LongVertex *entry = meta->longest;
+		 entry < meta->longest + LONGEST_VERTICES; entry++)
 	{
 		if (entry->id == id)
 			entry->norm = 0;
@@ -135,5 +136,5 @@ meta_note_node(Meta *meta, NodeId id, const DiskNode *node)
 			shortest = entry;
 	}
 	if (node->role == NODE_VERTEX && node->norm > shortest->norm)
-		*shortest = (LongVertex){id, node->norm};
+		*shortest = (LongVertex) {id, node->norm};
 }

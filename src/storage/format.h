@@ -7,8 +7,8 @@
  *
  *		meta | codes data data ... | codes data data ... | ...
  *
- * Data pages are numbered from 0 without the code pages between them.  DiskNode n
- * is slot n % page_nodes of data page n / page_nodes, and its code is in the
+ * Data pages are numbered from 0 without the code pages between them. DiskNode
+ *n is slot n % page_nodes of data page n / page_nodes, and its code is in the
  * code page of the same group.  A data page holds nodes, or else part of a
  * blob or of a row list, and then its node numbers go unused.  A page never
  * changes its kind.
@@ -59,7 +59,7 @@ typedef struct PageTrailer
 } PageTrailer;
 
 /* The bytes between a page's header and its trailer. */
-#define PAGE_CAPACITY \
+#define PAGE_CAPACITY                                                         \
 	((int) (BLCKSZ - MAXALIGN(SizeOfPageHeaderData) - sizeof(PageTrailer)))
 
 typedef enum NodeRole
@@ -109,7 +109,7 @@ typedef struct RowPage
 	ItemPointerData rows[FLEXIBLE_ARRAY_MEMBER];
 } RowPage;
 
-#define ROWS_PER_PAGE \
+#define ROWS_PER_PAGE                                                         \
 	((int) ((PAGE_CAPACITY - sizeof(uint16)) / sizeof(ItemPointerData)))
 
 /* A chain of row pages, in rising block order. */
@@ -297,13 +297,14 @@ static inline DiskNode *
 page_node(Page page, const Layout *layout, NodeId id)
 {
 	return (DiskNode *) (PageGetContents(page) +
-					 (Size) (id % layout->page_nodes) * layout->node_size);
+						 (Size) (id % layout->page_nodes) * layout->node_size);
 }
 
 static inline void
 node_prefetch(const DiskNode *node, const Layout *layout)
 {
-	for (Size offset = 0; offset < Min(layout->node_size + 63, 1024); offset += 64)
+	for (Size offset = 0; offset < Min(layout->node_size + 63, 1024);
+		 offset += 64)
 		__builtin_prefetch((const char *) node + offset);
 }
 

@@ -116,7 +116,7 @@ frame_choose(int width, const float *projected, int count, float *centre)
 Frame
 frame_make(const Meta *meta, const float *centre)
 {
-	return (Frame){meta->shape, ldexp(1, meta->frame_exponent), centre};
+	return (Frame) {meta->shape, ldexp(1, meta->frame_exponent), centre};
 }
 
 /* "placed" may be "projected".  Returns false if it had to cut a value off. */
@@ -240,7 +240,8 @@ frame_fill_node(const Frame *frame, const Layout *layout, const float *vector,
 
 	/* The second term covers the float arithmetic here and in the kernels. */
 	error = round_into_node(frame, placed, node, node_vector(node, layout));
-	error = error * 1.001 + 4 * FLT_EPSILON * vector_norm(placed, shape->width);
+	error =
+		error * 1.001 + 4 * FLT_EPSILON * vector_norm(placed, shape->width);
 
 	if (shape->metric == METRIC_COSINE)
 	{

@@ -34,7 +34,8 @@ extern void frame_direction(const Frame *frame, const float *placed,
 							float *direction);
 extern float frame_norm(const Frame *frame, const float *projected);
 extern void frame_fill_node(const Frame *frame, const Layout *layout,
-							const float *vector, DiskNode *node, float *placed);
+							const float *vector, DiskNode *node,
+							float *placed);
 extern float frame_score(const Frame *frame, const Layout *layout,
 						 const float *query, const DiskNode *node);
 extern float frame_weight(const Frame *frame, float norm);

@@ -48,7 +48,8 @@ write_code(Change *change, NodeId id, const uint8 *code)
 
 /* Copies "node" into a free slot, and puts that at the front of *list. */
 static NodeId
-place_node(Change *change, const DiskNode *node, const uint8 *code, NodeId *list)
+place_node(Change *change, const DiskNode *node, const uint8 *code,
+		   NodeId *list)
 {
 	Store *store = change->store;
 	NodeId id = change->meta->free_nodes;
@@ -217,9 +218,10 @@ links_stitch(Store *store, const Stitch *stitch, int place)
 	change = change_begin(store);
 	node = change_node(&change, id);
 	if (!node_is_linkable(node) ||
-		!stitch_apply(stitch, place,
-					  (EdgeList){node->neighbors, &node->degree, &node->stitched},
-					  store->meta.shape.max_neighbors))
+		!stitch_apply(
+			stitch, place,
+			(EdgeList) {node->neighbors, &node->degree, &node->stitched},
+			store->meta.shape.max_neighbors))
 	{
 		change_abandon(&change);
 		return;

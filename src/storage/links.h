@@ -22,8 +22,8 @@ typedef struct EdgeEdit
 
 extern NodeId links_add_vertex(Store *store, const DiskNode *node,
 							   const uint8 *code, NodeId after);
-extern bool links_add_twin(Store *store, const DiskNode *node, const uint8 *code,
-						   NodeId vertex);
+extern bool links_add_twin(Store *store, const DiskNode *node,
+						   const uint8 *code, NodeId vertex);
 extern bool node_same_vector(const DiskNode *a, const DiskNode *b,
 							 const Layout *layout);
 extern void node_edit_edges(DiskNode *node, int max_neighbors,

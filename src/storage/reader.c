@@ -33,7 +33,8 @@ Reader
 reader_begin(const Codes *codes)
 {
 	const Store *store = codes->store;
-	Reader reader = {.store = store, .codes = codes,
+	Reader reader = {.store = store,
+					 .codes = codes,
 					 .context = CurrentMemoryContext,
 					 .beam_width = ooddiskann_beam_width};
 
@@ -90,8 +91,7 @@ ring_create(Reader *reader)
 		char *memory =
 			palloc((Size) reader->ring_size * BLCKSZ + DIRECT_ALIGNMENT);
 
-		reader->ring_pages =
-			memory + (-(uintptr_t) memory % DIRECT_ALIGNMENT);
+		reader->ring_pages = memory + (-(uintptr_t) memory % DIRECT_ALIGNMENT);
 	}
 	MemoryContextSwitchTo(caller);
 }
@@ -195,9 +195,9 @@ reader_expect(const Reader *reader, NodeId id)
 }
 
 /*
- * Reads from a page that has passed its check before, without the buffer table:
- * cache misses there and on the page's ends would be a search's largest cost.
- * ReadRecentBuffer() neither ages nor counts the access.
+ * Reads from a page that has passed its check before, without the buffer
+ * table: cache misses there and on the page's ends would be a search's largest
+ * cost. ReadRecentBuffer() neither ages nor counts the access.
  */
 static bool
 read_again(const Store *store, Buffer buffer, NodeId id, DiskNode *node)
@@ -214,7 +214,8 @@ read_again(const Store *store, Buffer buffer, NodeId id, DiskNode *node)
 	pgstat_count_buffer_hit(store->index);
 
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	memcpy(node, page_node(BufferGetPage(buffer), layout, id), layout->node_size);
+	memcpy(node, page_node(BufferGetPage(buffer), layout, id),
+		   layout->node_size);
 	UnlockReleaseBuffer(buffer);
 	return check_node(node, layout, id) == NULL;
 }

@@ -16,17 +16,13 @@
 #include <unistd.h>
 
 #include "access/xact.h"
-#include "catalog/objectaccess.h"
-#include "catalog/pg_database.h"
-#include "catalog/storage.h"
 #include "miscadmin.h"
 #include "storage/lwlock.h"
 #include "storage/shmem.h"
 #include "utils/memutils.h"
-#include "utils/resowner.h"
 #include "utils/timestamp.h"
 
-#include "compat.h"
+#include "storage/attempt.h"
 #include "storage/segments.h"
 
 #define REGISTRY_SLOTS 192
@@ -60,6 +56,7 @@ typedef struct Registry
 	LWLock lock; /* guards the slots, except last_used */
 	int tranche;
 	pg_atomic_uint32 retirements;
+	pg_atomic_uint32 existing; /* segments, with the retired that are mapped */
 	pg_atomic_uint64 cache_kilobytes;
 	Slot slots[REGISTRY_SLOTS];
 } Registry;
@@ -67,7 +64,8 @@ typedef struct Registry
 /* The start of a segment; its contents follow on the next cache line. */
 typedef struct SegmentHeader
 {
-	pg_atomic_uint32 pins; /* and the RETIRED bit */
+	pg_atomic_uint32 pins;	  /* and the RETIRED bit */
+	pg_atomic_uint32 holders; /* the backends that map it, and the registry */
 } SegmentHeader;
 
 /* A segment that this backend has mapped. */
@@ -88,45 +86,78 @@ static uint32 retirements_seen;
 static bool swept;
 static TimestampTz refused_at;
 static Size refused_size;
-static object_access_hook_type next_object_access_hook;
 
 static void
+init_registry(Registry *shared)
+{
+	memset(shared, 0, sizeof(Registry));
+	shared->tranche = LWLockNewTrancheId();
+	LWLockInitialize(&shared->lock, shared->tranche);
+	pg_atomic_init_u32(&shared->retirements, 0);
+	pg_atomic_init_u32(&shared->existing, 0);
+	pg_atomic_init_u64(&shared->cache_kilobytes, 0);
+	for (int i = 0; i < REGISTRY_SLOTS; i++)
+		pg_atomic_init_u64(&shared->slots[i].last_used, 0);
+}
+
+/*
+ * Returns false if the lock table has taken the spare room.  There are then no
+ * segments until the server restarts.
+ */
+static bool
 attach_registry(void)
 {
-	Registry *shared;
+	static bool tried;
+	Registry **anchor;
 	bool found;
 
-	if (registry != NULL)
-		return;
+	if (tried)
+		return registry != NULL;
+	tried = true;
+
 	LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
-	shared = ShmemInitStruct("ooddiskann segments 1", sizeof(Registry), &found);
+	anchor = ShmemInitStruct("ooddiskann segments 1", sizeof(void *), &found);
 	if (!found)
 	{
-		memset(shared, 0, sizeof(Registry));
-		shared->tranche = LWLockNewTrancheId();
-		LWLockInitialize(&shared->lock, shared->tranche);
-		pg_atomic_init_u32(&shared->retirements, 0);
-		pg_atomic_init_u64(&shared->cache_kilobytes, 0);
-		for (int i = 0; i < REGISTRY_SLOTS; i++)
-			pg_atomic_init_u64(&shared->slots[i].last_used, 0);
+		*anchor = ShmemAllocNoError(sizeof(Registry));
+		if (*anchor != NULL)
+			init_registry(*anchor);
 	}
+	registry = *anchor;
 	LWLockRelease(AddinShmemInitLock);
-	LWLockRegisterTranche(shared->tranche, "ooddiskann");
-	registry = shared;
+
+	if (registry != NULL)
+		LWLockRegisterTranche(registry->tranche, "ooddiskann");
+	else if (!found)
+		ereport(
+			LOG, errcode(ERRCODE_OUT_OF_MEMORY),
+			errmsg(
+				"ooddiskann has no shared memory in which to list its caches"),
+			errdetail(
+				"Searches give the same answers without them, but slower."),
+			errhint(
+				"Raise max_locks_per_transaction and restart the server."));
+	return registry != NULL;
+}
+
+/* Might this backend have made a segment? */
+bool
+segments_in_use(void)
+{
+	return registry != NULL;
 }
 
 /* The tranche for locks inside segments. */
 int
 segments_tranche(void)
 {
-	attach_registry();
 	return registry->tranche;
 }
 
 static SegmentKey
 key_of(const Store *store, SegmentKind kind)
 {
-	return (SegmentKey){
+	return (SegmentKey) {
 		.build_id = store->meta.build_id,
 		.locator = RelationLocator(store->index),
 		.kind = kind,
@@ -157,10 +188,17 @@ find_slot(const SegmentKey *key)
 	return NULL;
 }
 
-static pg_atomic_uint32 *
-pins_of(dsm_segment *segment)
+static SegmentHeader *
+header_of(dsm_segment *segment)
 {
-	return &((SegmentHeader *) dsm_segment_address(segment))->pins;
+	return dsm_segment_address(segment);
+}
+
+static void
+drop_hold(dsm_segment *segment, Datum unused)
+{
+	if (pg_atomic_sub_fetch_u32(&header_of(segment)->holders, 1) == 0)
+		pg_atomic_fetch_sub_u32(&registry->existing, 1);
 }
 
 static void *
@@ -192,8 +230,9 @@ retire_slot(Slot *slot)
 	dsm_segment *mapped = dsm_find_mapping(slot->handle);
 	dsm_segment *segment = mapped ? mapped : dsm_attach(slot->handle);
 
-	if (pg_atomic_fetch_or_u32(pins_of(segment), RETIRED) == 0)
+	if (pg_atomic_fetch_or_u32(&header_of(segment)->pins, RETIRED) == 0)
 		release_pages(segment);
+	drop_hold(segment, 0);
 	dsm_unpin_segment(slot->handle);
 	if (!mapped)
 		dsm_detach(segment);
@@ -204,43 +243,37 @@ retire_slot(Slot *slot)
 	pg_atomic_fetch_add_u32(&registry->retirements, 1);
 }
 
-static void
-retire_matching(bool (*matches)(const SegmentKey *, const void *),
-				const void *arg)
+/* Retires the segments of every file that passes the test. */
+void
+segments_retire(FileTest matches, const void *arg)
 {
-	attach_registry();
+	if (!attach_registry())
+		return;
 	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
 	for (int i = 0; i < REGISTRY_SLOTS; i++)
 		if (registry->slots[i].kilobytes > 0 &&
-			matches(&registry->slots[i].key, arg))
+			matches(&registry->slots[i].key.locator, arg))
 			retire_slot(&registry->slots[i]);
 	LWLockRelease(&registry->lock);
 }
 
 static bool
-is_of_kind_and_file(const SegmentKey *key, const void *other)
+is_same_file(const RelFileLocator *file, const void *other)
 {
-	return same_file(key, other);
+	return RelFileLocatorEquals(*file, *(const RelFileLocator *) other);
 }
 
-static bool
-is_of_file(const SegmentKey *key, const void *locator)
+void
+segments_retire_file(RelFileLocator file)
 {
-	return RelFileLocatorEquals(key->locator,
-								*(const RelFileLocator *) locator);
-}
-
-static bool
-is_of_database(const SegmentKey *key, const void *database)
-{
-	return key->locator.dbOid == *(const Oid *) database;
+	segments_retire(is_same_file, &file);
 }
 
 /* A dropped relation's file is emptied at once and unlinked later. */
 static bool
-is_orphaned(const SegmentKey *key, const void *unused)
+is_orphaned(const RelFileLocator *file, const void *unused)
 {
-	char *path = compat_relation_path(key->locator, -1);
+	char *path = compat_relation_path(*file, -1);
 	struct stat status;
 	bool gone =
 		stat(path, &status) == 0 ? status.st_size == 0 : errno == ENOENT;
@@ -249,17 +282,21 @@ is_orphaned(const SegmentKey *key, const void *unused)
 	return gone;
 }
 
-static void
-unmap_retired(void)
+void
+segments_unmap_retired(void)
 {
 	dlist_mutable_iter iter;
 
+	if (registry == NULL ||
+		retirements_seen == pg_atomic_read_u32(&registry->retirements))
+		return;
 	retirements_seen = pg_atomic_read_u32(&registry->retirements);
 	dlist_foreach_modify (iter, &mappings)
 	{
 		Mapping *mapping = dlist_container(Mapping, link, iter.cur);
 
-		if (!(pg_atomic_read_u32(pins_of(mapping->segment)) & RETIRED))
+		if (!(pg_atomic_read_u32(&header_of(mapping->segment)->pins) &
+			  RETIRED))
 			continue;
 		if (mapping->pins > 0)
 		{
@@ -279,25 +316,17 @@ unmap_retired(void)
 void
 segments_sweep(void)
 {
-	retire_matching(is_orphaned, NULL);
+	segments_retire(is_orphaned, NULL);
 	swept = true;
-	unmap_retired();
-}
-
-void
-segment_retire(Relation index, SegmentKind kind)
-{
-	SegmentKey key = {.locator = RelationLocator(index), .kind = kind};
-
-	retire_matching(is_of_kind_and_file, &key);
+	segments_unmap_retired();
 }
 
 /*
- * Evicts the least recently used cache that has been idle since "before".
- * Hold the lock exclusively.
+ * Evicts the least recently used cache that has been idle since "before", but
+ * not "spared".  Hold the lock exclusively.
  */
 static bool
-evict_one(TimestampTz before)
+evict_one(TimestampTz before, const Slot *spared)
 {
 	Slot *oldest = NULL;
 
@@ -307,7 +336,7 @@ evict_one(TimestampTz before)
 		TimestampTz used = (TimestampTz) pg_atomic_read_u64(&slot->last_used);
 
 		if (slot->kilobytes > 0 && slot->key.kind == SEGMENT_CODES &&
-			used < before)
+			used < before && slot != spared)
 		{
 			oldest = slot;
 			before = used;
@@ -331,7 +360,8 @@ unpin(void *arg)
 	Mapping *mapping = arg;
 
 	mapping->pins--;
-	if (pg_atomic_sub_fetch_u32(pins_of(mapping->segment), 1) == RETIRED)
+	if (pg_atomic_sub_fetch_u32(&header_of(mapping->segment)->pins, 1) ==
+		RETIRED)
 		release_pages(mapping->segment);
 }
 
@@ -339,15 +369,16 @@ static void *
 pin(Mapping *mapping)
 {
 	MemoryContextCallback *callback = palloc(sizeof(MemoryContextCallback));
-	uint64 now = GetCurrentStatementStartTimestamp();
+	uint64 now = GetCurrentTimestamp();
 
 	mapping->pins++;
-	if (pg_atomic_fetch_add_u32(pins_of(mapping->segment), 1) & RETIRED)
+	if (pg_atomic_fetch_add_u32(&header_of(mapping->segment)->pins, 1) &
+		RETIRED)
 	{
 		unpin(mapping);
 		return NULL;
 	}
-	*callback = (MemoryContextCallback){.func = unpin, .arg = mapping};
+	*callback = (MemoryContextCallback) {.func = unpin, .arg = mapping};
 	MemoryContextRegisterResetCallback(CurrentMemoryContext, callback);
 
 	/* Seldom enough that backends do not fight over the cache line. */
@@ -361,7 +392,9 @@ keep_mapping(dsm_segment *segment, Slot *slot)
 {
 	Mapping *mapping = MemoryContextAlloc(TopMemoryContext, sizeof(Mapping));
 
-	*mapping = (Mapping){.key = slot->key, .segment = segment, .slot = slot};
+	*mapping = (Mapping) {.key = slot->key, .segment = segment, .slot = slot};
+	on_dsm_detach(segment, drop_hold, 0);
+	pg_atomic_fetch_add_u32(&header_of(segment)->holders, 1);
 	dsm_pin_mapping(segment);
 	dlist_push_head(&mappings, &mapping->link);
 	return mapping;
@@ -379,7 +412,7 @@ find_mapping(const SegmentKey *key)
 		Mapping *known = dlist_container(Mapping, link, iter.cur);
 
 		if (same_key(&known->key, key) &&
-			!(pg_atomic_read_u32(pins_of(known->segment)) & RETIRED))
+			!(pg_atomic_read_u32(&header_of(known->segment)->pins) & RETIRED))
 			return known;
 	}
 
@@ -402,9 +435,8 @@ segment_pin(const Store *store, SegmentKind kind)
 	Mapping *mapping;
 
 	/* Its file's name could also be that of a permanent relation. */
-	if (RelationUsesLocalBuffers(store->index))
+	if (RelationUsesLocalBuffers(store->index) || !attach_registry())
 		return NULL;
-	attach_registry();
 	if (!swept)
 		segments_sweep();
 
@@ -412,7 +444,7 @@ segment_pin(const Store *store, SegmentKind kind)
 	if (over_budget(0))
 	{
 		LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
-		while (over_budget(0) && evict_one(DT_NOEND))
+		while (over_budget(0) && evict_one(DT_NOEND, NULL))
 			continue;
 		LWLockRelease(&registry->lock);
 	}
@@ -421,75 +453,48 @@ segment_pin(const Store *store, SegmentKind kind)
 	return mapping ? pin(mapping) : NULL;
 }
 
-/* Like dsm_create(), but NULL if the system refuses.  Not in parallel mode. */
-dsm_segment *
-dsm_try_create(Size size)
-{
-	MemoryContext context = CurrentMemoryContext;
-	ResourceOwner owner = CurrentResourceOwner;
-	dsm_segment *volatile segment = NULL;
-
-	BeginInternalSubTransaction(NULL);
-	PG_TRY();
-	{
-		segment = dsm_create(size, DSM_CREATE_NULL_IF_MAXSEGMENTS);
-		if (segment != NULL)
-			dsm_pin_mapping(segment);
-		ReleaseCurrentSubTransaction();
-	}
-	PG_CATCH();
-	{
-		ErrorData *error;
-
-		MemoryContextSwitchTo(context);
-		error = CopyErrorData();
-		FlushErrorState();
-		RollbackAndReleaseCurrentSubTransaction();
-		MemoryContextSwitchTo(context);
-		CurrentResourceOwner = owner;
-		if (ERRCODE_TO_CATEGORY(error->sqlerrcode) ==
-			ERRCODE_OPERATOR_INTERVENTION)
-			ReThrowError(error);
-		FreeErrorData(error);
-	}
-	PG_END_TRY();
-	MemoryContextSwitchTo(context);
-	CurrentResourceOwner = owner;
-
-	if (segment != NULL)
-		dsm_unpin_mapping(segment);
-	return segment;
-}
-
 static uint64
 kilobytes_of(Size size)
 {
 	return (size + PG_CACHE_LINE_SIZE + 1023) / 1024;
 }
 
-/* Returns an empty slot, evicting idle caches if need be.  Hold the lock. */
+/*
+ * Returns a slot for a new segment, evicting idle caches if need be: an empty
+ * one, or that of the smaller segment that it is to replace.  Hold the lock.
+ */
 static Slot *
 make_room(const SegmentKey *key, uint64 kilobytes)
 {
-	/* Leave half of the server's segments to parallel queries. */
-	int usable = Min(REGISTRY_SLOTS, (64 + 5 * MaxBackends) / 2);
 	TimestampTz idle = GetCurrentTimestamp() - IDLE_USECS;
 	Slot *old = find_slot(key);
 
-	if (old != NULL && old->key.build_id == key->build_id &&
-		old->key.generation >= key->generation)
-		return NULL;
-	if (old != NULL)
+	if (old != NULL && !same_key(&old->key, key))
+	{
+		if (old->key.build_id == key->build_id &&
+			old->key.generation > key->generation)
+			return NULL;
 		retire_slot(old);
+		old = NULL;
+	}
+
+	/* Leave half of the server's segments to others. */
+	if ((old != NULL && old->kilobytes >= kilobytes) ||
+		pg_atomic_read_u32(&registry->existing) >=
+			(uint32) (64 + 5 * MaxBackends) / 2)
+		return NULL;
 
 	do
 	{
-		if (key->kind == SEGMENT_CODES && over_budget(kilobytes))
+		if (key->kind == SEGMENT_CODES &&
+			over_budget(kilobytes - (old ? old->kilobytes : 0)))
 			continue;
-		for (int i = 0; i < usable; i++)
+		if (old != NULL)
+			return old;
+		for (int i = 0; i < REGISTRY_SLOTS; i++)
 			if (registry->slots[i].kilobytes == 0)
 				return &registry->slots[i];
-	} while (evict_one(idle));
+	} while (evict_one(idle, old));
 	return NULL;
 }
 
@@ -504,10 +509,10 @@ segment_is_affordable(const Store *store, SegmentKind kind, Size size)
 		(kind == SEGMENT_CODES &&
 		 kilobytes_of(size) > (uint64) ooddiskann_cache_size) ||
 		(size >= refused_size &&
-		 GetCurrentStatementStartTimestamp() < refused_at + RETRY_USECS))
+		 GetCurrentStatementStartTimestamp() < refused_at + RETRY_USECS) ||
+		!attach_registry())
 		return false;
 
-	attach_registry();
 	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
 	room = make_room(&key, kilobytes_of(size)) != NULL;
 	LWLockRelease(&registry->lock);
@@ -519,12 +524,13 @@ report_refusal(const Store *store, Size size)
 {
 	refused_at = GetCurrentTimestamp();
 	refused_size = size;
-	ereport(LOG, errcode(ERRCODE_OUT_OF_MEMORY),
-			errmsg("could not get %llu kB of shared memory for index \"%s\"",
-				   (unsigned long long) kilobytes_of(size),
-				   RelationGetRelationName(store->index)),
-			errdetail("Searches give the same answers without it, but slower."),
-			errhint("Enlarge /dev/shm; in Docker, use --shm-size."));
+	ereport(
+		LOG, errcode(ERRCODE_OUT_OF_MEMORY),
+		errmsg("could not get %llu kB of shared memory for index \"%s\"",
+			   (unsigned long long) kilobytes_of(size),
+			   RelationGetRelationName(store->index)),
+		errdetail("Searches give the same answers without it, but slower."),
+		errhint("Enlarge /dev/shm; in Docker, use --shm-size."));
 }
 
 static void
@@ -532,7 +538,7 @@ create_and_register(const Store *store, SegmentKind kind, Size size,
 					SegmentInit init, void *arg)
 {
 	SegmentKey key = key_of(store, kind);
-	dsm_segment *segment = dsm_try_create(size + PG_CACHE_LINE_SIZE);
+	dsm_segment *segment = attempt_dsm_create(size + PG_CACHE_LINE_SIZE);
 	Slot *slot;
 
 	if (segment == NULL)
@@ -540,13 +546,17 @@ create_and_register(const Store *store, SegmentKind kind, Size size,
 		report_refusal(store, size);
 		return;
 	}
-	pg_atomic_init_u32(pins_of(segment), 0);
+	pg_atomic_init_u32(&header_of(segment)->pins, 0);
+	pg_atomic_init_u32(&header_of(segment)->holders, 1);
 	init(contents_of(segment), arg);
 
 	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
 	slot = make_room(&key, kilobytes_of(size));
 	if (slot != NULL)
 	{
+		if (slot->kilobytes > 0)
+			retire_slot(slot);
+		pg_atomic_fetch_add_u32(&registry->existing, 1);
 		slot->key = key;
 		slot->handle = dsm_segment_handle(segment);
 		keep_mapping(segment, slot);
@@ -563,8 +573,8 @@ create_and_register(const Store *store, SegmentKind kind, Size size,
 }
 
 /*
- * Creates an index's segment and pins it as segment_pin() does.  Returns NULL
- * if there is no room, or another backend's segment if that was first.
+ * Creates an index's segment, in place of any smaller one, if there is room
+ * and no other backend was first.  Then returns what segment_pin() does.
  */
 void *
 segment_create(const Store *store, SegmentKind kind, Size size,
@@ -586,64 +596,12 @@ segment_size(const Store *store, SegmentKind kind)
 	Size size = 0;
 	Slot *slot;
 
-	attach_registry();
+	if (!attach_registry())
+		return 0;
 	LWLockAcquire(&registry->lock, LW_SHARED);
 	slot = find_slot(&key);
 	if (slot != NULL && same_key(&slot->key, &key))
 		size = (Size) slot->kilobytes * 1024;
 	LWLockRelease(&registry->lock);
 	return size;
-}
-
-/* Retires the segments of the files that this (sub)transaction's end drops. */
-static void
-retire_dropped(bool at_commit)
-{
-	RelFileLocator *locators;
-	int count = smgrGetPendingDeletes(at_commit, &locators);
-
-	for (int i = 0; i < count; i++)
-		retire_matching(is_of_file, &locators[i]);
-	if (count > 0)
-		pfree(locators);
-}
-
-static void
-at_transaction_end(XactEvent event, void *arg)
-{
-	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
-		retire_dropped(true);
-	else if (event == XACT_EVENT_ABORT && registry != NULL)
-		retire_dropped(false);
-
-	if (registry != NULL &&
-		retirements_seen != pg_atomic_read_u32(&registry->retirements))
-		unmap_retired();
-}
-
-static void
-at_subtransaction_end(SubXactEvent event, SubTransactionId ending,
-					  SubTransactionId parent, void *arg)
-{
-	if (event == SUBXACT_EVENT_ABORT_SUB && registry != NULL)
-		retire_dropped(false);
-}
-
-static void
-at_object_access(ObjectAccessType access, Oid catalog, Oid object, int sub_id,
-				 void *arg)
-{
-	if (next_object_access_hook)
-		next_object_access_hook(access, catalog, object, sub_id, arg);
-	if (access == OAT_DROP && catalog == DatabaseRelationId)
-		retire_matching(is_of_database, &object);
-}
-
-void
-segments_init(void)
-{
-	RegisterXactCallback(at_transaction_end, NULL);
-	RegisterSubXactCallback(at_subtransaction_end, NULL);
-	next_object_access_hook = object_access_hook;
-	object_access_hook = at_object_access;
 }

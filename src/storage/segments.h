@@ -5,8 +5,7 @@
 #ifndef SEGMENTS_H
 #define SEGMENTS_H
 
-#include "storage/dsm.h"
-
+#include "compat.h"
 #include "storage/store.h"
 
 typedef enum SegmentKind
@@ -18,18 +17,21 @@ typedef enum SegmentKind
 /* Fills a new segment before others can see it.  It must not fail. */
 typedef void (*SegmentInit)(void *contents, void *arg);
 
+typedef bool (*FileTest)(const RelFileLocator *file, const void *arg);
+
 extern int ooddiskann_cache_size; /* kilobytes */
 
-extern void segments_init(void);
+extern bool segments_in_use(void);
 extern int segments_tranche(void);
 extern void *segment_pin(const Store *store, SegmentKind kind);
 extern bool segment_is_affordable(const Store *store, SegmentKind kind,
 								  Size size);
 extern void *segment_create(const Store *store, SegmentKind kind, Size size,
 							SegmentInit init, void *arg);
-extern void segment_retire(Relation index, SegmentKind kind);
 extern Size segment_size(const Store *store, SegmentKind kind);
 extern void segments_sweep(void);
-extern dsm_segment *dsm_try_create(Size size);
+extern void segments_retire(FileTest matches, const void *arg);
+extern void segments_retire_file(RelFileLocator file);
+extern void segments_unmap_retired(void);
 
 #endif /* SEGMENTS_H */

@@ -37,10 +37,10 @@ store_corrupt(Relation index, BlockNumber block, const char *problem)
 void
 store_refuse_rows(Relation index)
 {
-		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-				errmsg("index \"%s\" cannot hold more than %d rows",
-					   RelationGetRelationName(index), MAX_NODES),
-				errhint("Partition the table."));
+	ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+			errmsg("index \"%s\" cannot hold more than %d rows",
+				   RelationGetRelationName(index), MAX_NODES),
+			errhint("Partition the table."));
 	pg_unreachable();
 }
 
@@ -85,9 +85,9 @@ remember(const Store *store, const float *centre, const void *model)
 	Relation index = store->index;
 	const Meta *meta = &store->meta;
 	Size model_size = model ? meta->model.size : 0;
-	Remembered *known = MemoryContextAlloc(
-		index->rd_indexcxt,
-		offsetof(Remembered, centre) + meta->centre.size + model_size);
+	Remembered *known = MemoryContextAlloc(index->rd_indexcxt,
+										   offsetof(Remembered, centre) +
+											   meta->centre.size + model_size);
 
 	known->build_id = meta->build_id;
 	known->generation = model ? meta->generation : 0;
@@ -172,9 +172,9 @@ read_stamped_blob(const Store *store, const Blob *blob, uint64 offset,
 		Buffer buffer;
 
 		CHECK_FOR_INTERRUPTS();
-		buffer =
-			store_read_page(store, layout_data_block(&store->layout, data_page),
-							PAGE_BLOB, BUFFER_LOCK_SHARE);
+		buffer = store_read_page(store,
+								 layout_data_block(&store->layout, data_page),
+								 PAGE_BLOB, BUFFER_LOCK_SHARE);
 		stamped &= page_trailer(BufferGetPage(buffer))->stamp == stamp;
 		memcpy(bytes, PageGetContents(BufferGetPage(buffer)) + start, part);
 		UnlockReleaseBuffer(buffer);
@@ -216,9 +216,10 @@ store_model(const Store *store)
 	}
 	if (!quantizer_is_sound(model, meta->model.size, meta->shape.width,
 							meta->shape.chunks))
-		store_corrupt(store->index,
-					  layout_data_block(&store->layout, meta->model.first_page),
-					  "The quantizer is not valid.");
+		store_corrupt(
+			store->index,
+			layout_data_block(&store->layout, meta->model.first_page),
+			"The quantizer is not valid.");
 	remember(store, store->frame.centre, model);
 	return model;
 }
@@ -324,7 +325,8 @@ store_copy_nodes(const Store *store, uint32 data_page, Page copy)
 
 	CHECK_FOR_INTERRUPTS();
 	buffer = pin_block(store, block);
-	found = lock_checked(store, buffer, block, BUFFER_LOCK_SHARE) == PAGE_NODES;
+	found =
+		lock_checked(store, buffer, block, BUFFER_LOCK_SHARE) == PAGE_NODES;
 	memcpy(copy, BufferGetPage(buffer), BLCKSZ);
 	UnlockReleaseBuffer(buffer);
 	for (uint32 slot = 0; found && slot < count; slot++)
@@ -342,7 +344,8 @@ store_take_node(const Store *store, Buffer buffer, NodeId id, DiskNode *node)
 	bool found;
 
 	node_prefetch(page_node(BufferGetPage(buffer), layout, id), layout);
-	found = lock_checked(store, buffer, block, BUFFER_LOCK_SHARE) == PAGE_NODES;
+	found =
+		lock_checked(store, buffer, block, BUFFER_LOCK_SHARE) == PAGE_NODES;
 	memcpy(node, page_node(BufferGetPage(buffer), layout, id),
 		   layout->node_size);
 	UnlockReleaseBuffer(buffer);
@@ -359,8 +362,8 @@ store_read_node(const Store *store, NodeId id, DiskNode *node)
 {
 	return id < store->node_limit &&
 		   store_take_node(
-			   store, pin_block(store, layout_node_block(&store->layout, id)), id,
-			   node);
+			   store, pin_block(store, layout_node_block(&store->layout, id)),
+			   id, node);
 }
 
 /*

@@ -47,7 +47,8 @@ extern Buffer store_read_page(const Store *store, BlockNumber block,
 							  PageKind kind, int mode);
 extern bool store_copy_nodes(const Store *store, uint32 data_page, Page copy);
 extern DiskNode *store_checked_node(const Store *store, Page page, NodeId id);
-extern bool store_take_node(const Store *store, Buffer buffer, NodeId id, DiskNode *node);
+extern bool store_take_node(const Store *store, Buffer buffer, NodeId id,
+							DiskNode *node);
 extern bool store_read_node(const Store *store, NodeId id, DiskNode *node);
 extern void store_follow(Store *store, NodeId id, DiskNode *node);
 extern void store_read_blob(const Store *store, const Blob *blob,

@@ -17,7 +17,7 @@ whole_lines(size_t bytes)
 Team
 team_of_one(void *memory, size_t capacity)
 {
-	return (Team){.size = 1, .memory = memory, .capacity = capacity};
+	return (Team) {.size = 1, .memory = memory, .capacity = capacity};
 }
 
 /*
@@ -27,7 +27,7 @@ team_of_one(void *memory, size_t capacity)
 Team
 team_measuring(int size)
 {
-	return (Team){.size = size, .capacity = SIZE_MAX};
+	return (Team) {.size = size, .capacity = SIZE_MAX};
 }
 
 /* An array that all members share.  It is not zeroed. */

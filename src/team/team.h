@@ -56,7 +56,7 @@ typedef struct TeamRange
  * The loop polls before each range and ends in a barrier.  Do not break out
  * of it or nest it.
  */
-#define team_foreach(team, range, count, grain) \
+#define team_foreach(team, range, count, grain)                               \
 	for (TeamRange range = {0, 0}; team_claim(team, &(range), count, grain);)
 
 extern Team team_of_one(void *memory, size_t capacity);

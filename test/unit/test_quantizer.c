@@ -169,7 +169,8 @@ train(const Data *data, QuantizerSpec spec, int size)
 					 .counters = &counters,
 					 .wait = wait_for_all};
 
-		members[rank] = (Member){team, &spec, &set, data, trained.codes, NULL};
+		members[rank] =
+			(Member) {team, &spec, &set, data, trained.codes, NULL};
 		pthread_create(&threads[rank], NULL, run_member, &members[rank]);
 	}
 	for (int rank = 0; rank < size; rank++)
@@ -448,7 +449,7 @@ check_shape(int dims, int chunks, QuantizerKind kind, size_t nsample,
 {
 	Data data = make_data(dims, 256, nsample, false);
 	Quality quality =
-		quality_of(&data, (QuantizerSpec){dims, chunks, kind, false, true});
+		quality_of(&data, (QuantizerSpec) {dims, chunks, kind, false, true});
 
 	check(quality.finite && quality.error < error,
 		  "%s, %d dimensions, %d chunks (error %.3f)", kind_names[kind], dims,

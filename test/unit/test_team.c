@@ -88,10 +88,10 @@ check_loops(int size)
 	pthread_barrier_init(&barrier, NULL, size);
 	for (int rank = 0; rank < size; rank++)
 	{
-		members[rank] = (Team){.rank = rank,
-							   .size = size,
-							   .counters = &counters,
-							   .wait = wait_for_all};
+		members[rank] = (Team) {.rank = rank,
+								.size = size,
+								.counters = &counters,
+								.wait = wait_for_all};
 		pthread_create(&threads[rank], NULL, run_loops, &members[rank]);
 	}
 	for (int rank = 0; rank < size; rank++)
