@@ -110,36 +110,29 @@ reverse_edges(Team *team, const Gorder *gorder, TeamRange range)
 }
 
 static inline void
-tally_add(Tally *tally, NodeId id, int32_t score)
+tally_add(Tally *tally, NodeId id)
 {
 	uint32_t slot = (id * 0x9E3779B1U) >> (32 - TALLY_BITS);
 
 	while (tally->ids[slot] != id + 1 && tally->ids[slot] != 0)
 		slot = (slot + 1) % (1 << TALLY_BITS);
 	if (tally->ids[slot] != 0)
-		tally->scores[tally->entries[slot]] += score;
+		tally->scores[tally->entries[slot]]++;
 	else if (tally->count < TALLY_LIMIT)
 	{
 		tally->ids[slot] = id + 1;
 		tally->entries[slot] = tally->count;
 		tally->slots[tally->count] = slot;
-		tally->scores[tally->count++] = score;
+		tally->scores[tally->count++] = 1;
 	}
 }
 
 static void
-tally_edges(const Gorder *gorder, const Edges *edges, int32_t score)
+tally_edges(const Gorder *gorder, const Edges *edges)
 {
-	NodeId unpacked[MAX_DEGREE + 1];
-	int count = 0;
-
 	for (int i = 0; i < edges->degree; i++)
-	{
-		unpacked[count] = edges->to[i];
-		count += !gorder->packed[edges->to[i]];
-	}
-	for (int i = 0; i < count; i++)
-		tally_add(gorder->tally, unpacked[i], score);
+		if (!gorder->packed[edges->to[i]])
+			tally_add(gorder->tally, edges->to[i]);
 }
 
 /* Credits the neighbours and siblings of a node that has joined the sector. */
@@ -150,10 +143,10 @@ tally_node(const Gorder *gorder, NodeId id)
 
 	for (int i = 0; i < reverse->degree; i++)
 		graph_prefetch(gorder->graph, reverse->to[i]);
-	tally_edges(gorder, graph_edges(gorder->graph, id), 1);
-	tally_edges(gorder, reverse, 1);
+	tally_edges(gorder, graph_edges(gorder->graph, id));
+	tally_edges(gorder, reverse);
 	for (int i = 0; i < reverse->degree; i++)
-		tally_edges(gorder, graph_edges(gorder->graph, reverse->to[i]), 1);
+		tally_edges(gorder, graph_edges(gorder->graph, reverse->to[i]));
 }
 
 static NodeId

@@ -29,7 +29,7 @@ extern Points points_alloc(Team *team, uint32_t count, int dims, bool bytes);
 extern void points_set(const Points *points, NodeId id, const float *vector,
 					   float weight);
 extern void points_get(const Points *points, NodeId id, float *vector);
-extern void points_measure(const void *points, NodeId from, const NodeId *to,
+extern void points_measure(const void *space, NodeId from, const NodeId *to,
 						   int count, float *distances);
 extern bool points_bytes_suffice(const float *vectors, int count, int dims);
 

@@ -31,8 +31,8 @@ static void
 choose_fellows(Ruler ruler, Stitch *stitch, int place)
 {
 	NodeId ids[MAX_ANSWERS] = {0};
-	uint8_t places[MAX_ANSWERS];
-	float direct[MAX_ANSWERS];
+	uint8_t places[MAX_ANSWERS] = {0};
+	float direct[MAX_ANSWERS] = {0};
 	float onward[MAX_ANSWERS];
 	int degree = 0;
 	int open = 0;

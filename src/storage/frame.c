@@ -58,12 +58,13 @@ frame_project(const Shape *shape, const float *vector, float *projected)
 	for (int i = 0; i < shape->width; i++)
 		projected[i] = (float) (vector[i] * factor);
 
-	for (int i = shape->width; i < shape->dims; i++)
+	for (int i = shape->width, place = 0; i < shape->dims; i++)
 	{
-		float *sum = &projected[i % shape->width];
+		float *sum = &projected[place];
 		double sign = random_at(FOLD_SEED, i) & 1 ? 1 : -1;
 
 		*sum = (float) clamp(*sum + sign * vector[i] * factor, FLT_MAX);
+		place = place + 1 < shape->width ? place + 1 : 0;
 	}
 }
 
