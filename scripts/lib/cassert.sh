@@ -14,7 +14,7 @@ build_cassert_server() {
 	# No rpath: the cache may be unreadable to the server's user.
 	quietly env -C "$tree" ./configure --prefix="$prefix" --disable-rpath \
 		--enable-cassert --enable-debug --enable-tap-tests --without-readline CFLAGS=-O1
-	for part in . contrib/{amcheck,pageinspect,pg_buffercache,postgres_fdw}; do
+	for part in . contrib/{auto_explain,pageinspect,pg_buffercache,postgres_fdw}; do
 		quietly make -C "$tree/$part" -j"$(nproc)"
 		quietly make -C "$tree/$part" install
 	done
