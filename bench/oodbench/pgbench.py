@@ -1,6 +1,8 @@
 """Times a script with pgbench, using prepared statements."""
+import math
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,10 +11,19 @@ import numpy as np
 from .contenders import Settings
 from .errors import BenchError
 from .formats import Matrix
-from .server import Server
+from .server import Server, value
 
-# A new backend faults in each shared page it touches, which a pooled one has done.
 _WARM_UP = 0.25
+
+# A new backend faults in each shared page it touches, which a pooled one has done. That can
+# take most of a short run, and more of it the more pages an index reads.
+_TOUCH = r"""\if :i = -1
+SELECT count(get_raw_page(oid::regclass::text, block))
+FROM unnest(ARRAY[{oids}]::oid[]) oid,
+     generate_series(0, pg_relation_size(oid) / 8192 - 1) block;
+\endif
+"""
+_TOUCHED_BYTES_PER_SECOND = 300e6
 
 
 @dataclass(frozen=True)
@@ -37,13 +48,27 @@ def cycle(statement: str, count: int) -> str:
 
 
 def run_for(server: Server, script: str, settings: Settings, seconds: int,
-            clients: int = 1) -> Timing:
-    """Runs for that long, and leaves the first quarter out."""
-    log = _run(server, script, settings, clients, f"--time={seconds}")
-    ended = log[:, 4] + log[:, 5] / 1e6
-    began = ended - log[:, 2] / 1e6
-    warm = began >= min(began.min() + _WARM_UP * seconds, began.max())
-    return summarize(log[warm, 2] / 1e3, ended.max() - began[warm].min())
+            clients: int = 1, touch: Sequence[int] = ()) -> Timing:
+    """Runs for that long, and leaves the first quarter out.
+
+    Before that, each client touches every page of the relations in `touch`.
+    """
+    allowance = 0
+    if touch:
+        script = _TOUCH.format(oids=", ".join(map(str, touch))) + script
+        with server.connect() as connection:
+            size = value(connection, "SELECT sum(pg_relation_size(oid)) "
+                         "FROM unnest(%s::oid[]) oid", list(touch))
+        allowance = math.ceil(float(size) / _TOUCHED_BYTES_PER_SECOND)
+    while True:
+        log = _run(server, script, settings, clients, f"--time={seconds + allowance}")
+        ended = log[:, 4] + log[:, 5] / 1e6
+        began = ended - log[:, 2] / 1e6
+        ready = ended[log[:, 1] == log[:, 1].min()].max()
+        if ended.max() - ready >= seconds * (1 - _WARM_UP):
+            warm = began >= min(ready + _WARM_UP * seconds, began.max())
+            return summarize(log[warm, 2] / 1e3, ended.max() - began[warm].min())
+        allowance = math.ceil(ready - began.min()) + 1
 
 
 def run_count(server: Server, script: str, settings: Settings, count: int) -> Timing:

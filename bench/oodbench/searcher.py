@@ -130,7 +130,8 @@ class Searcher:
         with self.session(effort):
             return pgbench.run_for(self._bench.server,
                                    pgbench.cycle(query, len(self._workload.truth)), settings,
-                                   self._bench.config.seconds, clients)
+                                   self._bench.config.seconds, clients,
+                                   self._bench.active_relations())
 
     def first_query_ms(self, effort: int | None) -> float:
         """Returns the median time to prepare and run a new connection's first query."""

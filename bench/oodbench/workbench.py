@@ -70,7 +70,7 @@ class Workbench:
                   "fingerprint": self.dataset.fingerprint()}
         if loaded is None:
             with self.server.connect() as connection:
-                for extension in "vector", "pg_prewarm":
+                for extension in "vector", "pg_prewarm", "pageinspect":
                     connection.execute(f"CREATE EXTENSION IF NOT EXISTS {extension}")
                 tables.load_dataset(connection, self.dataset)
             self.notes.put("items", "data", wanted)

@@ -17,6 +17,14 @@
 /* Counting siblings through more in-neighbours than this gains nothing. */
 #define MAX_IN_DEGREE 16
 
+/*
+ * Sectors are themselves packed in runs, so that the codes that one search
+ * scores share pages of memory.  Smaller sectors would make too large a graph.
+ */
+#define RUN_SECTORS 32
+#define SECTOR_DEGREE 16
+#define MIN_SECTOR 4
+
 /* Slots in a tally, and how many of them may be used. */
 #define TALLY_BITS 13
 #define TALLY_LIMIT (3 << (TALLY_BITS - 2))
@@ -165,6 +173,13 @@ tally_take_best(Tally *tally)
 	return tally->ids[tally->slots[entry]] - 1;
 }
 
+static void
+tally_clear(Tally *tally)
+{
+	while (tally->count > 0)
+		tally->ids[tally->slots[--tally->count]] = 0;
+}
+
 static NodeId *
 sector_nodes(const Gorder *gorder, const Sector *sector)
 {
@@ -199,8 +214,7 @@ sector_pack(const Gorder *gorder, Sector *sector)
 		if (nodes[sector->filled] == NO_NODE)
 			break;
 	}
-	while (tally->count > 0)
-		tally->ids[tally->slots[--tally->count]] = 0;
+	tally_clear(tally);
 }
 
 static void
@@ -251,13 +265,9 @@ next_round(const Gorder *gorder)
 	rounds->open = (int) open;
 }
 
-/*
- * Called by every member.  Fills "order", which is shared, with the placed
- * nodes, one sector after another.
- */
-void
-gorder_pack(Team *team, const GorderSpec *spec, const Graph *graph,
-			NodeId *order)
+static void
+pack(Team *team, const GorderSpec *spec, const Graph *graph, NodeId *order,
+	 bool report)
 {
 	size_t mark = team->used;
 	Gorder gorder = allocate(team, spec);
@@ -285,11 +295,88 @@ gorder_pack(Team *team, const GorderSpec *spec, const Graph *graph,
 		if (team->rank == 0)
 		{
 			next_round(&gorder);
-			team_advance(team, gorder.rounds->started,
-						 (spec->placed + spec->sector - 1) / spec->sector);
+			if (report)
+				team_advance(team, gorder.rounds->started,
+							 (spec->placed + spec->sector - 1) / spec->sector);
 		}
 		team_barrier(team);
 	}
 	team_barrier(team);
+	team->used = mark;
+}
+
+/* Gives a sector edges to those that most of its nodes' edges lead to. */
+static void
+link_sector(const Gorder *gorder, const NodeId *sector_of, uint32_t sector,
+			Edges *links)
+{
+	const GorderSpec *spec = gorder->spec;
+	const NodeId *nodes = gorder->order + (size_t) sector * spec->sector;
+
+	for (int i = 0; i < spec->sector; i++)
+	{
+		const Edges *edges = graph_edges(gorder->graph, nodes[i]);
+
+		for (int j = 0; j < edges->degree; j++)
+			if (edges->to[j] < spec->placed &&
+				sector_of[edges->to[j]] != sector &&
+				sector_of[edges->to[j]] < spec->placed / spec->sector)
+				tally_add(gorder->tally, sector_of[edges->to[j]]);
+	}
+	for (links->degree = 0;
+		 links->degree < SECTOR_DEGREE && links->degree < gorder->tally->count;
+		 links->degree++)
+		links->to[links->degree] = tally_take_best(gorder->tally);
+	tally_clear(gorder->tally);
+}
+
+/* Reorders the full sectors.  This needs less memory than packing nodes. */
+static void
+pack_sectors(Team *team, const GorderSpec *spec, const Graph *graph,
+			 NodeId *order)
+{
+	uint32_t sectors = spec->placed / spec->sector;
+	size_t sector_bytes = spec->sector * sizeof(NodeId);
+	NodeId *scratch = team_alloc(team, spec->placed, sizeof(NodeId));
+	NodeId *runs = team_alloc(team, sectors, sizeof(NodeId));
+	Graph coarse = graph_alloc(team, sectors, SECTOR_DEGREE);
+	size_t mark = team->used;
+	Gorder gorder = {spec, graph, .order = order,
+					 .tally = team_alloc_own(team, 1, sizeof(Tally))};
+
+	memset(gorder.tally, 0, sizeof(Tally));
+	team_foreach (team, range, spec->placed, 65536)
+		for (size_t i = range.begin; i < range.end; i++)
+			scratch[order[i]] = i / spec->sector;
+	team_foreach (team, range, sectors, 64)
+		for (size_t i = range.begin; i < range.end; i++)
+			link_sector(&gorder, scratch, i, graph_edges(&coarse, i));
+	team->used = mark;
+
+	pack(team, &(GorderSpec) {sectors, sectors, RUN_SECTORS}, &coarse, runs,
+		 false);
+	team_foreach (team, range, sectors, 4096)
+		for (size_t i = range.begin; i < range.end; i++)
+			memcpy(scratch + i * spec->sector,
+				   order + (size_t) runs[i] * spec->sector, sector_bytes);
+	if (team->rank == 0)
+		memcpy(order, scratch, sectors * sector_bytes);
+	team_barrier(team);
+}
+
+/*
+ * Called by every member.  Fills "order", which is shared, with the placed
+ * nodes, one sector after another.
+ */
+void
+gorder_pack(Team *team, const GorderSpec *spec, const Graph *graph,
+			NodeId *order)
+{
+	size_t mark = team->used;
+
+	pack(team, spec, graph, order, true);
+	if (spec->sector >= MIN_SECTOR &&
+		spec->placed / spec->sector > RUN_SECTORS)
+		pack_sectors(team, spec, graph, order);
 	team->used = mark;
 }

@@ -65,7 +65,8 @@ def _exact(bench: Workbench, workload: Workload) -> Row:
     with bench.server.connect() as connection:
         check_plan(connection, statement(bench, workload, "0"), None)
     script = pgbench.cycle(statement(bench, workload, ":q"), len(workload.truth))
-    return {"mean_ms": pgbench.run_for(bench.server, script, {}, 1).mean_ms}
+    return {"mean_ms": pgbench.run_for(bench.server, script, {}, 1,
+                                       touch=bench.active_relations()).mean_ms}
 
 
 def _judge(report: Report, rows: dict[tuple[str, str], Row]) -> None:
