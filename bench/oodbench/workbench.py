@@ -70,7 +70,7 @@ class Workbench:
                   "fingerprint": self.dataset.fingerprint()}
         if loaded is None:
             with self.server.connect() as connection:
-                for extension in "vector", "pg_prewarm", "pageinspect":
+                for extension in "vector", "pg_prewarm":
                     connection.execute(f"CREATE EXTENSION IF NOT EXISTS {extension}")
                 tables.load_dataset(connection, self.dataset)
             self.notes.put("items", "data", wanted)
@@ -94,7 +94,8 @@ class Workbench:
             if self.config.rebuild == "always" or (self.config.rebuild == "changed" and changed):
                 connection.execute(f"DROP EXTENSION IF EXISTS {OURS} CASCADE")
                 self.notes.put(OURS, "library", digest)
-            connection.execute(f"CREATE EXTENSION IF NOT EXISTS {OURS}")
+            for extension in OURS, "pageinspect":
+                connection.execute(f"CREATE EXTENSION IF NOT EXISTS {extension}")
 
     def ours(self, label: str = OURS, sample: str | None = "sample", **options: str) -> Contender:
         """Returns our index with the user's options, then these."""

@@ -20,6 +20,9 @@
 #define STITCH_BATCH 32
 #define ORDER_SEED 0x56616D61
 
+/* Nodes in a clump; see clump_order(). */
+#define CLUMP 64
+
 /* The start is chosen from about this many rows. */
 #define START_CANDIDATES 4096
 
@@ -32,10 +35,10 @@ typedef struct Vamana
 	uint32_t nodes;
 	uint32_t max_batch;
 	NodeId start;
-	NodeId *order;
-	Graph chosen;	  /* the batch's new edges, by place in the batch */
-	uint8_t *reached; /* has the row an edge to it? */
-	float *vectors;	  /* two of this member's own */
+	NodeId *orders[2]; /* of the nodes in each pass */
+	Graph chosen;	   /* the batch's new edges, by place in the batch */
+	uint8_t *reached;  /* a byte a node for the leader */
+	float *vectors;	   /* two of this member's own */
 	Stitch *stitches;
 	Greedy greedy;
 } Vamana;
@@ -49,7 +52,8 @@ allocate(Team *team, const VamanaSpec *spec, int dims, const Points *points,
 
 	/* Nodes in one batch do not see each other, so batches stay small. */
 	build.max_batch = nodes / 64 < MAX_BATCH ? nodes / 64 + 1 : MAX_BATCH;
-	build.order = team_alloc(team, nodes, sizeof(NodeId));
+	for (int pass = 0; pass < 2; pass++)
+		build.orders[pass] = team_alloc(team, nodes, sizeof(NodeId));
 	build.chosen = graph_alloc(team, build.max_batch, spec->max_degree);
 	build.reached = team_alloc(team, nodes, sizeof(uint8_t));
 	build.vectors = team_alloc_own(team, 2 * (size_t) dims, sizeof(float));
@@ -203,6 +207,44 @@ install_edges(const Vamana *build, const NodeId *batch, uint32_t count,
 	}
 }
 
+/*
+ * Orders the second pass in small clumps of neighbours, taken at random.  The
+ * searches for a clump meet the same vectors, and find them in the CPU's
+ * cache.
+ */
+static void
+clump_order(const Vamana *build)
+{
+	uint32_t clump =
+		build->max_batch < 16 * CLUMP ? build->max_batch / 16 + 1 : CLUMP;
+	NodeId *order = build->orders[1];
+	uint8_t *taken = build->reached;
+	uint32_t count = 0;
+
+	memset(taken, false, build->nodes);
+	for (uint32_t seed = 0; seed < build->nodes; seed++)
+	{
+		uint32_t end = count + clump;
+
+		if (taken[build->orders[0][seed]])
+			continue;
+		order[count] = build->orders[0][seed];
+		taken[order[count]] = true;
+		for (uint32_t next = count++; next < count && count < end; next++)
+		{
+			const Edges *edges = graph_edges(build->graph, order[next]);
+
+			for (int i = 0; i < edges->degree && count < end; i++)
+				if (!taken[edges->to[i]])
+				{
+					taken[edges->to[i]] = true;
+					order[count++] = edges->to[i];
+				}
+		}
+		team_poll(build->team);
+	}
+}
+
 /* The first pass only sketches the graph, so a shorter list will do. */
 static void
 run_pass(Vamana *build, int pass)
@@ -215,7 +257,7 @@ run_pass(Vamana *build, int pass)
 
 	for (uint32_t done = 0; done < build->nodes; done += count)
 	{
-		const NodeId *batch = build->order + done;
+		const NodeId *batch = build->orders[pass] + done;
 
 		count = pass == 0 ? done / 8 + 1 : build->max_batch;
 		if (count > build->max_batch)
@@ -223,10 +265,13 @@ run_pass(Vamana *build, int pass)
 		if (count > build->nodes - done)
 			count = build->nodes - done;
 
-		team_foreach (team, range, count, 4)
+		team_foreach (team, range, count, count / 32 / team->size + 1)
 			for (size_t i = range.begin; i < range.end; i++)
+			{
 				choose_edges(build, batch[i], alpha, list_size,
 							 graph_edges(&build->chosen, i));
+				team_poll(team);
+			}
 		team_foreach (team, range, build->nodes,
 					  (build->nodes / (4 * team->size) + 1))
 			install_edges(build, batch, count, range, alpha);
@@ -362,12 +407,15 @@ vamana_build(Team *team, const VamanaSpec *spec, const Points *points,
 
 	build.start = central_row(&build);
 	if (team->rank == 0)
-		random_permutation(build.order, build.nodes, ORDER_SEED);
+		random_permutation(build.orders[0], build.nodes, ORDER_SEED);
 	team_foreach (team, range, build.nodes, 4096)
 		for (NodeId id = range.begin; id < range.end; id++)
 			*graph_edges(graph, id) = (Edges) {0, 0};
 
 	run_pass(&build, 0);
+	if (team->rank == 0)
+		clump_order(&build);
+	team_barrier(team);
 	run_pass(&build, 1);
 	team_foreach (team, range, spec->rows, 64)
 		for (NodeId id = range.begin; id < range.end; id++)
