@@ -16,9 +16,21 @@ PG_MODULE_MAGIC;
 
 extern PGDLLEXPORT void _PG_init(void);
 
+/*
+ * A search or an insert allocates and frees up to a megabyte or so.  glibc
+ * would hand that back to the kernel each time and fault it in again, until it
+ * has seen one larger block freed.
+ */
+static void
+keep_working_memory(void)
+{
+	pfree(palloc((Size) 2 * 1024 * 1024));
+}
+
 void
 _PG_init(void)
 {
+	keep_working_memory();
 	kernels_select();
 	options_init();
 	segment_cleanup_init();

@@ -267,7 +267,8 @@ wanted_list_size(const Ranking *ranking)
 
 	if (rank <= RECALL_ROWS)
 		return Max(ranking->effort, (int) rank);
-	ahead = ranking->effort * sqrt(rank / RECALL_ROWS) + (rank - RECALL_ROWS);
+	ahead =
+		ranking->effort * pow(rank / RECALL_ROWS, 0.6) + (rank - RECALL_ROWS);
 	ahead = Min(ahead, Max(ranking->max_queued, 2.0 * ranking->effort));
 	return (uint32) (ahead + rank - RECALL_ROWS);
 }

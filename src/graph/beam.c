@@ -8,6 +8,9 @@
 /* beam_peek() looks this far into the heap. */
 #define PEEK_DEPTH 63
 
+/* The keys from which a median is estimated. */
+#define SAMPLE_KEYS 63
+
 static void
 heap_reserve(KeyHeap *heap, const Allocator *allocator, uint32_t more)
 {
@@ -68,15 +71,24 @@ beam_make(Allocator allocator, NodeId limit, uint32_t max_candidates)
 				   .max_candidates = max_candidates};
 }
 
-/* Forgets the worse half of the candidates.  They may be found again. */
+/* Forgets about the worse half of the candidates.  They may be found again. */
 static void
 shed_candidates(Beam *beam)
 {
 	KeyHeap *heap = &beam->candidates;
+	uint64_t sample[SAMPLE_KEYS];
+	uint32_t count = heap->count;
 
-	keys_sort(heap->keys, heap->count);
-	while (heap->count > beam->max_candidates / 2)
-		node_set_remove(&beam->seen, (NodeId) heap->keys[--heap->count]);
+	for (int i = 0; i < SAMPLE_KEYS; i++)
+		sample[i] = heap->keys[(uint64_t) count * i / SAMPLE_KEYS];
+	keys_sort(sample, SAMPLE_KEYS);
+
+	heap->count = 0;
+	for (uint32_t i = 0; i < count; i++)
+		if (heap->keys[i] <= sample[SAMPLE_KEYS / 2])
+			heap_raise(heap, heap->count++, heap->keys[i]);
+		else
+			node_set_remove(&beam->seen, (NodeId) heap->keys[i]);
 }
 
 void

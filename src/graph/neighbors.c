@@ -4,10 +4,7 @@
  */
 #include "graph/neighbors.h"
 
-/*
- * Shell sort.  The C library's qsort may allocate a copy of the array, outside
- * any memory budget, and calls a function for each comparison.
- */
+/* Shell sort: for a few dozen keys, qsort's calls would cost more. */
 void
 keys_sort(uint64_t *keys, size_t count)
 {
