@@ -72,8 +72,8 @@ def run_for(server: Server, script: str, settings: Settings, seconds: int,
 
 
 def run_count(server: Server, script: str, settings: Settings, count: int) -> Timing:
-    """Runs the script that many times, with one client."""
-    latencies_ms = _run(server, script, settings, 1, f"--transactions={count}")[:, 2] / 1e3
+    """Runs the script that many times with one client, after once to warm up."""
+    latencies_ms = _run(server, script, settings, 1, f"--transactions={count + 1}")[1:, 2] / 1e3
     return summarize(latencies_ms, latencies_ms.sum() / 1e3)
 
 

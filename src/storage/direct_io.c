@@ -2,7 +2,7 @@
  * direct_io.c
  *	  Batches of O_DIRECT reads of an index's file, through libaio.
  *
- * No failure here is an error: the caller reads through shared buffers
+ * No failed read is an error: the caller reads through shared buffers
  *instead, and the server then reports whatever is really wrong.
  */
 #include "postgres.h"
@@ -22,6 +22,8 @@
 /* Descriptors kept open; segment n has place n % OPEN_SEGMENTS. */
 #define OPEN_SEGMENTS 64
 
+#define QUEUE_DEPTH (2 * MAX_BATCH)
+
 struct DirectFile
 {
 	char *path;
@@ -32,6 +34,26 @@ struct DirectFile
 
 /* Destroying a context takes tens of milliseconds, so it lasts until exit. */
 static io_context_t aio_context;
+static int in_flight; /* over all of this backend's files */
+
+/* Waits for at least one read, whoever submitted it. */
+static void
+reap(void)
+{
+	struct io_event events[QUEUE_DEPTH];
+	int count;
+
+	pgstat_report_wait_start(WAIT_EVENT_DATA_FILE_READ);
+	count = io_getevents(aio_context, 1, QUEUE_DEPTH, events, NULL);
+	pgstat_report_wait_end();
+
+	/* The kernel may still write to memory that an ERROR would free. */
+	if (count < 0 && count != -EINTR)
+		elog(PANIC, "io_getevents failed: %s", strerror(-count));
+	for (int i = 0; i < count; i++, in_flight--)
+		((DirectRead *) events[i].data)->state =
+			events[i].res == BLCKSZ ? DIRECT_ARRIVED : DIRECT_FAILED;
+}
 
 static void
 close_place(DirectFile *file, int place)
@@ -43,9 +65,12 @@ close_place(DirectFile *file, int place)
 	file->descriptors[place] = -1;
 }
 
+/* Runs before the memory context frees the pages being read. */
 static void
 close_all(void *file)
 {
+	while (in_flight > 0)
+		reap();
 	for (int place = 0; place < OPEN_SEGMENTS; place++)
 		close_place(file, place);
 }
@@ -56,7 +81,7 @@ direct_open(Relation index)
 {
 	DirectFile *file;
 
-	if (aio_context == 0 && io_setup(MAX_BATCH, &aio_context) != 0)
+	if (aio_context == 0 && io_setup(QUEUE_DEPTH, &aio_context) != 0)
 		return NULL;
 
 	file = palloc(sizeof(DirectFile));
@@ -98,62 +123,42 @@ descriptor_for(DirectFile *file, BlockNumber block, uint64 *in_use)
 	return file->descriptors[place];
 }
 
-/* The kernel writes to our memory until a read is reaped: never leave early.
- */
-static void
-reap(int pending)
-{
-	struct io_event events[MAX_BATCH];
-
-	while (pending > 0)
-	{
-		int count = io_getevents(aio_context, pending, pending, events, NULL);
-
-		if (count == -EINTR)
-			continue;
-		if (count < 0)
-		{
-			(void) io_destroy(aio_context); /* waits for the reads */
-			aio_context = 0;
-			return;
-		}
-		for (int i = 0; i < count; i++)
-			((DirectRead *) events[i].data)->done = events[i].res == BLCKSZ;
-		pending -= count;
-	}
-}
-
-/* Reads up to MAX_BATCH pages at once.  Returns false if none came. */
-bool
-direct_read(DirectFile *file, DirectRead *reads, int count)
+/* Starts up to MAX_BATCH reads, and returns how many; the others fail. */
+int
+direct_submit(DirectFile *file, DirectRead **reads, int count)
 {
 	struct iocb requests[MAX_BATCH];
 	struct iocb *batch[MAX_BATCH];
 	uint64 in_use = 0;
 	int prepared = 0;
-	bool any = false;
+	int started;
 
+	while (in_flight + count > QUEUE_DEPTH)
+		reap();
 	for (int i = 0; i < count; i++)
 	{
-		int descriptor = descriptor_for(file, reads[i].block, &in_use);
+		int descriptor = descriptor_for(file, reads[i]->block, &in_use);
 
-		reads[i].done = false;
+		reads[i]->state = DIRECT_FAILED;
 		if (descriptor < 0)
 			continue;
-		io_prep_pread(&requests[i], descriptor, reads[i].page, BLCKSZ,
-					  (long long) (reads[i].block % RELSEG_SIZE) * BLCKSZ);
-		requests[i].data = &reads[i];
+		io_prep_pread(&requests[i], descriptor, reads[i]->page, BLCKSZ,
+					  (long long) (reads[i]->block % RELSEG_SIZE) * BLCKSZ);
+		requests[i].data = reads[i];
 		batch[prepared++] = &requests[i];
 	}
 
-	pgstat_report_wait_start(WAIT_EVENT_DATA_FILE_READ);
-	if (prepared > 0)
-		reap(io_submit(aio_context, prepared, batch));
-	pgstat_report_wait_end();
+	started = prepared > 0 ? io_submit(aio_context, prepared, batch) : 0;
+	for (int i = 0; i < started && i < prepared; i++, in_flight++)
+		((DirectRead *) batch[i]->data)->state = DIRECT_PENDING;
+	return Max(started, 0);
+}
 
-	for (int i = 0; i < count; i++)
-		any |= reads[i].done;
-	return any;
+void
+direct_wait(const DirectRead *read)
+{
+	while (read->state == DIRECT_PENDING)
+		reap();
 }
 
 #else /* !USE_LIBAIO */
@@ -164,10 +169,15 @@ direct_open(Relation index)
 	return NULL;
 }
 
-bool
-direct_read(DirectFile *file, DirectRead *reads, int count)
+int
+direct_submit(DirectFile *file, DirectRead **reads, int count)
 {
-	return false;
+	return 0;
+}
+
+void
+direct_wait(const DirectRead *read)
+{
 }
 
 #endif

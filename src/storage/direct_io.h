@@ -13,14 +13,24 @@
 
 typedef struct DirectFile DirectFile;
 
+typedef enum DirectState
+{
+	DIRECT_FAILED,
+	DIRECT_PENDING,
+	DIRECT_ARRIVED,
+	DIRECT_CHECKED /* the caller's to set */
+} DirectState;
+
+/* It and its page must last as long as the file, or until it is waited for. */
 typedef struct DirectRead
 {
 	BlockNumber block;
+	DirectState state;
 	char *page; /* aligned to DIRECT_ALIGNMENT */
-	bool done;	/* set if the whole page came */
 } DirectRead;
 
 extern DirectFile *direct_open(Relation index);
-extern bool direct_read(DirectFile *file, DirectRead *reads, int count);
+extern int direct_submit(DirectFile *file, DirectRead **reads, int count);
+extern void direct_wait(const DirectRead *read);
 
 #endif /* DIRECT_IO_H */

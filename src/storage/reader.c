@@ -3,8 +3,9 @@
  *	  Reads the nodes of one search, through shared buffers or past them.
  *
  * When the next node's page is absent, the pages of the likeliest later nodes
- * are fetched with it.  That changes when pages are read and never which nodes
- * are expanded, so answers do not depend on the method or on what is cached.
+ * are requested with it, and arrive while the search goes on.  That changes
+ *when pages are read and never which nodes are expanded, so answers do not
+ *depend on the method or on what is cached.
  *
  * A page that is not in shared buffers is current on disk.  It can be loaded,
  * changed and written during our read, but a node that passes its checksum is
@@ -68,7 +69,7 @@ static int
 ring_find(const Reader *reader, BlockNumber block)
 {
 	for (int i = 0; i < reader->ring_size; i++)
-		if (reader->ring_blocks[i] == block)
+		if (reader->ring[i].block == block)
 			return i;
 	return -1;
 }
@@ -82,7 +83,7 @@ ring_create(Reader *reader)
 	reader->ring_size = Max(reader->ring_size, reader->beam_width);
 
 	/* The metapage's number marks an empty place. */
-	reader->ring_blocks = palloc0(reader->ring_size * sizeof(BlockNumber));
+	reader->ring = palloc0(reader->ring_size * sizeof(DirectRead));
 	if (reader->direct)
 		reader->file = direct_open(reader->store->index);
 	reader->direct = reader->file != NULL;
@@ -91,7 +92,9 @@ ring_create(Reader *reader)
 		char *memory =
 			palloc((Size) reader->ring_size * BLCKSZ + DIRECT_ALIGNMENT);
 
-		reader->ring_pages = memory + (-(uintptr_t) memory % DIRECT_ALIGNMENT);
+		memory += -(uintptr_t) memory % DIRECT_ALIGNMENT;
+		for (int i = 0; i < reader->ring_size; i++)
+			reader->ring[i].page = memory + (Size) i * BLCKSZ;
 	}
 	MemoryContextSwitchTo(caller);
 }
@@ -111,49 +114,36 @@ reader_would_wait(Reader *reader, NodeId id)
 		   is_absent(reader, layout_node_block(&reader->store->layout, id));
 }
 
-/* Fetches the first beam_width absent pages that hold any of these nodes. */
+/* Starts to fetch the first beam_width absent pages that hold these nodes. */
 void
 reader_fetch(Reader *reader, const NodeId *ids, int count)
 {
-	DirectRead reads[MAX_BATCH];
-	int places[MAX_BATCH];
+	DirectRead *reads[MAX_BATCH];
 	int batch = 0;
+	int started;
 
 	if (reader->ring_size == 0)
 		ring_create(reader);
 	for (int i = 0; i < count && batch < reader->beam_width; i++)
 	{
 		BlockNumber block = layout_node_block(&reader->store->layout, ids[i]);
+		DirectRead *read = &reader->ring[reader->ring_next];
 
 		if (!is_absent(reader, block))
 			continue;
-		places[batch] = reader->ring_next;
-		reads[batch++].block = block;
-		reader->ring_blocks[reader->ring_next] = block;
+		direct_wait(read);
+		read->block = block;
+		reads[batch++] = read;
 		reader->ring_next = (reader->ring_next + 1) % reader->ring_size;
+		if (!reader->direct)
+			(void) PrefetchBuffer(reader->store->index, MAIN_FORKNUM, block);
 	}
-
-	if (!reader->direct)
-	{
-		for (int i = 0; i < batch; i++)
-			(void) PrefetchBuffer(reader->store->index, MAIN_FORKNUM,
-								  reads[i].block);
+	if (!reader->direct || batch == 0)
 		return;
-	}
 
-	for (int i = 0; i < batch; i++)
-		reads[i].page = reader->ring_pages + (Size) places[i] * BLCKSZ;
-	if (batch > 0 && !direct_read(reader->file, reads, batch))
-		reader->direct = false;
-	for (int i = 0; i < batch; i++)
-	{
-		reader->direct_reads += reads[i].done;
-		if (!reads[i].done ||
-			!compat_page_is_verified(reads[i].page, reads[i].block) ||
-			check_page(reads[i].page, reads[i].block) != NULL ||
-			page_trailer(reads[i].page)->kind != PAGE_NODES)
-			reader->ring_blocks[places[i]] = META_BLOCK;
-	}
+	started = direct_submit(reader->file, reads, batch);
+	reader->direct_reads += started;
+	reader->direct = started > 0;
 }
 
 /* A copy that fails its check may just be torn; shared buffers will tell. */
@@ -162,12 +152,21 @@ read_from_ring(const Reader *reader, NodeId id, DiskNode *node)
 {
 	const Layout *layout = &reader->store->layout;
 	int place = ring_find(reader, layout_node_block(layout, id));
+	DirectRead *read;
 
 	if (place < 0)
 		return false;
-	memcpy(node,
-		   page_node(reader->ring_pages + (Size) place * BLCKSZ, layout, id),
-		   layout->node_size);
+	read = &reader->ring[place];
+	direct_wait(read);
+	if (read->state == DIRECT_ARRIVED)
+		read->state = compat_page_is_verified(read->page, read->block) &&
+							  check_page(read->page, read->block) == NULL &&
+							  page_trailer(read->page)->kind == PAGE_NODES
+						  ? DIRECT_CHECKED
+						  : DIRECT_FAILED;
+	if (read->state != DIRECT_CHECKED)
+		return false;
+	memcpy(node, page_node(read->page, layout, id), layout->node_size);
 	return check_node(node, layout, id) == NULL;
 }
 

@@ -28,8 +28,7 @@ typedef struct Reader
 	/* A ring of the pages last read directly, or else prefetched. */
 	int ring_size;
 	int ring_next;
-	BlockNumber *ring_blocks;
-	char *ring_pages;
+	DirectRead *ring;
 	DirectFile *file;
 } Reader;
 
