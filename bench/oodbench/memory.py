@@ -11,7 +11,7 @@ import psycopg
 
 from .server import Connection, Server, value
 
-_INTERVAL = 0.05
+_INTERVAL = 0.5  # seconds; more often takes a core from a two-process build
 
 
 @dataclass
