@@ -229,7 +229,7 @@ def _truth(given: _Part, queries: _Part, base: Matrix, metric: str) -> Matrix:
         raise BenchError(f"{given.origin}: names rows {truth.min()} to "
                          f"{truth.max()} of {len(base)}; {remedy}")
     spot = queries.matrix[:20]
-    agreement = exact.recall(truth[:len(spot)].tolist(),
+    agreement = exact.recall(truth[:len(spot)],
                              exact.nearest(base, spot, K, metric))
     if agreement < 0.9:  # not 1, since ties may fall either way
         raise BenchError(

@@ -1,5 +1,5 @@
 """Exact nearest neighbours, and recall against them."""
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,8 +12,8 @@ def nearest(base: Matrix, queries: Matrix, k: int, metric: str) -> Matrix:
     """Returns each query's k nearest row numbers, nearest first."""
     queries = np.asarray(queries, np.float32)
     centre = queries.mean(axis=0)
-    best = np.empty((len(queries), 0), np.float32)
-    best_rows = np.empty((len(queries), 0), np.int64)
+    best: Matrix = np.empty((len(queries), 0), np.float32)
+    best_rows: Matrix = np.empty((len(queries), 0), np.int64)
     for first, block in blocks(base):
         if metric == "l2":
             # Centring keeps a common offset from costing precision.
@@ -34,8 +34,8 @@ def nearest(base: Matrix, queries: Matrix, k: int, metric: str) -> Matrix:
     return best_rows
 
 
-def recall(answers: Sequence[Sequence[int]], truth: Matrix) -> float:
+def recall(answers: Iterable[Iterable[int]], truth: Matrix) -> float:
     """Returns the share of the true rows that the answers hold."""
     hits = sum(len(set(answer) & set(rows))
-               for answer, rows in zip(answers, truth.tolist(), strict=True))
+               for answer, rows in zip(answers, truth, strict=True))
     return hits / truth.size

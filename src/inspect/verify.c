@@ -17,6 +17,7 @@
 #include "utils/snapmgr.h"
 
 #include "inspect/verify_structure.h"
+#include "storage/attempt.h"
 
 #define STANDBY_ATTEMPTS 5
 
@@ -50,31 +51,18 @@ verify_once(Oid index, bool standby)
 	target_close(&target);
 }
 
+static void
+verify_on_standby(void *index)
+{
+	verify_once(*(const Oid *) index, true);
+}
+
 /* Returns NULL if the index is sound, or a finding that replay may explain. */
 static ErrorData *
 verify_beside_replay(Oid index)
 {
-	MemoryContext context = CurrentMemoryContext;
-	ResourceOwner owner = CurrentResourceOwner;
 	XLogRecPtr replayed = GetXLogReplayRecPtr(NULL);
-	ErrorData *volatile error = NULL;
-
-	BeginInternalSubTransaction(NULL);
-	PG_TRY();
-	{
-		verify_once(index, true);
-		ReleaseCurrentSubTransaction();
-	}
-	PG_CATCH();
-	{
-		MemoryContextSwitchTo(context);
-		error = CopyErrorData();
-		FlushErrorState();
-		RollbackAndReleaseCurrentSubTransaction();
-	}
-	PG_END_TRY();
-	MemoryContextSwitchTo(context);
-	CurrentResourceOwner = owner;
+	ErrorData *error = attempt(verify_on_standby, &index);
 
 	/* The current position moves as soon as a record starts to be replayed. */
 	if (error != NULL &&
@@ -87,20 +75,20 @@ verify_beside_replay(Oid index)
 static void
 verify_index(Oid index)
 {
-	for (int attempt = 1; RecoveryInProgress(); attempt++)
+	for (int tries = 1; RecoveryInProgress(); tries++)
 	{
 		ErrorData *finding = verify_beside_replay(index);
 
 		if (finding == NULL)
 			return;
-		if (attempt == STANDBY_ATTEMPTS)
+		if (tries == STANDBY_ATTEMPTS)
 			ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE),
 					errmsg("could not verify index \"%s\" while WAL is being "
 						   "replayed",
 						   get_rel_name(index)),
 					errdetail("Each of %d attempts found a fault that replay "
 							  "may explain. The last was: %s.",
-							  attempt, finding->message),
+							  tries, finding->message),
 					errhint("Call pg_wal_replay_pause() and try again."));
 	}
 	verify_once(index, false);
