@@ -133,10 +133,13 @@ run_build(Build *build, IndexInfo *info, const Sample *sample,
 	files_close(build);
 }
 
+/* The server's walk of the directory would obey a cancel, and stop halfway. */
 static void
 delete_files(int code, Datum files)
 {
+	HOLD_INTERRUPTS();
 	FileSetDeleteAll((FileSet *) DatumGetPointer(files));
+	RESUME_INTERRUPTS();
 }
 
 static BuildShared *

@@ -121,6 +121,23 @@ for my $workers (0, 2)
 	}
 }
 
+# Thousands of our own files among the build's make its last step a long one.
+$session->query(q{
+	CREATE FUNCTION gated(v vector) RETURNS vector IMMUTABLE LANGUAGE sql
+	AS 'SELECT v FROM pg_advisory_xact_lock_shared(1)'});
+$watcher->query('SELECT pg_advisory_lock(1)');
+$session->start(q{
+	CREATE INDEX ON t USING ooddiskann ((gated(v)::vector(8))) WHERE id < 10 \;
+	SELECT pg_sleep(600)});
+wait_until('the build waits', sub { $watcher->query('SELECT count(*) FROM pg_locks WHERE NOT granted') });
+my ($directory) = glob $node->data_dir . '/base/pgsql_tmp/*';
+my @files = map { "$directory/filler$_" } 1 .. 20000;
+append_to_file($_, '') for @files;
+$watcher->query('SELECT pg_advisory_unlock(1)');
+wait_until('files are going', sub { grep { !-e } @files[ 0 .. 199 ] });
+cancel('while the temporary files are removed');
+is(leftovers(), $clean, 'it leaves no file or segment');
+
 is($session->attempt("$create; SELECT ooddiskann_verify('ix')"), '', 'a retry succeeds');
 
 # No node says how far it is from this query, so each row is rechecked, slowly.
