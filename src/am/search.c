@@ -77,40 +77,35 @@ offer(Search *search, const NodeId *ids, int count)
 	const Codes *codes = search->codes;
 	Size code_size = codes->store->layout.code_size;
 	NodeId cached_limit = search->table ? codes->cached_limit : 0;
-	NodeSet *seen = &search->beam.seen;
-	NodeId fresh[MAX_DEGREE + 2];
+	NodeId fresh[MAX_DEGREE + 1];
 	const uint8 *cached[MAX_DEGREE + 1];
 	float estimates[MAX_DEGREE + 1];
-	int nfresh = 0;
+	int nfresh = node_set_add_all(&search->beam.seen, ids, count, fresh);
 	int ncached = 0;
-
-	for (int i = 0; i < count; i++)
-	{
-		fresh[nfresh] = ids[i];
-		if (likely(ids[i] < seen->limit))
-			nfresh += node_set_add(seen, ids[i]);
-	}
 
 	/* Moves the cached nodes to the front. */
 	for (int i = 0; i < nfresh; i++)
 	{
 		NodeId id = fresh[i];
-		const uint8 *code;
 
 		if (unlikely(id >= cached_limit))
 			continue;
-		code = codes->cached + id * code_size;
-		for (Size offset = 0; offset < code_size; offset += 64)
-			__builtin_prefetch(code + offset);
-		__builtin_prefetch(code + code_size - 1);
 		fresh[i] = fresh[ncached];
 		fresh[ncached] = id;
-		cached[ncached++] = code;
+		cached[ncached++] = codes->cached + id * code_size;
 	}
 
-	/* While the codes arrive, ask for the node that will be next if none wins.
+	/*
+	 * A prefetch stalls until its address is translated, so all go in one
+	 * tight burst: the node that is next unless a new one wins, and the codes.
 	 */
 	expect_next(search);
+	for (int i = 0; i < ncached; i++)
+		__builtin_prefetch(cached[i]);
+	for (Size offset = 64; offset < code_size + 63; offset += 64)
+		for (int i = 0; i < ncached; i++)
+			__builtin_prefetch(cached[i] + Min(offset, code_size - 1));
+
 	if (ncached > 0)
 		code_table_score(search->table, cached, ncached, estimates);
 	for (int i = ncached; i < nfresh; i++)

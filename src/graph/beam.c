@@ -1,6 +1,10 @@
 /*
  * beam.c
  *	  The list of a best-first search that can be resumed with a longer list.
+ *
+ * Few candidates are ever expanded, and sorting the others into a heap would
+ * cost a mispredicted branch each.  So those that are offered together stay
+ * together, unsorted, and only the best of such a bunch enters the heap.
  */
 #include "graph/beam.h"
 #include "graph/neighbors.h"
@@ -8,28 +12,31 @@
 /* beam_peek() looks this far into the heap. */
 #define PEEK_DEPTH 63
 
-/* The keys from which a median is estimated. */
+/* The keys from which a cutoff is estimated. */
 #define SAMPLE_KEYS 63
 
-static void
-heap_reserve(KeyHeap *heap, const Allocator *allocator, uint32_t more)
-{
-	uint64_t *old = heap->keys;
+/* Ends a bunch, and replaces a candidate that has been taken. */
+#define GAP UINT64_MAX
 
-	if (heap->count + more <= heap->capacity)
+static void
+reserve(Keys *array, const Allocator *allocator, uint32_t more)
+{
+	uint64_t *old = array->keys;
+
+	if (array->count + more <= array->capacity)
 		return;
-	heap->capacity = 2 * heap->count + 4 * more + 128;
-	heap->keys = allocator->allocate(allocator->context,
-									 heap->capacity * sizeof(uint64_t));
+	array->capacity = 2 * array->count + 4 * more + 128;
+	array->keys = allocator->allocate(allocator->context,
+									  array->capacity * sizeof(uint64_t));
 	if (old != NULL)
 	{
-		memcpy(heap->keys, old, heap->count * sizeof(uint64_t));
+		memcpy(array->keys, old, array->count * sizeof(uint64_t));
 		allocator->release(old);
 	}
 }
 
 static inline void
-heap_raise(KeyHeap *heap, uint32_t place, uint64_t key)
+heap_raise(Keys *heap, uint32_t place, uint64_t key)
 {
 	for (; place > 0 && heap->keys[(place - 1) / 2] > key;
 		 place = (place - 1) / 2)
@@ -38,15 +45,15 @@ heap_raise(KeyHeap *heap, uint32_t place, uint64_t key)
 }
 
 static void
-heap_push(KeyHeap *heap, const Allocator *allocator, uint64_t key)
+heap_push(Keys *heap, const Allocator *allocator, uint64_t key)
 {
-	heap_reserve(heap, allocator, 1);
+	reserve(heap, allocator, 1);
 	heap_raise(heap, heap->count++, key);
 }
 
 /* Sinks the hole to a leaf first, which takes no unpredictable branch. */
 static uint64_t
-heap_pop(KeyHeap *heap)
+heap_pop(Keys *heap)
 {
 	uint64_t *keys = heap->keys;
 	uint64_t least = keys[0];
@@ -71,37 +78,81 @@ beam_make(Allocator allocator, NodeId limit, uint32_t max_candidates)
 				   .max_candidates = max_candidates};
 }
 
-/* Forgets about the worse half of the candidates.  They may be found again. */
+/* Moves the best to the front of the bunch at "place", which may be empty. */
+static void
+choose_leader(Beam *beam, uint32_t place)
+{
+	uint64_t *keys = beam->candidates.keys;
+	uint64_t least = keys[place];
+	uint32_t best = place;
+
+	if (least == GAP)
+		return;
+	for (uint32_t i = place + 1; keys[i] != GAP; i++)
+	{
+		best = keys[i] < least ? i : best;
+		least = keys[i] < least ? keys[i] : least;
+	}
+	keys[best] = keys[place];
+	keys[place] = least;
+	heap_push(&beam->leaders, &beam->seen.allocator,
+			  least >> 32 << 32 | place);
+}
+
+/* Keeps the candidates up to "cutoff", and one gap after each bunch. */
+static void
+regroup(Beam *beam, uint64_t cutoff)
+{
+	uint64_t *keys = beam->candidates.keys;
+	uint32_t start = 0;
+	uint32_t kept = 0;
+
+	beam->leaders.count = 0;
+	for (uint32_t i = 0; i < beam->candidates.count; i++)
+	{
+		if (keys[i] != GAP && keys[i] > cutoff)
+			node_set_remove(&beam->seen, (NodeId) keys[i]);
+		else if (keys[i] != GAP)
+			keys[kept++] = keys[i];
+		else if (kept > start)
+		{
+			keys[kept++] = GAP;
+			choose_leader(beam, start);
+			start = kept;
+		}
+	}
+	beam->candidates.count = kept;
+}
+
+/* Keeps the best third of the room.  What it forgets may be found again. */
 static void
 shed_candidates(Beam *beam)
 {
-	KeyHeap *heap = &beam->candidates;
+	const Keys *candidates = &beam->candidates;
 	uint64_t sample[SAMPLE_KEYS];
-	uint32_t count = heap->count;
 
 	for (int i = 0; i < SAMPLE_KEYS; i++)
-		sample[i] = heap->keys[(uint64_t) count * i / SAMPLE_KEYS];
+		sample[i] =
+			candidates->keys[(uint64_t) candidates->count * i / SAMPLE_KEYS];
 	keys_sort(sample, SAMPLE_KEYS);
-
-	heap->count = 0;
-	for (uint32_t i = 0; i < count; i++)
-		if (heap->keys[i] <= sample[SAMPLE_KEYS / 2])
-			heap_raise(heap, heap->count++, heap->keys[i]);
-		else
-			node_set_remove(&beam->seen, (NodeId) heap->keys[i]);
+	regroup(beam, sample[SAMPLE_KEYS / 3]);
 }
 
 void
 beam_offer(Beam *beam, const NodeId *ids, const float *distances, int count)
 {
-	KeyHeap *heap = &beam->candidates;
+	Keys *candidates = &beam->candidates;
+	uint64_t *bunch;
 
-	if (heap->count > beam->max_candidates)
+	if (candidates->count > beam->max_candidates)
 		shed_candidates(beam);
-	heap_reserve(heap, &beam->seen.allocator, count);
+	reserve(candidates, &beam->seen.allocator, count + 1);
+	bunch = candidates->keys + candidates->count;
 	for (int i = 0; i < count; i++)
-		heap_raise(heap, heap->count++,
-				   neighbor_key((Neighbor) {distances[i], ids[i]}));
+		bunch[i] = neighbor_key((Neighbor) {distances[i], ids[i]});
+	bunch[count] = GAP;
+	choose_leader(beam, candidates->count);
+	candidates->count += count + (count > 0);
 }
 
 /*
@@ -112,17 +163,21 @@ bool
 beam_take(Beam *beam, uint32_t list_size, Neighbor *best)
 {
 	const Allocator *allocator = &beam->seen.allocator;
+	uint32_t place;
 
 	while (beam->listed.count < list_size && beam->beyond.count > 0)
 		heap_push(&beam->listed, allocator, ~heap_pop(&beam->beyond));
 	while (beam->listed.count > list_size)
 		heap_push(&beam->beyond, allocator, ~heap_pop(&beam->listed));
 
-	if (beam->candidates.count == 0 ||
+	if (beam->leaders.count == 0 ||
 		(beam->listed.count == list_size &&
-		 ~beam->listed.keys[0] >> 32 <= beam->candidates.keys[0] >> 32))
+		 ~beam->listed.keys[0] >> 32 <= beam->leaders.keys[0] >> 32))
 		return false;
-	*best = neighbor_of_key(heap_pop(&beam->candidates));
+	place = (uint32_t) heap_pop(&beam->leaders);
+	*best = neighbor_of_key(beam->candidates.keys[place]);
+	beam->candidates.keys[place] = GAP;
+	choose_leader(beam, place + 1);
 	return true;
 }
 
@@ -137,32 +192,44 @@ beam_count(Beam *beam, Neighbor expanded)
 void
 beam_rescore(Beam *beam, float (*score)(void *arg, NodeId id), void *arg)
 {
-	KeyHeap *heap = &beam->candidates;
+	uint64_t *keys = beam->candidates.keys;
 
-	for (uint32_t i = 0; i < heap->count; i++)
+	for (uint32_t i = 0; i < beam->candidates.count; i++)
 	{
-		NodeId id = (NodeId) heap->keys[i];
+		NodeId id = (NodeId) keys[i];
 
-		heap_raise(heap, i, neighbor_key((Neighbor) {score(arg, id), id}));
+		if (keys[i] != GAP)
+			keys[i] = neighbor_key((Neighbor) {score(arg, id), id});
 	}
+	regroup(beam, GAP);
 	beam->listed.count = beam->beyond.count = 0;
 }
 
-/* Names up to "count" of the best candidates, roughly in order. */
+/* Names up to "count" of the best candidates, in order; it may miss a few. */
 int
 beam_peek(const Beam *beam, NodeId *ids, int count)
 {
-	uint64_t keys[PEEK_DEPTH];
-	int depth = beam->candidates.count < PEEK_DEPTH
-					? (int) beam->candidates.count
-					: PEEK_DEPTH;
+	uint64_t best[PEEK_DEPTH + 1];
+	int found = 0;
 
-	for (int i = 0; i < depth; i++)
-		keys[i] = beam->candidates.keys[i];
-	keys_sort(keys, depth);
-	if (count > depth)
-		count = depth;
-	for (int i = 0; i < count; i++)
-		ids[i] = (NodeId) keys[i];
-	return count;
+	if (count > PEEK_DEPTH)
+		count = PEEK_DEPTH;
+	for (uint32_t i = 0; i < beam->leaders.count && i < PEEK_DEPTH; i++)
+	{
+		const uint64_t *bunch =
+			beam->candidates.keys + (uint32_t) beam->leaders.keys[i];
+
+		for (; *bunch != GAP; bunch++)
+		{
+			int place = found;
+
+			for (; place > 0 && best[place - 1] > *bunch; place--)
+				best[place] = best[place - 1];
+			best[place] = *bunch;
+			found += found < count;
+		}
+	}
+	for (int i = 0; i < found; i++)
+		ids[i] = (NodeId) best[i];
+	return found;
 }

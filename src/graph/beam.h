@@ -11,19 +11,21 @@
 
 #include "graph/node_set.h"
 
-typedef struct KeyHeap
+typedef struct Keys
 {
-	uint64_t *keys; /* the least is first */
+	uint64_t *keys;
 	uint32_t count;
 	uint32_t capacity;
-} KeyHeap;
+} Keys;
 
+/* All but "candidates" are heaps with the least key first. */
 typedef struct Beam
 {
-	NodeSet seen; /* the caller adds a node here before it offers it */
-	KeyHeap candidates;
-	KeyHeap listed; /* the L best expanded nodes, with inverted keys */
-	KeyHeap beyond; /* the other expanded nodes */
+	NodeSet seen;	 /* the caller adds a node here before it offers it */
+	Keys candidates; /* in bunches, each led by its best and ended by a gap */
+	Keys leaders; /* of the bunches, with their places in place of numbers */
+	Keys listed;  /* the L best expanded nodes, with inverted keys */
+	Keys beyond;  /* the other expanded nodes */
 	uint32_t max_candidates;
 } Beam;
 
@@ -41,8 +43,9 @@ extern int beam_peek(const Beam *beam, NodeId *ids, int count);
 static inline NodeId
 beam_best(const Beam *beam)
 {
-	return beam->candidates.count > 0 ? (NodeId) beam->candidates.keys[0]
-									  : NO_NODE;
+	if (beam->leaders.count == 0)
+		return NO_NODE;
+	return (NodeId) beam->candidates.keys[(uint32_t) beam->leaders.keys[0]];
 }
 
 #endif /* BEAM_H */

@@ -64,8 +64,8 @@ grow(NodeSet *set)
 	old.allocator.release(old.words);
 }
 
-bool
-node_set_add_hashed(NodeSet *set, NodeId id)
+static inline bool
+add_hashed(NodeSet *set, NodeId id)
 {
 	uint32_t place = place_of(set, id);
 
@@ -75,6 +75,57 @@ node_set_add_hashed(NodeSet *set, NodeId id)
 	if (++set->count > set->mask / 2)
 		grow(set);
 	return true;
+}
+
+static inline bool
+set_bit(uint32_t *words, NodeId id)
+{
+	uint32_t old = words[id / 32];
+
+	words[id / 32] = old | 1U << (id % 32);
+	return ~old >> (id % 32) & 1;
+}
+
+/* Returns whether "id", which is below the limit, is new. */
+bool
+node_set_add(NodeSet *set, NodeId id)
+{
+	NodeId added;
+
+	return node_set_add_all(set, &id, 1, &added) == 1;
+}
+
+/*
+ * Adds those of "ids" that are below the limit.  Lists the new ones in
+ * "added", which has room for "count", and returns how many.
+ */
+int
+node_set_add_all(NodeSet *set, const NodeId *ids, int count, NodeId *added)
+{
+	NodeSet copy;
+	int hashed;
+	int found = 0;
+	int i = 0;
+
+	for (; i < count && set->mask != 0; i++)
+	{
+		added[found] = ids[i];
+		found += ids[i] < set->limit && add_hashed(set, ids[i]);
+	}
+
+	hashed = found;
+
+	/* A copy that no store can alias stays in registers. */
+	for (copy = *set; i < count; i++)
+	{
+		NodeId id = ids[i];
+
+		added[found] = id;
+		if (id < copy.limit)
+			found += set_bit(copy.words, id);
+	}
+	set->count += found - hashed;
+	return found;
 }
 
 bool

@@ -29,23 +29,10 @@ typedef struct NodeSet
 
 extern NodeSet node_set_make(Allocator allocator, NodeId limit,
 							 uint32_t expected);
-extern bool node_set_add_hashed(NodeSet *set, NodeId id);
+extern bool node_set_add(NodeSet *set, NodeId id);
+extern int node_set_add_all(NodeSet *set, const NodeId *ids, int count,
+							NodeId *added);
 extern bool node_set_contains(const NodeSet *set, NodeId id);
 extern void node_set_remove(NodeSet *set, NodeId id);
-
-/* Returns whether "id", which is below the limit, is new. */
-static inline bool
-node_set_add(NodeSet *set, NodeId id)
-{
-	uint32_t bit = 1U << (id % 32);
-	bool added;
-
-	if (set->mask != 0)
-		return node_set_add_hashed(set, id);
-	added = (set->words[id / 32] & bit) == 0;
-	set->words[id / 32] |= bit;
-	set->count += added;
-	return added;
-}
 
 #endif /* NODE_SET_H */

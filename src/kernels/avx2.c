@@ -47,6 +47,13 @@ store_few(float *out, Lanes a, int count)
 	memcpy(out, &a, count * sizeof(float));
 }
 
+INLINE void
+store_halves(uint16_t *out, Lanes a)
+{
+	_mm_storeu_si128((void *) out,
+					 _mm256_cvtps_ph(a, _MM_FROUND_TO_NEAREST_INT));
+}
+
 INLINE Lanes
 fused(Lanes a, Lanes b, Lanes c)
 {

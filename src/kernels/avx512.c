@@ -53,6 +53,13 @@ store_few(float *out, Lanes a, int count)
 	_mm512_mask_storeu_ps(out, (1U << count) - 1, a);
 }
 
+INLINE void
+store_halves(uint16_t *out, Lanes a)
+{
+	_mm256_storeu_si256((void *) out,
+						_mm512_cvtps_ph(a, _MM_FROUND_TO_NEAREST_INT));
+}
+
 INLINE Lanes
 fused(Lanes a, Lanes b, Lanes c)
 {
@@ -151,6 +158,99 @@ dot_int8_many(const int8_t *a, const int8_t *base, size_t stride,
 					_mm512_loadu_si512(a + i));
 		}
 		_mm_mask_storeu_epi32(out + j, (1U << rows) - 1, four_totals(sums));
+	}
+}
+
+#define WORD_LANES 32
+
+/* Transposes a square of 16-bit words by five perfect shuffles. */
+INLINE void
+transpose_words(__m512i *rows)
+{
+	const __m512i low = _mm512_set_epi16(
+		47, 15, 46, 14, 45, 13, 44, 12, 43, 11, 42, 10, 41, 9, 40, 8, 39, 7,
+		38, 6, 37, 5, 36, 4, 35, 3, 34, 2, 33, 1, 32, 0);
+	const __m512i high = _mm512_add_epi16(low, _mm512_set1_epi16(16));
+
+	UNROLLED
+	for (int step = WORD_LANES / 2; step > 0; step /= 2)
+	{
+		_Pragma("GCC unroll 32") for (int i = 0; i < WORD_LANES;
+									  i++) if ((i & step) == 0)
+		{
+			__m512i a = rows[i];
+
+			rows[i] = _mm512_permutex2var_epi16(a, low, rows[i + step]);
+			rows[i + step] =
+				_mm512_permutex2var_epi16(a, high, rows[i + step]);
+		}
+	}
+}
+
+/* Adds to two sums the entries of a chunk that the words' low bytes name. */
+INLINE void
+add_entries(const LookupTable *table, int chunk, __m512i words, Lanes *sums)
+{
+	const uint16_t *entries = table->entries + (size_t) chunk * PIVOTS;
+	__mmask32 odd = _mm512_test_epi16_mask(words, _mm512_set1_epi16(64));
+	__mmask32 upper = _mm512_test_epi16_mask(words, _mm512_set1_epi16(128));
+	Lanes scale = splat(table->scales[chunk]);
+	__m512i quarters[4];
+	__m512i found;
+
+	UNROLLED
+	for (int i = 0; i < 4; i++, entries += 2 * WORD_LANES)
+		quarters[i] = _mm512_permutex2var_epi16(
+			_mm512_loadu_si512(entries), words,
+			_mm512_loadu_si512(entries + WORD_LANES));
+	found = _mm512_mask_blend_epi16(
+		upper, _mm512_mask_blend_epi16(odd, quarters[0], quarters[1]),
+		_mm512_mask_blend_epi16(odd, quarters[2], quarters[3]));
+	sums[0] =
+		fused(scale, _mm512_cvtph_ps(_mm512_castsi512_si256(found)), sums[0]);
+	sums[1] = fused(
+		scale, _mm512_cvtph_ps(_mm512_extracti64x4_epi64(found, 1)), sums[1]);
+}
+
+/*
+ * Turns 32 codes on their side, so that a register holds two chunks of each,
+ * and looks up a chunk for all of them by shuffles.  Spare lanes repeat a
+ * code.
+ */
+TARGET static void
+table_sums(const LookupTable *table, const uint8_t *const *codes, int count,
+		   float *out)
+{
+	for (int first = 0; first < table->chunks; first += BYTE_LANES)
+	{
+		int chunks = table->chunks - first < BYTE_LANES ? table->chunks - first
+														: BYTE_LANES;
+		__mmask64 bytes = UINT64_MAX >> (BYTE_LANES - chunks);
+
+		for (int j = 0; j < count; j += WORD_LANES)
+		{
+			int used = count - j < WORD_LANES ? count - j : WORD_LANES;
+			__mmask32 lanes = UINT32_MAX >> (WORD_LANES - used);
+			__mmask32 begun = first > 0 ? lanes : 0;
+			float *halves[2] = {out + j, out + j + (used > LANES ? LANES : 0)};
+			Lanes sums[2] = {_mm512_maskz_loadu_ps(begun, halves[0]),
+							 _mm512_maskz_loadu_ps(begun >> LANES, halves[1])};
+			__m512i rows[WORD_LANES];
+
+			_Pragma("GCC unroll 32") for (int s = 0; s < WORD_LANES; s++)
+				rows[s] = _mm512_maskz_loadu_epi8(
+					bytes, codes[j + (s < used) * s] + first);
+			transpose_words(rows);
+			for (int i = 0; i < chunks; i += 2)
+			{
+				add_entries(table, first + i, rows[i / 2], sums);
+				if (i + 1 < chunks)
+					add_entries(table, first + i + 1,
+								_mm512_srli_epi16(rows[i / 2], 8), sums);
+			}
+			_mm512_mask_storeu_ps(halves[0], lanes, sums[0]);
+			_mm512_mask_storeu_ps(halves[1], lanes >> LANES, sums[1]);
+		}
 	}
 }
 

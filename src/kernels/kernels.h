@@ -34,6 +34,17 @@ element_size(Element element)
 /* APQ weighs this many pivots against each other at a time. */
 #define CANDIDATES 16
 
+/*
+ * A query's look-up table.  Pivot k of chunk i is worth scales[i] times the
+ * binary16 entries[i * PIVOTS + k].  The scales are powers of two.
+ */
+typedef struct LookupTable
+{
+	int chunks;
+	float *scales;
+	uint16_t *entries;
+} LookupTable;
+
 typedef struct Kernels
 {
 	const char *name; /* scalar, avx2, avx512, avx512-vnni or neon */
@@ -68,6 +79,16 @@ typedef struct Kernels
 
 	/* The first position of the least of PIVOTS scores, none of them NaN. */
 	int (*least_score)(const float *scores);
+
+	/* Rounds PIVOTS scores to a chunk's entries, and returns their scale. */
+	float (*narrow_scores)(const float *scores, uint16_t *entries);
+
+	/*
+	 * out[j] is the worth of the pivots that the bytes of codes[j] name, added
+	 * in chunk order.  It is the same in every version and in any batch.
+	 */
+	void (*table_sums)(const LookupTable *table, const uint8_t *const *codes,
+					   int count, float *out);
 
 	/*
 	 * Sums the magnitudes of CANDIDATES affine functions over the n-element

@@ -53,6 +53,12 @@ store_few(float *out, Lanes a, int count)
 	memcpy(out, &a, count * sizeof(float));
 }
 
+INLINE void
+store_halves(uint16_t *out, Lanes a)
+{
+	vst1_u16(out, vreinterpret_u16_f16(vcvt_f16_f32(a)));
+}
+
 INLINE Lanes
 fused(Lanes a, Lanes b, Lanes c)
 {

@@ -162,6 +162,35 @@ least_score(const float *scores)
 	return least;
 }
 
+static float
+narrow_scores(const float *scores, uint16_t *entries)
+{
+	float greatest = 0;
+	float scale;
+
+	for (int k = 0; k < PIVOTS; k++)
+		greatest = fmaxf(greatest, fabsf(scores[k]));
+	scale = scale_for_halves(greatest);
+	for (int k = 0; k < PIVOTS; k++)
+		entries[k] = half_from_float(scores[k] / scale);
+	return scale;
+}
+
+static void
+table_sums(const LookupTable *table, const uint8_t *const *codes, int count,
+		   float *out)
+{
+	for (int j = 0; j < count; j++)
+	{
+		const uint16_t *entries = table->entries;
+		float sum = 0;
+
+		for (int i = 0; i < table->chunks; i++, entries += PIVOTS)
+			sum += table->scales[i] * widen_half(entries[codes[j][i]]);
+		out[j] = sum;
+	}
+}
+
 static void
 sum_magnitudes(const float *affine, const float *base, const uint32_t *offsets,
 			   int count, int n, float *out)

@@ -9,6 +9,7 @@
  *	load(element, address)		LANES elements, as floats
  *	load_few(element, address, count)	fewer than LANES, then zeros
  *	store_few(out, a, count)	the first lanes of a
+ *	store_halves(out, a)		all of a, rounded to binary16
  *	fused(a, b, c)				a * b + c
  *	magnitudes(a), lesser(a, b)	lane by lane
  *	total(a), least(a)			across the lanes
@@ -180,6 +181,58 @@ least_score(const float *scores)
 	}
 	return position;
 }
+
+TARGET static float
+narrow_scores(const float *scores, uint16_t *entries)
+{
+	Lanes low = splat(0);
+	float scale;
+
+	UNROLLED
+	for (int k = 0; k < PIVOTS; k += 2 * LANES)
+		low = lesser(low, lesser(-magnitudes(floats_at(scores, k)),
+								 -magnitudes(floats_at(scores, k + LANES))));
+	scale = scale_for_halves(least(low));
+
+	UNROLLED
+	for (int k = 0; k < PIVOTS; k += LANES)
+		store_halves(entries + k, splat(1 / scale) * floats_at(scores, k));
+	return scale;
+}
+
+/* Wider registers can hold a chunk's entries, and have a better way. */
+#if LANES <= 8
+
+/* Gather instructions are slower than this.  Spare lanes repeat a code. */
+TARGET static void
+table_sums(const LookupTable *table, const uint8_t *const *codes, int count,
+		   float *out)
+{
+	for (int j = 0; j < count; j += LANES)
+	{
+		int used = count - j < LANES ? count - j : LANES;
+		const uint16_t *entries = table->entries;
+		const uint8_t *group[LANES];
+		Lanes sums = splat(0);
+
+		UNROLLED
+		for (int s = 0; s < LANES; s++)
+			group[s] = codes[s < used ? j + s : j];
+		for (int i = 0; i < table->chunks; i++, entries += PIVOTS)
+		{
+			uint16_t __attribute__((vector_size(2 * LANES))) found = {0};
+
+			UNROLLED
+			for (int s = 0; s < LANES; s++)
+				found[s] = entries[group[s][i]];
+			sums = fused(splat(table->scales[i]),
+						 load(ELEMENT_FLOAT16, &found), sums);
+		}
+		store_few(out + j, sums, used);
+	}
+}
+
+#endif
 
 /* LANES of sum_magnitudes' results, over "count" <= WIDE_STREAMS points. */
 INLINE Lanes

@@ -6,7 +6,22 @@
 #ifndef VERSIONS_H
 #define VERSIONS_H
 
+#include <string.h>
+
 #include "kernels/kernels.h"
+
+/* The power of two that brings a magnitude into binary16's top range. */
+static inline float
+scale_for_halves(float magnitude)
+{
+	uint32_t bits;
+
+	memcpy(&bits, &magnitude, sizeof(bits));
+	bits = bits >> 23 & 0xFF;
+	bits = (bits > 64 ? bits - 14 : 50) << 23;
+	memcpy(&magnitude, &bits, sizeof(bits));
+	return magnitude;
+}
 
 extern Kernels kernels_scalar(void);
 

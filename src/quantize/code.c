@@ -140,16 +140,23 @@ void
 code_table_fill(const Model *model, const float *slopes, CodeTable *table)
 {
 	const Quantizer *head = model->head;
+	LookupTable *lookup = &table->lookup;
+	_Alignas(64) float scores[PIVOTS];
 
-	table->chunks = head->chunks;
+	lookup->chunks = head->chunks;
+	lookup->entries = table->space;
+	lookup->scales = (float *) (table->space + (size_t) head->chunks * PIVOTS);
 	table->constant = 0;
 	table->scale = 1;
 	table->term_unit = head->term_unit;
 	for (int chunk = 0; chunk < head->chunks; chunk++)
+	{
 		kernels.pivot_scores(chunk_pivots(model, chunk),
 							 slopes + model->chunk_start[chunk], head->square,
-							 chunk_width(model, chunk),
-							 table->entries + (size_t) chunk * PIVOTS);
+							 chunk_width(model, chunk), scores);
+		lookup->scales[chunk] = kernels.narrow_scores(
+			scores, lookup->entries + (size_t) chunk * PIVOTS);
+	}
 }
 
 const CodeTable *
@@ -178,42 +185,16 @@ quantizer_table(const Quantizer *quantizer, const float *query, void *space)
 	return scratch.table;
 }
 
-static inline float
-estimate_of(const CodeTable *table, const uint8_t *code, float sum)
-{
-	sum += table->term_unit * term_get(code + table->chunks);
-	return table->constant + table->scale * sum;
-}
-
-/*
- * Four codes at a time, in scalar code: gather instructions are slower, and
- * 16-bit entries gain too little to pay for their loss of range.  A short last
- * group repeats its last code, so an estimate is the same in any batch.
- */
 void
 code_table_score(const CodeTable *table, const uint8_t *const *codes,
 				 int count, float *estimates)
 {
-	size_t chunks = table->chunks;
-
-	for (int j = 0; j < count; j += 4)
+	kernels.table_sums(&table->lookup, codes, count, estimates);
+	for (int j = 0; j < count; j++)
 	{
-		int jb = j + 1 < count ? j + 1 : j;
-		int jc = j + 2 < count ? j + 2 : jb;
-		int jd = j + 3 < count ? j + 3 : jc;
-		const float *entries = table->entries;
-		float a = 0, b = 0, c = 0, d = 0;
+		float term = term_get(codes[j] + table->lookup.chunks);
 
-		for (size_t i = 0; i < chunks; i++, entries += PIVOTS)
-		{
-			a += entries[codes[j][i]];
-			b += entries[codes[jb][i]];
-			c += entries[codes[jc][i]];
-			d += entries[codes[jd][i]];
-		}
-		estimates[j] = estimate_of(table, codes[j], a);
-		estimates[jb] = estimate_of(table, codes[jb], b);
-		estimates[jc] = estimate_of(table, codes[jc], c);
-		estimates[jd] = estimate_of(table, codes[jd], d);
+		estimates[j] = table->constant +
+					   table->scale * (estimates[j] + table->term_unit * term);
 	}
 }

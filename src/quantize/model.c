@@ -111,7 +111,7 @@ quantizer_space(const Quantizer *quantizer)
 {
 	return LINE + 2 * on_line(quantizer->dims * sizeof(float)) +
 		   sizeof(CodeTable) +
-		   (size_t) quantizer->chunks * PIVOTS * sizeof(float);
+		   quantizer->chunks * (PIVOTS * sizeof(uint16_t) + sizeof(float));
 }
 
 /* Divides up quantizer_space() bytes. */

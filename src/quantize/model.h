@@ -76,11 +76,11 @@ typedef struct Scratch
 
 struct CodeTable
 {
-	int chunks;
+	LookupTable lookup;
 	float constant;
 	float scale; /* from normalized distances to the caller's */
 	float term_unit;
-	_Alignas(64) float entries[]; /* [chunks][PIVOTS] */
+	_Alignas(64) uint16_t space[]; /* for the entries, then the scales */
 };
 
 static inline int

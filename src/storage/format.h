@@ -303,8 +303,9 @@ page_node(Page page, const Layout *layout, NodeId id)
 static inline void
 node_prefetch(const DiskNode *node, const Layout *layout)
 {
-	for (Size offset = 0; offset < Min(layout->node_size + 63, 1024);
-		 offset += 64)
+	Size size = Min(layout->node_size + 63, 1024);
+
+	for (Size offset = 0; offset < size; offset += 64)
 		__builtin_prefetch((const char *) node + offset);
 }
 

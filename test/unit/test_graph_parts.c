@@ -153,13 +153,21 @@ paper_search(int list_size, NodeId *expanded)
 	return count;
 }
 
+/* Offers those neighbours of a node that are new. */
 static void
-offer(Beam *beam, NodeId id)
+expand(Beam *beam, NodeId id)
 {
-	float distance = distance_of(id);
+	NodeId neighbors[DEGREE];
+	NodeId fresh[DEGREE];
+	float distances[DEGREE];
+	int count;
 
-	if (node_set_add(&beam->seen, id))
-		beam_offer(beam, &id, &distance, 1);
+	for (int i = 0; i < DEGREE; i++)
+		neighbors[i] = neighbor_of(id, i);
+	count = node_set_add_all(&beam->seen, neighbors, DEGREE, fresh);
+	for (int i = 0; i < count; i++)
+		distances[i] = distance_of(fresh[i]);
+	beam_offer(beam, fresh, distances, count);
 }
 
 /* Appends to "expanded", and returns its new length. */
@@ -168,13 +176,13 @@ resume(Beam *beam, uint32_t list_size, NodeId *expanded, int count)
 {
 	Neighbor best;
 
-	offer(beam, 0);
+	if (node_set_add(&beam->seen, 0))
+		beam_offer(beam, &(NodeId) {0}, &(float) {distance_of(0)}, 1);
 	while (count < NODES && beam_take(beam, list_size, &best))
 	{
 		expanded[count++] = best.id;
 		beam_count(beam, best);
-		for (int i = 0; i < DEGREE; i++)
-			offer(beam, neighbor_of(best.id, i));
+		expand(beam, best.id);
 	}
 	return count;
 }
@@ -184,6 +192,7 @@ beam_free(Beam *beam)
 {
 	free(beam->seen.words);
 	free(beam->candidates.keys);
+	free(beam->leaders.keys);
 	free(beam->listed.keys);
 	free(beam->beyond.keys);
 }
@@ -191,7 +200,7 @@ beam_free(Beam *beam)
 static void
 check_beam(void)
 {
-	Beam beam = beam_make(heap, NODES, NODES);
+	Beam beam = beam_make(heap, NODES, 2 * NODES);
 	NodeId expanded[NODES];
 	NodeId expected[NODES];
 	NodeId next;
@@ -215,7 +224,8 @@ check_beam(void)
 	count = resume(&beam, 200, expanded, 0);
 	for (int i = 0; i < count; i++)
 		repeats += ids_contain(expanded, i, expanded[i]);
-	check(count >= 200 && repeats == 0 && beam.candidates.count <= 33,
+	check(count >= 200 && repeats == 0 &&
+			  beam.candidates.count <= 32 + DEGREE + 1,
 		  "a beam that sheds candidates expands no node twice");
 	beam_free(&beam);
 }

@@ -245,6 +245,61 @@ try_least_score(const Kernels *version, Element element, int n, int gap)
 	return version->least_score(scores) == first;
 }
 
+/* One score may dwarf the others, which must keep their precision. */
+static bool
+try_narrow_scores(const Kernels *version, Element element, int n, int gap)
+{
+	float *scores = fenced_floats(0, PIVOTS, gap);
+	uint16_t *entries = fenced(1, element, PIVOTS, gap * sizeof(uint16_t));
+	uint16_t expected[PIVOTS];
+	float scale;
+	bool passed;
+
+	for (int k = 0; k < PIVOTS; k++)
+		scores[k] = n == 1 ? 0 : ldexpf(scores[k], n % 120 - 50);
+	scores[n % PIVOTS] *= gap * 1e4f;
+	scale = version->narrow_scores(scores, entries);
+	passed = scale == twin.narrow_scores(scores, expected) &&
+			 memcmp(entries, expected, sizeof(expected)) == 0;
+	for (int k = 0; k < PIVOTS; k++)
+		passed &= fabs(scale * half_value(entries[k]) - scores[k]) <=
+				  fabsf(scores[k]) / 2048;
+	return passed;
+}
+
+static bool
+try_table_sums(const Kernels *version, Element element, int n, int gap)
+{
+	int chunks = n % 211 + 1;
+	int count = draw() % 70;
+	float scales[211];
+	LookupTable table = {
+		chunks, scales,
+		fenced(0, element, (size_t) chunks * PIVOTS, gap * sizeof(uint16_t))};
+	uint8_t *bytes = fenced(1, ELEMENT_INT8, (size_t) count * chunks, gap);
+	float *out = fenced_floats(2, count, gap);
+	const uint8_t *codes[70];
+	bool passed = true;
+
+	for (int i = 0; i < chunks; i++)
+		scales[i] = ldexpf(1, (int) (draw() % 9) - 4);
+	for (int i = 0; i < count * chunks; i++)
+		bytes[i] = draw();
+	for (int j = 0; j < count; j++)
+		codes[j] = bytes + (size_t) (count - 1 - j) * chunks;
+	version->table_sums(&table, codes, count, out);
+	for (int j = 0; j < count; j++)
+	{
+		float sum = 0;
+
+		for (int i = 0; i < chunks; i++)
+			sum += scales[i] *
+				   float_from_half(table.entries[i * PIVOTS + codes[j][i]]);
+		passed &= out[j] == sum;
+	}
+	return passed;
+}
+
 static bool
 try_sum_magnitudes(const Kernels *version, Element element, int n, int gap)
 {
@@ -355,6 +410,9 @@ main(void)
 		check_trial(version, "pivot_scores", try_pivot_scores,
 					ELEMENT_FLOAT16);
 		check_trial(version, "least_score", try_least_score, ELEMENT_FLOAT32);
+		check_trial(version, "narrow_scores", try_narrow_scores,
+					ELEMENT_FLOAT16);
+		check_trial(version, "table_sums", try_table_sums, ELEMENT_FLOAT16);
 		check_trial(version, "sum_magnitudes", try_sum_magnitudes,
 					ELEMENT_FLOAT32);
 	}
