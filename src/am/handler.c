@@ -9,6 +9,7 @@
 
 #include "am/callbacks.h"
 #include "am/options.h"
+#include "am/screen.h"
 #include "compat.h"
 #include "storage/segment_cleanup.h"
 
@@ -33,6 +34,7 @@ _PG_init(void)
 	keep_working_memory();
 	kernels_select();
 	options_init();
+	screen_init();
 	segment_cleanup_init();
 }
 

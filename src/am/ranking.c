@@ -4,9 +4,9 @@
  *
  * Rows come from the graph search at first, which runs further ahead as more
  * are taken.  When it has covered a fair share of the index, one pass over all
- * pages sorts the rest.  Either way they wait in a queue, ordered by the lower
- * bounds of their distances, and go to the table for their exact distance only
- * when bounds overlap.
+ * pages sorts the rest; sooner, if screen.c can rule most of them out.  Either
+ * way they wait in a queue, ordered by the lower bounds of their distances,
+ * and go to the table for their exact distance only when bounds overlap.
  */
 #include "postgres.h"
 
@@ -18,11 +18,15 @@
 #include "am/effort.h"
 #include "am/options.h"
 #include "am/ranking.h"
+#include "am/screen.h"
 #include "am/sweep.h"
 #include "am/training.h"
 
 /* Expanding one node in this many costs about as much as a pass over all. */
 #define SWEEP_SHARE 8
+
+/* And one in this many, about as much as a sequential scan of the table. */
+#define SCREEN_SHARE 24
 
 /* A row, and in the graph search the twins that come with it. */
 typedef struct Candidate
@@ -38,6 +42,7 @@ typedef struct Candidate
 
 struct Ranking
 {
+	IndexScanDesc scan;
 	Store *store;
 	Recheck *recheck;
 	Gauge gauge;
@@ -53,6 +58,8 @@ struct Ranking
 	uint32 list_size; /* that the search has reached */
 	bool lost_twins;  /* VACUUM has broken a chain that we were following */
 	NodeSet returned; /* before the sweep */
+	bool screened;
+	NodeSet *passing; /* the table's blocks worth visiting, or NULL for all */
 
 	Candidate *queue; /* a heap */
 	uint32 queued;
@@ -172,7 +179,10 @@ sweep_page(Ranking *ranking, uint32 data_page)
 		float score;
 
 		if (!ItemPointerIsValid(&node->row) ||
-			node_set_contains(&ranking->returned, id))
+			node_set_contains(&ranking->returned, id) ||
+			(ranking->passing != NULL &&
+			 !node_set_contains(ranking->passing,
+								ItemPointerGetBlockNumber(&node->row))))
 			continue;
 		score =
 			frame_score(&store->frame, layout, ranking->gauge.placed, node);
@@ -200,8 +210,9 @@ start_sweep(Ranking *ranking)
 	ranking->sweep = sweep_begin(work_mem / 2, ranking->recheck);
 	if (store->data_pages > (uint32) NBuffers / 4)
 		store->strategy = GetAccessStrategy(BAS_BULKREAD);
-	for (uint32 page = 0; page < store->data_pages; page++)
-		sweep_page(ranking, page);
+	if (ranking->passing == NULL || ranking->passing->count > 0)
+		for (uint32 page = 0; page < store->data_pages; page++)
+			sweep_page(ranking, page);
 	sweep_sort(ranking->sweep);
 }
 
@@ -268,7 +279,7 @@ wanted_list_size(const Ranking *ranking)
 	if (rank <= RECALL_ROWS)
 		return Max(ranking->effort, (int) rank);
 	ahead =
-		ranking->effort * pow(rank / RECALL_ROWS, 0.6) + (rank - RECALL_ROWS);
+		ranking->effort * pow(rank / RECALL_ROWS, 0.7) + (rank - RECALL_ROWS);
 	ahead = Min(ahead, Max(ranking->max_queued, 2.0 * ranking->effort));
 	return (uint32) (ahead + rank - RECALL_ROWS);
 }
@@ -291,8 +302,16 @@ fill_from_search(Ranking *ranking)
 {
 	Search *search = ranking->search;
 	uint32 list_size = wanted_list_size(ranking);
+	bool spent = search_is_spent(ranking, list_size);
 
-	if (search_is_spent(ranking, list_size))
+	if (!ranking->screened && ranking->taken >= RECALL_ROWS &&
+		(spent || list_size > ranking->returned.limit / SCREEN_SHARE))
+	{
+		ranking->screened = true;
+		ranking->passing =
+			screen_table(ranking->scan, ranking->store->meta.rows);
+	}
+	if (spent || ranking->passing != NULL)
 	{
 		start_sweep(ranking);
 		return;
@@ -400,15 +419,16 @@ next_candidate(Ranking *ranking)
 
 /* The index must have a centre.  All lives in the current memory context. */
 Ranking *
-ranking_begin(Store *store, const float *query, Recheck *recheck)
+ranking_begin(IndexScanDesc scan, Store *store, const float *query)
 {
 	Ranking *ranking = palloc(sizeof(Ranking));
 	MemoryContext caller;
 	Codes *codes;
 
 	*ranking = (Ranking) {
+		.scan = scan,
 		.store = store,
-		.recheck = recheck,
+		.recheck = recheck_begin(scan),
 		.gauge = gauge_make(store, query),
 		.strict = ooddiskann_scan_order == SCAN_STRICT,
 		.scratch = store_new_node(store),
@@ -463,10 +483,11 @@ ranking_counts(const Ranking *ranking)
 	return ranking->search ? search_counts(ranking->search) : ranking->swept;
 }
 
-/* Closes the files; the memory goes with its context. */
+/* Closes the files and drops the pins; the memory goes with its context. */
 void
 ranking_end(Ranking *ranking)
 {
 	if (ranking->sweep != NULL)
 		sweep_end(ranking->sweep);
+	recheck_end(ranking->recheck);
 }

@@ -5,13 +5,14 @@
 #ifndef RANKING_H
 #define RANKING_H
 
-#include "am/recheck.h"
+#include "access/genam.h"
+
 #include "am/search.h"
 
 typedef struct Ranking Ranking;
 
-extern Ranking *ranking_begin(Store *store, const float *query,
-							  Recheck *recheck);
+extern Ranking *ranking_begin(IndexScanDesc scan, Store *store,
+							  const float *query);
 extern bool ranking_next(Ranking *ranking, ItemPointer row);
 extern SearchCounts ranking_counts(const Ranking *ranking);
 extern void ranking_end(Ranking *ranking);

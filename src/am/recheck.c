@@ -13,7 +13,7 @@
 #include "catalog/index.h"
 #include "catalog/pg_am.h"
 #include "executor/executor.h"
-#include "storage/bufmgr.h"
+#include "storage/buf_internals.h"
 
 #include "am/recheck.h"
 
@@ -128,6 +128,8 @@ recheck_expect(const Recheck *recheck, ItemPointerData *rows, int count)
 
 		if (!BufferIsValid(buffer) || offset > MaxHeapTuplesPerPage)
 			continue;
+		if (!BufferIsLocal(buffer))
+			__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
 		pages[cached] = BufferGetPage(buffer);
 		items[cached] = PageGetItemId(pages[cached], offset);
 		__builtin_prefetch(pages[cached++]);

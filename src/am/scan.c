@@ -25,7 +25,6 @@ typedef struct ScanProgress
 {
 	MemoryContext context;
 	Store *store; /* NULL until the first row is asked for */
-	Recheck *recheck;
 	Ranking *ranking;
 	bool ranked_all;
 
@@ -58,8 +57,6 @@ reset(ScanProgress *progress)
 {
 	if (progress->ranking != NULL)
 		ranking_end(progress->ranking);
-	if (progress->recheck != NULL)
-		recheck_end(progress->recheck);
 	MemoryContextReset(progress->context);
 	*progress = (ScanProgress) {.context = progress->context,
 								.list_block = InvalidBlockNumber};
@@ -124,12 +121,8 @@ start(IndexScanDesc scan, ScanProgress *progress)
 		return;
 	if (ooddiskann_capture_rate > 0)
 		capture_query(progress->store, query);
-	if (progress->store->frame.centre == NULL)
-		return;
-
-	progress->recheck = recheck_begin(scan);
-	progress->ranking =
-		ranking_begin(progress->store, query, progress->recheck);
+	if (progress->store->frame.centre != NULL)
+		progress->ranking = ranking_begin(scan, progress->store, query);
 }
 
 static void

@@ -135,7 +135,8 @@ my @files = map { "$directory/filler$_" } 1 .. 20000;
 append_to_file($_, '') for @files;
 $watcher->query('SELECT pg_advisory_unlock(1)');
 wait_until('files are going', sub { grep { !-e } @files[ 0 .. 199 ] });
-cancel('while the temporary files are removed');
+kill 'INT', $pid or die $!;
+like(($session->finish)[1], qr/canceling statement/, 'cancel while the temporary files are removed');
 is(leftovers(), $clean, 'it leaves no file or segment');
 
 is($session->attempt("$create; SELECT ooddiskann_verify('ix')"), '', 'a retry succeeds');
@@ -151,7 +152,7 @@ $session->query(q{
 	SET work_mem = 64;
 	SET enable_seqscan = off});
 $session->start(q{SET LOCAL application_name = slow \;
-	SELECT FROM t WHERE id < 0 ORDER BY slowly(v)::vector(8) <-> widen('[1e18]', 8)});
+	SELECT FROM t WHERE random() < 0 ORDER BY slowly(v)::vector(8) <-> widen('[1e18]', 8)});
 wait_until('the scan has spilled its sort',
 	sub { my @files = glob $node->data_dir . '/base/pgsql_tmp/*' });
 cancel('a scan whose filter matches nothing');
