@@ -63,7 +63,7 @@ def _add_measuring(parser: argparse.ArgumentParser) -> None:
     add("--seconds", type=_positive, default=Config.seconds, metavar="N",
         help="of each pgbench run (%(default)s)")
     add("--slow-queries", type=_positive, default=Config.slow_queries, metavar="N",
-        help="queries in cold and filtered runs (%(default)s)")
+        help="queries in filtered and cold runs; ours get 20 times as many cold (%(default)s)")
     add("--write-rows", type=_positive, default=Config.write_rows, metavar="N",
         help="rows in the table of the inserts and vacuum suites (%(default)s)")
     add("--option", type=_assignment, action="append", default=[], metavar="NAME=VALUE",

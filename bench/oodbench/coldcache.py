@@ -15,6 +15,8 @@ from .server import Connection, value
 from .workbench import Workbench
 
 SMALL_CACHES = {"shared_buffers": "16MB", "effective_cache_size": "32MB"}
+# Ours take a few milliseconds, and a few dozen would not tell two I/O methods apart.
+_MORE = 20
 
 
 def measure(bench: Workbench, contender: Contender, workload: Workload, effort: int,
@@ -23,7 +25,8 @@ def measure(bench: Workbench, contender: Contender, workload: Workload, effort: 
     say(f"timing {contender.label} cold")
     bench.choose(contender)
     bench.restart(SMALL_CACHES)
-    count = min(bench.config.slow_queries, len(workload.truth))
+    count = min(bench.config.slow_queries * (_MORE if contender.method == OURS else 1),
+                len(workload.truth))
     latencies_ms, scans = [], []
     with Searcher(bench, contender, workload, settings).session(effort) as connection:
         files = _files(bench, connection)

@@ -55,6 +55,7 @@ struct Ranking
 	SearchCounts swept;
 	int effort;
 	uint32 taken;	  /* vertices that have left the queue */
+	uint32 expected;  /* the same, when the rows last prefetched will have */
 	uint32 list_size; /* that the search has reached */
 	bool lost_twins;  /* VACUUM has broken a chain that we were following */
 	NodeSet returned; /* before the sweep */
@@ -297,6 +298,27 @@ search_is_spent(const Ranking *ranking, uint32 list_size)
 							 (Size) 16 * ranking->effort)));
 }
 
+/* Starts loading the table's rows that are likely to be wanted next. */
+static void
+expect_rows(Ranking *ranking)
+{
+	Candidate best[RECALL_ROWS];
+	ItemPointerData rows[RECALL_ROWS];
+	int count = Min(ranking->queued, RECALL_ROWS);
+	int found = 0;
+
+	for (int i = 0; i < count; i++)
+		best[i] = queue_pop(ranking);
+	for (int i = 0; i < count; i++)
+	{
+		queue_push(ranking, &best[i]);
+		rows[found] = best[i].row;
+		found += ItemPointerIsValid(&best[i].row);
+	}
+	recheck_expect(ranking->recheck, rows, found);
+	ranking->expected = ranking->taken + RECALL_ROWS;
+}
+
 static void
 fill_from_search(Ranking *ranking)
 {
@@ -332,10 +354,11 @@ fill_from_search(Ranking *ranking)
 	ranking->list_size = list_size;
 	if (ranking->queued == 0)
 		start_sweep(ranking);
+	else if (ranking->taken >= ranking->expected)
+		expect_rows(ranking);
 }
 
-/* Could the candidate belong behind a waiting row, or before a returned one?
- */
+/* Could the candidate belong behind a waiting row or before a past one? */
 static bool
 is_doubtful(const Ranking *ranking, const Candidate *candidate)
 {

@@ -65,8 +65,7 @@ is_deleted(Repair *repair, NodeId id)
 		   repair->scratch->deleted;
 }
 
-/* The first node of a list that stays.  A deleted node's links never change.
- */
+/* The first node of a list that stays.  Deleted nodes' links never change. */
 static NodeId
 skip_deleted(Repair *repair, NodeId id)
 {

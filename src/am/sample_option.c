@@ -134,8 +134,7 @@ read_or_warn(Relation heap, Relation index, uint32 max_count, Sample *sample)
 	MemoryContextDelete(context);
 }
 
-/* Does this index only complete a partitioned one of an earlier transaction?
- */
+/* Does this index just complete an earlier transaction's partitioned one? */
 static bool
 joins_older_index(Relation index)
 {

@@ -19,6 +19,9 @@
  */
 #define ENTRY_POINTS 128
 
+/* Candidates looked at for each read of a beam, since many share a page. */
+#define PEEK_SHARE 5
+
 /* See check_codes(). */
 #define MAX_MISLED 16
 
@@ -201,8 +204,9 @@ read_with_beam(Search *search, NodeId id)
 
 	if (reader_would_wait(&search->reader, id))
 	{
-		NodeId beam[2 * MAX_BATCH] = {id};
-		int count = beam_peek(&search->beam, beam + 1, lengthof(beam) - 1);
+		NodeId beam[PEEK_SHARE * MAX_BATCH + 1] = {id};
+		int count = beam_peek(&search->beam, beam + 1,
+							  PEEK_SHARE * search->reader.beam_width);
 
 		reader_fetch(&search->reader, beam, count + 1);
 	}

@@ -108,8 +108,7 @@ sweep_peek(const Sweep *sweep)
 										  : NULL;
 }
 
-/* Takes rows from the sort in batches, so that the table's can be prefetched.
- */
+/* Takes rows from the sort in batches, to prefetch the table's. */
 void
 sweep_advance(Sweep *sweep)
 {

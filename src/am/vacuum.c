@@ -223,8 +223,7 @@ relink_starved(Store *store, const Starved *starved)
 	{
 		compat_vacuum_delay_point();
 
-		/* Pruning would drop the edges to nodes that the store does not know.
-		 */
+		/* Pruning would drop edges to nodes that the store does not know. */
 		store_refresh(store);
 		linker_relink(store, starved->ids[i]);
 		MemoryContextReset(context);

@@ -83,8 +83,7 @@ spill_sample(Build *build, const Sample *sample)
 		pfree(sample->vectors);
 }
 
-/* Numbers the rows that were read, and adds up what the server wants to know.
- */
+/* Numbers the rows that were read, and adds up the server's statistics. */
 static void
 count_rows(Build *build, IndexInfo *info, IndexBuildResult *result)
 {

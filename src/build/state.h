@@ -111,9 +111,8 @@ typedef struct BuildPlan
 	bool byte_points; /* see Points.bytes */
 	bool train;
 	TrainingPlan training;
-	uint32 step_rows; /* that a member handles at once */
-	uint32
-		batch_pages; /* that the team fills while the leader writes others */
+	uint32 step_rows;	/* that a member handles at once */
+	uint32 batch_pages; /* filled while the leader writes others */
 } BuildPlan;
 
 /* Copied to shared memory for each job, and back after it. */

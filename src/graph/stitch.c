@@ -25,8 +25,7 @@ stitch_breadth(uint64_t rows, uint64_t queries)
 	return breadth < MAX_ANSWERS ? (int) breadth : MAX_ANSWERS;
 }
 
-/* RobustPrune with an alpha of 1, which drops most at once: no need to sort.
- */
+/* RobustPrune with an alpha of 1, which drops most at once, so no sorting. */
 static void
 choose_fellows(Ruler ruler, Stitch *stitch, int place)
 {

@@ -176,8 +176,7 @@ target_scan_table(const Target *target, Snapshot snapshot,
 	TableScanDesc scan =
 		table_beginscan_strat(target->heap, snapshot, 0, NULL, true, true);
 
-	/* Only a concurrent build expects an MVCC snapshot.  This ends the scan.
-	 */
+	/* Only a concurrent build expects an MVCC snapshot.  It ends the scan. */
 	info->ii_Concurrent = true;
 	(void) table_index_build_scan(target->heap, target->index, info, true,
 								  false, callback, arg, scan);

@@ -59,8 +59,7 @@ calibrate(const Codes *codes, const Sample *queries)
 	return effort_calibrate(&team, codes, queries->vectors, queries->count);
 }
 
-/* A search that resumes at each effort does the work of one that began there.
- */
+/* A search resumed at each effort does the work of one that began there. */
 static void
 time_query(const Codes *codes, const float *projected, int steps, Work *work)
 {

@@ -4,7 +4,7 @@
  *
  * Kernels accept any length from 1, a void pointer at any alignment, and read
  * nothing past the end of an array.  Versions may add in different orders, so
- *their float results differ in the last bits.
+ * their float results differ in the last bits.
  */
 #ifndef KERNELS_H
 #define KERNELS_H

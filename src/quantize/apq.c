@@ -193,8 +193,7 @@ copy_in_step(Team *team, void *to, const void *from, size_t bytes)
 	team_barrier(team);
 }
 
-/* Leaves the best pivots in the quantizer; returns whether any round gained.
- */
+/* Leaves the best pivots in the quantizer; true if any round gained. */
 static bool
 descend(Descent *descent)
 {

@@ -76,8 +76,7 @@ quantizer_load_blas(void)
 	if (!loaded)
 		return failure;
 
-	/* An OpenMP build ignores the variable, and starts threads on first use.
-	 */
+	/* An OpenMP build ignores the variable and starts threads when used. */
 	set_threads(1);
 	return NULL;
 }

@@ -76,8 +76,7 @@ quantizer_size(const Quantizer *quantizer)
 	return layout_of(quantizer).end;
 }
 
-/* Only what steers memory accesses is checked: bad values give bad estimates.
- */
+/* Checks only what steers memory accesses: bad values give bad estimates. */
 bool
 quantizer_is_sound(const Quantizer *quantizer, size_t size, int dims,
 				   int chunks)

@@ -45,8 +45,7 @@ struct Quantizer
 
 _Static_assert(sizeof(Quantizer) == 24, "the header has no padding");
 
-/* One process's pointers into a quantizer.  Only training writes through it.
- */
+/* One process's pointers into a quantizer.  Only training writes to it. */
 typedef struct Model
 {
 	Quantizer *head;

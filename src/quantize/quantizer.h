@@ -54,8 +54,7 @@ typedef struct Encoder Encoder;
 /* One query's look-up table. */
 typedef struct CodeTable CodeTable;
 
-/* A byte for each chunk, then two for the part of the distance kept exactly.
- */
+/* A byte a chunk, then two for the part of the distance kept exactly. */
 static inline size_t
 quantizer_code_size(int chunks)
 {

@@ -153,8 +153,7 @@ grade_queries(const Relevance *relevance, int n, const float *components,
 	kernels.dot_int8_many(relevance->row, relevance->coarse, n, relevance->ids,
 						  count, n, products);
 
-	/* The first loop vectorizes, and the second has no branch to mispredict.
-	 */
+	/* The first loop vectorizes; the second has no branch to mispredict. */
 	for (size_t q = 0; q < count; q++)
 	{
 		float distance = exact + scale * relevance->scales[q] * products[q];

@@ -180,8 +180,7 @@ fit_metric(const Fit *fit, const Block *block)
 		set_identity(metric, n);
 }
 
-/* Leaves U in fit->axes.  These are the steps of ssyevd, with polls between.
- */
+/* Leaves U in fit->axes, by the steps of ssyevd with polls between. */
 static void
 fit_axes(const Fit *fit, const Block *block)
 {
@@ -291,8 +290,7 @@ allocate(Fit *fit)
 	fit->indexes = room(team, fit->index_size, sizeof(int));
 }
 
-/* Sets the chunks.  This fixes the quantizer's layout, so it renews the Model.
- */
+/* Sets the chunks, which fix the quantizer's layout, and renews the Model. */
 static void
 settle_layout(const Fit *fit, const ChunkingRoom *room)
 {

@@ -6,7 +6,7 @@
  * whoever opens it catches up from the log in the metapage, which works the
  * same after WAL replay.  Readers take no lock.  A code that changes under one
  * belongs to a row that its snapshot cannot see, and any bytes are a safe
- *code.
+ * code.
  */
 #include "postgres.h"
 
@@ -204,8 +204,7 @@ codes_open(const Store *store, bool may_load)
 
 	cache = segment_pin(store, SEGMENT_CODES);
 
-	/* With room to grow if possible.  An outgrown cache is better than none.
-	 */
+	/* With room to grow if possible.  An outgrown cache beats none. */
 	if (may_load && (cache == NULL || cache->capacity < groups))
 		cache = try_capacity(store, cache, groups + groups / 8 + 4);
 	if (may_load && cache == NULL)

@@ -16,8 +16,7 @@ typedef struct Codes
 	uint32 generation;
 	const uint8 *cached; /* the codes of the nodes below cached_limit */
 	NodeId cached_limit;
-	Buffer
-		*last_buffers; /* where their data pages were last seen, if at all */
+	Buffer *last_buffers; /* where their data pages were last seen */
 } Codes;
 
 extern Codes codes_open(const Store *store, bool may_load);

@@ -3,7 +3,7 @@
  *	  Batches of O_DIRECT reads of an index's file, through libaio.
  *
  * No failed read is an error: the caller reads through shared buffers
- *instead, and the server then reports whatever is really wrong.
+ * instead, and the server then reports whatever is really wrong.
  */
 #include "postgres.h"
 
@@ -34,7 +34,8 @@ struct DirectFile
 
 /* Destroying a context takes tens of milliseconds, so it lasts until exit. */
 static io_context_t aio_context;
-static int in_flight; /* over all of this backend's files */
+static int in_flight;		 /* over all of this backend's files */
+static int open_descriptors; /* likewise */
 
 /* Waits for at least one read, whoever submitted it. */
 static void
@@ -62,6 +63,7 @@ close_place(DirectFile *file, int place)
 		return;
 	close(file->descriptors[place]);
 	ReleaseExternalFD();
+	open_descriptors--;
 	file->descriptors[place] = -1;
 }
 
@@ -107,7 +109,9 @@ descriptor_for(DirectFile *file, BlockNumber block, uint64 *in_use)
 		if (*in_use & bit)
 			return -1;
 		close_place(file, place);
-		if (!AcquireExternalFD())
+
+		/* Half of what the server allows: foreign servers need some too. */
+		if (open_descriptors >= max_safe_fds / 6 || !AcquireExternalFD())
 			return -1;
 
 		if (segment == 0)
@@ -118,6 +122,8 @@ descriptor_for(DirectFile *file, BlockNumber block, uint64 *in_use)
 		file->descriptors[place] = open(path, O_RDONLY | O_DIRECT | O_CLOEXEC);
 		if (file->descriptors[place] < 0)
 			ReleaseExternalFD();
+		else
+			open_descriptors++;
 	}
 	*in_use |= bit;
 	return file->descriptors[place];

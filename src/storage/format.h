@@ -8,7 +8,7 @@
  *		meta | codes data data ... | codes data data ... | ...
  *
  * Data pages are numbered from 0 without the code pages between them. DiskNode
- *n is slot n % page_nodes of data page n / page_nodes, and its code is in the
+ * n is slot n % page_nodes of data page n / page_nodes, and its code is in the
  * code page of the same group.  A data page holds nodes, or else part of a
  * blob or of a row list, and then its node numbers go unused.  A page never
  * changes its kind.

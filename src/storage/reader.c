@@ -4,8 +4,8 @@
  *
  * When the next node's page is absent, the pages of the likeliest later nodes
  * are requested with it, and arrive while the search goes on.  That changes
- *when pages are read and never which nodes are expanded, so answers do not
- *depend on the method or on what is cached.
+ * when pages are read and never which nodes are expanded, so answers do not
+ * depend on the method or on what is cached.
  *
  * A page that is not in shared buffers is current on disk.  It can be loaded,
  * changed and written during our read, but a node that passes its checksum is

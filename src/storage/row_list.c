@@ -30,8 +30,7 @@ add_page(Change *change, RowList *list)
 	return page;
 }
 
-/* Each record adds what fits the page being filled, or moves on to the next.
- */
+/* Each record adds what fits the page being filled, or moves to the next. */
 void
 row_list_add(Store *store, RowListKind kind, const ItemPointerData *rows,
 			 int count)

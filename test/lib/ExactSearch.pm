@@ -20,6 +20,7 @@ sub search_server
 	$node->append_conf(
 		'postgresql.conf', q{
 		autovacuum = off
+		bgwriter_lru_maxpages = 0	# its pins make VACUUM skip pages
 		jit = off
 		log_statement = none
 		shared_buffers = 32MB

@@ -31,6 +31,7 @@ sub live_server
 	$node->append_conf(
 		'postgresql.conf', q{
 		autovacuum = off
+		bgwriter_lru_maxpages = 0	# its pins make VACUUM skip pages
 		jit = off
 		log_statement = none
 		max_parallel_maintenance_workers = 0

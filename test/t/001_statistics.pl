@@ -12,6 +12,7 @@ my $node = search_server(
 	'main', q{
 	autovacuum = on
 	autovacuum_analyze_threshold = 1000000
+	autovacuum_naptime = 1d
 	autovacuum_vacuum_insert_threshold = -1
 	min_parallel_table_scan_size = 0});
 my $session = PsqlSession->new($node);

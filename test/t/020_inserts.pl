@@ -11,7 +11,7 @@ my $other = PsqlSession->new($node);
 # The writers race for the first vector and for the first training too.
 $main->query(q{
 	SELECT create_table('t'); SELECT create_index('ix', 't');
-	CREATE TABLE q AS SELECT point_at(-i) AS v FROM generate_series(1, 200) i});
+	CREATE TABLE q AS SELECT point_at(-i) AS v FROM generate_series(1, 1000) i});
 my @writers = map { PsqlSession->new($node) } 1 .. 8;
 $writers[$_]->start("SELECT add_rows('t', $_ * 400 + 1, $_ * 400 + 400)") for 0 .. 7;
 is(join('', map { ($_->finish)[1] } @writers), '', 'eight sessions insert at once');

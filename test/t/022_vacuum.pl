@@ -12,7 +12,7 @@ my $other = PsqlSession->new($node);
 $main->query(q{
 	SELECT create_table('t', 'UNLOGGED');
 	SELECT add_rows('t', 1, 3000), create_index('ix', 't');
-	CREATE TABLE q AS SELECT point_at(-i) AS v FROM generate_series(1, 400) i});
+	CREATE TABLE q AS SELECT point_at(-i) AS v FROM generate_series(1, 1000) i});
 
 sub size { return $main->query("SELECT pg_relation_size('ix')") }
 sub recall { return $main->query("SELECT recall_at(20, 'ix', 'q')") }

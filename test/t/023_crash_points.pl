@@ -89,7 +89,9 @@ for my $number (0 .. $#points)
 	$copy->start;
 	wait_until('recovery ends', sub { $copy->log_contains('ready to accept connections') });
 
+	# A checkpoint under way would pin pages, and VACUUM would skip them.
 	my $session = PsqlSession->new($copy);
+	$session->query('CHECKPOINT');
 	if ($name eq 'in a build')
 	{
 		is($session->query("SELECT to_regclass('ix')"), '', "a crash $name leaves no index");

@@ -71,6 +71,15 @@ $node->restart;
 $main = PsqlSession->new($node);
 my ($answers, $direct) = split /\|/, under('SET ooddiskann.io_method = libaio');
 is($direct, 't', 'direct reads warm no buffer');
+
+# The server allows a third of its descriptors, about 330, for all such uses.
+$main->query('BEGIN; SET enable_seqscan = off;' . join '', map {
+	"DECLARE c$_ CURSOR FOR SELECT id FROM t ORDER BY v <-> point_at(-$_); MOVE c$_;"
+} 1 .. 400);
+my $held = descriptors() - $open;
+$main->query('ROLLBACK');
+ok($held > 20 && $held < 200, "400 open scans leave descriptors to others: they hold $held");
+
 $main->query("SELECT ooddiskann_prewarm('ix')");
 is(under('SET ooddiskann.io_method = libaio'),
 	"$answers|f", 'libaio takes cached pages from shared buffers');

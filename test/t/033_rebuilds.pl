@@ -45,7 +45,8 @@ sub is_sound_after
 }
 
 $writer->start('CALL churn()');
-wait_until('the writer has begun', sub { $main->query('SELECT is_called FROM ids') eq 't' });
+wait_until('the writer deletes as many rows as it adds',
+	sub { $main->query('SELECT last_value > 2005 FROM ids') eq 't' });
 is_sound_after($_)
   for "CREATE INDEX CONCURRENTLY ix ON t USING ooddiskann (v)
 	WITH (query_sample = sample, max_neighbors = 16, build_list_size = 32)",

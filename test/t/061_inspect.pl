@@ -106,7 +106,7 @@ my %scripts = (
 		(SELECT id FROM t WHERE random() < 0.003 FOR UPDATE SKIP LOCKED)',
 	vacuum => 'VACUUM t',
 	verify => "SET maintenance_work_mem = '1MB'; SELECT ooddiskann_verify('ix')");
-my @command = (qw(pgbench -n -c 4 -T 4), $primary->connstr('postgres'));
+my @command = (qw(pgbench -n -c 4 -t 100), $primary->connstr('postgres'));
 for my $name (sort keys %scripts)
 {
 	my $path = $primary->basedir . "/$name.sql";

@@ -4,8 +4,8 @@
  *
  * Damage that leaves a checksum as it was must be caught.  With the checksum
  * made right again, whatever passes must be safe to use: it is used here as
- *the index uses it, in allocations of the exact size, for the sanitizers to
- *judge.
+ * the index uses it, in allocations of the exact size, for the sanitizers to
+ * judge.
  */
 #include "postgres.h"
 
