@@ -234,21 +234,19 @@ effort_calibrate(Team *team, const Codes *codes, const float *projected,
 
 /* Called by every member, to calibrate on the sample's held-out queries. */
 void
-effort_calibrate_held_out(Team *team, Store *store)
+effort_calibrate_held_out(Team *team, Store *store, const Codes *codes)
 {
 	Size size =
 		(Size) store->meta.held_out * store->meta.shape.width * sizeof(float);
 	Calibration calibration;
 	float *queries;
-	Codes codes;
 
 	if (store->meta.held_out == 0 || !store->meta.trained)
 		return;
 	queries = palloc(size);
 	store_read_blob(store, &store->meta.sample, 0, size, queries);
-	codes = codes_open(store, false);
 	calibration =
-		effort_calibrate(team, &codes, queries, store->meta.held_out);
+		effort_calibrate(team, codes, queries, store->meta.held_out);
 	if (team->rank == 0)
 		effort_save(store, &calibration);
 	pfree(queries);

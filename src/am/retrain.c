@@ -156,6 +156,7 @@ train(Store *store)
 	Team team = team_measuring(1);
 	TrainingSet set;
 	float *queries;
+	Codes codes;
 
 	effort_measure_memory(&team, meta->shape.width, meta->held_out);
 	training_measure(&team, &plan);
@@ -171,7 +172,8 @@ train(Store *store)
 
 	restitch_all(store);
 	team.used = 0;
-	effort_calibrate_held_out(&team, store);
+	codes = codes_open(store, false);
+	effort_calibrate_held_out(&team, store, &codes);
 }
 
 static bool

@@ -27,14 +27,13 @@ join_answers(Store *store, const Stitch *stitches, uint32 count, uint32 share,
 }
 
 static void
-stitch_partitions(Team *team, const Build *build, Store *store)
+stitch_partitions(Team *team, const Build *build, Store *store, const Codes *codes)
 {
 	const BuildShared *shared = build->shared;
 	uint32 queries = Min(shared->queries - shared->meta.held_out,
 						 shared->plan.rows / ROWS_PER_QUERY);
 	Size mark = team->used;
 	Stitch *stitches = team_alloc(team, STITCH_BATCH, sizeof(Stitch));
-	Codes codes = codes_open(store, false);
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "ooddiskann stitch", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
@@ -50,7 +49,7 @@ stitch_partitions(Team *team, const Build *build, Store *store)
 
 			spill_read(&build->spills[SPILL_QUERIES],
 					   shared->meta.held_out + first + range.begin, 1, query);
-			restitch_choose(&codes, query,
+			restitch_choose(codes, query,
 							stitch_breadth(shared->plan.rows, queries),
 							&stitches[range.begin]);
 			MemoryContextReset(context);
@@ -72,6 +71,7 @@ make_index(Team *team, Build *build)
 	Partition *partitions =
 		team_alloc(team, plan->partitions, sizeof(Partition));
 	Store *store;
+	Codes codes;
 
 	divide_rows(team, build, partitions);
 	for (uint32 number = 0; number < plan->partitions; number++)
@@ -80,22 +80,28 @@ make_index(Team *team, Build *build)
 			0)
 			link_partition(team, build, partitions, number);
 	write_nodes(team, build, merge_partitions(team, build, partitions));
+	if (!plan->train)
+		return;
 
 	store = store_open(build->index);
+	codes = codes_open_in_team(team, store, plan->cached_groups);
 	if (plan->partitions > 1 && shared->meta.shape.query_edges)
-		stitch_partitions(team, build, store);
+		stitch_partitions(team, build, store, &codes);
 	progress_phase(team, PHASE_CALIBRATE, plan->rows);
-	effort_calibrate_held_out(team, store);
+	effort_calibrate_held_out(team, store, &codes);
 }
 
 static void
 measure_make(Team *team, const BuildShared *shared)
 {
+	Layout layout = format_layout(&shared->meta.shape);
+
 	(void) team_alloc(team, shared->plan.partitions, sizeof(Partition));
 	divide_measure(team, shared);
 	link_measure(team, shared);
 	merge_measure(team, shared);
 	write_measure(team, shared);
+	(void) team_alloc(team, 1, codes_array_size(&layout, shared->plan.cached_groups));
 	if (shared->plan.train)
 		effort_measure_memory(team, shared->meta.shape.width,
 							  shared->meta.held_out);

@@ -107,7 +107,7 @@ vamana_spec(const BuildShared *shared, uint32 vertices)
 	return (VamanaSpec) {.rows = vertices,
 						 .queries = shared->plan.graph_queries,
 						 .max_degree = shared->plan.degree,
-						 .list_size = (int) shared->meta.shape.build_list_size,
+						 .list_size = shared->plan.list_size,
 						 .alpha = shared->meta.shape.alpha};
 }
 

@@ -12,6 +12,7 @@
 #include "build/state.h"
 #include "graph/points.h"
 #include "graph/stitch.h"
+#include "storage/codes.h"
 
 /* The frame is chosen from at most this many rows, or this many bytes. */
 #define PROBE_ROWS 512
@@ -86,8 +87,9 @@ plan_partitions(BuildShared *shared, Size budget)
 	uint32 high = plan->rows;
 	uint64 planned;
 
-	/* A node's two lists, which overlap, will share one node's room. */
+	/* A row is searched for twice, and its two lists will share one node. */
 	plan->degree = Max(plan->degree * 2 / 3, MIN_DEGREE / 2);
+	plan->list_size = (plan->list_size * 2 + 2) / 3;
 	plan->graph_queries = 0;
 	while (low < high)
 	{
@@ -108,13 +110,26 @@ plan_partitions(BuildShared *shared, Size budget)
 		plan->partition_sample /= 2;
 }
 
+/* Searches note shared buffers beside the codes, so local ones do without. */
+static uint32
+groups_to_cache(const Build *build, Size budget)
+{
+	const Layout *layout = &build->layout;
+	uint32 groups = (build->shared->plan.rows - 1) / layout->group_nodes + 1;
+
+	if (!build->shared->plan.train || RelationUsesLocalBuffers(build->index))
+		return 0;
+	return Min(groups, budget / codes_array_size(layout, 1));
+}
+
 /*
  * Plans for one process, leaving an eighth of the memory to the others.
  * Returns whether the plan fits.
  */
 static bool
-plan_within(BuildShared *shared, Size memory)
+plan_within(Build *build, Size memory)
 {
+	BuildShared *shared = build->shared;
 	BuildPlan *plan = &shared->plan;
 	const Shape *shape = &shared->meta.shape;
 	uint32 queries = shared->queries - shared->meta.held_out;
@@ -124,6 +139,7 @@ plan_within(BuildShared *shared, Size memory)
 	plan->partitions = 1;
 	plan->capacity = plan->rows;
 	plan->degree = shape->max_neighbors;
+	plan->list_size = (int) shape->build_list_size;
 	plan->graph_queries =
 		shape->query_edges ? Min(queries, plan->rows / ROWS_PER_QUERY) : 0;
 	if (plan->rows > MIN_CAPACITY &&
@@ -137,6 +153,7 @@ plan_within(BuildShared *shared, Size memory)
 	if (plan->train)
 		plan->training = training_plan(shape, plan->rows, queries,
 									   budget - Min(writing, budget));
+	plan->cached_groups = groups_to_cache(build, budget / 2);
 	return job_memory(shared, JOB_MAKE, 1) <= memory;
 }
 
@@ -146,7 +163,7 @@ refuse(Build *build)
 	BuildShared *shared = build->shared;
 	Size megabytes = maintenance_work_mem / 1024 + 1;
 
-	while (!plan_within(shared, megabytes * 1024 * 1024))
+	while (!plan_within(build, megabytes * 1024 * 1024))
 		megabytes += megabytes / 16 + 1;
 	ereport(
 		ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
@@ -166,7 +183,7 @@ plan_build(Build *build)
 	BuildShared *shared = build->shared;
 
 	probe_rows(build);
-	if (!plan_within(shared, (Size) maintenance_work_mem * 1024))
+	if (!plan_within(build, (Size) maintenance_work_mem * 1024))
 		refuse(build);
 	ereport(DEBUG1,
 			errmsg_internal("index \"%s\" has %u rows in %u partitions and "

@@ -108,9 +108,11 @@ typedef struct BuildPlan
 	uint32 partition_sample;
 	uint32 graph_queries;
 	int degree;		  /* of a partition's graph */
+	int list_size; /* for building it */
 	bool byte_points; /* see Points.bytes */
 	bool train;
 	TrainingPlan training;
+	uint32 cached_groups; /* of codes, for the searches that end a build */
 	uint32 step_rows;	/* that a member handles at once */
 	uint32 batch_pages; /* filled while the leader writes others */
 } BuildPlan;

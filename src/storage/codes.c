@@ -27,8 +27,6 @@ typedef struct CodeCache
 	pg_atomic_uint32 loaded;  /* this many groups, the first, are present */
 	pg_atomic_uint64 changes; /* and at least as new as this code_changes */
 	uint64 log_end;			  /* code_log_end at that moment */
-	Size codes_offset;
-	Size buffers_offset;
 	uint64 model[FLEXIBLE_ARRAY_MEMBER];
 } CodeCache;
 
@@ -40,29 +38,36 @@ typedef struct NewCache
 } NewCache;
 
 static Size
-codes_offset(const Meta *meta)
+array_offset(const Meta *meta)
 {
 	return CACHELINEALIGN(offsetof(CodeCache, model) + meta->model.size);
 }
 
 static Size
-group_size(const Store *store)
+group_size(const Layout *layout)
 {
-	return (Size) store->layout.group_nodes * store->layout.code_size;
+	return (Size) layout->group_nodes * layout->code_size;
 }
 
+/* The notes of where pages were last seen come first, and then the codes. */
 static Size
-buffers_offset(const NewCache *new)
+notes_size(const Layout *layout, uint32 groups)
 {
-	return MAXALIGN(codes_offset(&new->store->meta) +
-					new->capacity *group_size(new->store));
+	return CACHELINEALIGN((Size) groups * layout->group_pages * sizeof(Buffer));
 }
 
-static Size
-buffers_size(const NewCache *new)
+/* The memory that holds this many groups. */
+Size
+codes_array_size(const Layout *layout, uint32 groups)
 {
-	return (Size) new->capacity *new->store->layout.group_pages *
-		   sizeof(Buffer);
+	return notes_size(layout, groups) + groups * group_size(layout);
+}
+
+static void
+use_array(Codes *codes, char *array, uint32 capacity)
+{
+	codes->last_buffers = (Buffer *) array;
+	codes->cached = (uint8 *) array + notes_size(&codes->store->layout, capacity);
 }
 
 static void
@@ -77,10 +82,8 @@ init_cache(void *contents, void *arg)
 	pg_atomic_init_u32(&cache->loaded, 0);
 	pg_atomic_init_u64(&cache->changes, meta->code_changes);
 	cache->log_end = meta->code_log_end;
-	cache->codes_offset = codes_offset(meta);
-	cache->buffers_offset = buffers_offset(new);
 	memcpy(cache->model, new->model, meta->model.size);
-	memset((char *) cache + cache->buffers_offset, 0, buffers_size(new));
+	memset((char *) cache + array_offset(meta), 0, notes_size(&new->store->layout, new->capacity));
 }
 
 /* Returns the index's cache, which is a new one if that could be afforded. */
@@ -88,7 +91,7 @@ static CodeCache *
 try_capacity(const Store *store, CodeCache *cache, uint32 capacity)
 {
 	NewCache new = {store, NULL, capacity};
-	Size size = buffers_offset(&new) + buffers_size(&new);
+	Size size = array_offset(&store->meta) + codes_array_size(&store->layout, capacity);
 
 	if (!segment_is_affordable(store, SEGMENT_CODES, size))
 		return cache ? cache : segment_pin(store, SEGMENT_CODES);
@@ -104,8 +107,10 @@ try_capacity(const Store *store, CodeCache *cache, uint32 capacity)
 
 /* Returns false if a later training has rewritten the page. */
 static bool
-load_group(const Store *store, CodeCache *cache, uint32 group)
+load_group(const Codes *codes, uint32 group)
 {
+	const Store *store = codes->store;
+	Size size = group_size(&store->layout);
 	Buffer buffer =
 		store_read_page(store, layout_code_block(&store->layout, group),
 						PAGE_CODES, BUFFER_LOCK_SHARE);
@@ -113,18 +118,16 @@ load_group(const Store *store, CodeCache *cache, uint32 group)
 	bool current = page_trailer(page)->stamp == store->meta.generation;
 
 	if (current)
-		memcpy((char *) cache + cache->codes_offset +
-				   group * group_size(store),
-			   PageGetContents(page), group_size(store));
-	UnlockReleaseBuffer(buffer);
+				memcpy(codes->cached + group * size, PageGetContents(page), size);
+UnlockReleaseBuffer(buffer);
 	return current;
 }
 
 /* Reads again the groups that have changed.  Hold the cache's lock. */
 static void
-replay_log(const Store *store, CodeCache *cache)
+replay_log(const Codes *codes, CodeCache *cache)
 {
-	const Meta *meta = &store->meta;
+	const Meta *meta = &codes->store->meta;
 	uint32 loaded = pg_atomic_read_u32(&cache->loaded);
 
 	/* The last entry that we saw may stand for later changes too. */
@@ -137,7 +140,7 @@ replay_log(const Store *store, CodeCache *cache)
 	else
 		for (; position < meta->code_log_end; position++)
 			if (meta->code_log[position % CODE_LOG_SIZE] < loaded)
-				(void) load_group(store, cache,
+				(void) load_group(codes,
 								  meta->code_log[position % CODE_LOG_SIZE]);
 
 	cache->log_end = meta->code_log_end;
@@ -151,12 +154,12 @@ replay_log(const Store *store, CodeCache *cache)
  * the rest to the next one.
  */
 static uint32
-catch_up(const Store *store, CodeCache *cache, uint32 groups)
+catch_up(const Codes *codes, CodeCache *cache, uint32 groups)
 {
 	for (;;)
 	{
 		bool fresh =
-			pg_atomic_read_u64(&cache->changes) >= store->meta.code_changes;
+			pg_atomic_read_u64(&cache->changes) >= codes->store->meta.code_changes;
 		bool current = true;
 		uint32 loaded;
 
@@ -173,12 +176,12 @@ catch_up(const Store *store, CodeCache *cache, uint32 groups)
 		else if (!LWLockConditionalAcquire(&cache->lock, LW_EXCLUSIVE))
 			return loaded;
 
-		replay_log(store, cache);
+		replay_log(codes, cache);
 		loaded = pg_atomic_read_u32(&cache->loaded);
 		for (int step = 0; step < LOAD_STEP && loaded < groups && current;
 			 step++)
 		{
-			current = load_group(store, cache, loaded);
+			current = load_group(codes, loaded);
 			loaded += current;
 		}
 		pg_write_barrier();
@@ -216,10 +219,31 @@ codes_open(const Store *store, bool may_load)
 	}
 
 	codes.quantizer = (const Quantizer *) cache->model;
-	codes.cached = (const uint8 *) cache + cache->codes_offset;
-	codes.last_buffers = (Buffer *) ((char *) cache + cache->buffers_offset);
-	codes.cached_limit = catch_up(store, cache, Min(groups, cache->capacity)) *
+		use_array(&codes, (char *) cache + array_offset(&store->meta), cache->capacity);
+	codes.cached_limit = catch_up(&codes, cache, Min(groups, cache->capacity)) *
 						 layout->group_nodes;
+	return codes;
+}
+
+/*
+ * For a build, whose team keeps the first groups in its own memory.  Called by
+ * every member, once the index is whole and while nobody else can write to it.
+ */
+Codes
+codes_open_in_team(Team *team, const Store *store, uint32 groups)
+{
+	const Layout *layout = &store->layout;
+	char *array = team_alloc(team, 1, codes_array_size(layout, groups));
+	Codes codes = {.store = store,
+				   .quantizer = store_model(store),
+				   .generation = store->meta.generation,
+				   .cached_limit = groups * layout->group_nodes};
+
+	use_array(&codes, array, groups);
+	if (team->rank == 0)
+		memset(array, 0, notes_size(layout, groups));
+	team_foreach (team, range, groups, 1)
+		(void) load_group(&codes, range.begin);
 	return codes;
 }
 

@@ -14,12 +14,14 @@ typedef struct Codes
 	const Store *store;
 	const Quantizer *quantizer; /* NULL if the index has no codes */
 	uint32 generation;
-	const uint8 *cached; /* the codes of the nodes below cached_limit */
+	uint8 *cached; /* the codes of the nodes below cached_limit */
 	NodeId cached_limit;
 	Buffer *last_buffers; /* where their data pages were last seen */
 } Codes;
 
 extern Codes codes_open(const Store *store, bool may_load);
+extern Size codes_array_size(const Layout *layout, uint32 groups);
+extern Codes codes_open_in_team(Team *team, const Store *store, uint32 groups);
 extern bool codes_read(const Codes *codes, NodeId id, uint8 *code);
 
 #endif /* CODES_H */
