@@ -245,8 +245,7 @@ effort_calibrate_held_out(Team *team, Store *store, const Codes *codes)
 		return;
 	queries = palloc(size);
 	store_read_blob(store, &store->meta.sample, 0, size, queries);
-	calibration =
-		effort_calibrate(team, codes, queries, store->meta.held_out);
+	calibration = effort_calibrate(team, codes, queries, store->meta.held_out);
 	if (team->rank == 0)
 		effort_save(store, &calibration);
 	pfree(queries);

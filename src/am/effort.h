@@ -28,7 +28,8 @@ extern int effort_choose(const Store *store, EffortSource *source);
 extern void effort_measure_memory(Team *team, int width, uint32 count);
 extern Calibration effort_calibrate(Team *team, const Codes *codes,
 									const float *projected, uint32 count);
-extern void effort_calibrate_held_out(Team *team, Store *store, const Codes *codes);
+extern void effort_calibrate_held_out(Team *team, Store *store,
+									  const Codes *codes);
 extern void effort_save(Store *store, const Calibration *calibration);
 
 #endif /* EFFORT_H */

@@ -45,7 +45,7 @@ restitch_choose(const Codes *codes, const float *projected, int breadth,
 
 	for (int i = 0; i < stitch->count; i++)
 		stitch->answers[i] = nearest[i].id;
-	stitch_choose(pool_ruler(pool), stitch);
+	stitch_choose(pool_ruler(pool), palloc(sizeof(Distances)), stitch);
 	for (int i = 0; i < stitch->count; i++)
 		stitch->answers[i] = pool->ids[nearest[i].id];
 }

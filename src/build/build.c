@@ -47,6 +47,7 @@ empty_meta(Relation index, bool has_sample)
 	return meta;
 }
 
+/* An init fork is logged although its relation is not. */
 static void
 write_meta(Relation index, ForkNumber fork, const Meta *meta)
 {
@@ -55,7 +56,8 @@ write_meta(Relation index, ForkNumber fork, const Meta *meta)
 	page_init(page.data, PAGE_META);
 	*page_meta(page.data) = *meta;
 	page_seal(page.data, META_BLOCK);
-	write_page(index, fork, META_BLOCK, page.data);
+	write_page(index, fork, META_BLOCK, page.data,
+			   fork == INIT_FORKNUM || RelationNeedsWAL(index));
 }
 
 /* Under inner product and cosine a zero query asks for nothing. */

@@ -21,6 +21,13 @@
 /* Smaller partitions would make a poor graph. */
 #define MIN_CAPACITY 2048
 
+/*
+ * Larger ones link each row more slowly, for the CPU's caches, and make no
+ * better a graph.  They are used only to keep the partitions few.
+ */
+#define QUICK_CAPACITY 160000
+#define FEW_PARTITIONS 48
+
 /* Partitions are planned to be this full, in percent, since they vary. */
 #define PARTITION_FILL 85
 
@@ -84,12 +91,14 @@ plan_partitions(BuildShared *shared, Size budget)
 {
 	BuildPlan *plan = &shared->plan;
 	uint32 low = Min(MIN_CAPACITY, plan->rows);
-	uint32 high = plan->rows;
+	uint32 high = Min(
+		plan->rows, Max(QUICK_CAPACITY, plan->rows / FEW_PARTITIONS * SIDES));
 	uint64 planned;
 
 	/* A row is searched for twice, and its two lists will share one node. */
 	plan->degree = Max(plan->degree * 2 / 3, MIN_DEGREE / 2);
 	plan->list_size = (plan->list_size * 2 + 2) / 3;
+	plan->bridge_queries = plan->graph_queries;
 	plan->graph_queries = 0;
 	while (low < high)
 	{
@@ -142,6 +151,7 @@ plan_within(Build *build, Size memory)
 	plan->list_size = (int) shape->build_list_size;
 	plan->graph_queries =
 		shape->query_edges ? Min(queries, plan->rows / ROWS_PER_QUERY) : 0;
+	plan->bridge_queries = 0;
 	if (plan->rows > MIN_CAPACITY &&
 		step_memory(link_measure, shared) > budget)
 		plan_partitions(shared, budget);

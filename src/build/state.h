@@ -13,7 +13,7 @@
 
 #include "am/training.h"
 #include "build/spill.h"
-#include "storage/store.h"
+#include "storage/codes.h"
 
 #define MAX_MEMBERS 64
 
@@ -106,15 +106,16 @@ typedef struct BuildPlan
 	uint32 partitions;
 	uint32 capacity; /* of a partition */
 	uint32 partition_sample;
-	uint32 graph_queries;
-	int degree;		  /* of a partition's graph */
-	int list_size; /* for building it */
-	bool byte_points; /* see Points.bytes */
+	uint32 graph_queries;  /* of the sample, in the one partition's graph */
+	uint32 bridge_queries; /* or else stitched across the partitions */
+	int degree;			   /* of a partition's graph */
+	int list_size;		   /* for building it */
+	bool byte_points;	   /* see Points.bytes */
 	bool train;
 	TrainingPlan training;
 	uint32 cached_groups; /* of codes, for the searches that end a build */
-	uint32 step_rows;	/* that a member handles at once */
-	uint32 batch_pages; /* filled while the leader writes others */
+	uint32 step_rows;	  /* that a member handles at once */
+	uint32 batch_pages;	  /* filled while the leader writes others */
 } BuildPlan;
 
 /* Copied to shared memory for each job, and back after it. */
@@ -228,7 +229,12 @@ extern void merge_edges(DiskNode *node, const Links *home, const Links *guest,
 extern void write_measure(Team *team, const BuildShared *shared);
 extern void write_nodes(Team *team, Build *build, NodeId spine);
 extern void write_page(Relation index, ForkNumber fork, BlockNumber block,
-					   Page image);
+					   Page image, bool log);
+
+/* bridge.c */
+extern void bridge_measure(Team *team, const BuildShared *shared);
+extern void bridge_partitions(Team *team, const Build *build,
+							  const Store *store, const Codes *codes);
 
 /* extras.c */
 extern void extras_write(Build *build, const Quantizer *quantizer);

@@ -72,12 +72,10 @@ write_measure(Team *team, const BuildShared *shared)
 	team->used = mark;
 }
 
-/*
- * Writes and logs a sealed page, at the end of the fork or over one written
- * before.  An init fork is logged although its relation is not.
- */
+/* Writes a sealed page, at the end of the fork or over one written before. */
 void
-write_page(Relation index, ForkNumber fork, BlockNumber block, Page image)
+write_page(Relation index, ForkNumber fork, BlockNumber block, Page image,
+		   bool log)
 {
 	Buffer buffer;
 
@@ -95,7 +93,7 @@ write_page(Relation index, ForkNumber fork, BlockNumber block, Page image)
 	START_CRIT_SECTION();
 	memcpy(BufferGetPage(buffer), image, BLCKSZ);
 	MarkBufferDirty(buffer);
-	if (fork == INIT_FORKNUM || RelationNeedsWAL(index))
+	if (log)
 		log_newpage_buffer(buffer, true);
 	END_CRIT_SECTION();
 	UnlockReleaseBuffer(buffer);
@@ -192,6 +190,7 @@ write_batch(const Writer *writer, const Batch *batch, uint32 first_page)
 	const Layout *layout = &build->layout;
 	const BuildPlan *plan = &build->shared->plan;
 	uint32 end = Min(first_page + plan->batch_pages, writer->data_pages);
+	bool log = RelationNeedsWAL(build->index) && plan->bridge_queries == 0;
 
 	for (uint32 data_page = first_page; data_page < end; data_page++)
 	{
@@ -209,7 +208,7 @@ write_batch(const Writer *writer, const Batch *batch, uint32 first_page)
 		}
 		write_page(build->index, MAIN_FORKNUM,
 				   layout_data_block(layout, data_page),
-				   batch->pages + place * BLCKSZ);
+				   batch->pages + place * BLCKSZ, log);
 
 		for (NodeId id = first; id < first + layout->page_nodes; id++)
 			meta_note_node(
@@ -227,7 +226,7 @@ write_batch(const Writer *writer, const Batch *batch, uint32 first_page)
 		{
 			page_seal(writer->code_page, code_block);
 			write_page(build->index, MAIN_FORKNUM, code_block,
-					   writer->code_page);
+					   writer->code_page, log);
 		}
 	}
 }

@@ -27,50 +27,56 @@ stitch_breadth(uint64_t rows, uint64_t queries)
 
 /* RobustPrune with an alpha of 1, which drops most at once, so no sorting. */
 static void
-choose_fellows(Ruler ruler, Stitch *stitch, int place)
+choose_fellows(const Distances *between, Stitch *stitch, int place)
 {
-	NodeId ids[MAX_ANSWERS] = {0};
+	const float *direct = between->of[place];
 	uint8_t places[MAX_ANSWERS] = {0};
-	float direct[MAX_ANSWERS] = {0};
-	float onward[MAX_ANSWERS];
 	int degree = 0;
 	int open = 0;
 
 	for (int i = 0; i < stitch->count; i++)
 		if (i != place)
-		{
-			ids[open] = stitch->answers[i];
 			places[open++] = i;
-		}
-	ruler.measure(ruler.space, stitch->answers[place], ids, open, direct);
 
 	while (open > 0 && degree < MAX_FELLOWS)
 	{
-		int nearest = 0;
+		int nearest = places[0];
+		float least = direct[nearest];
 		int kept = 0;
 
 		for (int i = 1; i < open; i++)
-			nearest = direct[i] < direct[nearest] ? i : nearest;
-		stitch->fellows[place][degree++] = places[nearest];
-		ruler.measure(ruler.space, ids[nearest], ids, open, onward);
+			if (direct[places[i]] < least)
+			{
+				nearest = places[i];
+				least = direct[nearest];
+			}
+		stitch->fellows[place][degree++] = nearest;
 		for (int i = 0; i < open; i++)
 		{
-			ids[kept] = ids[i];
-			places[kept] = places[i];
-			direct[kept] = direct[i];
-			kept += (i != nearest) & (onward[i] >= direct[i]);
+			int other = places[i];
+
+			places[kept] = other;
+			kept += (other != nearest) &
+					(between->of[nearest][other] >= direct[other]);
 		}
 		open = kept;
 	}
 	stitch->degrees[place] = degree;
 }
 
-/* Chooses the fellows of all answers. */
+/* Chooses the fellows of all answers.  "between" is room to work in. */
 void
-stitch_choose(Ruler ruler, Stitch *stitch)
+stitch_choose(Ruler ruler, Distances *between, Stitch *stitch)
 {
 	for (int place = 0; place < stitch->count; place++)
-		choose_fellows(ruler, stitch, place);
+	{
+		ruler.measure(ruler.space, stitch->answers[place], stitch->answers,
+					  place + 1, between->of[place]);
+		for (int other = 0; other < place; other++)
+			between->of[other][place] = between->of[place][other];
+	}
+	for (int place = 0; place < stitch->count; place++)
+		choose_fellows(between, stitch, place);
 }
 
 /*

@@ -32,8 +32,14 @@ typedef struct EdgeList
 	uint16_t *stitched; /* this many, the last, come from the sample */
 } EdgeList;
 
+/* Between the answers.  The padding keeps a column out of one cache set. */
+typedef struct Distances
+{
+	float of[MAX_ANSWERS][MAX_ANSWERS + 16];
+} Distances;
+
 extern int stitch_breadth(uint64_t rows, uint64_t queries);
-extern void stitch_choose(Ruler ruler, Stitch *stitch);
+extern void stitch_choose(Ruler ruler, Distances *between, Stitch *stitch);
 extern bool stitch_apply(const Stitch *stitch, int place, EdgeList edges,
 						 int max_degree);
 

@@ -40,6 +40,7 @@ typedef struct Vamana
 	uint8_t *reached;  /* a byte a node for the leader */
 	float *vectors;	   /* two of this member's own */
 	Stitch *stitches;
+	Distances *between; /* this member's own */
 	Greedy greedy;
 } Vamana;
 
@@ -59,6 +60,7 @@ allocate(Team *team, const VamanaSpec *spec, int dims, const Points *points,
 	build.vectors = team_alloc_own(team, 2 * (size_t) dims, sizeof(float));
 	build.stitches =
 		team_alloc(team, spec->queries > 0 ? STITCH_BATCH : 0, sizeof(Stitch));
+	build.between = team_alloc_own(team, spec->queries > 0, sizeof(Distances));
 	build.greedy = greedy_alloc(team, points, graph, nodes,
 								spec->list_size + MAX_ANSWERS);
 	return build;
@@ -304,7 +306,7 @@ find_answers(Vamana *build, NodeId query, Stitch *stitch)
 	stitch->count = greedy->listed < breadth ? greedy->listed : breadth;
 	for (int i = 0; i < stitch->count; i++)
 		stitch->answers[i] = greedy_result(greedy, i);
-	stitch_choose(points_ruler(build->points), stitch);
+	stitch_choose(points_ruler(build->points), build->between, stitch);
 }
 
 static void

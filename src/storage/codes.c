@@ -53,7 +53,8 @@ group_size(const Layout *layout)
 static Size
 notes_size(const Layout *layout, uint32 groups)
 {
-	return CACHELINEALIGN((Size) groups * layout->group_pages * sizeof(Buffer));
+	return CACHELINEALIGN((Size) groups * layout->group_pages *
+						  sizeof(Buffer));
 }
 
 /* The memory that holds this many groups. */
@@ -67,7 +68,8 @@ static void
 use_array(Codes *codes, char *array, uint32 capacity)
 {
 	codes->last_buffers = (Buffer *) array;
-	codes->cached = (uint8 *) array + notes_size(&codes->store->layout, capacity);
+	codes->cached =
+		(uint8 *) array + notes_size(&codes->store->layout, capacity);
 }
 
 static void
@@ -83,7 +85,8 @@ init_cache(void *contents, void *arg)
 	pg_atomic_init_u64(&cache->changes, meta->code_changes);
 	cache->log_end = meta->code_log_end;
 	memcpy(cache->model, new->model, meta->model.size);
-	memset((char *) cache + array_offset(meta), 0, notes_size(&new->store->layout, new->capacity));
+	memset((char *) cache + array_offset(meta), 0,
+		   notes_size(&new->store->layout, new->capacity));
 }
 
 /* Returns the index's cache, which is a new one if that could be afforded. */
@@ -91,7 +94,8 @@ static CodeCache *
 try_capacity(const Store *store, CodeCache *cache, uint32 capacity)
 {
 	NewCache new = {store, NULL, capacity};
-	Size size = array_offset(&store->meta) + codes_array_size(&store->layout, capacity);
+	Size size = array_offset(&store->meta) +
+				codes_array_size(&store->layout, capacity);
 
 	if (!segment_is_affordable(store, SEGMENT_CODES, size))
 		return cache ? cache : segment_pin(store, SEGMENT_CODES);
@@ -118,8 +122,8 @@ load_group(const Codes *codes, uint32 group)
 	bool current = page_trailer(page)->stamp == store->meta.generation;
 
 	if (current)
-				memcpy(codes->cached + group * size, PageGetContents(page), size);
-UnlockReleaseBuffer(buffer);
+		memcpy(codes->cached + group * size, PageGetContents(page), size);
+	UnlockReleaseBuffer(buffer);
 	return current;
 }
 
@@ -158,8 +162,8 @@ catch_up(const Codes *codes, CodeCache *cache, uint32 groups)
 {
 	for (;;)
 	{
-		bool fresh =
-			pg_atomic_read_u64(&cache->changes) >= codes->store->meta.code_changes;
+		bool fresh = pg_atomic_read_u64(&cache->changes) >=
+					 codes->store->meta.code_changes;
 		bool current = true;
 		uint32 loaded;
 
@@ -219,9 +223,11 @@ codes_open(const Store *store, bool may_load)
 	}
 
 	codes.quantizer = (const Quantizer *) cache->model;
-		use_array(&codes, (char *) cache + array_offset(&store->meta), cache->capacity);
-	codes.cached_limit = catch_up(&codes, cache, Min(groups, cache->capacity)) *
-						 layout->group_nodes;
+	use_array(&codes, (char *) cache + array_offset(&store->meta),
+			  cache->capacity);
+	codes.cached_limit =
+		catch_up(&codes, cache, Min(groups, cache->capacity)) *
+		layout->group_nodes;
 	return codes;
 }
 

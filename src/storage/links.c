@@ -218,10 +218,8 @@ links_stitch(Store *store, const Stitch *stitch, int place)
 	change = change_begin(store);
 	node = change_node(&change, id);
 	if (!node_is_linkable(node) ||
-		!stitch_apply(
-			stitch, place,
-			(EdgeList) {node->neighbors, &node->degree, &node->stitched},
-			store->meta.shape.max_neighbors))
+		!stitch_apply(stitch, place, node_edges(node),
+					  store->meta.shape.max_neighbors))
 	{
 		change_abandon(&change);
 		return;

@@ -31,4 +31,10 @@ extern void node_edit_edges(DiskNode *node, int max_neighbors,
 extern void links_edit(Store *store, NodeId id, const EdgeEdit *edit);
 extern void links_stitch(Store *store, const Stitch *stitch, int place);
 
+static inline EdgeList
+node_edges(DiskNode *node)
+{
+	return (EdgeList) {node->neighbors, &node->degree, &node->stitched};
+}
+
 #endif /* LINKS_H */
