@@ -205,7 +205,7 @@ beam_rescore(Beam *beam, float (*score)(void *arg, NodeId id), void *arg)
 	beam->listed.count = beam->beyond.count = 0;
 }
 
-/* Names up to "count" > 0 of the best candidates in order, missing few. */
+/* Names up to "count" of the best candidates in order, missing few. */
 int
 beam_peek(const Beam *beam, NodeId *ids, int count)
 {
@@ -219,7 +219,7 @@ beam_peek(const Beam *beam, NodeId *ids, int count)
 		const uint64_t *bunch =
 			beam->candidates.keys + (uint32_t) beam->leaders.keys[i];
 
-		if (found == count && *bunch > best[count - 1])
+		if (found > 0 && found == count && *bunch > best[found - 1])
 			continue;
 		for (; *bunch != GAP; bunch++)
 		{

@@ -85,6 +85,12 @@ is(join("\n", sort { $a <=> $b } split ' ', $ids),
 $cursor->quit;
 
 agrees_after('REINDEX', 'DELETE FROM t WHERE id > 3500; REINDEX INDEX ix');
+agrees_after('a build in partitions, whose pages are logged last', q{
+	SELECT add_rows('t', 4001, 9000);
+	SET maintenance_work_mem = '1536kB';
+	REINDEX INDEX ix;
+	RESET ALL});
+cmp_ok($reader->query("SELECT partitions FROM ooddiskann_info('ix')"), '>', 1, 'it had several');
 agrees_after('TRUNCATE', "TRUNCATE t; SELECT add_rows('t', 7001, 8200)");
 
 replay("SELECT create_index('ux', 'u')");

@@ -2,6 +2,7 @@
 use strict;
 use warnings FATAL => 'all';
 use LiveTable;
+use PostgreSQL::Test::Utils;
 use Test::More;
 
 # Each segment is then a file in the data directory.
@@ -86,12 +87,12 @@ for my $loaded (1, 0)
 		$empty, 'DROP DATABASE frees it ' . ($loaded ? 'at once' : 'by the next search'));
 }
 
-# Wide codes fill many pages with few rows.
+# Wide codes fill many pages, and a huge page, with few rows.
 $main->query(q{
 	CREATE FUNCTION wide_at(seed int) RETURNS vector LANGUAGE sql IMMUTABLE
 		RETURN ARRAY(SELECT noise(seed, i) FROM generate_series(1, 256) i)::vector;
 	CREATE TABLE wide AS
-		SELECT id, wide_at(id)::vector(256) AS v FROM generate_series(1, 4400) id;
+		SELECT id, wide_at(id)::vector(256) AS v FROM generate_series(1, 8400) id;
 	CREATE INDEX wx ON wide USING ooddiskann (v) WITH (quantizer = pq,
 		pq_chunks = 256, storage = int8, max_neighbors = 4, build_list_size = 4)});
 my $search = "SET ooddiskann.search_list_size = 10; SELECT nearest('wide', wide_at(0))";
@@ -110,9 +111,18 @@ sub pages_read_by_new_backend
 	return $hit + ($read // 0);
 }
 
-my $code_pages = int(4400 * 258 / 8192);
+my $code_pages = int(8400 * 258 / 8192);
 cmp_ok(pages_read_by_new_backend(), '>', $code_pages, 'the first backend reads the codes');
 cmp_ok(pages_read_by_new_backend(), '<', $code_pages / 2, 'the second attaches to them');
+
+sub mappings { return scalar(() = slurp_file('/proc/' . $main->pid . '/maps') =~ /pg_dynshmem/g) }
+
+my $mapped = mappings();
+$main->query($search);
+cmp_ok(mappings(), '>', $mapped, 'a search maps the cache');
+$main->query("$evict; $search; $evict; SELECT");
+is(mappings(), $mapped, 'and no view of it outlasts its eviction');
+is($node->safe_psql('postgres', $search), $expected, 'an aligned view holds the same codes');
 
 my $limit = int(cached('wx') / 1024) + 8;
 $main->query("SET ooddiskann.cache_size = $limit; SELECT answers('t')");

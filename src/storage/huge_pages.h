@@ -1,0 +1,13 @@
+/*
+ * huge_pages.h
+ *	  Backing a shared segment with transparent huge pages, where Linux can.
+ */
+#ifndef HUGE_PAGES_H
+#define HUGE_PAGES_H
+
+#include "storage/dsm.h"
+
+extern void huge_pages_request(dsm_segment *segment);
+extern char *huge_pages_view(dsm_segment *segment);
+
+#endif /* HUGE_PAGES_H */
