@@ -106,6 +106,23 @@ SELECT id FROM t ORDER BY v <-> :'corner', id LIMIT 5;
 SELECT id FROM t ORDER BY v <-> :'corner', v <-> '[0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0]', id DESC LIMIT 5;
 SELECT count(*) FROM (SELECT FROM t ORDER BY v <-> :'corner' FETCH FIRST ROW WITH TIES) ties;
 
+-- A distance is computed for the rows returned only if something reads it.
+CREATE FUNCTION computes_distance(query text) RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+	plan jsonb;
+BEGIN
+	EXECUTE 'EXPLAIN (VERBOSE, FORMAT JSON) ' || query INTO plan;
+	RETURN jsonb_path_query_first(plan, 'strict $.** ? (exists (@."Order By")).Output')::text LIKE '%<->%';
+END
+$$;
+SELECT query, computes_distance(replace(query, '$1', quote_literal(:'corner'))) FROM (VALUES
+	('SELECT id FROM t ORDER BY v <-> $1 LIMIT 5'),
+	('SELECT id FROM t ORDER BY v <-> (SELECT v FROM t WHERE id = 1)'),
+	('SELECT id, v <-> $1 FROM t ORDER BY 2 LIMIT 5'),
+	('SELECT id FROM t ORDER BY v <-> $1 FETCH FIRST ROW WITH TIES'),
+	('SELECT id FROM (SELECT id, v <-> $1 d FROM t ORDER BY 2 LIMIT 5) n ORDER BY d DESC')) q (query);
+SELECT id BETWEEN -3 AND -1 AS nearest FROM t ORDER BY v <-> :'corner' LIMIT 4;
+
 -- Row locks and system columns.
 SELECT by_index('SELECT id FROM t ORDER BY v <-> $1 LIMIT 10 FOR UPDATE SKIP LOCKED', :'q') =
 	by_index('SELECT id FROM t ORDER BY v <-> $1 LIMIT 10', :'q') AS same_rows;

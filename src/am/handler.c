@@ -10,6 +10,7 @@
 #include "am/callbacks.h"
 #include "am/options.h"
 #include "am/screen.h"
+#include "am/sort_key.h"
 #include "compat.h"
 #include "storage/segment_cleanup.h"
 
@@ -35,6 +36,7 @@ _PG_init(void)
 	kernels_select();
 	options_init();
 	screen_init();
+	sort_key_init();
 	segment_cleanup_init();
 }
 
