@@ -2,6 +2,7 @@
 use strict;
 use warnings FATAL => 'all';
 use LiveTable;
+use PostgreSQL::Test::Utils;
 use Test::More;
 
 my $node = live_server('main');
@@ -90,6 +91,42 @@ for my $due (1024, 2048, 4096, 8192, 16384)
 }
 is(info('calibration'), 'measured', 'training calibrates the index');
 matches_rebuild('after TRUNCATE', 'far', $rows);
+
+# Damages a block of a stopped server's file, or undoes that.
+sub invert_byte
+{
+	my ($path, $block) = @_;
+	my $offset = $block * 8192 + 4096;
+	my $byte = substr slurp_file($path), $offset, 1;
+
+	open my $file, '+<:raw', $path or die "could not open $path: $!";
+	seek $file, $offset, 0 or die "could not seek in $path: $!";
+	print $file ~$byte;
+	close $file or die "could not write $path: $!";
+	return;
+}
+
+# VACUUM reads the page of NULLs after it has removed the dead rows and before
+# it saves their count, so damage there interrupts it at just that point.
+create_on(1023, q{'quantizer = pq'});
+my ($path, $last_block) = split /\|/, $main->query(q{
+	INSERT INTO t (id) VALUES (0);
+	DELETE FROM t WHERE id > 600;
+	SELECT pg_relation_filepath('ix'), pg_relation_size('ix') / 8192 - 1});
+$path = $node->data_dir . "/$path";
+$main->quit;
+$node->stop;
+invert_byte($path, $last_block);
+$node->start;
+like(($node->psql('postgres', 'VACUUM t'))[2],
+	qr/ERROR: .*block $last_block\b.*while vacuuming index "ix"/s, 'VACUUM is interrupted');
+$node->stop;
+invert_byte($path, $last_block);
+$node->start;
+$main = PsqlSession->new($node);
+is(info('rows'), 1024, 'which leaves the count of rows too high');
+$main->query("SELECT add_rows('t', 2001, 2005)");
+is($main->query('TABLE trainings'), 1, 'only the first insert after that trains');
 
 $main->quit;
 done_testing();
