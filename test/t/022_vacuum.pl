@@ -3,6 +3,7 @@ use strict;
 use warnings FATAL => 'all';
 use LiveTable;
 use PostgreSQL::Test::Utils;
+use ProcessUsage;
 use Test::More;
 
 my $node = live_server('main');
@@ -177,6 +178,70 @@ for my $fetched (1, 15, 70, 700)
 	$ids .= "\n" . $other->query('FETCH ALL FROM c; COMMIT');
 	is(join("\n", sort { $a <=> $b } split ' ', $ids),
 		$expected, 'which returns each of its rows once');
+}
+
+# Each vertex has a dead row, then a dead twin, then a live one.  Cursors rest on
+# that while VACUUM frees the twin before it.  Their short lists leave nearer rows
+# to be found late, and int8 leaves the order of some to the table.
+$main->query(q{
+	DROP INDEX ix;
+	TRUNCATE t;
+	SELECT add_rows('t', 1, 1100), create_index('ix', 't', 'storage = int8, quantizer = pq');
+	INSERT INTO t (id, v) SELECT id + 2000, v FROM t;
+	INSERT INTO t (id, v) SELECT -id, v FROM t WHERE id < 2000;
+	DELETE FROM t WHERE id < 2000});
+my @cursors = 1 .. 300;
+
+sub distances_from
+{
+	return "SELECT $_[0], v <-> point_at(-$_[0]) FROM t ORDER BY v <-> point_at(-$_[0])";
+}
+
+$other->query(
+	join ';', 'BEGIN',
+	'SET LOCAL enable_seqscan = off',
+	'SET LOCAL ooddiskann.search_list_size = 1',
+	"SELECT require_index_scan('" . distances_from(1) . "')",
+	map { "DECLARE c$_ CURSOR FOR " . distances_from($_) } @cursors);
+my @rows = split ' ', $other->query(join ';', map { "FETCH 1 FROM c$_" } @cursors);
+cmp_ok($main->query("VACUUM t; SELECT rows FROM ooddiskann_info('ix')"),
+	'<', 2200, 'VACUUM breaks chains of twins under open cursors');
+push @rows, split ' ', $other->query(join ';', (map { "FETCH 2 FROM c$_" } @cursors), 'COMMIT');
+my (%previous, @late);
+for (@rows)
+{
+	my ($cursor, $distance) = split /\|/;
+
+	push @late, $cursor if $distance < ($previous{$cursor} // 0);
+	$previous{$cursor} = $distance;
+}
+is(scalar @rows, 3 * @cursors, 'which go on');
+is("@late", '', 'and return no nearer row after a farther one');
+
+SKIP:
+{
+	skip 'needs /proc', 3 unless -w "/proc/$$/clear_refs";
+
+	# Padding makes a large index of a small table.
+	$main->query(q{
+		SELECT create_table('big', 'UNLOGGED');
+		SELECT add_rows('big', 1, 20000);
+		CREATE INDEX bx ON big
+			USING ooddiskann (((v::real[] || array_fill(0::real, '{240}'))::vector(256)))
+			WITH (max_neighbors = 8, build_list_size = 8, quantizer = pq, pq_chunks = 4);
+		DELETE FROM big WHERE id % 2 = 0});
+	cmp_ok($main->query("SELECT pg_relation_size('bx')"),
+		'>', 10 * 1024 * 1024, 'an index is many times the memory of its VACUUM');
+
+	# A new backend has no freed memory to use again.
+	my $session = PsqlSession->new($node);
+	$session->query("SET maintenance_work_mem = '1MB'; SELECT ooddiskann_info('bx')");
+	my $growth = peak_growth($session, 'VACUUM big');
+	$session->quit;
+
+	# The second megabyte is for catalog caches and the kernel's approximate counts.
+	cmp_ok($growth, '<', 2048, "which takes $growth kB");
+	is($main->query("SELECT rows FROM ooddiskann_info('bx')"), 10000, 'to remove half the rows');
 }
 
 $_->quit for $main, $other;
