@@ -66,9 +66,50 @@ like($messages, qr/NOTICE:.*without parallel workers.*refused \d+ kB of shared m
 unlike($messages, qr/ERROR|WARNING/, 'and succeeds');
 is($main->query("SELECT sound_rows('t')"), 2100, 'with every row');
 
+# An older snapshot holds the command still once it has built the index.
+my $holder = PsqlSession->new($node);
+$holder->query('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT');
+$main->start('CREATE INDEX CONCURRENTLY second ON t USING ooddiskann (v) '
+	  . 'WITH (build_list_size = 8, quantizer = pq)');
+my $waiting = 'SELECT pg_backend_pid() = ANY (pg_blocking_pids(' . $main->pid . '))';
+wait_until('the build waits for the snapshot', sub { $holder->query($waiting) eq 't' });
+my $progress = $node->safe_psql('postgres',
+	'SELECT command, relid::regclass, index_relid::regclass FROM pg_stat_progress_create_index');
+$holder->query('COMMIT');
+$holder->quit;
+like(($main->finish)[1], qr/refused \d+ kB of shared memory/, 'a concurrent build is refused too');
+is($progress, 'CREATE INDEX CONCURRENTLY|t|second', 'and goes on reporting its progress');
+$main->query('DROP INDEX second');
+
 unlink '/dev/shm/ballast';
 $node->safe_psql('postgres', "SELECT answers('t')");
 is($main->query($cached), 't', 'the cache returns with the room');
+
+# Wide codes outgrow their cache before the next training is due.  Each search is
+# in a new backend, which asks for memory whatever others were told.
+$main->query(q{
+	CREATE FUNCTION wide_at(seed int) RETURNS vector LANGUAGE sql IMMUTABLE
+		RETURN ARRAY(SELECT noise(seed, i) FROM generate_series(1, 128) i)::vector;
+	CREATE TABLE wide AS
+		SELECT id, wide_at(id)::vector(128) AS v FROM generate_series(1, 1100) id;
+	CREATE INDEX wx ON wide USING ooddiskann (v)
+		WITH (quantizer = pq, pq_chunks = 128, max_neighbors = 4, build_list_size = 4)});
+
+sub cached_after_search
+{
+	return $node->safe_psql(
+		'postgres', q{
+		SET ooddiskann.search_list_size = 10;
+		SELECT nearest('wide', wide_at(0)) \g /dev/null
+		SELECT cached_bytes FROM ooddiskann_info('wx')});
+}
+
+my $outgrown = cached_after_search() or die 'the wide codes are not cached';
+fill_up('/dev/shm', 8192);
+$main->query('INSERT INTO wide SELECT id, wide_at(id) FROM generate_series(1101, 1800) id');
+is(cached_after_search(), $outgrown, 'an outgrown cache stays while a larger one is refused');
+unlink '/dev/shm/ballast';
+cmp_ok(cached_after_search(), '>', $outgrown, 'and is replaced when there is room');
 
 $main->quit;
 done_testing();
