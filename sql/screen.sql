@@ -59,6 +59,11 @@ SELECT nodes_expanded < 2000 AS screened FROM ooddiskann_last_scan();
 FETCH ALL two;
 ROLLBACK;
 
+-- The filter never sees a row outside a partial index, which it may not be fit for.
+CREATE TABLE mixed AS SELECT id, id % 2 AS tenant, repeat('secret', id % 2) || id AS value, v FROM t;
+CREATE INDEX ON mixed USING ooddiskann (v) WITH (max_neighbors = 8, build_list_size = 16) WHERE tenant = 0;
+SELECT by_index('SELECT id FROM mixed WHERE tenant = 0 AND value::int = 78 ORDER BY v <-> $1', widen('[0]', 8));
+
 -- An error in the filter leaves nothing behind.
 \set VERBOSITY terse
 SELECT filtered('1 / (id - 7999) = 5');

@@ -23,6 +23,7 @@
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "storage/bufmgr.h"
+#include "utils/rel.h"
 
 #include "am/screen.h"
 #include "am/search.h"
@@ -109,7 +110,10 @@ node_of(IndexScanDesc scan)
 	return search.node;
 }
 
-/* Is it cheap, and sure to say the same of a row when asked again? */
+/*
+ * Is it cheap, and sure to say the same of a row when asked again?  Like a
+ * B-tree's scan keys, we trust a stable function for the life of a cursor.
+ */
 static bool
 may_run_early(List *filter)
 {
@@ -162,7 +166,12 @@ screen_table(IndexScanDesc scan, uint64 rows)
 	BlockNumber length;
 	NodeSet *blocks;
 
+	/*
+	 * The planner drops what an index's predicate implies, even row security,
+	 * so the rest of the filter must not see the rows outside it.
+	 */
 	if (node == NULL || !may_run_early(node->plan->qual) ||
+		RelationGetIndexPredicate(scan->indexRelation) != NIL ||
 		scan->heapRelation->rd_rel->relam != HEAP_TABLE_AM_OID)
 		return NULL;
 

@@ -59,6 +59,23 @@ join_answers(const Store *store, const Stitch *stitches, uint32 count,
 				join_answer(store, stitch, place);
 }
 
+/* log_newpage_range() would pin 32 buffers a member, which may be all. */
+static void
+log_pages(Relation index, TeamRange blocks)
+{
+	for (BlockNumber block = blocks.begin; block < blocks.end; block++)
+	{
+		Buffer buffer = ReadBuffer(index, block);
+
+		LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+		START_CRIT_SECTION();
+		MarkBufferDirty(buffer);
+		log_newpage_buffer(buffer, true);
+		END_CRIT_SECTION();
+		UnlockReleaseBuffer(buffer);
+	}
+}
+
 /* Ends by logging the pages, which write_nodes() has left unlogged. */
 void
 bridge_partitions(Team *team, const Build *build, const Store *store,
@@ -96,8 +113,7 @@ bridge_partitions(Team *team, const Build *build, const Store *store,
 	MemoryContextDelete(context);
 
 	if (RelationNeedsWAL(build->index))
-		team_foreach (team, range, store->meta.nblocks, 1024)
-			log_newpage_range(build->index, MAIN_FORKNUM, range.begin,
-							  range.end, true);
+		team_foreach (team, range, store->meta.nblocks, 64)
+			log_pages(build->index, range);
 	team->used = mark;
 }

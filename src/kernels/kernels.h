@@ -80,8 +80,8 @@ typedef struct Kernels
 	/* The first position of the least of PIVOTS scores, none of them NaN. */
 	int (*least_score)(const float *scores);
 
-	/* Rounds PIVOTS scores to a chunk's entries, and returns their scale. */
-	float (*narrow_scores)(const float *scores, uint16_t *entries);
+	/* Rounds PIVOTS scores, less "base", to entries; returns their scale. */
+	float (*narrow_scores)(const float *scores, float base, uint16_t *entries);
 
 	/*
 	 * out[j] is the worth of the pivots that the bytes of codes[j] name, added

@@ -163,16 +163,16 @@ least_score(const float *scores)
 }
 
 static float
-narrow_scores(const float *scores, uint16_t *entries)
+narrow_scores(const float *scores, float base, uint16_t *entries)
 {
 	float greatest = 0;
 	float scale;
 
 	for (int k = 0; k < PIVOTS; k++)
-		greatest = fmaxf(greatest, fabsf(scores[k]));
+		greatest = fmaxf(greatest, fabsf(scores[k] - base));
 	scale = scale_for_halves(greatest);
 	for (int k = 0; k < PIVOTS; k++)
-		entries[k] = half_from_float(scores[k] / scale);
+		entries[k] = half_from_float((scores[k] - base) / scale);
 	return scale;
 }
 

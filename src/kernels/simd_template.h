@@ -183,20 +183,22 @@ least_score(const float *scores)
 }
 
 TARGET static float
-narrow_scores(const float *scores, uint16_t *entries)
+narrow_scores(const float *scores, float base, uint16_t *entries)
 {
 	Lanes low = splat(0);
 	float scale;
 
 	UNROLLED
 	for (int k = 0; k < PIVOTS; k += 2 * LANES)
-		low = lesser(low, lesser(-magnitudes(floats_at(scores, k)),
-								 -magnitudes(floats_at(scores, k + LANES))));
+		low = lesser(low,
+					 lesser(-magnitudes(floats_at(scores, k) - base),
+							-magnitudes(floats_at(scores, k + LANES) - base)));
 	scale = scale_for_halves(least(low));
 
 	UNROLLED
 	for (int k = 0; k < PIVOTS; k += LANES)
-		store_halves(entries + k, splat(1 / scale) * floats_at(scores, k));
+		store_halves(entries + k,
+					 splat(1 / scale) * (floats_at(scores, k) - base));
 	return scale;
 }
 

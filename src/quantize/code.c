@@ -135,7 +135,7 @@ quantizer_encode(const Quantizer *quantizer, const float *row, void *space,
 	code_set_term(&model, parts, scratch.vector, code);
 }
 
-/* Makes a table that scores in normalized units, without the constant. */
+/* Makes a table that scores in normalized units, without the query's norm. */
 void
 code_table_fill(const Model *model, const float *slopes, CodeTable *table)
 {
@@ -151,11 +151,18 @@ code_table_fill(const Model *model, const float *slopes, CodeTable *table)
 	table->term_unit = head->term_unit;
 	for (int chunk = 0; chunk < head->chunks; chunk++)
 	{
+		float base = 0;
+
 		kernels.pivot_scores(chunk_pivots(model, chunk),
 							 slopes + model->chunk_start[chunk], head->square,
 							 chunk_width(model, chunk), scores);
+
+		/* Where the least is the nearest pivot, keep the precision near it. */
+		if (head->square > 0.5f)
+			base = scores[kernels.least_score(scores)];
+		table->constant += base;
 		lookup->scales[chunk] = kernels.narrow_scores(
-			scores, lookup->entries + (size_t) chunk * PIVOTS);
+			scores, base, lookup->entries + (size_t) chunk * PIVOTS);
 	}
 }
 
@@ -180,7 +187,7 @@ quantizer_table(const Quantizer *quantizer, const float *query, void *space)
 	}
 	model_slopes(&model, scratch.vector, scratch.components);
 	code_table_fill(&model, scratch.components, scratch.table);
-	scratch.table->constant = constant;
+	scratch.table->constant = constant + scale * scratch.table->constant;
 	scratch.table->scale = scale;
 	return scratch.table;
 }

@@ -44,6 +44,14 @@ sub methods_agree
 
 methods_agree('after a build');
 
+is( $main->attempt(q{
+		CREATE TABLE sample AS SELECT query_at(i) AS v FROM generate_series(1, 100) i;
+		SET maintenance_work_mem = '1536kB';
+		BEGIN;
+		CREATE INDEX parts ON t USING ooddiskann (v) WITH (query_sample = sample, build_list_size = 8);
+		ROLLBACK}),
+	'', 'a build in partitions needs few buffers');
+
 # No checkpoint follows, so the newest pages are in buffers or the OS's cache.
 $main->query(q{
 	SET ooddiskann.io_method = libaio;

@@ -253,17 +253,19 @@ try_narrow_scores(const Kernels *version, Element element, int n, int gap)
 	uint16_t *entries = fenced(1, element, PIVOTS, gap * sizeof(uint16_t));
 	uint16_t expected[PIVOTS];
 	float scale;
+	float base;
 	bool passed;
 
 	for (int k = 0; k < PIVOTS; k++)
 		scores[k] = n == 1 ? 0 : ldexpf(scores[k], n % 120 - 50);
 	scores[n % PIVOTS] *= gap * 1e4f;
-	scale = version->narrow_scores(scores, entries);
-	passed = scale == twin.narrow_scores(scores, expected) &&
+	base = n % 2 ? 0 : scores[0];
+	scale = version->narrow_scores(scores, base, entries);
+	passed = scale == twin.narrow_scores(scores, base, expected) &&
 			 memcmp(entries, expected, sizeof(expected)) == 0;
 	for (int k = 0; k < PIVOTS; k++)
-		passed &= fabs(scale * half_value(entries[k]) - scores[k]) <=
-				  fabsf(scores[k]) / 2048;
+		passed &= fabs(scale * half_value(entries[k]) - (scores[k] - base)) <=
+				  fabsf(scores[k] - base) / 2048 + scale * 0x1p-25;
 	return passed;
 }
 
