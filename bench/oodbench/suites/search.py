@@ -1,6 +1,6 @@
 """cached throughput and latency at each recall, beside the peers"""
 from .. import pgbench
-from ..contenders import OURS, Contender
+from ..contenders import OPERATORS, OURS, Contender
 from ..report import Report, Row, ratio
 from ..searcher import Searcher, Workload, first_query_ms, workloads
 from ..workbench import Workbench
@@ -21,10 +21,16 @@ def run(bench: Workbench, report: Report) -> None:
             rows += _measure(bench, contender, workload)
     report.table("index size", sizes)
     report.table(TITLE, rows)
-    report.table("a bare one-row query", [_bare(bench)])
+    bare = _bare(bench)
+    report.table("a bare one-row query", [bare])
     for ours in rows:
         if ours["index"] == OURS:
             _judge(bench, report, ours, rows)
+            if "first_query_ms" in ours:
+                                first = ours["first_query_ms"]
+                report.bar("a connection's first query, ms", first, at_most=5)
+                report.bar("the same, less a first distance without an index",
+                           first - bare["first_distance_ms"])
 
 
 def _measure(bench: Workbench, contender: Contender, workload: Workload) -> list[Row]:
@@ -53,11 +59,14 @@ def _bare(bench: Workbench) -> Row:
     """Times the look-up of the query vector alone, which every search includes."""
     workload = workloads(bench)[0]
     query = f"SELECT id FROM queries_{workload.kind} WHERE id = "
+    # Any search first loads pgvector and looks up its operator, with or without an index.
+    distance = query.replace("id", f"embedding {OPERATORS[bench.dataset.metric]} embedding", 1)
     settings = {"enable_seqscan": "off"}
     count = len(workload.truth)
     timing = pgbench.run_for(bench.server, pgbench.cycle(query + ":q", count), settings, 1)
     return {"per_second": timing.per_second, "mean_ms": timing.mean_ms, "p99_ms": timing.p99_ms,
-            "first_query_ms": first_query_ms(bench, settings, query + "$1", count)}
+            "first_query_ms": first_query_ms(bench, settings, query + "$1", count),
+            "first_distance_ms": first_query_ms(bench, settings, distance + "$1", count)}
 
 
 def _judge(bench: Workbench, report: Report, ours: Row, rows: list[Row]) -> None:
@@ -68,8 +77,6 @@ def _judge(bench: Workbench, report: Report, ours: Row, rows: list[Row]) -> None
         return
     if case == ("ood", HEADLINE) and bench.dataset.name == "icons":
         report.bar(f"{name}: nodes expanded", ours["nodes_expanded"], at_most=170)
-    if "first_query_ms" in ours:
-        report.bar(f"{name}: a connection's first query, ms", ours["first_query_ms"], at_most=5)
     peers = [row for row in rows
              if row["index"] != OURS and (row["queries"], row["target"]) == case]
     reached = [row for row in peers if row["effort"]]
