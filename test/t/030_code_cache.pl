@@ -182,4 +182,37 @@ $querying->query('REINDEX INDEX ix');
 is(scalar(() = glob '/proc/' . $querying->pid . '/task/*'), 1, 'and so has one that has trained');
 
 $_->quit for $main, $other, $querying;
+
+# Few backends make our share of the server's segments about 50.
+$node->append_conf(
+	'postgresql.conf', q{
+	autovacuum_max_workers = 1
+	max_connections = 6
+	max_wal_senders = 0
+	max_worker_processes = 0});
+$node->restart;
+($main, $other) = map { PsqlSession->new($node) } 1, 2;
+
+# Captured queries are the cheapest way to a segment for each index.
+my @tiny = map { "tiny$_" } 1 .. 64;
+$main->query(
+	join ';',
+	map { "CREATE TABLE $_ AS SELECT id, v FROM t LIMIT 1; SELECT create_index('${_}x', '$_')" }
+	  @tiny);
+
+# It idles in a transaction, without its locks.  Outside one, the invalidations of
+# DROP TABLE could wake it to run a transaction of its own.
+$other->query(
+	join ';', 'BEGIN', 'SAVEPOINT s',
+	'SET ooddiskann.capture_rate = 1',
+	(map { "SELECT nearest('$_', point_at(0))" } @tiny),
+	'ROLLBACK TO s');
+$main->query('DROP TABLE ' . join ',', @tiny);
+$main->query("SELECT answers('t')");
+is(cached('ix'), 0, 'retired segments that an idle backend maps count towards our share');
+$other->query('COMMIT');
+$main->query("SELECT answers('t')");
+cmp_ok(cached('ix'), '>', 0, 'until its transaction ends');
+
+$_->quit for $main, $other;
 done_testing();
