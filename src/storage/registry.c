@@ -35,6 +35,35 @@ init_registry(Registry *shared)
 }
 
 /*
+ * Like ShmemInitStruct(), but NULL if there is no room.  That error leaves
+ * nothing to undo, so we need no subtransaction, which a commit could not
+ * start.
+ */
+static Registry *
+find_or_allocate(bool *found)
+{
+	MemoryContext context = CurrentMemoryContext;
+	uint32 holdoffs = InterruptHoldoffCount;
+	Registry *volatile shared = NULL;
+
+	PG_TRY();
+	{
+		shared =
+			ShmemInitStruct("ooddiskann segments 1", sizeof(Registry), found);
+	}
+	PG_CATCH();
+	{
+		if (geterrcode() != ERRCODE_OUT_OF_MEMORY)
+			PG_RE_THROW();
+		MemoryContextSwitchTo(context);
+		FlushErrorState();
+		InterruptHoldoffCount = holdoffs;
+	}
+	PG_END_TRY();
+	return shared;
+}
+
+/*
  * Returns false if the lock table has taken the spare room.  There are then no
  * segments until the server restarts.
  */
@@ -42,27 +71,21 @@ bool
 registry_attach(void)
 {
 	static bool tried;
-	Registry **anchor;
-	bool found;
+	bool found = false;
 
 	if (tried)
 		return registry != NULL;
 	tried = true;
 
 	LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
-	anchor = ShmemInitStruct("ooddiskann segments 1", sizeof(void *), &found);
-	if (!found)
-	{
-		*anchor = ShmemAllocNoError(sizeof(Registry));
-		if (*anchor != NULL)
-			init_registry(*anchor);
-	}
-	registry = *anchor;
+	registry = find_or_allocate(&found);
+	if (registry != NULL && !found)
+		init_registry(registry);
 	LWLockRelease(AddinShmemInitLock);
 
 	if (registry != NULL)
 		LWLockRegisterTranche(registry->tranche, "ooddiskann");
-	else if (!found)
+	else
 		ereport(
 			LOG, errcode(ERRCODE_OUT_OF_MEMORY),
 			errmsg(
