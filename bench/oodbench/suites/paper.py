@@ -25,8 +25,7 @@ def run(bench: Workbench, report: Report) -> None:
                          "parts need; name one with --sample")
     contenders = [bench.ours(label, "sample" if sampled else None, **(_PLAIN | change))
                   for label, (change, sampled) in _PARTS.items()] + [bench.ours("all")]
-    cached = {contender.label: variants.measure(bench, contender, HEADLINE)
-              for contender in contenders}
+    cached = variants.compare(bench, contenders, HEADLINE)
     report.table(f"the paper's parts at {HEADLINE:.0%} recall, cached", list(cached.values()))
     cold = {contender.label: coldcache.measure(bench, contender, workloads(bench)[0], effort)
             for contender in contenders if (effort := cached[contender.label]["effort"])}
