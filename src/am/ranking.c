@@ -55,7 +55,7 @@ struct Ranking
 	SearchCounts swept;
 	int effort;
 	uint32 taken;	  /* vertices that have left the queue */
-	uint32 expected;  /* the same, when the rows last prefetched will have */
+	uint32 expected;  /* the value of "taken" at which to prefetch again */
 	uint32 list_size; /* that the search has reached */
 	bool lost_twins;  /* VACUUM has broken a chain that we were following */
 	NodeSet returned; /* before the sweep */
