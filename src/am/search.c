@@ -22,6 +22,13 @@
 /* Candidates looked at for each read of a beam, since many share a page. */
 #define PEEK_SHARE 5
 
+/*
+ * The first hops are read one at a time, through shared buffers.  Each
+ * replaces the best candidates, so a beam is wasted, and many searches share
+ * their pages.
+ */
+#define LONE_HOPS 4
+
 /* See check_codes(). */
 #define MAX_MISLED 16
 
@@ -202,7 +209,8 @@ read_with_beam(Search *search, NodeId id)
 {
 	const Layout *layout = &search->codes->store->layout;
 
-	if (reader_would_wait(&search->reader, id))
+	if (search->counts.nodes_expanded >= LONE_HOPS &&
+		reader_would_wait(&search->reader, id))
 	{
 		NodeId beam[PEEK_SHARE * MAX_BATCH + 1] = {id};
 		int count = beam_peek(&search->beam, beam + 1,

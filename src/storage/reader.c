@@ -27,6 +27,13 @@
 /* Below this usage count a page is read so that the count rises. */
 #define SETTLED_USAGE 3
 
+/*
+ * Direct reads warm no cache.  So one awaited page in this many is read
+ * through shared buffers all the same, and the popular ones come to stay
+ * there.
+ */
+#define ADMISSION_INTERVAL 8
+
 int ooddiskann_io_method;
 int ooddiskann_beam_width;
 
@@ -39,7 +46,7 @@ reader_begin(const Codes *codes)
 					 .context = CurrentMemoryContext,
 					 .beam_width = ooddiskann_beam_width};
 
-	/* Direct reads warm no cache, so they pay only if none could hold us. */
+	/* Direct reads pay only if no cache could hold us. */
 	if (!RelationUsesLocalBuffers(store->index))
 		reader.direct =
 			ooddiskann_io_method == IO_LIBAIO ||
@@ -114,22 +121,34 @@ reader_would_wait(Reader *reader, NodeId id)
 		   is_absent(reader, layout_node_block(&reader->store->layout, id));
 }
 
-/* Starts to fetch the first beam_width absent pages that hold these nodes. */
+/*
+ * Starts to fetch the first beam_width absent pages that hold these nodes, of
+ * which the first is about to be read.
+ */
 void
 reader_fetch(Reader *reader, const NodeId *ids, int count)
 {
+	static uint32 fetches;
+	const Layout *layout = &reader->store->layout;
+	BlockNumber admitted = InvalidBlockNumber;
 	DirectRead *reads[MAX_BATCH];
+	int width = reader->beam_width;
 	int batch = 0;
 	int started;
 
 	if (reader->ring_size == 0)
 		ring_create(reader);
-	for (int i = 0; i < count && batch < reader->beam_width; i++)
+	if (reader->direct && ++fetches % ADMISSION_INTERVAL == 0)
 	{
-		BlockNumber block = layout_node_block(&reader->store->layout, ids[i]);
+		admitted = layout_node_block(layout, ids[0]);
+		width--;
+	}
+	for (int i = 0; i < count && batch < width; i++)
+	{
+		BlockNumber block = layout_node_block(layout, ids[i]);
 		DirectRead *read = &reader->ring[reader->ring_next];
 
-		if (!is_absent(reader, block))
+		if (block == admitted || !is_absent(reader, block))
 			continue;
 		direct_wait(read);
 		read->block = block;

@@ -73,24 +73,42 @@ my $errors = () = $main->attempt("$failing;" x 20) =~ /division by zero/g;
 $main->query("SELECT answers('t')");
 is("$errors " . descriptors(), "20 $open", 'neither scans nor errors leak a descriptor');
 
-$main->quit;
-$node->append_conf('postgresql.conf', 'shared_buffers = 16MB');
-$node->restart;
-$main = PsqlSession->new($node);
-my ($answers, $direct) = split /\|/, under('SET ooddiskann.io_method = libaio');
-is($direct, 't', 'direct reads warm no buffer');
+$node->append_conf('postgresql.conf', "shared_buffers = 16MB\nmax_files_per_process = 100");
 
-# The server allows a third of its descriptors, about 330, for all such uses.
-$main->query('BEGIN; SET enable_seqscan = off;' . join '', map {
+sub empty_buffers
+{
+	$main->quit;
+	$node->restart;
+	$main = PsqlSession->new($node);
+	$main->query('SET ooddiskann.io_method = libaio; SET enable_seqscan = off');
+	return;
+}
+
+sub direct_reads
+{
+	return $main->query(q{
+		SELECT min(id) FROM (SELECT id FROM t ORDER BY v <-> query_at(1) LIMIT 10) nearest \gset
+		SELECT direct_reads FROM ooddiskann_last_scan()});
+}
+
+empty_buffers();
+my @reads = map { direct_reads() } 1 .. 500;
+ok($reads[1] > $reads[0] / 2, "one search warms few buffers: $reads[0] reads, then $reads[1]");
+is($reads[-1], 0, 'pages that are often wanted come to stay');
+
+# The server allows a third of its descriptors, about 28, for all such uses.
+empty_buffers();
+$main->query('BEGIN;' . join '', map {
 	"DECLARE c$_ CURSOR FOR SELECT id FROM t ORDER BY v <-> point_at(-$_); MOVE c$_;"
 } 1 .. 400);
-my $held = descriptors() - $open;
+my $held = descriptors();
 $main->query('ROLLBACK');
-ok($held > 20 && $held < 200, "400 open scans leave descriptors to others: they hold $held");
+$held -= descriptors();
+ok($held > 8 && $held < 20, "400 open scans leave descriptors to others: they hold $held");
 
+empty_buffers();
 $main->query("SELECT ooddiskann_prewarm('ix')");
-is(under('SET ooddiskann.io_method = libaio'),
-	"$answers|f", 'libaio takes cached pages from shared buffers');
+is(direct_reads(), 0, 'libaio takes cached pages from shared buffers');
 
 $main->quit;
 done_testing();

@@ -1,10 +1,15 @@
 """latency with nothing cached: libaio, buffered reads and HNSW"""
+from statistics import median
+
 from .. import coldcache
-from ..contenders import OURS
+from ..contenders import OURS, Settings
 from ..report import Report, Row, ratio
 from ..searcher import Searcher, workloads
 from ..workbench import Workbench
 from .search import HEADLINE
+
+# The methods take turns, since a disk's speed drifts by more than they differ.
+_TURNS = 5
 
 
 def run(bench: Workbench, report: Report) -> None:
@@ -15,12 +20,15 @@ def run(bench: Workbench, report: Report) -> None:
         found.append((contender, Searcher(bench, contender, workload).effort_for(HEADLINE)))
     rows: list[Row] = []
     for contender, effort in found:
-        for method in ("auto", "libaio", "buffered") if contender.method == OURS else ("",):
-            row = {"index": contender.label, "io_method": method, "effort": effort}
-            if effort:
-                row |= coldcache.measure(bench, contender, workload, effort,
-                                         {"ooddiskann.io_method": method} if method else {})
-            rows.append(row)
+        methods = ("auto", "libaio", "buffered") if contender.method == OURS else ("",)
+        taken: dict[str, list[Row]] = {method: [] for method in methods}
+        for method in methods * (_TURNS if contender.method == OURS else 1):
+            settings: Settings = {"ooddiskann.io_method": method} if method else {}
+            taken[method].append(
+                coldcache.measure(bench, contender, workload, effort, settings) if effort else {})
+        rows += [{"index": contender.label, "io_method": method, "effort": effort}
+                 | {key: median(turn[key] for turn in turns) for key in turns[0]}
+                 for method, turns in taken.items()]
     bench.restart()
     report.table(f"cold search at {HEADLINE:.0%} recall", rows)
 
