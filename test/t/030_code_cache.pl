@@ -190,6 +190,8 @@ $node->append_conf(
 	max_connections = 6
 	max_wal_senders = 0
 	max_worker_processes = 0});
+$node->append_conf('postgresql.conf', 'autovacuum_worker_slots = 1')
+  if $node->pg_version >= 18;
 $node->restart;
 ($main, $other) = map { PsqlSession->new($node) } 1, 2;
 
