@@ -221,7 +221,9 @@ $_->quit for $main, $other;
 my $answers = $node->safe_psql('postgres', "SELECT answers('t')");
 
 # The lock table grows into the main segment's spare room, and keeps it.
+# pgvector cannot load without a few bytes of its own there.
 $node->restart;
+$node->safe_psql('postgres', "LOAD 'vector'");
 $node->psql('postgres', 'SELECT count(pg_advisory_xact_lock(i)) FROM generate_series(1, 100000) i');
 for my $backend ('first', 'second')
 {
