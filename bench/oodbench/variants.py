@@ -2,7 +2,6 @@
 from statistics import median
 
 from .contenders import Contender
-from .pgbench import Timing
 from .report import Row
 from .searcher import Searcher, workloads
 from .workbench import Workbench
@@ -26,13 +25,13 @@ def measure(bench: Workbench, contender: Contender, target: float) -> Row:
 def compare(bench: Workbench, contenders: list[Contender], target: float) -> dict[str, Row]:
     """Like measure(), with medians of timings taken in turns, as a machine's speed drifts."""
     rows = {contender.label: measure(bench, contender, target) for contender in contenders}
-    timings: dict[str, list[Timing]] = {}
-    for contender in contenders * _TURNS:
-        if effort := rows[contender.label]["effort"]:
-            bench.activate(contender)
-            timings.setdefault(contender.label, []).append(
-                Searcher(bench, contender, workloads(bench)[0]).time(effort))
-    for label, taken in timings.items():
-        rows[label] |= {"mean_ms": median(timing.mean_ms for timing in taken),
-                        "p99_ms": median(timing.p99_ms for timing in taken)}
+    reached = [contender for contender in contenders if rows[contender.label]["effort"]]
+    turns = {contender.label: [rows[contender.label]] for contender in reached}
+    for contender in reached * (_TURNS - 1):
+        bench.activate(contender)
+        timing = Searcher(bench, contender, workloads(bench)[0]).time(
+            rows[contender.label]["effort"])
+        turns[contender.label].append({"mean_ms": timing.mean_ms, "p99_ms": timing.p99_ms})
+    for label, taken in turns.items():
+        rows[label] |= {key: median(turn[key] for turn in taken) for key in ("mean_ms", "p99_ms")}
     return rows
