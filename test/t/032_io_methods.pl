@@ -107,8 +107,12 @@ $held -= descriptors();
 ok($held > 8 && $held < 20, "400 open scans leave descriptors to others: they hold $held");
 
 empty_buffers();
+my ($answers, $direct) = split /\|/, under('SET ooddiskann.io_method = libaio');
+is($direct, 't', 'without prewarming, searches still read directly');
+empty_buffers();
 $main->query("SELECT ooddiskann_prewarm('ix')");
-is(direct_reads(), 0, 'libaio takes cached pages from shared buffers');
+is(under('SET ooddiskann.io_method = libaio'),
+	"$answers|f", 'libaio takes cached pages from shared buffers');
 
 $main->quit;
 done_testing();
