@@ -7,12 +7,18 @@
 #include "commands/vacuum.h"
 #include "fmgr.h"
 
-#include "am/callbacks.h"
-#include "am/options.h"
-#include "am/screen.h"
-#include "am/sort_key.h"
+#include "am/insert.h"
+#include "cache/segment_cleanup.h"
+#include "catalog/options.h"
+#include "catalog/settings.h"
+#include "catalog/validate.h"
 #include "compat.h"
-#include "storage/segment_cleanup.h"
+#include "create/build.h"
+#include "executor/scan.h"
+#include "planner/cost.h"
+#include "planner/sort_key.h"
+#include "search/page_filter.h"
+#include "update/vacuum.h"
 
 PG_MODULE_MAGIC;
 
@@ -35,7 +41,8 @@ _PG_init(void)
 	keep_working_memory();
 	kernels_select();
 	options_init();
-	screen_init();
+	settings_init();
+	page_filter_init();
 	sort_key_init();
 	segment_cleanup_init();
 }

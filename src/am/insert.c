@@ -6,13 +6,13 @@
 
 #include "utils/memutils.h"
 
-#include "am/callbacks.h"
-#include "am/column.h"
-#include "am/linker.h"
-#include "am/restitch.h"
-#include "am/retrain.h"
+#include "am/insert.h"
+#include "catalog/column.h"
+#include "maintain/retrain.h"
 #include "storage/change.h"
 #include "storage/row_list.h"
+#include "update/linker.h"
+#include "update/restitch.h"
 
 /* An index built without vectors takes its frame from the first to come. */
 static void

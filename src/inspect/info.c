@@ -9,13 +9,13 @@
 #include "miscadmin.h"
 #include "utils/lsyscache.h"
 
-#include "am/callbacks.h"
-#include "am/capture.h"
-#include "am/effort.h"
-#include "am/options.h"
+#include "cache/segments.h"
+#include "catalog/options.h"
+#include "executor/scan.h"
+#include "inspect/open_index.h"
 #include "inspect/result.h"
-#include "inspect/target.h"
-#include "storage/segments.h"
+#include "maintain/capture.h"
+#include "search/effort.h"
 
 /* The mean degree is taken from this many pages. */
 #define DEGREE_PAGES 128
@@ -185,8 +185,8 @@ PG_FUNCTION_INFO_V1(ooddiskann_info);
 Datum
 ooddiskann_info(PG_FUNCTION_ARGS)
 {
-	Target target =
-		target_open(PG_GETARG_OID(0), ACCESS_SUMMARY, AccessShareLock);
+	OpenIndex target =
+		open_index(PG_GETARG_OID(0), ACCESS_SUMMARY, AccessShareLock);
 	Store *store = store_open(target.index);
 	Row row = {0};
 
@@ -194,7 +194,7 @@ ooddiskann_info(PG_FUNCTION_ARGS)
 	put_structure(&row, store);
 	put_effort(&row, store);
 	put_advice(&row, store);
-	target_close(&target);
+	close_index(&target);
 	return row_finish(fcinfo, &row);
 }
 
@@ -217,8 +217,8 @@ PG_FUNCTION_INFO_V1(ooddiskann_captured_queries);
 Datum
 ooddiskann_captured_queries(PG_FUNCTION_ARGS)
 {
-	Target target =
-		target_open(PG_GETARG_OID(0), ACCESS_OWNER, AccessShareLock);
+	OpenIndex target =
+		open_index(PG_GETARG_OID(0), ACCESS_OWNER, AccessShareLock);
 	Store *store = store_open(target.index);
 	Oid type = get_func_rettype(fcinfo->flinfo->fn_oid);
 	int dims = store->meta.shape.dims;
@@ -235,6 +235,6 @@ ooddiskann_captured_queries(PG_FUNCTION_ARGS)
 		row_emit(fcinfo, &row);
 		pfree(DatumGetPointer(row.values[0]));
 	}
-	target_close(&target);
+	close_index(&target);
 	PG_RETURN_VOID();
 }

@@ -8,9 +8,9 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
-#include "am/effort.h"
-#include "am/search.h"
-#include "inspect/target.h"
+#include "inspect/open_index.h"
+#include "search/effort.h"
+#include "search/search.h"
 
 /* Searches that find the hot pages of an index too large to load. */
 #define MAX_SEARCHES 2000
@@ -121,7 +121,7 @@ PG_FUNCTION_INFO_V1(ooddiskann_prewarm);
 Datum
 ooddiskann_prewarm(PG_FUNCTION_ARGS)
 {
-	List *leaves = target_leaves(PG_GETARG_OID(0), ACCESS_SUMMARY);
+	List *leaves = index_leaves(PG_GETARG_OID(0), ACCESS_SUMMARY);
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "ooddiskann prewarm", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
@@ -130,13 +130,13 @@ ooddiskann_prewarm(PG_FUNCTION_ARGS)
 
 	for (int i = 0; i < list_length(leaves); i++)
 	{
-		Target target = target_open(list_nth_oid(leaves, i), ACCESS_SUMMARY,
-									AccessShareLock);
+		OpenIndex target = open_index(list_nth_oid(leaves, i), ACCESS_SUMMARY,
+									  AccessShareLock);
 
 		loaded += prewarm(target.index,
 						  (budget - loaded) / (list_length(leaves) - i));
 		MemoryContextReset(context);
-		target_close(&target);
+		close_index(&target);
 	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);

@@ -17,10 +17,10 @@
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
-#include "am/options.h"
+#include "catalog/options.h"
 #include "compat.h"
+#include "inspect/open_index.h"
 #include "inspect/result.h"
-#include "inspect/target.h"
 
 #define MAX_QUERIES 1000
 #define MAX_K 10000
@@ -30,7 +30,7 @@
 
 typedef struct Measurement
 {
-	Target target;
+	OpenIndex target;
 	Snapshot snapshot;
 	Metric metric;
 	FmgrInfo distance;
@@ -199,15 +199,15 @@ ooddiskann_recall(PG_FUNCTION_ARGS)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("cannot measure recall at k = %d", run.k),
 				errhint("Choose k from 1 to %d.", MAX_K));
-	run.target = target_open(PG_GETARG_OID(0), ACCESS_ROWS, AccessShareLock);
+	run.target = open_index(PG_GETARG_OID(0), ACCESS_ROWS, AccessShareLock);
 	prepare(&run, PG_GETARG_OID(1));
 
-	/* These are not live queries.  target_close() restores the setting. */
-	target_become_owner(&run.target);
+	/* These are not live queries.  close_index() restores the setting. */
+	become_index_owner(&run.target);
 	(void) set_config_option("ooddiskann.capture_rate", "0", PGC_SUSET,
 							 PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
-	target_scan_table(&run.target, run.snapshot, score_row, &run);
+	scan_indexed_table(&run.target, run.snapshot, score_row, &run);
 	recall = run_scans(&run);
-	target_close(&run.target);
+	close_index(&run.target);
 	PG_RETURN_FLOAT8(recall);
 }

@@ -18,9 +18,9 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
-#include "am/effort.h"
+#include "inspect/open_index.h"
 #include "inspect/result.h"
-#include "inspect/target.h"
+#include "search/effort.h"
 
 #define MIN_ROWS 50
 #define MAX_ROWS 8000

@@ -10,12 +10,12 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
-#include "am/effort.h"
-#include "am/options.h"
-#include "am/search.h"
-#include "am/solo.h"
+#include "backend/local_team.h"
+#include "catalog/options.h"
+#include "inspect/open_index.h"
 #include "inspect/result.h"
-#include "inspect/target.h"
+#include "search/effort.h"
+#include "search/search.h"
 
 #define MAX_QUERIES 1000
 #define TIMED_QUERIES MIN_CALIBRATION_QUERIES
@@ -55,7 +55,7 @@ calibrate(const Codes *codes, const Sample *queries)
 	Team team = team_measuring(1);
 
 	effort_measure_memory(&team, queries->dims, queries->count);
-	team = solo_team(team.peak);
+	team = local_team(team.peak);
 	return effort_calibrate(&team, codes, queries->vectors, queries->count);
 }
 
@@ -122,13 +122,13 @@ PG_FUNCTION_INFO_V1(ooddiskann_tune);
 Datum
 ooddiskann_tune(PG_FUNCTION_ARGS)
 {
-	Target target;
+	OpenIndex target;
 	Store *store;
 	Sample queries;
 
 	PreventCommandDuringRecovery("ooddiskann_tune()");
 	PreventCommandIfReadOnly("ooddiskann_tune()");
-	target = target_open(PG_GETARG_OID(0), ACCESS_OWNER, RowExclusiveLock);
+	target = open_index(PG_GETARG_OID(0), ACCESS_OWNER, RowExclusiveLock);
 	store = store_open(target.index);
 	queries = read_projected(store, PG_GETARG_OID(1));
 	InitMaterializedSRF(fcinfo, 0);
@@ -147,6 +147,6 @@ ooddiskann_tune(PG_FUNCTION_ARGS)
 				errmsg("index \"%s\" needs no calibration",
 					   RelationGetRelationName(target.index)),
 				errdetail("It has no codes yet, and is searched exactly."));
-	target_close(&target);
+	close_index(&target);
 	PG_RETURN_VOID();
 }

@@ -16,17 +16,17 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "backend/subtransaction.h"
 #include "inspect/verify_structure.h"
-#include "storage/attempt.h"
 
 #define STANDBY_ATTEMPTS 5
 
 static void
 verify_once(Oid index, bool standby)
 {
-	Target target =
-		target_open(index, ACCESS_ROWS,
-					standby ? AccessShareLock : ShareUpdateExclusiveLock);
+	OpenIndex target =
+		open_index(index, ACCESS_ROWS,
+				   standby ? AccessShareLock : ShareUpdateExclusiveLock);
 
 	/*
 	 * Every row that this sees is in the index by now.  The transaction's own
@@ -36,7 +36,7 @@ verify_once(Oid index, bool standby)
 	RowCheck *rows;
 	Store *store;
 
-	target_become_owner(&target);
+	become_index_owner(&target);
 	if (!standby)
 		store_lock(target.index, LOCK_WRITERS, ExclusiveLock);
 	store = store_open(target.index);
@@ -48,7 +48,7 @@ verify_once(Oid index, bool standby)
 
 	row_check_finish(rows, snapshot);
 	UnregisterSnapshot(snapshot);
-	target_close(&target);
+	close_index(&target);
 }
 
 static void
@@ -62,7 +62,7 @@ static ErrorData *
 verify_beside_replay(Oid index)
 {
 	XLogRecPtr replayed = GetXLogReplayRecPtr(NULL);
-	ErrorData *error = attempt(verify_on_standby, &index);
+	ErrorData *error = try_in_subtransaction(verify_on_standby, &index);
 
 	/* The current position moves as soon as a record starts to be replayed. */
 	if (error != NULL &&
@@ -99,7 +99,7 @@ PG_FUNCTION_INFO_V1(ooddiskann_verify);
 Datum
 ooddiskann_verify(PG_FUNCTION_ARGS)
 {
-	List *leaves = target_leaves(PG_GETARG_OID(0), ACCESS_ROWS);
+	List *leaves = index_leaves(PG_GETARG_OID(0), ACCESS_ROWS);
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "ooddiskann verify", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);

@@ -14,7 +14,7 @@
 #include "miscadmin.h"
 #include "utils/tuplesort.h"
 
-#include "am/column.h"
+#include "catalog/column.h"
 #include "inspect/verify_rows.h"
 
 /* Stands for the index block of a row of the table, and so sorts last. */
@@ -38,7 +38,7 @@ typedef struct Record
 
 struct RowCheck
 {
-	const Target *target;
+	const OpenIndex *target;
 	const Store *store;
 	Tuplesortstate *sort;
 	TupleTableSlot *input;
@@ -52,7 +52,7 @@ listed_value(RowListKind kind)
 }
 
 RowCheck *
-row_check_begin(const Target *target, const Store *store)
+row_check_begin(const OpenIndex *target, const Store *store)
 {
 	RowCheck *check = palloc(sizeof(RowCheck));
 	TupleDesc fields = CreateTemplateTupleDesc(FIELDS);
@@ -185,7 +185,7 @@ row_check_finish(RowCheck *check, Snapshot snapshot)
 	Record entry = {0};
 	Record record;
 
-	target_scan_table(check->target, snapshot, add_table_row, check);
+	scan_indexed_table(check->target, snapshot, add_table_row, check);
 	tuplesort_performsort(check->sort);
 	while (get_record(check, &record))
 		compare(check, &entry, &record, table_blocks);

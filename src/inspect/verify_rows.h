@@ -5,11 +5,11 @@
 #ifndef VERIFY_ROWS_H
 #define VERIFY_ROWS_H
 
-#include "inspect/target.h"
+#include "inspect/open_index.h"
 
 typedef struct RowCheck RowCheck;
 
-extern RowCheck *row_check_begin(const Target *target, const Store *store);
+extern RowCheck *row_check_begin(const OpenIndex *target, const Store *store);
 extern void row_check_add_node(RowCheck *check, const DiskNode *node,
 							   BlockNumber block);
 extern void row_check_add_listed(RowCheck *check, const ItemPointerData *row,

@@ -10,7 +10,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "quantize/training.h"
+#include "quantize/stages.h"
 
 #define MAX_ROUNDS 6
 

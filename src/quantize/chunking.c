@@ -9,7 +9,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "quantize/training.h"
+#include "quantize/stages.h"
 
 #define CHUNK_BITS 8
 

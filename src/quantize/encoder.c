@@ -11,7 +11,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "quantize/training.h"
+#include "quantize/stages.h"
 
 const Quantizer *
 encoder_quantizer(const Encoder *encoder)

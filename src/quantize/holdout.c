@@ -4,7 +4,7 @@
  */
 #include <math.h>
 
-#include "quantize/training.h"
+#include "quantize/stages.h"
 
 /* Queries that share one pass over the rows, and codes scored in one call. */
 #define QUERY_BATCH 8

@@ -9,7 +9,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "quantize/training.h"
+#include "quantize/stages.h"
 
 /* The first rounds only seed, and need few rows. */
 #define SEEDING_ROUNDS 5

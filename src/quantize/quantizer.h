@@ -13,6 +13,9 @@
 
 #include "team/team.h"
 
+/* A smaller index is not trained, and is scanned exactly. */
+#define MIN_TRAINING_ROWS 1024
+
 /* The values are on disk. */
 typedef enum QuantizerKind
 {

@@ -10,7 +10,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "quantize/training.h"
+#include "quantize/stages.h"
 
 /* T gives the average row this many times phi queries to choose from. */
 #define CHOICE 3

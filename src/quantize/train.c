@@ -4,7 +4,7 @@
  */
 #include <string.h>
 
-#include "quantize/training.h"
+#include "quantize/stages.h"
 
 /* The most vectors worth training on, and the most elements in them. */
 #define USEFUL_ROWS 32768
@@ -171,7 +171,7 @@ quantizer_train(Team *team, const QuantizerSpec *spec, const TrainingSet *set)
 	}
 	training.parts = team_alloc(team, training.njudged, sizeof(RowParts));
 
-	frame_fit(&training, set->queries);
+	normalize_fit(&training, set->queries);
 	hold_out(&training);
 	transform_fit(&training);
 	if (!is_measuring(&training))

@@ -14,7 +14,7 @@
 #include <string.h>
 
 #include "quantize/blas.h"
-#include "quantize/training.h"
+#include "quantize/stages.h"
 
 /*
  * The widest block.  A rotation loses little by narrow blocks, but the query

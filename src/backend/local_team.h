@@ -1,0 +1,13 @@
+/*
+ * local_team.h
+ *	  A team that is just this backend.
+ */
+#ifndef LOCAL_TEAM_H
+#define LOCAL_TEAM_H
+
+#include "team/team.h"
+
+extern Team backend_team(void *memory, Size capacity);
+extern Team local_team(Size capacity);
+
+#endif /* LOCAL_TEAM_H */

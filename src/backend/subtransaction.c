@@ -1,0 +1,94 @@
+/*
+ * subtransaction.c
+ *	  Work that may fail without failing the command.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "pgstat.h"
+#include "utils/resowner.h"
+
+#include "backend/subtransaction.h"
+
+typedef struct Creation
+{
+	Size size;
+	dsm_segment *segment;
+} Creation;
+
+/* The abort of a subtransaction ends the command's progress report. */
+static void
+restore_progress(const PgBackendStatus *before)
+{
+	if (before->st_progress_command == PROGRESS_COMMAND_INVALID)
+		return;
+	pgstat_progress_start_command(before->st_progress_command,
+								  before->st_progress_command_target);
+	for (int i = 0; i < PGSTAT_NUM_PROGRESS_PARAM; i++)
+		pgstat_progress_update_param(i, before->st_progress_param[i]);
+}
+
+/*
+ * Runs "work" in a subtransaction, in the current memory context, and returns
+ * its error or NULL.  A cancellation is thrown on.  Not in parallel mode.
+ */
+ErrorData *
+try_in_subtransaction(void (*work)(void *arg), void *arg)
+{
+	MemoryContext context = CurrentMemoryContext;
+	ResourceOwner owner = CurrentResourceOwner;
+	PgBackendStatus before = MyBEEntry ? *MyBEEntry : (PgBackendStatus) {0};
+	ErrorData *volatile error = NULL;
+
+	BeginInternalSubTransaction(NULL);
+	MemoryContextSwitchTo(context);
+	PG_TRY();
+	{
+		work(arg);
+		ReleaseCurrentSubTransaction();
+	}
+	PG_CATCH();
+	{
+		MemoryContextSwitchTo(context);
+		error = CopyErrorData();
+		FlushErrorState();
+		RollbackAndReleaseCurrentSubTransaction();
+	}
+	PG_END_TRY();
+	MemoryContextSwitchTo(context);
+	CurrentResourceOwner = owner;
+	if (error == NULL)
+		return NULL;
+
+	if (ERRCODE_TO_CATEGORY(error->sqlerrcode) ==
+		ERRCODE_OPERATOR_INTERVENTION)
+		ReThrowError(error);
+	restore_progress(&before);
+	return error;
+}
+
+/* The pinned mapping outlives the subtransaction. */
+static void
+create_segment(void *arg)
+{
+	Creation *creation = arg;
+
+	creation->segment =
+		dsm_create(creation->size, DSM_CREATE_NULL_IF_MAXSEGMENTS);
+	if (creation->segment != NULL)
+		dsm_pin_mapping(creation->segment);
+}
+
+/* Like dsm_create(), but returns NULL if the system refuses. */
+dsm_segment *
+try_dsm_create(Size size)
+{
+	Creation creation = {size};
+	ErrorData *error = try_in_subtransaction(create_segment, &creation);
+
+	if (error != NULL)
+		FreeErrorData(error);
+	if (creation.segment != NULL)
+		dsm_unpin_mapping(creation.segment);
+	return creation.segment;
+}

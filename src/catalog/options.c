@@ -1,0 +1,204 @@
+/*
+ * options.c
+ *	  Index options.
+ */
+#include "postgres.h"
+
+#include "access/reloptions.h"
+#include "utils/memutils.h"
+#include "utils/varlena.h"
+
+#include "catalog/column.h"
+#include "catalog/options.h"
+#include "quantize/quantizer.h"
+
+#define AUTOMATIC (-1)
+
+#define DEFAULT_MAX_NEIGHBORS 56
+#define DEFAULT_BUILD_LIST_SIZE 128
+#define DEFAULT_ALPHA 1.2
+
+typedef struct Options
+{
+	int32 vl_len_;
+	int query_sample; /* this and the next are offsets of strings */
+	int query_sample_column;
+	int max_neighbors;
+	int build_list_size;
+	double alpha;
+	int quantizer;
+	int pq_chunks;
+	bool query_edges;
+	bool query_metric;
+	int layout;
+	int storage;
+	int search_list_size;
+} Options;
+
+const char *const quantizer_names[] = {"pq", "opq", "apq", "aopq"};
+const char *const order_names[] = {"gorder", "heap"};
+const char *const element_names[] = {"float32", "float16", "int8"};
+
+static relopt_kind options_kind;
+
+/* The server keeps a pointer to the values, so they are never freed. */
+static void
+add_enum_option(const char *name, const char *description,
+				const char *const *names, int count, int default_value,
+				const char *detail)
+{
+	relopt_enum_elt_def *values = MemoryContextAllocZero(
+		TopMemoryContext, (count + 1) * sizeof(relopt_enum_elt_def));
+
+	for (int i = 0; i < count; i++)
+		values[i] = (relopt_enum_elt_def) {names[i], i};
+	add_enum_reloption(options_kind, name, description, values, default_value,
+					   detail, AccessExclusiveLock);
+}
+
+static void
+check_sample_name(const char *name)
+{
+	List *parts;
+
+	if (name != NULL && (!SplitIdentifierString(pstrdup(name), '.', &parts) ||
+						 parts == NIL || list_length(parts) > 2))
+		ereport(
+			ERROR, errcode(ERRCODE_INVALID_NAME),
+			errmsg("invalid name for option \"query_sample\": \"%s\"", name),
+			errhint("Write table or schema.table, with double quotes "
+					"where SQL needs them."));
+}
+
+/* Options that only a build reads need no lock that would stop queries. */
+void
+options_init(void)
+{
+	LOCKMODE weak = ShareUpdateExclusiveLock;
+	relopt_kind kind = options_kind = add_reloption_kind();
+
+	add_string_reloption(kind, "query_sample",
+						 "Table or view of typical queries", NULL,
+						 check_sample_name, weak);
+	add_string_reloption(kind, "query_sample_column",
+						 "Column of the sample that holds the queries", NULL,
+						 NULL, weak);
+	add_int_reloption(kind, "max_neighbors", "Most edges of a node",
+					  DEFAULT_MAX_NEIGHBORS, MIN_DEGREE, MAX_DEGREE, weak);
+	add_int_reloption(kind, "build_list_size",
+					  "Search effort when linking a row",
+					  DEFAULT_BUILD_LIST_SIZE, 4, 2048, weak);
+	add_real_reloption(kind, "alpha", "How readily long edges are kept",
+					   DEFAULT_ALPHA, 1, 4, weak);
+	add_int_reloption(kind, "pq_chunks", "Code bytes a row", 0, 1, MAX_DIMS,
+					  weak);
+	add_bool_reloption(kind, "query_edges", "Shape the graph to the sample",
+					   true, weak);
+	add_bool_reloption(kind, "query_metric", "Shape the codes to the sample",
+					   true, weak);
+	add_int_reloption(kind, "search_list_size", "Default search effort", 0, 0,
+					  MAX_LIST_SIZE, weak);
+	add_enum_option("quantizer", "How codes are trained", quantizer_names,
+					lengthof(quantizer_names), AUTOMATIC,
+					"Valid values are \"pq\", \"opq\", \"apq\" and \"aopq\".");
+	add_enum_option("layout", "How nodes are put on pages", order_names,
+					lengthof(order_names), ORDER_GORDER,
+					"Valid values are \"gorder\" and \"heap\".");
+	add_enum_option("storage", "Precision of the vector in a node",
+					element_names, lengthof(element_names), ELEMENT_FLOAT16,
+					"Valid values are \"float32\", \"float16\" and \"int8\".");
+}
+
+#define OPTION(name, type) {#name, RELOPT_TYPE_##type, offsetof(Options, name)}
+
+bytea *
+options_parse(Datum reloptions, bool validate)
+{
+	static const relopt_parse_elt table[] = {
+		OPTION(query_sample, STRING), OPTION(query_sample_column, STRING),
+		OPTION(max_neighbors, INT),	  OPTION(build_list_size, INT),
+		OPTION(alpha, REAL),		  OPTION(quantizer, ENUM),
+		OPTION(pq_chunks, INT),		  OPTION(query_edges, BOOL),
+		OPTION(query_metric, BOOL),	  OPTION(layout, ENUM),
+		OPTION(storage, ENUM),		  OPTION(search_list_size, INT)};
+
+	return build_reloptions(reloptions, validate, options_kind,
+							sizeof(Options), table, lengthof(table));
+}
+
+static const Options *
+options_of(Relation index)
+{
+	if (index->rd_options != NULL)
+		return (const Options *) index->rd_options;
+	return (const Options *) options_parse((Datum) 0, false);
+}
+
+/* A copy, since the relcache may free the options. */
+static const char *
+string_option(const Options *options, int offset)
+{
+	return offset == 0 ? NULL : pstrdup((const char *) options + offset);
+}
+
+const char *
+option_query_sample(Relation index)
+{
+	const Options *options = options_of(index);
+
+	return string_option(options, options->query_sample);
+}
+
+const char *
+option_query_sample_column(Relation index)
+{
+	const Options *options = options_of(index);
+
+	return string_option(options, options->query_sample_column);
+}
+
+int
+option_search_list_size(Relation index)
+{
+	return index->rd_options ? options_of(index)->search_list_size : 0;
+}
+
+/* What a build of this index makes of its options and its column. */
+Shape
+options_shape(Relation index, bool has_sample)
+{
+	int dims = column_dims(index);
+	Metric metric = column_metric(index);
+	const Options *options = options_of(index);
+	Shape shape = {.dims = dims,
+				   .max_neighbors = options->max_neighbors,
+				   .build_list_size = options->build_list_size,
+				   .alpha = (float4) options->alpha,
+				   .metric = metric,
+				   .element = options->storage,
+				   .quantizer = options->quantizer,
+				   .order = options->layout,
+				   .query_edges = options->query_edges,
+				   .query_metric = options->query_metric};
+
+	if (options->quantizer == AUTOMATIC)
+		shape.quantizer = has_sample ? QUANTIZER_AOPQ : QUANTIZER_OPQ;
+
+	/* A vector too wide for a page loses precision first, then dimensions. */
+	while (shape.element < ELEMENT_INT8 &&
+		   dims > format_widest(shape.max_neighbors, shape.element))
+		shape.element++;
+	shape.width = Min(dims, format_widest(shape.max_neighbors, shape.element));
+
+	if (options->pq_chunks > dims)
+		ereport(
+			ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("pq_chunks %d is more than the %d dimensions of index "
+				   "\"%s\"",
+				   options->pq_chunks, dims, RelationGetRelationName(index)),
+			errhint("Set pq_chunks to at most %d, or leave it out.", dims));
+	shape.chunks = options->pq_chunks > 0
+					   ? Min(options->pq_chunks, shape.width)
+					   : quantizer_default_chunks(shape.width);
+	return shape;
+}

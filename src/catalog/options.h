@@ -1,0 +1,27 @@
+/*
+ * options.h
+ *	  Index options.
+ */
+#ifndef OPTIONS_H
+#define OPTIONS_H
+
+#include "utils/rel.h"
+
+#include "storage/format.h"
+
+/* The options' spellings, by QuantizerKind, NodeOrder and Element. */
+extern const char *const quantizer_names[];
+extern const char *const order_names[];
+extern const char *const element_names[];
+
+extern void options_init(void);
+extern bytea *options_parse(Datum reloptions, bool validate);
+
+/* Each returns NULL or 0 if the option is not set. */
+extern const char *option_query_sample(Relation index);
+extern const char *option_query_sample_column(Relation index);
+extern int option_search_list_size(Relation index);
+
+extern Shape options_shape(Relation index, bool has_sample);
+
+#endif /* OPTIONS_H */

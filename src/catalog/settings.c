@@ -1,0 +1,66 @@
+/*
+ * settings.c
+ *	  Configuration parameters.
+ */
+#include "postgres.h"
+
+#include "utils/guc.h"
+
+#include "cache/segments.h"
+#include "catalog/settings.h"
+#include "storage/direct_io.h"
+
+int ooddiskann_search_list_size;
+double ooddiskann_target_recall;
+int ooddiskann_scan_order;
+double ooddiskann_capture_rate;
+int ooddiskann_io_method;
+int ooddiskann_beam_width;
+
+void
+settings_init(void)
+{
+	static const struct config_enum_entry io_methods[] = {
+		{"auto", IO_AUTO},
+		{"buffered", IO_BUFFERED},
+		{"libaio", IO_LIBAIO},
+		{NULL}};
+	static const struct config_enum_entry scan_orders[] = {
+		{"strict", SCAN_STRICT}, {"relaxed", SCAN_RELAXED}, {NULL}};
+
+	DefineCustomIntVariable(
+		"ooddiskann.search_list_size", "Sets the search effort.",
+		"0 takes the index's option, else its calibration, else 100.",
+		&ooddiskann_search_list_size, 0, 0, MAX_LIST_SIZE, PGC_USERSET, 0,
+		NULL, NULL, NULL);
+	DefineCustomRealVariable(
+		"ooddiskann.target_recall",
+		"Sets the recall at 10 for which a calibrated index picks its effort.",
+		NULL, &ooddiskann_target_recall, 0.95, 0.01, 1, PGC_USERSET, 0, NULL,
+		NULL, NULL);
+	DefineCustomIntVariable(
+		"ooddiskann.beam_width",
+		"Sets the number of reads in flight when pages are not cached.", NULL,
+		&ooddiskann_beam_width, 4, 1, MAX_BATCH, PGC_USERSET, 0, NULL, NULL,
+		NULL);
+	DefineCustomEnumVariable("ooddiskann.io_method",
+							 "Selects how pages that are not cached are read.",
+							 NULL, &ooddiskann_io_method, IO_AUTO, io_methods,
+							 PGC_USERSET, 0, NULL, NULL, NULL);
+	DefineCustomEnumVariable(
+		"ooddiskann.scan_order",
+		"Selects whether a row that a scan finds late is skipped or returned.",
+		NULL, &ooddiskann_scan_order, SCAN_STRICT, scan_orders, PGC_USERSET, 0,
+		NULL, NULL, NULL);
+	DefineCustomIntVariable(
+		"ooddiskann.cache_size",
+		"Sets the most shared memory for the codes of all indexes.", NULL,
+		&ooddiskann_cache_size, 1024 * 1024, 0, MAX_KILOBYTES, PGC_SUSET,
+		GUC_UNIT_KB, NULL, NULL, NULL);
+	DefineCustomRealVariable(
+		"ooddiskann.capture_rate",
+		"Sets the share of queries that are considered for a future sample.",
+		NULL, &ooddiskann_capture_rate, 0, 0, 1, PGC_SUSET, 0, NULL, NULL,
+		NULL);
+	MarkGUCPrefixReserved("ooddiskann");
+}

@@ -1,0 +1,106 @@
+/*
+ * finish.c
+ *	  What follows the nodes: the centre, model, kept queries and row lists.
+ */
+#include "postgres.h"
+
+#include "create/state.h"
+#include "storage/change.h"
+#include "storage/row_list.h"
+
+/*
+ * The index keeps a fiftieth as many queries as it has rows, but at least
+ * what fits in this, since a small table may be about to grow.
+ */
+#define KEPT_BYTES (4 * 1024 * 1024)
+#define KEPT_SHARE 50
+
+static Blob
+keep_queries(Store *store, const Build *build)
+{
+	const BuildShared *shared = build->shared;
+	const Spill *spill = &build->spills[SPILL_QUERIES];
+	uint32 step = PAGE_CAPACITY * 8 / spill->record_size;
+	uint32 wanted =
+		Max(KEPT_BYTES / spill->record_size, shared->plan.rows / KEPT_SHARE);
+	uint32 count = Min(shared->queries, shared->meta.held_out + wanted);
+	char *queries = palloc(step * spill->record_size);
+	Blob blob = {0};
+
+	for (uint32 first = 0; first < count; first += step)
+	{
+		uint32 part = Min(step, count - first);
+
+		spill_read(spill, first, part, queries);
+		blob_write(store, &blob, blob.size, queries, part * spill->record_size,
+				   0);
+	}
+	pfree(queries);
+	return blob;
+}
+
+static void
+list_rows(Store *store, const Build *build, const RangeResult *range)
+{
+	SpooledRow *spooled = palloc(ROWS_PER_PAGE * sizeof(SpooledRow));
+	ItemPointerData rows[ROWS_PER_PAGE];
+
+	for (uint64 done = 0; done < range->counts[SPOOL_LISTED];)
+	{
+		Size part = Min(ROWS_PER_PAGE, range->counts[SPOOL_LISTED] - done);
+
+		spill_read(&build->spools[range->member][SPOOL_LISTED],
+				   range->offsets[SPOOL_LISTED] + done, part, spooled);
+		for (int kind = 0; kind < ROW_LISTS; kind++)
+		{
+			int count = 0;
+
+			for (Size i = 0; i < part; i++)
+				if (spooled[i].list == kind)
+					rows[count++] = spooled[i].row;
+			row_list_add(store, kind, rows, count);
+		}
+		done += part;
+	}
+	pfree(spooled);
+}
+
+/*
+ * Completes the index, whose nodes shared->meta describes.  "quantizer" may be
+ * NULL.  From here on the metapage is the truth.
+ */
+void
+finish_index(Build *build, const Quantizer *quantizer)
+{
+	const BuildShared *shared = build->shared;
+	Meta done = shared->meta;
+	Store *store = store_open(build->index);
+	Change change = change_begin(store);
+
+	/* The metapage may not name nodes until it can name their centre too. */
+	change_meta(&change)->nblocks = done.nblocks;
+	change_commit(&change);
+
+	if (shared->plan.rows > 0)
+		blob_write(store, &done.centre, 0, shared->centre,
+				   done.shape.width * sizeof(float), 0);
+	if (quantizer != NULL)
+	{
+		blob_write(store, &done.model, 0, quantizer, quantizer_size(quantizer),
+				   done.generation);
+		done.trained = true;
+		done.trained_rows = shared->plan.rows;
+	}
+	done.sample = keep_queries(store, build);
+	done.rows = done.built_rows = shared->plan.rows;
+	done.partitions = shared->plan.partitions;
+	done.next_training = training_next_at(done.rows);
+
+	change = change_begin(store);
+	done.nblocks = change_meta(&change)->nblocks;
+	*change.meta = done;
+	change_commit(&change);
+
+	for (uint32 i = 0; i < shared->nranges; i++)
+		list_rows(store, build, &shared->ranges[i]);
+}

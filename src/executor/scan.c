@@ -1,0 +1,199 @@
+/*
+ * scan.c
+ *	  Index scans: rows with nodes by distance, then NaN distances, then NULLs.
+ *
+ * A scan holds no pin on the index between rows and VACUUM never waits for
+ * it.  That is safe under an MVCC snapshot, which cannot see a row that has
+ * taken over a node or a heap slot since.
+ */
+#include "postgres.h"
+
+#include "access/relscan.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "catalog/column.h"
+#include "catalog/settings.h"
+#include "compat.h"
+#include "executor/scan.h"
+#include "maintain/capture.h"
+#include "search/ranking.h"
+#include "storage/row_list.h"
+
+/* Everything but the context is made anew for each rescan. */
+typedef struct ScanProgress
+{
+	MemoryContext context;
+	Store *store; /* NULL until the first row is asked for */
+	Ranking *ranking;
+	bool ranked_all;
+
+	/* Rows that need no ranking come a page at a time. */
+	uint32 data_page;
+	int next_list;
+	BlockNumber list_block;
+	RowPage *batch;
+	int position;
+} ScanProgress;
+
+SearchCounts last_scan_counts;
+
+IndexScanDesc
+oodbeginscan(Relation index, int nkeys, int norderbys)
+{
+	IndexScanDesc scan = RelationGetIndexScan(index, nkeys, norderbys);
+	ScanProgress *progress = palloc0(sizeof(ScanProgress));
+
+	progress->context = AllocSetContextCreate(
+		CurrentMemoryContext, "ooddiskann scan", ALLOCSET_DEFAULT_SIZES);
+	scan->opaque = progress;
+	scan->xs_recheck = false;
+	scan->xs_recheckorderby = false;
+	return scan;
+}
+
+static void
+reset(ScanProgress *progress)
+{
+	if (progress->ranking != NULL)
+		ranking_end(progress->ranking);
+	MemoryContextReset(progress->context);
+	*progress = (ScanProgress) {.context = progress->context,
+								.list_block = InvalidBlockNumber};
+}
+
+void
+oodrescan(IndexScanDesc scan, ScanKey keys, int nkeys, ScanKey orderbys,
+		  int norderbys)
+{
+	reset(scan->opaque);
+	if (orderbys != NULL && scan->numberOfOrderBys > 0)
+		memmove(scan->orderByData, orderbys,
+				scan->numberOfOrderBys * sizeof(ScanKeyData));
+}
+
+void
+oodendscan(IndexScanDesc scan)
+{
+	ScanProgress *progress = scan->opaque;
+
+	reset(progress);
+	MemoryContextDelete(progress->context);
+	pfree(progress);
+}
+
+static void
+check_scan(IndexScanDesc scan)
+{
+	const char *name = RelationGetRelationName(scan->indexRelation);
+
+	if (scan->numberOfOrderBys != 1)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("index \"%s\" cannot be scanned by %d distances", name,
+					   scan->numberOfOrderBys),
+				errhint("Order by the distance from exactly one vector."));
+	if (!IsMVCCSnapshot(scan->xs_snapshot))
+		ereport(
+			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("index \"%s\" can only be scanned with an MVCC snapshot",
+				   name));
+}
+
+/* Makes no ranking if every row is at the same distance. */
+static void
+start(IndexScanDesc scan, ScanProgress *progress)
+{
+	ScanKey key = &scan->orderByData[0];
+	const Shape *shape;
+	float *query;
+
+	check_scan(scan);
+	pgstat_count_index_scan(scan->indexRelation);
+	compat_count_search(scan);
+	last_scan_counts = (SearchCounts) {0};
+
+	progress->store = store_open(scan->indexRelation);
+	if (key->sk_flags & SK_ISNULL)
+		return;
+	shape = &progress->store->meta.shape;
+	query = column_vector(scan->indexRelation, shape, key->sk_argument);
+	if (shape->metric != METRIC_L2 && vector_norm(query, shape->dims) == 0)
+		return;
+	if (ooddiskann_capture_rate > 0)
+		capture_query(progress->store, query);
+	if (progress->store->frame.centre != NULL)
+		progress->ranking = ranking_begin(scan, progress->store, query);
+}
+
+static void
+batch_node_rows(ScanProgress *progress, uint32 data_page)
+{
+	const Layout *layout = &progress->store->layout;
+	RowPage *batch = progress->batch;
+	PGAlignedBlock copy;
+
+	if (!store_copy_nodes(progress->store, data_page, copy.data))
+		return;
+	last_scan_counts.pages++;
+	for (uint32 slot = 0; slot < layout->page_nodes; slot++)
+	{
+		const DiskNode *node = page_node(copy.data, layout, slot);
+
+		if (ItemPointerIsValid(&node->row))
+			batch->rows[batch->count++] = node->row;
+	}
+}
+
+/* Reads the next page of unranked rows, which may have none. */
+static bool
+next_batch(ScanProgress *progress)
+{
+	const Store *store = progress->store;
+
+	progress->batch->count = 0;
+	progress->position = 0;
+	if (progress->ranking == NULL && progress->data_page < store->data_pages)
+		batch_node_rows(progress, progress->data_page++);
+	else if (BlockNumberIsValid(progress->list_block))
+		progress->list_block =
+			row_list_read(store, progress->list_block, progress->batch);
+	else if (progress->next_list < ROW_LISTS)
+		progress->list_block = store->meta.lists[progress->next_list++].first;
+	else
+		return false;
+	return true;
+}
+
+static bool
+next_row(ScanProgress *progress, ItemPointer row)
+{
+	if (progress->ranking != NULL && !progress->ranked_all)
+	{
+		progress->ranked_all = !ranking_next(progress->ranking, row);
+		last_scan_counts = ranking_counts(progress->ranking);
+		if (!progress->ranked_all)
+			return true;
+	}
+
+	if (progress->batch == NULL)
+		progress->batch = palloc0(PAGE_CAPACITY);
+	while (progress->position == progress->batch->count)
+		if (!next_batch(progress))
+			return false;
+	*row = progress->batch->rows[progress->position++];
+	return true;
+}
+
+bool
+oodgettuple(IndexScanDesc scan, ScanDirection direction)
+{
+	ScanProgress *progress = scan->opaque;
+	MemoryContext caller = MemoryContextSwitchTo(progress->context);
+	bool found;
+
+	if (progress->store == NULL)
+		start(scan, progress);
+	found = next_row(progress, &scan->xs_heaptid);
+	MemoryContextSwitchTo(caller);
+	return found;
+}

@@ -1,0 +1,19 @@
+/*
+ * scan.h
+ *	  Index scans.
+ */
+#ifndef SCAN_H
+#define SCAN_H
+
+#include "access/genam.h"
+
+#include "search/search.h"
+
+extern SearchCounts last_scan_counts;
+extern IndexScanDesc oodbeginscan(Relation index, int nkeys, int norderbys);
+extern void oodrescan(IndexScanDesc scan, ScanKey keys, int nkeys,
+					  ScanKey orderbys, int norderbys);
+extern bool oodgettuple(IndexScanDesc scan, ScanDirection direction);
+extern void oodendscan(IndexScanDesc scan);
+
+#endif /* SCAN_H */

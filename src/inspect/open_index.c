@@ -1,0 +1,217 @@
+/*
+ * open_index.c
+ *	  Opening the index that an SQL function is asked about.
+ */
+#include "postgres.h"
+
+#include "access/relation.h"
+#include "access/xlog.h"
+#include "catalog/index.h"
+#include "catalog/objectaddress.h"
+#include "catalog/pg_inherits.h"
+#include "commands/defrem.h"
+#include "miscadmin.h"
+#include "utils/guc.h"
+#include "utils/lsyscache.h"
+#include "utils/rls.h"
+#include "utils/syscache.h"
+
+#include "compat.h"
+#include "inspect/open_index.h"
+
+static void
+report_missing(Oid index)
+{
+	ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
+			errmsg("index with OID %u does not exist", index));
+}
+
+/* Returns the table of one of our indexes.  It takes no lock. */
+static Oid
+table_of(Oid index)
+{
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(index));
+	Form_pg_class form;
+	Oid table;
+
+	if (!HeapTupleIsValid(tuple))
+		report_missing(index);
+	form = (Form_pg_class) GETSTRUCT(tuple);
+	if (form->relam != get_index_am_oid("ooddiskann", false))
+		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
+				errmsg("\"%s\" is not an ooddiskann index",
+					   NameStr(form->relname)),
+				errhint("Name an index that was created USING ooddiskann."));
+	ReleaseSysCache(tuple);
+
+	table = IndexGetRelation(index, true);
+	if (!OidIsValid(table))
+		report_missing(index);
+	return table;
+}
+
+static void
+check_access(Oid table, Oid index, Access access)
+{
+	if (access == ACCESS_OWNER)
+	{
+		if (!compat_owns_relation(index, GetUserId()))
+			aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_INDEX,
+						   get_rel_name(index));
+		return;
+	}
+	if (pg_class_aclcheck(table, GetUserId(), ACL_SELECT) != ACLCHECK_OK)
+		aclcheck_error(ACLCHECK_NO_PRIV,
+					   get_relkind_objtype(get_rel_relkind(table)),
+					   get_rel_name(table));
+	if (access == ACCESS_ROWS &&
+		check_enable_rls(table, InvalidOid, true) == RLS_ENABLED)
+		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				errmsg("row security on table \"%s\" may hide rows of index "
+					   "\"%s\"",
+					   get_rel_name(table), get_rel_name(index)),
+				errhint("Use a role that bypasses row security."));
+}
+
+/* The partitions of an index that have storage; else the index itself. */
+List *
+index_leaves(Oid index, Access access)
+{
+	Oid table = table_of(index);
+	List *leaves = NIL;
+	List *members;
+	ListCell *cell;
+
+	if (get_rel_relkind(index) != RELKIND_PARTITIONED_INDEX)
+		return list_make1_oid(index);
+
+	check_access(table, index, access);
+	(void) find_all_inheritors(table, AccessShareLock, NULL);
+	members = find_all_inheritors(index, AccessShareLock, NULL);
+	foreach (cell, members)
+		if (get_rel_relkind(lfirst_oid(cell)) == RELKIND_INDEX)
+			leaves = lappend_oid(leaves, lfirst_oid(cell));
+	return leaves;
+}
+
+static void
+check_readable(Relation index)
+{
+	const char *name = RelationGetRelationName(index);
+
+	if (index->rd_rel->relkind == RELKIND_PARTITIONED_INDEX)
+		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
+				errmsg("index \"%s\" is partitioned", name),
+				errhint("Name one of its partitions, which "
+						"pg_partition_tree() lists."));
+	if (RELATION_IS_OTHER_TEMP(index))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("index \"%s\" is a temporary index of another session",
+					   name),
+				errhint("Call this in the session that created it."));
+	if (!index->rd_index->indisvalid)
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("index \"%s\" is not valid", name),
+			errhint("Wait for its concurrent build to end; if that failed, "
+					"REINDEX or drop it."));
+	if (!RelationIsPermanent(index) && RecoveryInProgress())
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("unlogged index \"%s\" cannot be read during recovery",
+					   name),
+				errhint("Call this on the primary."));
+
+	/* An index expression or a sample view could call us in mid-build. */
+	if (ReindexIsProcessingIndex(RelationGetRelid(index)) ||
+		RelationGetNumberOfBlocks(index) == 0)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("index \"%s\" has not been built", name),
+				errhint("Unless it is being built now, REINDEX it."));
+}
+
+/*
+ * Locks the table in "mode", then the index.  Privileges are checked first, so
+ * that a stranger cannot queue for a lock that would block others.
+ */
+OpenIndex
+open_index(Oid index, Access access, LOCKMODE mode)
+{
+	Oid table = table_of(index);
+	OpenIndex target = {.mode = mode};
+
+	check_access(table, index, access);
+	target.heap = try_relation_open(table, mode);
+	target.index = try_relation_open(index, AccessShareLock);
+	if (target.heap == NULL || target.index == NULL ||
+		IndexGetRelation(index, true) != table)
+		report_missing(index);
+	check_access(table, index, access);
+	check_readable(target.index);
+	return target;
+}
+
+/*
+ * Until close_index(), index expressions and predicates run as they do in a
+ * build, and not with the privileges of whoever inspects the index.
+ */
+void
+become_index_owner(OpenIndex *target)
+{
+	GetUserIdAndSecContext(&target->user, &target->security);
+	SetUserIdAndSecContext(target->heap->rd_rel->relowner,
+						   target->security | SECURITY_RESTRICTED_OPERATION);
+	target->settings = NewGUCNestLevel();
+	compat_restrict_search_path();
+}
+
+/*
+ * Calls back for each visible row that belongs in the index, with the address
+ * under which it is indexed.  Become the owner first.
+ */
+void
+scan_indexed_table(const OpenIndex *target, Snapshot snapshot,
+				   IndexBuildCallback callback, void *arg)
+{
+	IndexInfo *info = BuildIndexInfo(target->index);
+	TableScanDesc scan =
+		table_beginscan_strat(target->heap, snapshot, 0, NULL, true, true);
+
+	/* Only a concurrent build expects an MVCC snapshot.  It ends the scan. */
+	info->ii_Concurrent = true;
+	(void) table_index_build_scan(target->heap, target->index, info, true,
+								  false, callback, arg, scan);
+}
+
+/* Releases the locks too, so that a transaction can inspect many indexes. */
+void
+close_index(OpenIndex *target)
+{
+	if (OidIsValid(target->user))
+	{
+		AtEOXact_GUC(false, target->settings);
+		SetUserIdAndSecContext(target->user, target->security);
+	}
+	relation_close(target->index, AccessShareLock);
+	relation_close(target->heap, target->mode);
+}
+
+/* Reads at least one query: from "likely_column", if the relation has it. */
+Sample
+read_queries(Oid relation, const char *likely_column, int dims,
+			 uint32 max_count)
+{
+	SampleSource source = {.relation = relation,
+						   .column_hint = "Pass a view that selects only one.",
+						   .dims = dims};
+	Sample queries;
+
+	if (likely_column != NULL && get_attnum(relation, likely_column) > 0)
+		source.column = likely_column;
+	queries = sample_read(&source, max_count);
+	if (queries.count == 0)
+		ereport(
+			ERROR, errcode(ERRCODE_NO_DATA_FOUND),
+			errmsg("relation \"%s\" holds no queries", get_rel_name(relation)),
+			errhint("Fill it with typical query vectors."));
+	return queries;
+}

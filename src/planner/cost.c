@@ -1,0 +1,111 @@
+/*
+ * cost.c
+ *	  What the planner is told that a scan costs.
+ *
+ * The startup cost is one search.  The rest is the cost of returning every
+ * row, of which the planner takes the share that a LIMIT and the filters need;
+ * that is how a selective filter comes to prefer a B-tree and a sort.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "utils/selfuncs.h"
+#include "utils/spccache.h"
+
+#include "compat.h"
+#include "planner/cost.h"
+#include "search/effort.h"
+#include "storage/page_check.h"
+
+/* Expanding a cached node takes a microsecond: this many operator calls. */
+#define NODE_OPERATORS 40
+
+/* Far above any sum of disable_cost, yet safe in arithmetic. */
+#define IMPOSSIBLE_COST 1e30
+
+/*
+ * The nodes that a search expands before its first row.  A bad metapage is
+ * left for a scan to report, since the planner may yet choose another path.
+ */
+static double
+first_nodes(const IndexOptInfo *info)
+{
+	Store store = {0};
+	Buffer buffer;
+	Page page;
+	double nodes = DEFAULT_EFFORT;
+	bool sound;
+
+	if (info->hypothetical)
+		return nodes;
+
+	store.index = index_open(info->indexoid, NoLock);
+	buffer = ReadBuffer(store.index, META_BLOCK);
+	page = BufferGetPage(buffer);
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	sound = check_page(page, META_BLOCK) == NULL &&
+			page_trailer(page)->kind == PAGE_META;
+	if (sound)
+		store_adopt(&store, page_meta(page));
+	UnlockReleaseBuffer(buffer);
+
+	if (sound)
+		nodes =
+			store.meta.trained ? effort_choose(&store, NULL) : info->tuples;
+	index_close(store.index, NoLock);
+	return nodes;
+}
+
+/* A build's sample may be a query on the very table that is being indexed. */
+static bool
+is_being_built(const IndexOptInfo *info)
+{
+	return !info->hypothetical && info->pages == 0;
+}
+
+void
+oodcostestimate(PlannerInfo *root, IndexPath *path, double loop_count,
+				Cost *startup_cost, Cost *total_cost, Selectivity *selectivity,
+				double *correlation, double *pages)
+{
+	IndexOptInfo *info = path->indexinfo;
+	double rows = Max(info->tuples, 1);
+	Cost node_cost = NODE_OPERATORS * cpu_operator_cost;
+	double uncached;
+	double nodes;
+	Cost random_page;
+	Cost sequential_page;
+
+	*selectivity =
+		clauselist_selectivity(root, add_predicate_to_index_quals(info, NIL),
+							   (int) info->rel->relid, JOIN_INNER, NULL);
+	*correlation = 0;
+	*pages = info->pages;
+
+	if (list_length(path->indexorderbys) != 1 || is_being_built(info))
+	{
+		*startup_cost = *total_cost = IMPOSSIBLE_COST;
+		compat_disable_path(path);
+		return;
+	}
+
+	/* Searches keep returning to the same pages, so what fits stays cached. */
+	get_tablespace_page_costs(info->reltablespace, &random_page,
+							  &sequential_page);
+	uncached = Max(1 - effective_cache_size / Max(*pages, 1), 0);
+	nodes = Min(first_nodes(info), rows);
+
+	/*
+	 * The planner charges a rival one operator call for a distance, however
+	 * wide the vector, and nothing for fetching it from TOAST.  By that
+	 * measure a search, which at worst looks at each row once, can cost no
+	 * more than this.
+	 */
+	*startup_cost = Min(nodes * (node_cost + uncached * random_page),
+						rows * (cpu_index_tuple_cost + cpu_operator_cost));
+	*startup_cost += index_other_operands_eval_cost(root, path->indexorderbys);
+	*total_cost = *startup_cost + rows * (node_cost + cpu_index_tuple_cost) +
+				  uncached * *pages * sequential_page;
+}

@@ -1,0 +1,259 @@
+/*
+ * reader.c
+ *	  Reads the nodes of one search, through shared buffers or past them.
+ *
+ * When the next node's page is absent, the pages of the likeliest later nodes
+ * are requested with it, and arrive while the search goes on.  That changes
+ * when pages are read and never which nodes are expanded, so answers do not
+ * depend on the method or on what is cached.
+ *
+ * A page that is not in shared buffers is current on disk.  It can be loaded,
+ * changed and written during our read, but a node that passes its checksum is
+ * then still some version from after the search began, which is all that a
+ * buffered read promises.
+ */
+#include "postgres.h"
+
+#include "executor/instrument.h"
+#include "miscadmin.h"
+#include "optimizer/optimizer.h"
+
+#include "catalog/settings.h"
+#include "compat.h"
+#include "search/reader.h"
+#include "storage/page_check.h"
+
+#define MAX_RING 256
+
+/* Below this usage count a page is read so that the count rises. */
+#define SETTLED_USAGE 3
+
+/*
+ * Direct reads warm no cache.  So one awaited page in this many is read
+ * through shared buffers all the same, and the popular ones come to stay
+ * there.
+ */
+#define ADMISSION_INTERVAL 8
+
+Reader
+reader_begin(const Codes *codes)
+{
+	const Store *store = codes->store;
+	Reader reader = {.store = store,
+					 .codes = codes,
+					 .context = CurrentMemoryContext,
+					 .beam_width = ooddiskann_beam_width};
+
+	/* Direct reads pay only if no cache could hold us. */
+	if (!RelationUsesLocalBuffers(store->index))
+		reader.direct =
+			ooddiskann_io_method == IO_LIBAIO ||
+			(ooddiskann_io_method == IO_AUTO &&
+			 store->meta.nblocks > (BlockNumber) effective_cache_size);
+	return reader;
+}
+
+static bool
+in_shared_buffers(Relation index, BlockNumber block)
+{
+	BufferTag tag;
+	LWLock *lock;
+	uint32 hash;
+	int buffer;
+
+	InitBufferTag(&tag, &RelationLocator(index), MAIN_FORKNUM, block);
+	hash = BufTableHashCode(&tag);
+	lock = BufMappingPartitionLock(hash);
+	LWLockAcquire(lock, LW_SHARED);
+	buffer = BufTableLookup(&tag, hash);
+	LWLockRelease(lock);
+	return buffer >= 0;
+}
+
+static int
+ring_find(const Reader *reader, BlockNumber block)
+{
+	for (int i = 0; i < reader->ring_size; i++)
+		if (reader->ring[i].block == block)
+			return i;
+	return -1;
+}
+
+static void
+ring_create(Reader *reader)
+{
+	MemoryContext caller = MemoryContextSwitchTo(reader->context);
+
+	reader->ring_size = Min(MAX_RING, work_mem / 4 / (BLCKSZ / 1024));
+	reader->ring_size = Max(reader->ring_size, reader->beam_width);
+
+	/* The metapage's number marks an empty place. */
+	reader->ring = palloc0(reader->ring_size * sizeof(DirectRead));
+	if (reader->direct)
+		reader->file = direct_open(reader->store->index);
+	reader->direct = reader->file != NULL;
+	if (reader->direct)
+	{
+		char *memory =
+			palloc((Size) reader->ring_size * BLCKSZ + DIRECT_ALIGNMENT);
+
+		memory += -(uintptr_t) memory % DIRECT_ALIGNMENT;
+		for (int i = 0; i < reader->ring_size; i++)
+			reader->ring[i].page = memory + (Size) i * BLCKSZ;
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+static bool
+is_absent(const Reader *reader, BlockNumber block)
+{
+	return ring_find(reader, block) < 0 &&
+		   !in_shared_buffers(reader->store->index, block);
+}
+
+/* Should the caller fetch a beam before it reads this node? */
+bool
+reader_would_wait(Reader *reader, NodeId id)
+{
+	return (reader->direct || reader->cold) &&
+		   is_absent(reader, layout_node_block(&reader->store->layout, id));
+}
+
+/*
+ * Starts to fetch the first beam_width absent pages that hold these nodes, of
+ * which the first is about to be read.
+ */
+void
+reader_fetch(Reader *reader, const NodeId *ids, int count)
+{
+	static uint32 fetches;
+	const Layout *layout = &reader->store->layout;
+	BlockNumber admitted = InvalidBlockNumber;
+	DirectRead *reads[MAX_BATCH];
+	int width = reader->beam_width;
+	int batch = 0;
+	int started;
+
+	if (reader->ring_size == 0)
+		ring_create(reader);
+	if (reader->direct && ++fetches % ADMISSION_INTERVAL == 0)
+	{
+		admitted = layout_node_block(layout, ids[0]);
+		width--;
+	}
+	for (int i = 0; i < count && batch < width; i++)
+	{
+		BlockNumber block = layout_node_block(layout, ids[i]);
+		DirectRead *read = &reader->ring[reader->ring_next];
+
+		if (block == admitted || !is_absent(reader, block))
+			continue;
+		direct_wait(read);
+		read->block = block;
+		reads[batch++] = read;
+		reader->ring_next = (reader->ring_next + 1) % reader->ring_size;
+		if (!reader->direct)
+			(void) PrefetchBuffer(reader->store->index, MAIN_FORKNUM, block);
+	}
+	if (!reader->direct || batch == 0)
+		return;
+
+	started = direct_submit(reader->file, reads, batch);
+	reader->direct_reads += started;
+	reader->direct = started > 0;
+}
+
+/* A copy that fails its check may just be torn; shared buffers will tell. */
+static bool
+read_from_ring(const Reader *reader, NodeId id, DiskNode *node)
+{
+	const Layout *layout = &reader->store->layout;
+	int place = ring_find(reader, layout_node_block(layout, id));
+	DirectRead *read;
+
+	if (place < 0)
+		return false;
+	read = &reader->ring[place];
+	direct_wait(read);
+	if (read->state == DIRECT_ARRIVED)
+		read->state = compat_page_is_verified(read->page, read->block) &&
+							  check_page(read->page, read->block) == NULL &&
+							  page_trailer(read->page)->kind == PAGE_NODES
+						  ? DIRECT_CHECKED
+						  : DIRECT_FAILED;
+	if (read->state != DIRECT_CHECKED)
+		return false;
+	memcpy(node, page_node(read->page, layout, id), layout->node_size);
+	return check_node(node, layout, id) == NULL;
+}
+
+/* The shared note of a node's buffer, or NULL.  It is only ever a guess. */
+static inline volatile Buffer *
+last_buffer(const Reader *reader, NodeId id)
+{
+	if (id >= reader->codes->cached_limit)
+		return NULL;
+	return &reader->codes->last_buffers[id / reader->store->layout.page_nodes];
+}
+
+/* Starts loading a node into the CPU's cache, from where it probably is. */
+void
+reader_expect(const Reader *reader, NodeId id)
+{
+	const Layout *layout = &reader->store->layout;
+	volatile Buffer *note = last_buffer(reader, id);
+	Buffer buffer = note ? *note : InvalidBuffer;
+
+	if (buffer == InvalidBuffer)
+		return;
+	__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
+	node_prefetch(page_node(BufferGetPage(buffer), layout, id), layout);
+}
+
+/*
+ * Reads from a page that has passed its check before, without the buffer
+ * table: cache misses there and on the page's ends would be a search's largest
+ * cost. ReadRecentBuffer() neither ages nor counts the access.
+ */
+static bool
+read_again(const Store *store, Buffer buffer, NodeId id, DiskNode *node)
+{
+	const Layout *layout = &store->layout;
+
+	if (buffer == InvalidBuffer ||
+		BUF_STATE_GET_USAGECOUNT(pg_atomic_read_u32(
+			&GetBufferDescriptor(buffer - 1)->state)) < SETTLED_USAGE ||
+		!ReadRecentBuffer(RelationLocator(store->index), MAIN_FORKNUM,
+						  layout_node_block(layout, id), buffer))
+		return false;
+	pgstat_count_buffer_read(store->index);
+	pgstat_count_buffer_hit(store->index);
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	memcpy(node, page_node(BufferGetPage(buffer), layout, id),
+		   layout->node_size);
+	UnlockReleaseBuffer(buffer);
+	return check_node(node, layout, id) == NULL;
+}
+
+/* Like store_read_node(), for a node below the store's limit. */
+bool
+reader_read(Reader *reader, NodeId id, DiskNode *node)
+{
+	const Store *store = reader->store;
+	volatile Buffer *note = last_buffer(reader, id);
+	int64 misses = pgBufferUsage.shared_blks_read;
+	Buffer buffer;
+
+	if ((reader->direct && read_from_ring(reader, id, node)) ||
+		(note != NULL && read_again(store, *note, id, node)))
+		return true;
+
+	buffer = ReadBuffer(store->index, layout_node_block(&store->layout, id));
+	reader->cold |= pgBufferUsage.shared_blks_read != misses;
+	if (!store_take_node(store, buffer, id, node))
+		return false;
+	if (note != NULL)
+		*note = buffer;
+	return true;
+}

@@ -1,0 +1,157 @@
+/*
+ * recheck.c
+ *	  A row's exact distance, from the table.
+ *
+ * xs_recheckorderby would leave this to the executor, but its queue has no
+ * memory limit, it computes every row's distance whether or not the order is
+ * in doubt, and it cannot tell us that a row has come too late.
+ */
+#include "postgres.h"
+
+#include "access/relscan.h"
+#include "access/tableam.h"
+#include "catalog/index.h"
+#include "catalog/pg_am.h"
+#include "executor/executor.h"
+#include "storage/buf_internals.h"
+
+#include "search/recheck.h"
+
+struct Recheck
+{
+	IndexScanDesc scan;
+	MemoryContext context;
+	AttrNumber column; /* 0 for an expression */
+
+	/* Made for the first row, since many scans need none. */
+	IndexFetchTableData *fetch;
+	TupleTableSlot *slot;
+	MemoryContext row_context;
+	EState *estate; /* for an expression */
+	IndexInfo *info;
+};
+
+Recheck *
+recheck_begin(IndexScanDesc scan)
+{
+	Recheck *recheck = palloc0(sizeof(Recheck));
+
+	recheck->scan = scan;
+	recheck->context = CurrentMemoryContext;
+	recheck->column = scan->indexRelation->rd_index->indkey.values[0];
+	return recheck;
+}
+
+static void
+prepare(Recheck *recheck)
+{
+	IndexScanDesc scan = recheck->scan;
+	MemoryContext caller = MemoryContextSwitchTo(recheck->context);
+
+	recheck->fetch = table_index_fetch_begin(scan->heapRelation);
+	recheck->slot = table_slot_create(scan->heapRelation, NULL);
+	recheck->row_context = AllocSetContextCreate(
+		recheck->context, "ooddiskann recheck", ALLOCSET_DEFAULT_SIZES);
+	if (recheck->column == 0)
+	{
+		recheck->estate = CreateExecutorState();
+		recheck->info = BuildIndexInfo(scan->indexRelation);
+		GetPerTupleExprContext(recheck->estate)->ecxt_scantuple =
+			recheck->slot;
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+static Datum
+indexed_value(Recheck *recheck, bool *isnull)
+{
+	Datum values[INDEX_MAX_KEYS];
+	bool nulls[INDEX_MAX_KEYS];
+
+	if (recheck->column != 0)
+		return slot_getattr(recheck->slot, recheck->column, isnull);
+	ResetPerTupleExprContext(recheck->estate);
+	FormIndexDatum(recheck->info, recheck->slot, recheck->estate, values,
+				   nulls);
+	*isnull = nulls[0];
+	return values[0];
+}
+
+/* Sets exact bounds, or returns false if the scan cannot see the row. */
+bool
+recheck_row(Recheck *recheck, ItemPointerData row, Bounds *bounds)
+{
+	ScanKey key = &recheck->scan->orderByData[0];
+	bool call_again = false;
+	MemoryContext caller;
+	bool isnull;
+	Datum value;
+
+	if (recheck->fetch == NULL)
+		prepare(recheck);
+	if (!table_index_fetch_tuple(recheck->fetch, &row,
+								 recheck->scan->xs_snapshot, recheck->slot,
+								 &call_again, NULL))
+		return false;
+
+	MemoryContextReset(recheck->row_context);
+	caller = MemoryContextSwitchTo(recheck->row_context);
+	value = indexed_value(recheck, &isnull);
+	if (!isnull)
+		*bounds = bounds_exact(DatumGetFloat8(FunctionCall2Coll(
+			&key->sk_func, key->sk_collation, value, key->sk_argument)));
+	MemoryContextSwitchTo(caller);
+	return !isnull;
+}
+
+/*
+ * Starts loading up to MAX_EXPECTED rows, from disk or into the CPU's cache,
+ * so that their misses overlap.  The pages are not even pinned: what we read
+ * from them only steers a prefetch.
+ */
+void
+recheck_expect(const Recheck *recheck, ItemPointerData *rows, int count)
+{
+	Relation heap = recheck->scan->heapRelation;
+	const volatile ItemIdData *items[MAX_EXPECTED];
+	Page pages[MAX_EXPECTED];
+	int cached = 0;
+
+	if (heap->rd_rel->relam != HEAP_TABLE_AM_OID)
+		return;
+	for (int i = 0; i < count; i++)
+	{
+		OffsetNumber offset = ItemPointerGetOffsetNumber(&rows[i]);
+		Buffer buffer = PrefetchBuffer(heap, MAIN_FORKNUM,
+									   ItemPointerGetBlockNumber(&rows[i]))
+							.recent_buffer;
+
+		if (!BufferIsValid(buffer) || offset > MaxHeapTuplesPerPage)
+			continue;
+		if (!BufferIsLocal(buffer))
+			__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
+		pages[cached] = BufferGetPage(buffer);
+		items[cached] = PageGetItemId(pages[cached], offset);
+		__builtin_prefetch(pages[cached++]);
+	}
+	for (int i = 0; i < cached; i++)
+	{
+		Size start = items[i]->lp_off;
+		Size end = Min(start + items[i]->lp_len, BLCKSZ);
+
+		for (Size offset = start; offset < end; offset += 64)
+			__builtin_prefetch(pages[i] + offset);
+	}
+}
+
+/* Drops the pins; the memory goes with its context. */
+void
+recheck_end(Recheck *recheck)
+{
+	if (recheck->fetch == NULL)
+		return;
+	ExecDropSingleTupleTableSlot(recheck->slot);
+	table_index_fetch_end(recheck->fetch);
+	if (recheck->estate != NULL)
+		FreeExecutorState(recheck->estate);
+}

@@ -1,0 +1,303 @@
+/*
+ * repair.c
+ *	  Leading the graph and its lists around deleted nodes.
+ *
+ * A vertex replaces a lost edge from among the deleted node's own neighbours.
+ * Pruning all of those, as FreshDiskANN does, costs more than a rebuild, so
+ * only a few are read: each deleted node's nearest, which keeps the edge's
+ * direction, and those that several deleted nodes share, which lie close by.
+ */
+#include "postgres.h"
+
+#include "commands/vacuum.h"
+#include "utils/memutils.h"
+
+#include "compat.h"
+#include "graph/neighbors.h"
+#include "storage/change.h"
+#include "update/linker.h"
+#include "update/repair.h"
+
+/* Slots for counting votes, of which half may be used. */
+#define BALLOT_BITS 12
+#define BALLOT_LIMIT (1 << (BALLOT_BITS - 1))
+
+/* A deleted node's first choice outweighs this many ordinary votes. */
+#define FIRST_CHOICE_VOTES 200
+#define MAX_VOTES 255
+
+typedef struct Ballot
+{
+	uint16 entries[1 << BALLOT_BITS]; /* plus one; 0 in an empty slot */
+	NodeId ids[BALLOT_LIMIT];
+	int votes[BALLOT_LIMIT]; /* negative for a node that may not stand */
+	int count;
+} Ballot;
+
+/* What is to change in one node. */
+typedef struct Mend
+{
+	NodeId id;
+	NodeId old_next;
+	NodeId next;
+	NodeId old_twin;
+	NodeId twin;
+	EdgeEdit edit;
+} Mend;
+
+typedef struct Repair
+{
+	Store *store;
+	const Suspects *suspects;
+	Starved *starved;
+	VertexCopies *copies;
+	DiskNode *scratch;
+	Ballot *ballot;
+	Mend *mends; /* for one page */
+} Repair;
+
+/* Leaves the node in repair->scratch if it is deleted. */
+static bool
+is_deleted(Repair *repair, NodeId id)
+{
+	return id != NO_NODE && suspects_contain(repair->suspects, id) &&
+		   store_read_node(repair->store, id, repair->scratch) &&
+		   repair->scratch->deleted;
+}
+
+/* The first node of a list that stays.  Deleted nodes' links never change. */
+static NodeId
+skip_deleted(Repair *repair, NodeId id)
+{
+	Store *store = repair->store;
+
+	for (uint32 steps = 0; is_deleted(repair, id); steps++)
+	{
+		if (steps > store->node_limit)
+			store_corrupt(store->index, layout_node_block(&store->layout, id),
+						  "A list of nodes runs in a circle.");
+		id = repair->scratch->next;
+		compat_vacuum_delay_point();
+	}
+	return id;
+}
+
+/* Returns whether the node may stand. */
+static bool
+vote(Ballot *ballot, NodeId id, int votes)
+{
+	uint32 slot = (id * 0x9E3779B1U) >> (32 - BALLOT_BITS);
+	int *total;
+
+	while (ballot->entries[slot] != 0 &&
+		   ballot->ids[ballot->entries[slot] - 1] != id)
+		slot = (slot + 1) % (1 << BALLOT_BITS);
+	if (ballot->entries[slot] == 0)
+	{
+		if (ballot->count == BALLOT_LIMIT)
+			return false;
+		ballot->ids[ballot->count] = id;
+		ballot->votes[ballot->count] = 0;
+		ballot->entries[slot] = ++ballot->count;
+	}
+	total = &ballot->votes[ballot->entries[slot] - 1];
+	if (*total >= 0)
+		*total = Min(*total + votes, MAX_VOTES);
+	return *total > 0;
+}
+
+static void
+open_ballot(Ballot *ballot, NodeId id, const DiskNode *node)
+{
+	memset(ballot->entries, 0, sizeof(ballot->entries));
+	ballot->count = 0;
+	(void) vote(ballot, id, -1);
+	for (int i = 0; i < node->degree; i++)
+		(void) vote(ballot, node->neighbors[i], -1);
+}
+
+static void
+cast_votes(Repair *repair, const DiskNode *deleted)
+{
+	int votes = FIRST_CHOICE_VOTES;
+
+	for (int i = 0; i < deleted->degree; i++)
+	{
+		NodeId id = deleted->neighbors[i];
+
+		/* While the suspects wrap around, a first choice may be any node. */
+		if ((!suspects_contain(repair->suspects, id) ||
+			 repair->suspects->mask < repair->store->node_limit - 1) &&
+			vote(repair->ballot, id, votes))
+			votes = 1;
+	}
+}
+
+/* Reads the "seats" nodes with the most votes into the copies. */
+static void
+elect(Repair *repair, int seats)
+{
+	const Ballot *ballot = repair->ballot;
+	int counts[MAX_VOTES + 1] = {0};
+	int threshold = MAX_VOTES;
+
+	for (int i = 0; i < ballot->count; i++)
+		counts[Max(ballot->votes[i], 0)]++;
+	for (; threshold > 1 && counts[threshold] < seats; threshold--)
+		seats -= counts[threshold];
+	for (int i = 0; i < ballot->count; i++)
+		if (ballot->votes[i] > threshold ||
+			(ballot->votes[i] == threshold && seats-- > 0))
+			(void) copies_read(repair->copies, ballot->ids[i]);
+}
+
+static void
+mend_edges(Repair *repair, NodeId id, const DiskNode *node, EdgeEdit *edit)
+{
+	int limit = repair->store->meta.shape.max_neighbors;
+	int plain = node->degree - node->stitched;
+	Starved *starved = repair->starved;
+	VertexCopies *copies = repair->copies;
+	int lost = 0;
+
+	for (int i = 0; i < node->degree; i++)
+	{
+		if (!is_deleted(repair, node->neighbors[i]))
+			continue;
+		edit->remove[edit->nremove++] = node->neighbors[i];
+		if (i >= plain)
+			continue;
+		if (lost++ == 0)
+			open_ballot(repair->ballot, id, node);
+		cast_votes(repair, repair->scratch);
+	}
+	if (lost == 0)
+		return;
+
+	copies->count = 0;
+	copies_add(copies, id, node);
+	elect(repair, 2 * lost + 6);
+
+	/* After a small loss the other edges are not worth reading. */
+	if (lost <= plain / 8)
+	{
+		edit->nadd = copies_prune(copies, lost, edit->add);
+		for (int i = 0; i < edit->nadd; i++)
+			edit->add[i] = copies->ids[edit->add[i]];
+		return;
+	}
+
+	limit -= node->stitched - (edit->nremove - lost);
+	for (int i = 0; i < plain; i++)
+		if (!ids_contain(edit->remove, edit->nremove, node->neighbors[i]))
+			(void) copies_read(copies, node->neighbors[i]);
+	linker_choose_again(copies, Min(plain, limit), edit);
+
+	/* The few nodes that are left within two hops are not the nearest. */
+	if (lost > plain * 3 / 4 && starved->count < starved->capacity)
+		starved->ids[starved->count++] = id;
+}
+
+/* Returns whether the node needs mending. */
+static bool
+plan_mend(Repair *repair, NodeId id, const DiskNode *node, Mend *mend)
+{
+	if (node->role == NODE_FREE || node->deleted)
+		return false;
+	mend->id = id;
+	mend->old_next = node->next;
+	mend->next = skip_deleted(repair, node->next);
+	mend->old_twin = node->twin;
+	mend->twin = skip_deleted(repair, node->twin);
+	mend->edit.nadd = mend->edit.nremove = 0;
+	if (node->role == NODE_VERTEX)
+		mend_edges(repair, id, node, &mend->edit);
+	return mend->next != node->next || mend->twin != node->twin ||
+		   mend->edit.nremove > 0;
+}
+
+/* Inserts never move a link to a deleted node, so ours are still there. */
+static void
+repair_page(Repair *repair, uint32 data_page)
+{
+	Store *store = repair->store;
+	const Layout *layout = &store->layout;
+	NodeId first = data_page * layout->page_nodes;
+	PGAlignedBlock copy;
+	Change change;
+	int count = 0;
+
+	if (!store_copy_nodes(store, data_page, copy.data))
+		return;
+
+	/* Pruning would drop the edges to nodes that the store does not know. */
+	store_refresh(store);
+	for (NodeId id = first; id < first + layout->page_nodes; id++)
+	{
+		compat_vacuum_delay_point();
+		count += plan_mend(repair, id, page_node(copy.data, layout, id),
+						   &repair->mends[count]);
+	}
+	if (count == 0)
+		return;
+
+	change = change_begin(store);
+	for (const Mend *mend = repair->mends; count-- > 0; mend++)
+	{
+		DiskNode *node = change_node(&change, mend->id);
+
+		if (node->next == mend->old_next)
+			node->next = mend->next;
+		if (node->twin == mend->old_twin)
+			node->twin = mend->twin;
+		node_edit_edges(node, store->meta.shape.max_neighbors, &mend->edit);
+		node_seal(node, layout, mend->id);
+	}
+	change_commit(&change);
+}
+
+/* If an insert at the head is first, its node takes over the link. */
+static void
+repair_spine_head(Repair *repair)
+{
+	Store *store = repair->store;
+	NodeId old_head;
+	NodeId head;
+	Change change;
+
+	store_refresh(store);
+	old_head = store->meta.spine;
+	head = skip_deleted(repair, old_head);
+	if (head == old_head)
+		return;
+
+	change = change_begin(store);
+	if (change_meta(&change)->spine == old_head)
+		change.meta->spine = head;
+	change_commit(&change);
+}
+
+/*
+ * Removes every link from a node that stays to a deleted one.  All inserts
+ * that began before the nodes were deleted must have ended.
+ *
+ * The head of the spine comes first.  An insert there may take over a link to
+ * a deleted node, but only before that, and so on a page that we then visit.
+ */
+void
+repair_graph(Store *store, const Suspects *suspects, Starved *starved)
+{
+	Repair repair = {store, suspects, starved};
+
+	repair.copies = copies_create(store);
+	repair.scratch = store_new_node(store);
+	repair.ballot = palloc(sizeof(Ballot));
+	repair.mends = palloc(store->layout.page_nodes * sizeof(Mend));
+
+	repair_spine_head(&repair);
+	for (uint32 page = 0, end = store->data_pages; page < end; page++)
+	{
+		compat_vacuum_delay_point();
+		repair_page(&repair, page);
+	}
+}
