@@ -35,6 +35,10 @@ lint_compile() {
 		COPT='-Werror -O0' with_libaio=no
 }
 
+lint_layers() {
+	awk -f scripts/lib/check-layers.awk src/README.md src/*/*.[ch]
+}
+
 lint_format() {
 	[[ -z $ACCEPT ]] || "$CLANG_FORMAT" -i "$@"
 	"$CLANG_FORMAT" --dry-run --Werror "$@"
