@@ -1,0 +1,51 @@
+# A Citus coordinator and its workers, which talk over Unix sockets only.
+package CitusCluster;
+
+use strict;
+use warnings FATAL => 'all';
+use Exporter 'import';
+use PostgreSQL::Test::Cluster;
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+our @EXPORT = qw(citus_cluster);
+
+# Returns the coordinator and then two workers, each with more lines of
+# configuration.  Skips the whole test where Citus is not installed.
+sub citus_cluster
+{
+	my ($configuration) = @_;
+	my ($share) = run_command([ 'pg_config', '--sharedir' ]);
+
+	plan skip_all => 'Citus is not installed' unless -e "$share/extension/citus.control";
+
+	my @nodes = map { PostgreSQL::Test::Cluster->new($_) } qw(coordinator worker1 worker2);
+	my $sockets = $nodes[0]->host;
+
+	for my $node (@nodes)
+	{
+		$node->init(allows_streaming => 'logical');    # for shard moves
+		$node->append_conf(
+			'postgresql.conf', qq{
+			shared_preload_libraries = citus
+			citus.enable_statistics_collection = off
+			citus.local_hostname = '$sockets'
+			citus.node_conninfo = 'sslmode=disable'
+			listen_addresses = ''
+			log_statement = none
+			max_connections = 50
+			shared_buffers = 32MB
+			} . ($configuration // ''));
+		$node->start;
+		$node->safe_psql('postgres', 'CREATE EXTENSION citus');
+	}
+
+	my ($coordinator, @workers) = @nodes;
+	$coordinator->safe_psql('postgres',
+		"SELECT citus_set_coordinator_host('$sockets', " . $coordinator->port . ')');
+	$coordinator->safe_psql('postgres', "SELECT citus_add_node('$sockets', " . $_->port . ')')
+	  for @workers;
+	return @nodes;
+}
+
+1;
