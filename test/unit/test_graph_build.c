@@ -2,7 +2,6 @@
  * test_graph_build.c
  *	  RobustVamana, Gorder and partitions, with threads for a team's members.
  */
-#include <pthread.h>
 #include <stdlib.h>
 
 #include "check.h"
@@ -12,6 +11,7 @@
 #include "graph/vamana.h"
 #include "kernels/kernels.h"
 #include "team/random.h"
+#include "threads.h"
 
 #define DIMS 8
 #define DEGREE 12
@@ -30,22 +30,12 @@ typedef struct Outcome
 	Choices choices[MAX_ROWS];
 } Outcome;
 
-typedef struct Member
+typedef struct Job
 {
-	Team team;
 	const VamanaSpec *spec;
 	bool bytes;
 	Outcome *outcome;
-} Member;
-
-static pthread_barrier_t barrier;
-
-static void
-wait_for_all(Team *team)
-{
-	(void) team;
-	pthread_barrier_wait(&barrier);
-}
+} Job;
 
 /* Two thirds of the rows are in a cluster, and the queries lie to one side. */
 static void
@@ -62,30 +52,28 @@ make_vector(const VamanaSpec *spec, NodeId id, float *vector)
 }
 
 static void
-divide(Member *member)
+divide(Team *team, const Job *job)
 {
-	Team *team = &member->team;
-	uint32_t rows = member->spec->rows;
+	uint32_t rows = job->spec->rows;
 	Partitions partitions = partitions_alloc(team, PARTS, DIMS, rows);
 
 	team_foreach (team, range, rows, 64)
 		for (size_t id = range.begin; id < range.end; id++)
-			make_vector(member->spec, id, partitions.sample + id * DIMS);
+			make_vector(job->spec, id, partitions.sample + id * DIMS);
 	partitions_train(team, &partitions);
 	team_foreach (team, range, rows, 64)
 		for (size_t id = range.begin; id < range.end; id++)
-			member->outcome->choices[id] =
+			job->outcome->choices[id] =
 				partitions_choose(&partitions, partitions.sample + id * DIMS);
 }
 
-static void *
-run_member(void *argument)
+static void
+run_member(Team *team, void *argument)
 {
-	Member *member = argument;
-	Team *team = &member->team;
-	const VamanaSpec *spec = member->spec;
+	Job *job = argument;
+	const VamanaSpec *spec = job->spec;
 	uint32_t nodes = spec->rows + spec->queries;
-	Points points = points_alloc(team, nodes, DIMS, member->bytes);
+	Points points = points_alloc(team, nodes, DIMS, job->bytes);
 	Graph graph = graph_alloc(team, nodes, vamana_capacity(spec->max_degree));
 
 	team_foreach (team, range, nodes, 64)
@@ -102,15 +90,14 @@ run_member(void *argument)
 		{
 			const Edges *edges = graph_edges(&graph, id);
 
-			member->outcome->degrees[id] = edges->degree;
-			memcpy(member->outcome->edges[id], edges->to,
+			job->outcome->degrees[id] = edges->degree;
+			memcpy(job->outcome->edges[id], edges->to,
 				   edges->degree * sizeof(NodeId));
 		}
 	gorder_pack(team, &(GorderSpec) {spec->rows, spec->rows, SECTOR}, &graph,
-				member->outcome->order);
+				job->outcome->order);
 	if (spec->rows >= PARTS)
-		divide(member);
-	return NULL;
+		divide(team, job);
 }
 
 static Outcome *
@@ -118,28 +105,11 @@ build(const VamanaSpec *spec, bool bytes, int size)
 {
 	Outcome *outcome = calloc(1, sizeof(Outcome));
 	char *memory = aligned_alloc(64, MEMORY);
-	TeamCounters counters = {0};
-	pthread_t threads[MAX_MEMBERS];
-	Member members[MAX_MEMBERS];
 
 	/* Nothing may depend on what the memory held. */
 	memset(memory, 0x55 * size, MEMORY);
-	pthread_barrier_init(&barrier, NULL, size);
-	for (int rank = 0; rank < size; rank++)
-	{
-		Team team = {.rank = rank,
-					 .size = size,
-					 .memory = memory,
-					 .capacity = MEMORY,
-					 .counters = &counters,
-					 .wait = wait_for_all};
-
-		members[rank] = (Member) {team, spec, bytes, outcome};
-		pthread_create(&threads[rank], NULL, run_member, &members[rank]);
-	}
-	for (int rank = 0; rank < size; rank++)
-		pthread_join(threads[rank], NULL);
-	pthread_barrier_destroy(&barrier);
+	threads_run(size, memory, MEMORY, run_member,
+				&(Job) {spec, bytes, outcome});
 	free(memory);
 	return outcome;
 }

@@ -6,7 +6,6 @@
  * filled with garbage.
  */
 #include <math.h>
-#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -14,6 +13,7 @@
 #include "kernels/kernels.h"
 #include "quantize/quantizer.h"
 #include "team/random.h"
+#include "threads.h"
 
 #define PROBES 40
 #define NEIGHBORS 10
@@ -46,18 +46,17 @@ typedef struct Quality
 	bool finite;
 } Quality;
 
-typedef struct Member
+typedef struct Job
 {
-	Team team;
 	const QuantizerSpec *spec;
 	const TrainingSet *set;
 	const Data *data;
 	uint8_t *codes;
-	Encoder *encoder;
-} Member;
+	Encoder *encoder; /* the first member's, like "used" */
+	size_t used;
+} Job;
 
 static const char *const kind_names[] = {"pq", "opq", "apq", "aopq"};
-static pthread_barrier_t barrier;
 
 static void *
 allocate(size_t bytes)
@@ -117,26 +116,22 @@ make_data(int dims, size_t nrows, size_t nsample, bool elsewhere)
 }
 
 static void
-wait_for_all(Team *team)
+run_member(Team *team, void *argument)
 {
-	(void) team;
-	pthread_barrier_wait(&barrier);
-}
+	Job *job = argument;
+	const Data *data = job->data;
+	size_t code_size = quantizer_code_size(job->spec->chunks);
+	Encoder *encoder = quantizer_train(team, job->spec, job->set);
 
-static void *
-run_member(void *argument)
-{
-	Member *member = argument;
-	Team *team = &member->team;
-	const Data *data = member->data;
-	size_t code_size = quantizer_code_size(member->spec->chunks);
-
-	member->encoder = quantizer_train(team, member->spec, member->set);
 	team_foreach (team, range, data->nrows, 50 + team->size)
-		encoder_run(
-			member->encoder, team, data->rows + range.begin * data->dims,
-			range.end - range.begin, member->codes + range.begin * code_size);
-	return NULL;
+		encoder_run(encoder, team, data->rows + range.begin * data->dims,
+					range.end - range.begin,
+					job->codes + range.begin * code_size);
+	if (team->rank == 0)
+	{
+		job->encoder = encoder;
+		job->used = team->used;
+	}
 }
 
 static Trained
@@ -150,39 +145,21 @@ train(const Data *data, QuantizerSpec spec, int size)
 					   .nqueries = data->nsample,
 					   .table_rows = data->nrows};
 	Team measure = team_measuring(size);
-	TeamCounters counters = {0};
-	Member members[MAX_MEMBERS];
-	pthread_t threads[MAX_MEMBERS];
+	Job job = {.spec = &spec, .set = &set, .data = data};
 	Trained trained;
 	char *memory;
 
 	quantizer_measure(&measure, &spec, set.nrows, set.nqueries);
 	memory = memset(allocate(measure.peak), 0xFF - size + 1, measure.peak);
 	trained.codes = allocate(data->nrows * quantizer_code_size(spec.chunks));
-	pthread_barrier_init(&barrier, NULL, size);
-	for (int rank = 0; rank < size; rank++)
-	{
-		Team team = {.rank = rank,
-					 .size = size,
-					 .memory = memory,
-					 .capacity = measure.peak,
-					 .counters = &counters,
-					 .wait = wait_for_all};
+	job.codes = trained.codes;
+	threads_run(size, memory, measure.peak, run_member, &job);
 
-		members[rank] =
-			(Member) {team, &spec, &set, data, trained.codes, NULL};
-		pthread_create(&threads[rank], NULL, run_member, &members[rank]);
-	}
-	for (int rank = 0; rank < size; rank++)
-		pthread_join(threads[rank], NULL);
-	pthread_barrier_destroy(&barrier);
-
-	trained.kept_to_measure = members[0].team.used == measure.used;
-	trained.size = quantizer_size(encoder_quantizer(members[0].encoder));
+	trained.kept_to_measure = job.used == measure.used;
+	trained.size = quantizer_size(encoder_quantizer(job.encoder));
 	trained.allocation = allocate(trained.size + 8);
-	trained.quantizer =
-		memcpy((char *) trained.allocation + 8,
-			   encoder_quantizer(members[0].encoder), trained.size);
+	trained.quantizer = memcpy((char *) trained.allocation + 8,
+							   encoder_quantizer(job.encoder), trained.size);
 	free(memory);
 	free(set.rows);
 	return trained;

@@ -2,33 +2,25 @@
  * test_team.c
  *	  A team's allocation and loops, with threads for its members.
  */
-#include <pthread.h>
 #include <setjmp.h>
 #include <string.h>
 
 #include "check.h"
 #include "team/random.h"
 #include "team/team.h"
+#include "threads.h"
 
 #define MEMBERS 3
 #define ITEMS 500
 #define LOOPS 60
 
 static _Alignas(64) char memory[4096];
-static pthread_barrier_t barrier;
 static _Atomic int visits[LOOPS][ITEMS];
 static _Atomic int faults;
 static jmp_buf escape;
 static size_t refused;
 static int polls;
 static int reports;
-
-static void
-wait_for_all(Team *team)
-{
-	(void) team;
-	pthread_barrier_wait(&barrier);
-}
 
 static void
 count_poll(Team *team)
@@ -53,11 +45,9 @@ refuse(Team *team, size_t wanted)
 }
 
 /* Loops of many shapes back to back, some of them empty. */
-static void *
-run_loops(void *argument)
+static void
+run_loops(Team *team, void *unused)
 {
-	Team *team = argument;
-
 	for (size_t loop = 0; loop < LOOPS; loop++)
 	{
 		size_t count = loop % 5 == 0 ? 0 : random_at(1, loop) % ITEMS;
@@ -73,30 +63,15 @@ run_loops(void *argument)
 		for (size_t i = 0; i < ITEMS; i++)
 			faults += visits[loop][i] != (i < count);
 	}
-	return NULL;
 }
 
 static void
 check_loops(int size)
 {
-	TeamCounters counters = {0};
-	pthread_t threads[MEMBERS];
-	Team members[MEMBERS];
 
 	memset(visits, 0, sizeof(visits));
 	faults = 0;
-	pthread_barrier_init(&barrier, NULL, size);
-	for (int rank = 0; rank < size; rank++)
-	{
-		members[rank] = (Team) {.rank = rank,
-								.size = size,
-								.counters = &counters,
-								.wait = wait_for_all};
-		pthread_create(&threads[rank], NULL, run_loops, &members[rank]);
-	}
-	for (int rank = 0; rank < size; rank++)
-		pthread_join(threads[rank], NULL);
-	pthread_barrier_destroy(&barrier);
+	threads_run(size, NULL, 0, run_loops, NULL);
 	check(faults == 0, "a team of %d has run each item once when a loop ends",
 		  size);
 }
