@@ -1,10 +1,7 @@
 -- Data that traps graphs, quantizers or floating point.
-CREATE SCHEMA awkward_data;
-SET search_path = awkward_data, public;
-\set ECHO none
 \getenv root PG_ABS_SRCDIR
-\i :root/test/lib/exact_search.sql
-\set ECHO all
+\set schema awkward_data
+\i :root/test/lib/regress_setup.sql
 
 -- NaN distances come after the others, and NULLs last.
 CREATE TABLE few (id int, v vector(2));
@@ -93,5 +90,4 @@ VACUUM built;
 SELECT judge('built', 'v <-> $1', ARRAY[widen('[0]', 8)], 1001, 1);
 SELECT ooddiskann_verify('built_ix'), ooddiskann_verify('inserted_ix');
 
-SET client_min_messages = warning;
-DROP SCHEMA awkward_data CASCADE;
+\i :root/test/lib/regress_teardown.sql

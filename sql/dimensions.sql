@@ -1,15 +1,15 @@
 -- Both types, in all metrics, at all sizes.
-CREATE SCHEMA dimensions;
-SET search_path = dimensions, public;
-\set ECHO none
 \getenv root PG_ABS_SRCDIR
-\i :root/test/lib/exact_search.sql
-\set ECHO all
+\set schema dimensions
+\i :root/test/lib/regress_setup.sql
 
--- Builds, inserts and searches.  An index of over 1,024 rows has codes.
+-- Builds, inserts and searches.  A small index is read whole; a larger one says
+-- whether a search of its graph gave the answer.
 CREATE FUNCTION try(type text, metric text, dims int, count int, options text DEFAULT '')
 RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
+	distance text := (SELECT m.distance FROM metrics m WHERE m.metric = try.metric);
+	queries vector[];
 	verdict text;
 BEGIN
 	PERFORM setseed(0);
@@ -18,10 +18,12 @@ BEGIN
 	EXECUTE format('CREATE INDEX ix ON t USING ooddiskann (v %s_%s_ops) WITH (build_list_size = 16%s)',
 		type, metric, options);
 	INSERT INTO t SELECT -i, widen(random_vector(7), dims) FROM generate_series(1, 3) i;
-	verdict := judge('t', distance,
-		ARRAY(SELECT widen(random_vector(7), dims) FROM generate_series(1, 3)), 10,
-		CASE WHEN trained THEN 0.9 ELSE 1 END) || CASE WHEN trained THEN ', with codes' ELSE '' END
-	FROM metrics m, ooddiskann_info('ix') WHERE m.metric = try.metric;
+	queries := ARRAY(SELECT widen(random_vector(7), dims) FROM generate_series(1, 3));
+	verdict := judge('t', distance, queries, 10, CASE WHEN count > 1000 THEN 0.9 ELSE 1 END);
+	PERFORM by_index(format('SELECT id FROM t ORDER BY %s LIMIT 10', distance), queries[1]);
+	IF count > 1000 AND (ooddiskann_last_scan()).nodes_expanded < count / 2 THEN
+		verdict := verdict || ', by graph';
+	END IF;
 	PERFORM ooddiskann_verify('ix');
 	DROP TABLE t;
 	RETURN verdict;
@@ -38,6 +40,9 @@ ORDER BY type DESC, dims;
 SELECT type, dims, try(type, 'l2', dims, 1100) AS l2, try(type, 'ip', dims, 1100) AS ip,
 	try(type, 'cosine', dims, 1100) AS cosine
 FROM (VALUES ('vector', 1), ('halfvec', 2), ('vector', 7), ('halfvec', 67)) cases (type, dims);
+SELECT type, metric, dims, try(type, metric, dims, 1030, ', quantizer = pq, pq_chunks = 20')
+FROM (VALUES ('vector', 'cosine', 3944), ('halfvec', 'l2', 3945), ('halfvec', 'ip', 7888),
+	('vector', 'l2', 7889)) cases (type, metric, dims);
 SELECT try('vector', 'ip', 2001, 1030, ', pq_chunks = 20');
 SELECT try('halfvec', 'cosine', 16000, 1030, ', quantizer = pq, max_neighbors = 8');
 
@@ -67,5 +72,4 @@ CREATE INDEX ON pairs USING ooddiskann (v DESC);
 CREATE UNIQUE INDEX ON pairs USING ooddiskann (v);
 CLUSTER pairs USING pairs_v_idx;
 
-SET client_min_messages = warning;
-DROP SCHEMA dimensions CASCADE;
+\i :root/test/lib/regress_teardown.sql

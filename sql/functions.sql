@@ -1,12 +1,8 @@
 -- Recall, tuning and capture, and what the functions refuse.
-CREATE SCHEMA functions;
-SET search_path = functions, public;
-DO 'BEGIN PERFORM setseed(0); END';
-CREATE FUNCTION points(count int, dims int, shift float8 DEFAULT 0)
-RETURNS TABLE (id int, v vector) LANGUAGE sql AS $$
-	SELECT i, ARRAY(SELECT random() + shift FROM generate_series(1, dims) WHERE i > 0)::vector
-	FROM generate_series(1, count) i
-$$;
+\getenv root PG_ABS_SRCDIR
+\set schema functions
+\i :root/test/lib/regress_setup.sql
+
 CREATE TABLE t (id int PRIMARY KEY, v vector(24));
 INSERT INTO t SELECT * FROM points(3000, 24);
 CREATE TABLE q AS SELECT * FROM points(60, 24, 0.2);
@@ -94,14 +90,6 @@ CREATE TABLE part1 PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER 1);
 INSERT INTO parted SELECT * FROM points(50, 24);
 CREATE INDEX parent ON parted USING ooddiskann (v);
 CREATE INDEX CONCURRENTLY invalid ON t USING ooddiskann (v) WITH (query_sample = missing);
-CREATE FUNCTION outcome(call text) RETURNS text LANGUAGE plpgsql AS $$
-BEGIN
-	EXECUTE 'SELECT ooddiskann_' || call;
-	RETURN 'ok';
-EXCEPTION WHEN OTHERS THEN
-	RETURN SQLSTATE || ' ' || SQLERRM;
-END
-$$;
 SELECT outcome(format(call, index)), string_agg(split_part(call, '(', 1), ' ' ORDER BY n) AS functions
 FROM unnest(ARRAY['t_pkey', 't', '0', 'parent', 'invalid']) WITH ORDINALITY i (index, place),
 	unnest(ARRAY['info(%L)', 'verify(%L)', 'prewarm(%L)', 'captured_queries(%L)',
@@ -126,5 +114,4 @@ BEGIN READ ONLY;
 SELECT ooddiskann_tune('ix', 'q');
 ROLLBACK;
 
-SET client_min_messages = warning;
-DROP SCHEMA functions CASCADE;
+\i :root/test/lib/regress_teardown.sql

@@ -1,10 +1,7 @@
 -- Expression, partial and partitioned indexes.
-CREATE SCHEMA index_kinds;
-SET search_path = index_kinds, public;
-\set ECHO none
 \getenv root PG_ABS_SRCDIR
-\i :root/test/lib/exact_search.sql
-\set ECHO all
+\set schema index_kinds
+\i :root/test/lib/regress_setup.sql
 
 CREATE TABLE t (id int, dropped int, v vector(12), elements real[]);
 ALTER TABLE t DROP COLUMN dropped;
@@ -65,5 +62,4 @@ ALTER TABLE parted DETACH PARTITION part_large;
 SELECT judge('parted', 'v <-> $1', :'queries', 10, 1), judge('part_large', 'v <-> $1', :'queries');
 SELECT ooddiskann_verify('parted_ix');
 
-SET client_min_messages = warning;
-DROP SCHEMA index_kinds CASCADE;
+\i :root/test/lib/regress_teardown.sql

@@ -1,12 +1,8 @@
 -- ooddiskann_info, ooddiskann_last_scan and ooddiskann_prewarm.
-CREATE SCHEMA info;
-SET search_path = info, public;
-DO 'BEGIN PERFORM setseed(0); END';
-CREATE FUNCTION points(count int, dims int, shift float8 DEFAULT 0)
-RETURNS TABLE (id int, v vector) LANGUAGE sql AS $$
-	SELECT i, ARRAY(SELECT random() + shift FROM generate_series(1, dims) WHERE i > 0)::vector
-	FROM generate_series(1, count) i
-$$;
+\getenv root PG_ABS_SRCDIR
+\set schema info
+\i :root/test/lib/regress_setup.sql
+
 CREATE TABLE t WITH (autovacuum_enabled = off) AS SELECT id, v::vector(8) FROM points(3000, 8);
 INSERT INTO t VALUES (0, NULL);
 CREATE TABLE q AS SELECT v FROM points(1000, 8, 0.5);
@@ -67,5 +63,4 @@ REINDEX INDEX ix;
 SELECT * FROM advice;
 SELECT rows, trained, calibration FROM info;
 
-SET client_min_messages = warning;
-DROP SCHEMA info CASCADE;
+\i :root/test/lib/regress_teardown.sql

@@ -1,10 +1,7 @@
 -- Every option gives right answers, also at its extremes.
-CREATE SCHEMA options;
-SET search_path = options, public;
-\set ECHO none
 \getenv root PG_ABS_SRCDIR
-\i :root/test/lib/exact_search.sql
-\set ECHO all
+\set schema options
+\i :root/test/lib/regress_setup.sql
 
 CREATE TABLE t (id int, v vector(10));
 INSERT INTO t SELECT i, random_vector(10) FROM generate_series(1, 1300) i;
@@ -92,5 +89,4 @@ SELECT max_neighbors, storage, ooddiskann_verify('ix') FROM ooddiskann_info('ix'
 REINDEX INDEX ix;
 SELECT max_neighbors, storage, pq_chunks FROM ooddiskann_info('ix');
 
-SET client_min_messages = warning;
-DROP SCHEMA options CASCADE;
+\i :root/test/lib/regress_teardown.sql

@@ -1,12 +1,8 @@
 -- Which plans use the index.
-CREATE SCHEMA planner;
-SET search_path = planner, public;
-DO 'BEGIN PERFORM setseed(0); END';
-CREATE FUNCTION points(count int, dims int, shift float8 DEFAULT 0)
-RETURNS TABLE (id int, v vector) LANGUAGE sql AS $$
-	SELECT i, ARRAY(SELECT random() + shift FROM generate_series(1, dims) WHERE i > 0)::vector
-	FROM generate_series(1, count) i
-$$;
+\getenv root PG_ABS_SRCDIR
+\set schema planner
+\i :root/test/lib/regress_setup.sql
+
 CREATE FUNCTION scans(query text) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
 	plan jsonb;
@@ -79,5 +75,4 @@ CREATE OPERATOR CLASS of_points FOR TYPE point USING ooddiskann AS
 SELECT amvalidate(oid) FROM pg_opclass
 WHERE opcnamespace = 'planner'::regnamespace ORDER BY oid;
 
-SET client_min_messages = warning;
-DROP SCHEMA planner CASCADE;
+\i :root/test/lib/regress_teardown.sql

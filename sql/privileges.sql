@@ -1,25 +1,13 @@
 -- Privileges and row security.
-CREATE SCHEMA privileges;
-SET search_path = privileges, public;
-DO 'BEGIN PERFORM setseed(0); END';
-CREATE FUNCTION points(count int, dims int, shift float8 DEFAULT 0)
-RETURNS TABLE (id int, v vector) LANGUAGE sql AS $$
-	SELECT i, ARRAY(SELECT random() + shift FROM generate_series(1, dims) WHERE i > 0)::vector
-	FROM generate_series(1, count) i
-$$;
+\getenv root PG_ABS_SRCDIR
+\set schema privileges
+\i :root/test/lib/regress_setup.sql
+
 CREATE ROLE regress_owner;
 CREATE ROLE regress_reader;
 CREATE ROLE regress_stranger;
 GRANT ALL ON SCHEMA privileges TO PUBLIC;
 CREATE TABLE secret AS SELECT * FROM points(80, 4);
-CREATE FUNCTION outcome(call text) RETURNS text LANGUAGE plpgsql AS $$
-BEGIN
-	EXECUTE 'SELECT ooddiskann_' || call;
-	RETURN 'ok';
-EXCEPTION WHEN OTHERS THEN
-	RETURN SQLSTATE || ' ' || SQLERRM;
-END
-$$;
 CREATE VIEW outcomes AS SELECT call, outcome(call) FROM (VALUES
 	($$info('ix')$$), ($$prewarm('ix')$$), ($$verify('ix')$$), ($$recall('ix', 'q')$$),
 	($$recall('ix', 'secret')$$), ($$ood_report('t', 'v', 'q')$$), ($$tune('ix', 'q')$$),
@@ -71,6 +59,5 @@ RESET ROLE;
 SELECT ooddiskann_verify('expression'), ooddiskann_recall('expression', 'q'),
 	current_user = session_user AS restored;
 
-SET client_min_messages = warning;
-DROP SCHEMA privileges CASCADE;
+\i :root/test/lib/regress_teardown.sql
 DROP ROLE regress_owner, regress_reader, regress_stranger;

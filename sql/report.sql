@@ -1,12 +1,8 @@
 -- ooddiskann_ood_report.
-CREATE SCHEMA report;
-SET search_path = report, public;
-DO 'BEGIN PERFORM setseed(0); END';
-CREATE FUNCTION points(count int, dims int, shift float8 DEFAULT 0)
-RETURNS TABLE (id int, v vector) LANGUAGE sql AS $$
-	SELECT i, ARRAY(SELECT random() + shift FROM generate_series(1, dims) WHERE i > 0)::vector
-	FROM generate_series(1, count) i
-$$;
+\getenv root PG_ABS_SRCDIR
+\set schema report
+\i :root/test/lib/regress_setup.sql
+
 CREATE TABLE t AS SELECT * FROM points(2000, 16);
 CREATE TABLE alike AS SELECT * FROM points(200, 16);
 CREATE TABLE shifted AS SELECT * FROM points(200, 16, 0.5);
@@ -62,5 +58,4 @@ SELECT ooddiskann_ood_report('t', 'v', 'empty');
 SELECT ooddiskann_ood_report('empty', 'v', 'alike');
 SELECT ooddiskann_ood_report('too_wide', 'v', 'alike');
 
-SET client_min_messages = warning;
-DROP SCHEMA report CASCADE;
+\i :root/test/lib/regress_teardown.sql

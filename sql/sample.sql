@@ -1,12 +1,8 @@
 -- Finding and reading the query sample.
-CREATE SCHEMA sample;
-SET search_path = sample, public;
-DO 'BEGIN PERFORM setseed(0); END';
-CREATE FUNCTION points(count int, dims int, shift float8 DEFAULT 0)
-RETURNS TABLE (id int, v vector) LANGUAGE sql AS $$
-	SELECT i, ARRAY(SELECT random() + shift FROM generate_series(1, dims) WHERE i > 0)::vector
-	FROM generate_series(1, count) i
-$$;
+\getenv root PG_ABS_SRCDIR
+\set schema sample
+\i :root/test/lib/regress_setup.sql
+
 CREATE TABLE t AS SELECT id, v::vector(4) FROM points(200, 4);
 CREATE TABLE q AS SELECT id, v::vector(4) FROM points(30, 4, 2);
 INSERT INTO q VALUES (0, NULL);
@@ -159,5 +155,5 @@ CREATE TABLE three (LIKE root);
 ALTER TABLE root ATTACH PARTITION three FOR VALUES IN (3);
 DO 'BEGIN CREATE TABLE four PARTITION OF root FOR VALUES IN (4); END';
 
-SET client_min_messages = warning;
-DROP SCHEMA sample, decoy CASCADE;
+\i :root/test/lib/regress_teardown.sql
+DROP SCHEMA decoy CASCADE;

@@ -1,10 +1,7 @@
 -- Every shape of query gets its full answer, in order.
-CREATE SCHEMA scan;
-SET search_path = scan, public;
-\set ECHO none
 \getenv root PG_ABS_SRCDIR
-\i :root/test/lib/exact_search.sql
-\set ECHO all
+\set schema scan
+\i :root/test/lib/regress_setup.sql
 
 CREATE TABLE t (id int PRIMARY KEY, grp int, note text, v vector(16))
 	WITH (autovacuum_enabled = off);
@@ -151,5 +148,4 @@ SELECT ooddiskann_verify('ix');
 DELETE FROM t;
 SELECT by_index('SELECT id FROM t ORDER BY v <-> $1 LIMIT 10', :'q');
 
-SET client_min_messages = warning;
-DROP SCHEMA scan CASCADE;
+\i :root/test/lib/regress_teardown.sql

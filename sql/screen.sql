@@ -1,10 +1,7 @@
 -- A selective filter spares the scan the rows that cannot pass it, and no others.
-CREATE SCHEMA screen;
-SET search_path = screen, public;
-\set ECHO none
 \getenv root PG_ABS_SRCDIR
-\i :root/test/lib/exact_search.sql
-\set ECHO all
+\set schema screen
+\i :root/test/lib/regress_setup.sql
 
 CREATE TABLE t (id int, tag int, v vector(8)) WITH (fillfactor = 50, autovacuum_enabled = off);
 INSERT INTO t SELECT i, 0, random_vector(8) FROM generate_series(1, 8000) i;
@@ -69,5 +66,4 @@ SELECT by_index('SELECT id FROM mixed WHERE tenant = 0 AND value::int = 78 ORDER
 SELECT filtered('1 / (id - 7999) = 5');
 SELECT * FROM filtered('tag = 1');
 
-SET client_min_messages = warning;
-DROP SCHEMA screen CASCADE;
+\i :root/test/lib/regress_teardown.sql

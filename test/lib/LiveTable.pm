@@ -5,11 +5,11 @@ use strict;
 use warnings FATAL => 'all';
 use Exporter 'import';
 use File::Basename;
-use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 use Time::HiRes 'sleep';
 
 use PsqlSession;
+use Servers;
 
 our @EXPORT = qw(live_server load_functions kill_backend wait_until);
 
@@ -25,21 +25,15 @@ sub load_functions
 sub live_server
 {
 	my ($name, $configuration, %init) = @_;
-	my $node = PostgreSQL::Test::Cluster->new($name);
-
-	$node->init(%init, extra => ['--wal-segsize=1']);
-	$node->append_conf(
-		'postgresql.conf', q{
-		autovacuum = off
-		bgwriter_lru_maxpages = 0	# its pins make VACUUM skip pages
-		jit = off
-		log_statement = none
+	my $node = start_server(
+		$name, q{
 		max_parallel_maintenance_workers = 0
 		max_wal_size = 1GB
 		restart_after_crash = on
 		shared_buffers = 16MB
-		} . ($configuration // ''));
-	$node->start;
+		} . ($configuration // ''),
+		%init, extra => ['--wal-segsize=1']);
+
 	load_functions($node, 'postgres');
 	return $node;
 }
@@ -47,13 +41,13 @@ sub live_server
 # Polls without starting a process each time.
 sub wait_until
 {
-	my ($what, $condition) = @_;
+	my ($what, $condition, $seconds_between) = @_;
 	my $deadline = time + $PostgreSQL::Test::Utils::timeout_default;
 
 	until ($condition->())
 	{
 		die "timed out waiting until $what" if time > $deadline;
-		sleep 0.01;
+		sleep($seconds_between // 0.01);
 	}
 	return;
 }

@@ -7,9 +7,9 @@ CREATE FUNCTION noise(seed int, axis int) RETURNS float8
 	RETURN (hashint4extended(seed, axis) & 65535) / 65536::float8 - 0.5;
 
 -- Uniform in a cube.
-CREATE FUNCTION point_at(seed int) RETURNS vector
+CREATE FUNCTION point_at(seed int, dims int = 16) RETURNS vector
 	LANGUAGE sql IMMUTABLE PARALLEL SAFE
-	RETURN ARRAY(SELECT noise(seed, axis) FROM generate_series(1, 16) axis)::vector;
+	RETURN ARRAY(SELECT noise(seed, axis) FROM generate_series(1, dims) axis)::vector;
 
 -- Far outside that cube, and spread along only half of its axes.
 CREATE FUNCTION query_at(seed int) RETURNS vector

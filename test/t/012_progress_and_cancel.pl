@@ -48,20 +48,51 @@ sub progress
 		'SELECT phase, tuples_done, tuples_total FROM pg_stat_progress_create_index');
 }
 
-# Cancels what the session is doing, and checks that it stops within a second
-# of its own processor time.
-sub cancel
+# Cancels what the session is doing.  Returns what was wrong with its reaction:
+# it must stop within a second of its own processor time.
+sub interrupt
 {
-	my ($what) = @_;
-
 	kill 'INT', $pid or die $!;
 	my $before = cpu_seconds($pid);
 	my (undef, $messages) = $session->finish;
 	my $spent = cpu_seconds($pid) - $before;
 
-	ok($messages =~ /canceling statement due to user request/ && $spent < 1, "cancel $what")
-	  or diag "after $spent s: $messages";
+	return $messages =~ /canceling statement due to user request/ && $spent < 1
+	  ? ''
+	  : "after $spent s: $messages";
+}
+
+# The end of the build is logged like one more phase.  The sleep catches a late
+# signal, and rolls the build back.
+sub start_build
+{
+	my ($sql) = @_;
+
+	$session->start(qq{$sql \\;
+		DO 'BEGIN RAISE DEBUG ''ooddiskann: done''; END' \\; SELECT pg_sleep(600)});
 	return;
+}
+
+# Logging a phase obeys a pending cancel, which says nothing of the code before
+# it.  So an attempt counts only if the build stops in the phase that it was in.
+# A phase can be over before the signal arrives; then a later one stands in.
+sub cancel_build_from
+{
+	my ($phase) = @_;
+
+	for (1 .. 30)
+	{
+		my $offset = -s $node->logfile;
+		my @begun;
+
+		start_build($create);
+		wait_until($phase, sub { grep { $_ eq $phase } @begun = phases_since($offset) }, 0.0005);
+		my $fault = interrupt();
+		my @all = phases_since($offset);
+
+		return $fault if $fault || (@all == @begun && $all[-1] ne 'done');
+	}
+	return 'the build never stopped within a phase';
 }
 
 sub leftovers
@@ -84,13 +115,9 @@ for my $workers (0, 2)
 {
 	$session->query("ALTER TABLE $_ SET (parallel_workers = $workers)") for qw(t large);
 
-	# A short phase may be over when the signal arrives, and so may the build.
 	for my $phase (@phases)
 	{
-		$offset = -s $node->logfile;
-		$session->start("$create \\; SELECT pg_sleep(600)");
-		wait_until($phase, sub { grep { $_ eq $phase } phases_since($offset) });
-		cancel("from \"$phase\" on, with $workers workers");
+		is(cancel_build_from($phase), '', "cancel from \"$phase\" on, with $workers workers");
 		wait_until('workers have gone', sub { leftovers() =~ / 0\n0$/ });
 		is(leftovers(), $clean, 'it leaves no file or segment');
 	}
@@ -103,9 +130,8 @@ for my $workers (0, 2)
 	{
 		my @counts;
 
-		$session->start(qq{SET LOCAL maintenance_work_mem = '64MB' \\;
-			CREATE INDEX ON large USING ooddiskann (v) WITH ($slow{$phase}) \\;
-			SELECT pg_sleep(600)});
+		start_build(qq{SET LOCAL maintenance_work_mem = '64MB' \\;
+			CREATE INDEX ON large USING ooddiskann (v) WITH ($slow{$phase})});
 		wait_until(
 			"\"$phase\" has advanced",
 			sub {
@@ -117,7 +143,7 @@ for my $workers (0, 2)
 			});
 		ok($counts[0] < $counts[1] && $counts[1] < $counts[2] && $counts[2] <= 8000,
 			"\"$phase\" counts up: @counts");
-		cancel("in the middle of it, with $workers workers");
+		is(interrupt(), '', "cancel in the middle of it, with $workers workers");
 	}
 }
 
@@ -155,7 +181,7 @@ $session->start(q{SET LOCAL application_name = slow \;
 	SELECT FROM t WHERE random() < 0 ORDER BY slowly(v)::vector(8) <-> widen('[1e18]', 8)});
 wait_until('the scan has spilled its sort',
 	sub { my @files = glob $node->data_dir . '/base/pgsql_tmp/*' });
-cancel('a scan whose filter matches nothing');
+is(interrupt(), '', 'cancel a scan whose filter matches nothing');
 is(join(' ', glob $node->data_dir . '/base/pgsql_tmp/*'), '', 'it leaves no file');
 
 $session->query('DELETE FROM t WHERE id % 20 = 0; SET vacuum_cost_delay = 20; SET vacuum_cost_limit = 1');
@@ -165,7 +191,7 @@ wait_until(
 	sub {
 		$watcher->query('SELECT phase FROM pg_stat_progress_vacuum') eq 'vacuuming indexes';
 	});
-cancel('VACUUM');
+is(interrupt(), '', 'cancel VACUUM');
 is( $session->query(q{
 		RESET ALL;
 		VACUUM t;

@@ -3,7 +3,7 @@
 use strict;
 use warnings FATAL => 'all';
 use LiveTable;
-use PostgreSQL::Test::Cluster;
+use Servers;
 use Test::More;
 
 my $primary = live_server('primary', 'wal_keep_size = 1GB', allows_streaming => 1);
@@ -13,12 +13,7 @@ $writer->query(q{
 	CREATE TABLE sample AS SELECT query_at(i) AS v FROM generate_series(1, 300) i;
 	SELECT create_table('t');
 	SELECT create_table('u', 'UNLOGGED'); SELECT add_rows('u', 1, 10)});
-$primary->backup('start');
-
-my $standby = PostgreSQL::Test::Cluster->new('standby');
-$standby->init_from_backup($primary, 'start', has_streaming => 1);
-$standby->append_conf('postgresql.conf', 'shared_buffers = 512kB');
-$standby->start;
+my $standby = start_standby($primary, 'shared_buffers = 512kB');
 my $reader = PsqlSession->new($standby);
 
 sub replay

@@ -89,13 +89,11 @@ for my $loaded (1, 0)
 
 # Wide codes fill many pages, and a huge page, with few rows.
 $main->query(q{
-	CREATE FUNCTION wide_at(seed int) RETURNS vector LANGUAGE sql IMMUTABLE
-		RETURN ARRAY(SELECT noise(seed, i) FROM generate_series(1, 256) i)::vector;
 	CREATE TABLE wide AS
-		SELECT id, wide_at(id)::vector(256) AS v FROM generate_series(1, 8400) id;
+		SELECT id, point_at(id, 256)::vector(256) AS v FROM generate_series(1, 8400) id;
 	CREATE INDEX wx ON wide USING ooddiskann (v) WITH (quantizer = pq,
 		pq_chunks = 256, storage = int8, max_neighbors = 4, build_list_size = 4)});
-my $search = "SET ooddiskann.search_list_size = 10; SELECT nearest('wide', wide_at(0))";
+my $search = "SET ooddiskann.search_list_size = 10; SELECT nearest('wide', point_at(0, 256))";
 my $evict = "SET ooddiskann.cache_size = 0; $search; RESET ALL";
 my $expected = $main->query($evict);
 
@@ -105,7 +103,7 @@ sub pages_read_by_new_backend
 		'postgres', q{
 		SET ooddiskann.search_list_size = 10;
 		SET enable_seqscan = off;
-		EXPLAIN (ANALYZE, BUFFERS) SELECT id FROM wide ORDER BY v <-> wide_at(0) LIMIT 10});
+		EXPLAIN (ANALYZE, BUFFERS) SELECT id FROM wide ORDER BY v <-> point_at(0, 256) LIMIT 10});
 	my ($hit, $read) = $plan =~ /Index Scan using wx.*?shared hit=(\d+)(?: read=(\d+))?/s
 	  or die $plan;
 	return $hit + ($read // 0);
@@ -138,7 +136,7 @@ is(cached('wx'), 0, 'without a cache');
 my $reload = q{
 	SET ooddiskann.search_list_size = 10;
 	SET enable_seqscan = off;
-	DO $$ DECLARE q vector := wide_at(0); BEGIN LOOP
+	DO $$ DECLARE q vector := point_at(0, 256); BEGIN LOOP
 		SET ooddiskann.cache_size = 0;
 		PERFORM id FROM t ORDER BY v <-> (SELECT v FROM t LIMIT 1) LIMIT 1;
 		RESET ooddiskann.cache_size;

@@ -88,10 +88,8 @@ is($main->query($cached), 't', 'the cache returns with the room');
 # Wide codes outgrow their cache before the next training is due.  Each search is
 # in a new backend, which asks for memory whatever others were told.
 $main->query(q{
-	CREATE FUNCTION wide_at(seed int) RETURNS vector LANGUAGE sql IMMUTABLE
-		RETURN ARRAY(SELECT noise(seed, i) FROM generate_series(1, 128) i)::vector;
 	CREATE TABLE wide AS
-		SELECT id, wide_at(id)::vector(128) AS v FROM generate_series(1, 1100) id;
+		SELECT id, point_at(id, 128)::vector(128) AS v FROM generate_series(1, 1100) id;
 	CREATE INDEX wx ON wide USING ooddiskann (v)
 		WITH (quantizer = pq, pq_chunks = 128, max_neighbors = 4, build_list_size = 4)});
 
@@ -100,13 +98,13 @@ sub cached_after_search
 	return $node->safe_psql(
 		'postgres', q{
 		SET ooddiskann.search_list_size = 10;
-		SELECT nearest('wide', wide_at(0)) \g /dev/null
+		SELECT nearest('wide', point_at(0, 128)) \g /dev/null
 		SELECT cached_bytes FROM ooddiskann_info('wx')});
 }
 
 my $outgrown = cached_after_search() or die 'the wide codes are not cached';
 fill_up('/dev/shm', 8192);
-$main->query('INSERT INTO wide SELECT id, wide_at(id) FROM generate_series(1101, 1800) id');
+$main->query('INSERT INTO wide SELECT id, point_at(id, 128) FROM generate_series(1101, 1800) id');
 is(cached_after_search(), $outgrown, 'an outgrown cache stays while a larger one is refused');
 unlink '/dev/shm/ballast';
 cmp_ok(cached_after_search(), '>', $outgrown, 'and is replaced when there is room');

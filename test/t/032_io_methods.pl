@@ -1,15 +1,14 @@
 # How pages are read changes no answer.
 use strict;
 use warnings FATAL => 'all';
-use Fcntl qw(O_DIRECT O_RDONLY);
 use LiveTable;
+use Servers;
 use Test::More;
 
 my $node = live_server('main', 'shared_buffers = 256kB');
 my $main = PsqlSession->new($node);
 
-plan skip_all => 'the file system lacks O_DIRECT'
-  unless sysopen my $probe, $node->data_dir . '/PG_VERSION', O_RDONLY | O_DIRECT;
+plan skip_all => 'the file system lacks O_DIRECT' unless has_direct_io($node);
 
 $main->query(q{
 	SELECT create_table('t'); SELECT add_rows('t', 1, 6000), create_index('ix', 't')});

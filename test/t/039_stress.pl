@@ -8,6 +8,7 @@ use warnings FATAL => 'all';
 use IPC::Run;
 use LiveTable;
 use PostgreSQL::Test::Utils;
+use Servers;
 use Test::More;
 
 my $kills = $ENV{OODDISKANN_STRESS_KILLS} // 6;
@@ -130,6 +131,9 @@ for my $kill (1 .. $kills)
 			  || $main->query("SELECT last_value > $goal AND (SELECT count(*) $backends) = "
 				  . @work . ' FROM steps') eq 't';
 		});
+	wait_until('a checked scan has read directly',
+		sub { $faults->() || $main->query('SELECT count(*) FROM direct') })
+	  if $kill == 1 && has_direct_io($node);
 	my @pids = split ' ', $main->query("SELECT pid $backends ORDER BY pid");
 	kill_backend($node, $pids[ rand @pids ]);
 	$_->{psql}->finish for @sessions;
@@ -145,7 +149,6 @@ is( $main->query(q{
 		VACUUM (INDEX_CLEANUP on) t;
 		SELECT sound_rows('t') = rows FROM ooddiskann_info('ix')}),
 	't', 'the index ends with exactly the rows of the table');
-note $main->query("SELECT count(*) || ' checked scans read directly' FROM direct");
 
 $main->quit;
 done_testing();

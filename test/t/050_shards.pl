@@ -6,18 +6,11 @@ use Test::More;
 
 use LiveTable 'wait_until';
 use Manual;
-use PostgreSQL::Test::Cluster;
 use PsqlSession;
+use Servers;
 
-my %nodes;
-for my $name (qw(coordinator shard0 shard1 shard2))
-{
-	my $node = $nodes{$name} = PostgreSQL::Test::Cluster->new($name);
-
-	$node->init;
-	$node->append_conf('postgresql.conf', "listen_addresses = '127.0.0.1'\nautovacuum = off");
-	$node->start;
-}
+my %nodes = map { $_ => start_server($_, "listen_addresses = '127.0.0.1'") }
+  qw(coordinator shard0 shard1 shard2);
 my $coordinator = $nodes{coordinator};
 my @shards = @nodes{qw(shard0 shard1 shard2)};
 
@@ -97,10 +90,12 @@ for my $shard (@shards)
 my $sql = nearest('all_images', $queries[0]);
 my $answer = $session->query($sql);
 $shards[1]->stop;
-$session->start($sql);
+
+# psql hides the rows that came before an error, but a cursor would show one.
+$session->start("BEGIN; DECLARE answer CURSOR FOR $sql; FETCH 1 FROM answer; ROLLBACK");
 my ($rows, $messages) = $session->finish;
 like($messages, qr/ERROR:  could not connect to server "shard1"/, 'a stopped shard is an error');
-is($rows, '', 'with no partial answer');
+is($rows, '', 'before the first row of the answer');
 $session->quit;
 $shards[1]->start;
 is($coordinator->safe_psql('postgres', $sql), $answer, 'the answer is back when the shard is');

@@ -2,8 +2,8 @@
 # checks that ooddiskann_verify and queries say what is wrong and where.
 use strict;
 use warnings FATAL => 'all';
-use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
+use Servers;
 use Test::More;
 
 # From src/storage/format.h: each field's offset and pack() template.
@@ -197,10 +197,7 @@ my %legal = (
 	high_count => sub { set_page(0, rows => 99999) },
 	spare_block => sub { $file .= "\0" x BLCKSZ });
 
-my $node = PostgreSQL::Test::Cluster->new('damage');
-$node->init(no_data_checksums => 1);
-$node->append_conf('postgresql.conf', "autovacuum = off\njit = off");
-$node->start;
+my $node = start_server('damage', '', no_data_checksums => 1);
 $node->safe_psql(
 	'postgres', q{
 	CREATE EXTENSION ooddiskann CASCADE;
@@ -240,14 +237,7 @@ for my $table (keys %damage)
 }
 $node->start;
 
-sub errors_of
-{
-	my (undef, undef, $errors) = $node->psql(
-		'postgres', $_[0],
-		extra_params => [ '-v', 'VERBOSITY=verbose' ],
-		timeout => $PostgreSQL::Test::Utils::timeout_default);
-	return $errors;
-}
+sub verbose_errors { return errors_of($node, $_[0], extra_params => [ '-v', 'VERBOSITY=verbose' ]) }
 
 sub query
 {
@@ -264,33 +254,33 @@ for my $number (0 .. $#cases)
 	my $report = qr/XX002: index "${table}_ix" $place.*HINT:  Please REINDEX/s;
 
 	like(
-		errors_of("SELECT ooddiskann_verify('${table}_ix')"),
+		verbose_errors("SELECT ooddiskann_verify('${table}_ix')"),
 		qr/(?=.*$expected).*$report/s,
 		"verify finds: $name");
 	like(
-		errors_of(query($table)),
+		verbose_errors(query($table)),
 		$stops_queries ? $report : qr/\A\z|XX00[12]/,
 		"a query " . ($stops_queries ? 'reports' : 'survives') . ": $name");
 }
 
-is(errors_of("SELECT ooddiskann_verify('${_}_ix')"), '', "legal: $_")
+is(verbose_errors("SELECT ooddiskann_verify('${_}_ix')"), '', "legal: $_")
   for sort keys %legal;
 
 like(
-	errors_of("SELECT ooddiskann_info('future_ix')"),
+	verbose_errors("SELECT ooddiskann_info('future_ix')"),
 	qr/0A000: index "future_ix" has unknown format version 99/,
 	'an unknown version is named');
 
 for my $table ('t0', 'future')
 {
-	is( errors_of(
+	is( verbose_errors(
 			qq{SELECT count(*) FROM $table;
 			SELECT id FROM $table WHERE id = 5;
 			SET enable_indexscan = off;
 			SELECT id FROM $table ORDER BY v <-> '[0,0,0,0]' LIMIT 1}),
 		'',
 		"the metapage of $table does not stop other plans");
-	is( errors_of(
+	is( verbose_errors(
 			"REINDEX TABLE $table; SELECT ooddiskann_verify('${table}_ix')"),
 		'',
 		"REINDEX repairs $table");

@@ -2,28 +2,19 @@
 # pgvector in a schema of its own.
 use strict;
 use warnings FATAL => 'all';
-use PostgreSQL::Test::Cluster;
+use List::Util 'uniq';
 use PostgreSQL::Test::Utils;
+use Servers;
 use Test::More;
 
-my $primary = PostgreSQL::Test::Cluster->new('primary');
-$primary->init(allows_streaming => 1);
-$primary->append_conf(
-	'postgresql.conf', q{
-	autovacuum = off
-	jit = off
+my $primary = start_server(
+	'primary', q{
 	shared_buffers = 1MB
 	hot_standby_feedback = on
-	search_path = 'public, vectors, ours'});
-$primary->start;
+	search_path = 'public, vectors, ours'},
+	allows_streaming => 1);
 
 sub run { return $_[0]->safe_psql('postgres', $_[1]) }
-
-sub errors_of
-{
-	my (undef, undef, $errors) = $_[0]->psql('postgres', $_[1]);
-	return $errors;
-}
 
 run($primary, q{
 	CREATE SCHEMA vectors;
@@ -93,10 +84,7 @@ like(
 	qr/"private_ix" is a temporary index of another session/,
 	"another session's temporary index is refused");
 
-$primary->backup('base');
-my $standby = PostgreSQL::Test::Cluster->new('standby');
-$standby->init_from_backup($primary, 'base', has_streaming => 1);
-$standby->start;
+my $standby = start_standby($primary);
 
 # Writers and VACUUM run while both servers verify.
 my %scripts = (
@@ -104,7 +92,7 @@ my %scripts = (
 		('[1,1,1,1,1,1,1,1]'), ('[0,0,0,0,0,0,0,0]'), (NULL)},
 	delete => 'DELETE FROM t WHERE id IN
 		(SELECT id FROM t WHERE random() < 0.003 FOR UPDATE SKIP LOCKED)',
-	vacuum => 'VACUUM t',
+	vacuum => 'VACUUM (TRUNCATE off) t',    # a paused standby would keep its lock
 	verify => "SET maintenance_work_mem = '1MB'; SELECT ooddiskann_verify('ix')");
 my @command = (qw(pgbench -n -c 4 -t 100), $primary->connstr('postgres'));
 for my $name (sort keys %scripts)
@@ -114,13 +102,26 @@ for my $name (sort keys %scripts)
 	splice @command, -1, 0, '-f', $path . ($name =~ /^v/ ? '@1' : '@5');
 }
 my $pgbench = IPC::Run::start(\@command, '>', \my $output, '2>', \my $errors);
-my @alarms = grep { !/\A\z|could not verify index "ix" while WAL/ }
-  map { errors_of($standby, "SELECT pg_sleep(0.1), ooddiskann_verify('ix')") }
-  1 .. 15;
+my (@alarms, %paused_at);
+while ($pgbench->pumpable)
+{
+	# Beside replay a verdict may be withheld.  Between two records it may not.
+	push @alarms, grep { !/could not verify index "ix" while WAL/ }
+	  errors_of($standby, "SELECT pg_sleep(0.1), ooddiskann_verify('ix')");
+	run($standby, 'SELECT pg_wal_replay_pause()');
+	$standby->poll_query_until('postgres', "SELECT pg_get_wal_replay_pause_state() = 'paused'")
+	  or die 'replay did not pause';
+	$paused_at{ run($standby, 'SELECT pg_last_wal_replay_lsn()') } =
+	  errors_of($standby, "SELECT ooddiskann_verify('ix')");
+	run($standby, 'SELECT pg_wal_replay_resume()');
+	$pgbench->pump_nb;
+}
 ok($pgbench->finish, 'verify raises no alarm beside writers and VACUUM')
   or diag $errors;
 like($output, qr/verify\.sql\n.*\n - [1-9]\d* transactions/, 'and it did run');
-is("@alarms", '', 'verify raises no alarm beside replay');
+is(join('', @alarms), '', 'verify raises no alarm beside replay');
+is_deeply([ uniq values %paused_at ], [''],
+	'and passes at each of ' . keys(%paused_at) . ' places where replay paused');
 
 $primary->wait_for_catchup($standby);
 is(errors_of($_, "SELECT ooddiskann_verify('ix')"), '', 'sound on the ' . $_->name)

@@ -1,0 +1,61 @@
+# Starting the tests' servers, and asking them things.
+package Servers;
+
+use strict;
+use warnings FATAL => 'all';
+use Exporter 'import';
+use Fcntl qw(O_DIRECT O_RDONLY);
+use PostgreSQL::Test::Cluster;
+use PostgreSQL::Test::Utils;
+
+our @EXPORT = qw(start_server start_standby errors_of has_direct_io);
+
+# One that does nothing unasked, with more lines of configuration and the
+# options of init().
+sub start_server
+{
+	my ($name, $configuration, %init) = @_;
+	my $node = PostgreSQL::Test::Cluster->new($name);
+
+	$node->init(%init);
+	$node->append_conf(
+		'postgresql.conf', q{
+		autovacuum = off
+		bgwriter_lru_maxpages = 0	# its pins make VACUUM skip pages
+		jit = off
+		log_statement = none
+		} . ($configuration // ''));
+	$node->start;
+	return $node;
+}
+
+sub start_standby
+{
+	my ($primary, $configuration) = @_;
+	my $standby = PostgreSQL::Test::Cluster->new('standby');
+
+	$primary->backup('base');
+	$standby->init_from_backup($primary, 'base', has_streaming => 1);
+	$standby->append_conf('postgresql.conf', $configuration // '');
+	$standby->start;
+	return $standby;
+}
+
+# The messages that statements give in a new session; options are for psql().
+sub errors_of
+{
+	my ($node, $sql, %options) = @_;
+	my (undef, undef, $errors) =
+	  $node->psql('postgres', $sql, timeout => $PostgreSQL::Test::Utils::timeout_default, %options);
+
+	return $errors;
+}
+
+sub has_direct_io
+{
+	my ($node) = @_;
+
+	return !!sysopen my $probe, $node->data_dir . '/PG_VERSION', O_RDONLY | O_DIRECT;
+}
+
+1;
