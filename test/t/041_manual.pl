@@ -38,4 +38,8 @@ for my $page (grep { !/scaling-out/ && code_blocks($_, 'sql') } glob 'docs/*.md'
 	$node->safe_psql('postgres', 'DROP DATABASE page');
 }
 
+my ($for_a_role) = grep { /ALTER ROLE/ } code_blocks('docs/clients.md', 'sql');
+is($node->psql('readme', "CREATE ROLE app; SET ROLE app; $for_a_role"),
+	0, 'an ordinary role can store a setting as the manual shows');
+
 done_testing();
