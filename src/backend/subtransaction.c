@@ -10,12 +10,6 @@
 
 #include "backend/subtransaction.h"
 
-typedef struct Creation
-{
-	Size size;
-	dsm_segment *segment;
-} Creation;
-
 /* The abort of a subtransaction ends the command's progress report. */
 static void
 restore_progress(const PgBackendStatus *before)
@@ -65,30 +59,4 @@ try_in_subtransaction(void (*work)(void *arg), void *arg)
 		ReThrowError(error);
 	restore_progress(&before);
 	return error;
-}
-
-/* The pinned mapping outlives the subtransaction. */
-static void
-create_segment(void *arg)
-{
-	Creation *creation = arg;
-
-	creation->segment =
-		dsm_create(creation->size, DSM_CREATE_NULL_IF_MAXSEGMENTS);
-	if (creation->segment != NULL)
-		dsm_pin_mapping(creation->segment);
-}
-
-/* Like dsm_create(), but returns NULL if the system refuses. */
-dsm_segment *
-try_dsm_create(Size size)
-{
-	Creation creation = {size};
-	ErrorData *error = try_in_subtransaction(create_segment, &creation);
-
-	if (error != NULL)
-		FreeErrorData(error);
-	if (creation.segment != NULL)
-		dsm_unpin_mapping(creation.segment);
-	return creation.segment;
 }

@@ -15,6 +15,7 @@
 #include "miscadmin.h"
 #include "storage/shmem.h"
 
+#include "backend/shared_memory.h"
 #include "cache/registry.h"
 
 int ooddiskann_cache_size;
@@ -128,7 +129,10 @@ registry_drop_hold(dsm_segment *segment, Datum unused)
 		pg_atomic_fetch_sub_u32(&registry->existing, 1);
 }
 
-/* Frees all but the header's page, for every backend that maps them. */
+/*
+ * Frees all but the header's page, for every backend that maps them.  The main
+ * segment keeps its pages: a huge one might not be there when next touched.
+ */
 void
 registry_release_pages(dsm_segment *segment)
 {
@@ -138,7 +142,7 @@ registry_release_pages(dsm_segment *segment)
 	Size skip = page - (uintptr_t) start % page;
 	Size length = dsm_segment_map_length(segment);
 
-	if (length > skip + page)
+	if (length > skip + page && !segment_is_in_main_region(segment))
 		(void) madvise(start + skip, (length - skip) / page * page,
 					   MADV_REMOVE);
 #endif
@@ -158,10 +162,17 @@ registry_retire(Slot *slot)
 	if (!mapped)
 		dsm_detach(segment);
 
-	if (slot->key.kind == SEGMENT_CODES)
+	if (segment_is_cache(slot->key.kind))
 		pg_atomic_fetch_sub_u64(&registry->cache_kilobytes, slot->kilobytes);
 	slot->kilobytes = 0;
 	pg_atomic_fetch_add_u32(&registry->retirements, 1);
+}
+
+static bool
+is_idle_cache(Slot *slot, TimestampTz since)
+{
+	return slot->kilobytes > 0 && segment_is_cache(slot->key.kind) &&
+		   (TimestampTz) pg_atomic_read_u64(&slot->last_used) < since;
 }
 
 /*
@@ -176,13 +187,11 @@ evict_one(TimestampTz before, const Slot *spared)
 	for (int i = 0; i < REGISTRY_SLOTS; i++)
 	{
 		Slot *slot = &registry->slots[i];
-		TimestampTz used = (TimestampTz) pg_atomic_read_u64(&slot->last_used);
 
-		if (slot->kilobytes > 0 && slot->key.kind == SEGMENT_CODES &&
-			used < before && slot != spared)
+		if (slot != spared && is_idle_cache(slot, before))
 		{
 			oldest = slot;
-			before = used;
+			before = (TimestampTz) pg_atomic_read_u64(&slot->last_used);
 		}
 	}
 	if (oldest != NULL)
@@ -224,7 +233,7 @@ registry_make_room(const SegmentKey *key, uint64 kilobytes)
 
 	do
 	{
-		if (key->kind == SEGMENT_CODES &&
+		if (segment_is_cache(key->kind) &&
 			over_budget(kilobytes - (old ? old->kilobytes : 0)))
 			continue;
 		if (old != NULL)
@@ -234,6 +243,30 @@ registry_make_room(const SegmentKey *key, uint64 kilobytes)
 				return &registry->slots[i];
 	} while (evict_one(idle, old));
 	return NULL;
+}
+
+/*
+ * Can the server spare this much more, once the segment in "slot" has gone?
+ * Evicts idle caches if that is enough.  Hold the lock exclusively.
+ */
+bool
+registry_spare_memory(const Slot *slot, uint64 kilobytes)
+{
+	TimestampTz idle = GetCurrentTimestamp() - IDLE_USECS;
+	int64 wanted = (int64) kilobytes - slot->kilobytes;
+	int64 evictable = 0;
+
+	for (int i = 0; i < REGISTRY_SLOTS; i++)
+		if (&registry->slots[i] != slot &&
+			is_idle_cache(&registry->slots[i], idle))
+			evictable += registry->slots[i].kilobytes;
+
+	if (shared_memory_to_spare() < wanted - evictable)
+		return false;
+	while (shared_memory_to_spare() < wanted)
+		if (!evict_one(idle, slot))
+			return false;
+	return true;
 }
 
 /* Evicts caches, even busy ones, if cache_size has been lowered. */

@@ -58,6 +58,7 @@ extern bool registry_attach(void);
 extern bool registry_same_key(const SegmentKey *a, const SegmentKey *b);
 extern Slot *registry_find(const SegmentKey *key);
 extern Slot *registry_make_room(const SegmentKey *key, uint64 kilobytes);
+extern bool registry_spare_memory(const Slot *slot, uint64 kilobytes);
 extern void registry_retire(Slot *slot);
 extern void registry_trim(void);
 extern void registry_drop_hold(dsm_segment *segment, Datum unused);

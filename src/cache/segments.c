@@ -12,7 +12,7 @@
 #include "access/xact.h"
 #include "utils/memutils.h"
 
-#include "backend/subtransaction.h"
+#include "backend/shared_memory.h"
 #include "cache/huge_pages.h"
 #include "cache/registry.h"
 
@@ -236,39 +236,48 @@ kilobytes_of(Size size)
 	return (size + PG_CACHE_LINE_SIZE + 1023) / 1024;
 }
 
-/* Is segment_create() worth preparing for?  This may evict idle caches. */
-bool
-segment_is_affordable(const Store *store, SegmentKind kind, Size size)
-{
-	SegmentKey key = key_of(store, kind);
-	bool room;
-
-	if (RelationUsesLocalBuffers(store->index) || IsInParallelMode() ||
-		(kind == SEGMENT_CODES &&
-		 kilobytes_of(size) > (uint64) ooddiskann_cache_size) ||
-		(size >= refused_size &&
-		 GetCurrentStatementStartTimestamp() < refused_at + RETRY_USECS) ||
-		!registry_attach())
-		return false;
-
-	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
-	room = registry_make_room(&key, kilobytes_of(size)) != NULL;
-	LWLockRelease(&registry->lock);
-	return room;
-}
-
 static void
 report_refusal(const Store *store, Size size)
 {
 	refused_at = GetCurrentTimestamp();
 	refused_size = size;
-	ereport(
-		LOG, errcode(ERRCODE_OUT_OF_MEMORY),
-		errmsg("could not get %llu kB of shared memory for index \"%s\"",
-			   (unsigned long long) kilobytes_of(size),
-			   RelationGetRelationName(store->index)),
-		errdetail("Searches give the same answers without it, but slower."),
-		errhint("Enlarge /dev/shm; in Docker, use --shm-size."));
+	ereport(LOG, errcode(ERRCODE_OUT_OF_MEMORY),
+			errmsg("could not get %llu kB of shared memory for index \"%s\"",
+				   (unsigned long long) kilobytes_of(size),
+				   RelationGetRelationName(store->index)),
+			errdetail("Searches give the same answers without it, but slower. "
+					  "Part of /dev/shm is left to parallel queries."),
+			errhint("Enlarge /dev/shm; in Docker, use --shm-size."));
+}
+
+/* Is segment_create() worth preparing for?  This may evict idle caches. */
+bool
+segment_is_affordable(const Store *store, SegmentKind kind, Size size)
+{
+	SegmentKey key = key_of(store, kind);
+	uint64 kilobytes = kilobytes_of(size);
+	Slot *slot;
+	bool refused;
+
+	if (RelationUsesLocalBuffers(store->index) ||
+		(segment_is_cache(kind) &&
+		 kilobytes > (uint64) ooddiskann_cache_size) ||
+		(size >= refused_size &&
+		 GetCurrentStatementStartTimestamp() < refused_at + RETRY_USECS) ||
+		!registry_attach())
+		return false;
+
+	/* Only trying tells whether min_dynamic_shared_memory has room. */
+	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
+	slot = registry_make_room(&key, kilobytes);
+	refused = slot != NULL &&
+			  kilobytes > (uint64) min_dynamic_shared_memory * 1024 &&
+			  !registry_spare_memory(slot, kilobytes);
+	LWLockRelease(&registry->lock);
+
+	if (refused)
+		report_refusal(store, size);
+	return slot != NULL && !refused;
 }
 
 static void
@@ -278,6 +287,7 @@ create_and_register(const Store *store, SegmentKind kind, Size size,
 	SegmentKey key = key_of(store, kind);
 	dsm_segment *segment = try_dsm_create(size + PG_CACHE_LINE_SIZE);
 	Slot *slot;
+	bool refused;
 
 	if (segment == NULL)
 	{
@@ -289,9 +299,12 @@ create_and_register(const Store *store, SegmentKind kind, Size size,
 	pg_atomic_init_u32(&header_of(segment)->holders, 1);
 	init((char *) header_of(segment) + PG_CACHE_LINE_SIZE, arg);
 
+	/* Others may have taken memory since we looked. */
 	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
 	slot = registry_make_room(&key, kilobytes_of(size));
-	if (slot != NULL)
+	refused = slot != NULL && !segment_is_in_main_region(segment) &&
+			  !registry_spare_memory(slot, 0);
+	if (slot != NULL && !refused)
 	{
 		if (slot->kilobytes > 0)
 			registry_retire(slot);
@@ -302,13 +315,15 @@ create_and_register(const Store *store, SegmentKind kind, Size size,
 		dsm_pin_segment(segment);
 		slot->kilobytes = kilobytes_of(size);
 		pg_atomic_write_u64(&slot->last_used, GetCurrentTimestamp());
-		if (kind == SEGMENT_CODES)
+		if (segment_is_cache(kind))
 			pg_atomic_fetch_add_u64(&registry->cache_kilobytes,
 									slot->kilobytes);
 	}
 	LWLockRelease(&registry->lock);
-	if (slot == NULL)
+	if (slot == NULL || refused)
 		dsm_detach(segment);
+	if (refused)
+		report_refusal(store, size);
 }
 
 /*

@@ -10,9 +10,19 @@
 
 typedef enum SegmentKind
 {
-	SEGMENT_CODES,	/* a cache: counts towards cache_size, and is evicted */
-	SEGMENT_CAPTURE /* stays as long as the index's file does */
+	SEGMENT_CODES,
+	SEGMENT_CAPTURE
 } SegmentKind;
+
+/*
+ * A cache counts towards cache_size, and is evicted.  Other segments stay as
+ * long as the index's file does.
+ */
+static inline bool
+segment_is_cache(SegmentKind kind)
+{
+	return kind == SEGMENT_CODES;
+}
 
 /* Fills a new segment before others can see it.  It must not fail. */
 typedef void (*SegmentInit)(void *contents, void *arg);

@@ -17,7 +17,7 @@
 #include "utils/snapmgr.h"
 
 #include "backend/local_team.h"
-#include "backend/subtransaction.h"
+#include "backend/shared_memory.h"
 #include "compat.h"
 #include "create/state.h"
 
