@@ -21,8 +21,14 @@
 #include "storage/fd.h"
 #include "storage/lmgr.h"
 #include "utils/acl.h"
+#include "utils/guc.h"
 #include "utils/regproc.h"
 #include "utils/rel.h"
+
+/* Minor releases from before November 2024 lack it. */
+#ifndef GUC_ALLOW_IN_PARALLEL
+#define GUC_ALLOW_IN_PARALLEL 0
+#endif
 
 #if PG_VERSION_NUM >= 160000
 #include "varatt.h"

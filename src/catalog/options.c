@@ -14,6 +14,9 @@
 
 #define AUTOMATIC (-1)
 
+/* No change of an option needs a lock that would stop queries. */
+#define WEAK_LOCK ShareUpdateExclusiveLock
+
 #define DEFAULT_MAX_NEIGHBORS 56
 #define DEFAULT_BUILD_LIST_SIZE 128
 #define DEFAULT_ALPHA 1.2
@@ -53,7 +56,7 @@ add_enum_option(const char *name, const char *description,
 	for (int i = 0; i < count; i++)
 		values[i] = (relopt_enum_elt_def) {names[i], i};
 	add_enum_reloption(options_kind, name, description, values, default_value,
-					   detail, AccessExclusiveLock);
+					   detail, WEAK_LOCK);
 }
 
 static void
@@ -70,34 +73,33 @@ check_sample_name(const char *name)
 					"where SQL needs them."));
 }
 
-/* Options that only a build reads need no lock that would stop queries. */
 void
 options_init(void)
 {
-	LOCKMODE weak = ShareUpdateExclusiveLock;
 	relopt_kind kind = options_kind = add_reloption_kind();
 
 	add_string_reloption(kind, "query_sample",
 						 "Table or view of typical queries", NULL,
-						 check_sample_name, weak);
+						 check_sample_name, WEAK_LOCK);
 	add_string_reloption(kind, "query_sample_column",
 						 "Column of the sample that holds the queries", NULL,
-						 NULL, weak);
+						 NULL, WEAK_LOCK);
 	add_int_reloption(kind, "max_neighbors", "Most edges of a node",
-					  DEFAULT_MAX_NEIGHBORS, MIN_DEGREE, MAX_DEGREE, weak);
+					  DEFAULT_MAX_NEIGHBORS, MIN_DEGREE, MAX_DEGREE,
+					  WEAK_LOCK);
 	add_int_reloption(kind, "build_list_size",
 					  "Search effort when linking a row",
-					  DEFAULT_BUILD_LIST_SIZE, 4, 2048, weak);
+					  DEFAULT_BUILD_LIST_SIZE, 4, 2048, WEAK_LOCK);
 	add_real_reloption(kind, "alpha", "How readily long edges are kept",
-					   DEFAULT_ALPHA, 1, 4, weak);
+					   DEFAULT_ALPHA, 1, 4, WEAK_LOCK);
 	add_int_reloption(kind, "pq_chunks", "Code bytes a row", 0, 1, MAX_DIMS,
-					  weak);
+					  WEAK_LOCK);
 	add_bool_reloption(kind, "query_edges", "Shape the graph to the sample",
-					   true, weak);
+					   true, WEAK_LOCK);
 	add_bool_reloption(kind, "query_metric", "Shape the codes to the sample",
-					   true, weak);
+					   true, WEAK_LOCK);
 	add_int_reloption(kind, "search_list_size", "Default search effort", 0, 0,
-					  MAX_LIST_SIZE, weak);
+					  MAX_LIST_SIZE, WEAK_LOCK);
 	add_enum_option("quantizer", "How codes are trained", quantizer_names,
 					lengthof(quantizer_names), AUTOMATIC,
 					"Valid values are \"pq\", \"opq\", \"apq\" and \"aopq\".");
@@ -107,6 +109,30 @@ options_init(void)
 	add_enum_option("storage", "Precision of the vector in a node",
 					element_names, lengthof(element_names), ELEMENT_FLOAT16,
 					"Valid values are \"float32\", \"float16\" and \"int8\".");
+}
+
+/* Says what became of the options of pgvector's indexes. */
+static void
+refuse_pgvector_options(Datum reloptions)
+{
+	ListCell *cell;
+
+	foreach (cell, untransformRelOptions(reloptions))
+	{
+		const char *name = lfirst_node(DefElem, cell)->defname;
+		const char *hint = NULL;
+
+		if (strcmp(name, "m") == 0 || strcmp(name, "ef_construction") == 0)
+			hint = "Leave out HNSW's options. If the defaults do not suit, "
+				   "\"max_neighbors\" stands for twice \"m\", and "
+				   "\"build_list_size\" for \"ef_construction\".";
+		else if (strcmp(name, "lists") == 0)
+			hint = "Leave out IVFFlat's option: this index has no lists.";
+		if (hint != NULL)
+			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					errmsg("unrecognized parameter \"%s\"", name),
+					errhint("%s", hint));
+	}
 }
 
 #define OPTION(name, type) {#name, RELOPT_TYPE_##type, offsetof(Options, name)}
@@ -122,6 +148,8 @@ options_parse(Datum reloptions, bool validate)
 		OPTION(query_metric, BOOL),	  OPTION(layout, ENUM),
 		OPTION(storage, ENUM),		  OPTION(search_list_size, INT)};
 
+	if (validate)
+		refuse_pgvector_options(reloptions);
 	return build_reloptions(reloptions, validate, options_kind,
 							sizeof(Options), table, lengthof(table));
 }

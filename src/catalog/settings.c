@@ -8,7 +8,14 @@
 
 #include "cache/segments.h"
 #include "catalog/settings.h"
+#include "compat.h"
 #include "storage/direct_io.h"
+
+/*
+ * The library may first be loaded during a parallel query, where the server
+ * would otherwise refuse to take over the values that the session has set.
+ */
+#define FLAGS GUC_ALLOW_IN_PARALLEL
 
 int ooddiskann_search_list_size;
 double ooddiskann_target_recall;
@@ -26,41 +33,47 @@ settings_init(void)
 		{"libaio", IO_LIBAIO},
 		{NULL}};
 	static const struct config_enum_entry scan_orders[] = {
-		{"strict", SCAN_STRICT}, {"relaxed", SCAN_RELAXED}, {NULL}};
+		{"strict", SCAN_STRICT},
+		{"relaxed", SCAN_RELAXED},
+		/* The values of hnsw.iterative_scan. */
+		{"strict_order", SCAN_STRICT, true},
+		{"relaxed_order", SCAN_RELAXED, true},
+		{"off", SCAN_STRICT, true},
+		{NULL}};
 
 	DefineCustomIntVariable(
 		"ooddiskann.search_list_size", "Sets the search effort.",
 		"0 takes the index's option, else its calibration, else 100.",
-		&ooddiskann_search_list_size, 0, 0, MAX_LIST_SIZE, PGC_USERSET, 0,
+		&ooddiskann_search_list_size, 0, 0, MAX_LIST_SIZE, PGC_USERSET, FLAGS,
 		NULL, NULL, NULL);
 	DefineCustomRealVariable(
 		"ooddiskann.target_recall",
 		"Sets the recall at 10 for which a calibrated index picks its effort.",
-		NULL, &ooddiskann_target_recall, 0.95, 0.01, 1, PGC_USERSET, 0, NULL,
-		NULL, NULL);
+		NULL, &ooddiskann_target_recall, 0.95, 0.01, 1, PGC_USERSET, FLAGS,
+		NULL, NULL, NULL);
 	DefineCustomIntVariable(
 		"ooddiskann.beam_width",
 		"Sets the number of reads in flight when pages are not cached.", NULL,
-		&ooddiskann_beam_width, 4, 1, MAX_BATCH, PGC_USERSET, 0, NULL, NULL,
-		NULL);
+		&ooddiskann_beam_width, 4, 1, MAX_BATCH, PGC_USERSET, FLAGS, NULL,
+		NULL, NULL);
 	DefineCustomEnumVariable("ooddiskann.io_method",
 							 "Selects how pages that are not cached are read.",
 							 NULL, &ooddiskann_io_method, IO_AUTO, io_methods,
-							 PGC_USERSET, 0, NULL, NULL, NULL);
+							 PGC_USERSET, FLAGS, NULL, NULL, NULL);
 	DefineCustomEnumVariable(
 		"ooddiskann.scan_order",
 		"Selects whether a row that a scan finds late is skipped or returned.",
-		NULL, &ooddiskann_scan_order, SCAN_STRICT, scan_orders, PGC_USERSET, 0,
-		NULL, NULL, NULL);
+		NULL, &ooddiskann_scan_order, SCAN_STRICT, scan_orders, PGC_USERSET,
+		FLAGS, NULL, NULL, NULL);
 	DefineCustomIntVariable(
 		"ooddiskann.cache_size",
 		"Sets the most shared memory for the codes of all indexes.", NULL,
 		&ooddiskann_cache_size, 1024 * 1024, 0, MAX_KILOBYTES, PGC_SUSET,
-		GUC_UNIT_KB, NULL, NULL, NULL);
+		FLAGS | GUC_UNIT_KB, NULL, NULL, NULL);
 	DefineCustomRealVariable(
 		"ooddiskann.capture_rate",
 		"Sets the share of queries that are considered for a future sample.",
-		NULL, &ooddiskann_capture_rate, 0, 0, 1, PGC_SUSET, 0, NULL, NULL,
+		NULL, &ooddiskann_capture_rate, 0, 0, 1, PGC_SUSET, FLAGS, NULL, NULL,
 		NULL);
 	MarkGUCPrefixReserved("ooddiskann");
 }
