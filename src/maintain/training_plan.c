@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "maintain/training_plan.h"
+#include "quantize/blas.h"
 
 /* Codes trained on this many rows serve the index for good. */
 #define SETTLED_ROWS 16384
@@ -12,8 +13,9 @@
 /* The least that the quantizer accepts. */
 #define FEWEST_ROWS 256
 
+/* Raises an error unless the library is installed. */
 void
-training_require_blas(Relation index)
+training_load_blas(Relation index)
 {
 	const char *problem = quantizer_load_blas();
 
@@ -24,6 +26,20 @@ training_require_blas(Relation index)
 				errdetail_internal("%s", problem),
 				errhint("Install OpenBLAS on the server; Debian's package is "
 						"libopenblas0-pthread."));
+}
+
+/* Call this in each process, before it trains. */
+void
+training_require_blas(Relation index)
+{
+	training_load_blas(index);
+	if (!blas_reserve_buffer())
+		ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory"),
+				errdetail("OpenBLAS needs %d MB to train index \"%s\".",
+						  BLAS_BUFFER_MEGABYTES,
+						  RelationGetRelationName(index)),
+				errhint("Raise the server's limit on address space, or the "
+						"system's on committed memory."));
 }
 
 /* Meta.next_training for an index that has just had this many rows to use. */

@@ -17,6 +17,7 @@ typedef struct TrainingPlan
 	uint32 queries;
 } TrainingPlan;
 
+extern void training_load_blas(Relation index);
 extern void training_require_blas(Relation index);
 extern uint64 training_next_at(uint64 rows);
 extern TrainingPlan training_plan(const Shape *shape, uint64 rows,

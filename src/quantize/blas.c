@@ -80,3 +80,30 @@ quantizer_load_blas(void)
 	set_threads(1);
 	return NULL;
 }
+
+/*
+ * Call this between loading and the first routine; false means out of memory.
+ *
+ * OpenBLAS maps its buffer when it first needs one, and keeps it.  If the
+ * system refuses, it tries again for ever.  So we see that as much can be had,
+ * and make it take the buffer at once.
+ */
+bool
+blas_reserve_buffer(void)
+{
+	static bool reserved;
+	void *volatile room;
+	const int one = 1;
+	float matrix = 1;
+	int info;
+
+	if (reserved)
+		return true;
+	room = malloc((size_t) (BLAS_BUFFER_MEGABYTES + 1) * 1024 * 1024);
+	if (room == NULL)
+		return false;
+	free(room);
+	blas.spotrf("L", &one, &matrix, &one, &info, 1);
+	reserved = true;
+	return true;
+}

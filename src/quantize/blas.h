@@ -8,7 +8,11 @@
 #ifndef BLAS_H
 #define BLAS_H
 
+#include <stdbool.h>
 #include <stddef.h>
+
+/* What OpenBLAS maps for its own work on x86-64; elsewhere it takes less. */
+#define BLAS_BUFFER_MEGABYTES 128
 
 typedef void BlasTriangular(const char *side, const char *uplo,
 							const char *trans, const char *diag, const int *m,
@@ -43,5 +47,7 @@ typedef struct Blas
 
 /* Valid once quantizer_load_blas() has succeeded. */
 extern Blas blas;
+
+extern bool blas_reserve_buffer(void);
 
 #endif /* BLAS_H */
