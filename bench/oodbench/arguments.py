@@ -66,6 +66,8 @@ def _add_measuring(parser: argparse.ArgumentParser) -> None:
         help="queries in filtered and cold runs; ours get 20 times as many cold (%(default)s)")
     add("--write-rows", type=_positive, default=Config.write_rows, metavar="N",
         help="rows in the table of the inserts and vacuum suites (%(default)s)")
+    add("--life-rows", type=_positive, default=Config.life_rows, metavar="N",
+        help="rows in the tables of the drift suite (%(default)s)")
     add("--option", type=_assignment, action="append", default=[], metavar="NAME=VALUE",
         help="an option of our index; may be repeated")
     add("--set", type=_assignment, action="append", default=[], metavar="NAME=VALUE",
@@ -106,4 +108,5 @@ def config(arguments: argparse.Namespace) -> Config:
     return Config(labels=tuple(dict.fromkeys(arguments.only)), options=dict(arguments.option),
                   settings=dict(arguments.set), rebuild=arguments.rebuild,
                   recalls=tuple(sorted(set(arguments.recall))), seconds=arguments.seconds,
-                  slow_queries=arguments.slow_queries, write_rows=arguments.write_rows)
+                  slow_queries=arguments.slow_queries, write_rows=arguments.write_rows,
+                  life_rows=arguments.life_rows)

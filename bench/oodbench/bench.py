@@ -10,12 +10,12 @@ from pathlib import Path
 from . import arguments
 from .datasets import open_dataset
 from .launch import run_program
-from .plot import plot_search
+from .plot import plot_drift, plot_search
 from .progress import say
 from .report import Report, Row
 from .searcher import Searcher, workloads
 from .server import MEMORY_MB, value
-from .suites import SUITES, search
+from .suites import SUITES, drift, search
 from .workbench import Workbench, open_workbench
 
 
@@ -41,6 +41,10 @@ def main(bindir: Path, scratch: Path) -> int:
             path = chosen.output / f"{dataset.name}-{kind}.png"
             plot_search(report.tables[search.TITLE], dataset.name, kind, path)
             say(f"wrote {path}")
+    if drift.TITLE in report.tables:
+        path = chosen.output / f"{dataset.name}-drift.png"
+        plot_drift(report.tables[drift.TITLE], dataset.name, path)
+        say(f"wrote {path}")
     return 0
 
 

@@ -39,3 +39,21 @@ def recall(answers: Iterable[Iterable[int]], truth: Matrix) -> float:
     hits = sum(len(set(answer) & set(rows))
                for answer, rows in zip(answers, truth, strict=True))
     return hits / truth.size
+
+
+def recall_with_ties(answers: Iterable[list[int]], base: Matrix, queries: Matrix, k: int,
+                     metric: str) -> float:
+    """Like recall(), for rows that repeat: any as near as the k-th nearest counts."""
+    base, queries = np.asarray(base, np.float64), np.asarray(queries, np.float64)
+    distances: Matrix = -queries @ base.T
+    if metric == "l2":
+        distances = distances + (base**2).sum(axis=1) / 2
+    elif metric == "cosine":
+        norms = np.linalg.norm(base, axis=1)
+        distances = np.divide(distances, norms, np.full_like(distances, np.inf), where=norms > 0)
+    k = min(k, len(base))
+    limits = np.partition(distances, k - 1, axis=1)[:, k - 1]
+    limits += 1e-12 * abs(limits)  # a matrix product may round equal rows differently
+    hits = sum(int((row[list(set(answer))] <= limit).sum())
+               for answer, row, limit in zip(answers, distances, limits, strict=True))
+    return hits / (k * len(queries))

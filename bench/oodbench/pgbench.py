@@ -32,13 +32,15 @@ class Timing:
 
     per_second: float
     mean_ms: float
+    median_ms: float
     p99_ms: float
     count: int
 
 
 def summarize(latencies_ms: Matrix, seconds: float) -> Timing:
     return Timing(len(latencies_ms) / seconds, float(latencies_ms.mean()),
-                  float(np.percentile(latencies_ms, 99)), len(latencies_ms))
+                  float(np.median(latencies_ms)), float(np.percentile(latencies_ms, 99)),
+                  len(latencies_ms))
 
 
 def cycle(statement: str, count: int) -> str:

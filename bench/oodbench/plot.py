@@ -1,4 +1,5 @@
-"""Draws recall against throughput."""
+"""Draws recall against throughput, and against rows."""
+import math
 from pathlib import Path
 
 from .contenders import OURS, PEERS
@@ -32,3 +33,29 @@ def plot_search(rows: list[Row], name: str, kind: str, path: Path) -> None:
     axes.grid(alpha=0.3)
     axes.legend()
     figure.savefig(path, dpi=130)
+
+
+def plot_drift(rows: list[Row], name: str, path: Path) -> None:
+    """Plots the drift suite's rows, a panel for each life. A rebuilt index's line is dashed."""
+    from matplotlib.figure import Figure  # type: ignore
+
+    styles = _STYLES | {"no sample": ("#CC79A7", "v")}
+    lives = dict.fromkeys(row["life"] for row in rows)
+    figure = Figure(figsize=(11, 8), layout="constrained")
+    panels = figure.subplots(math.ceil(len(lives) / 3), 3, sharey=True)
+    for life, axes in zip(lives, panels.flat):
+        steps = [row for row in rows if row["life"] == life]
+        for key in steps[0]:
+            label, _, rebuilt = key.partition(",")
+            if label in styles:
+                axes.plot([step["rows_changed"] for step in steps], [step[key] for step in steps],
+                          color=styles[label][0], marker="" if rebuilt else styles[label][1],
+                          linestyle="--" if rebuilt else "-", label=key)
+        axes.set(title=life, ylim=(0, 1.03))
+        axes.locator_params(axis="x", nbins=4)
+        axes.grid(alpha=0.3)
+    panels.flat[0].legend()
+    figure.suptitle(f"{name}: with no maintenance")
+    figure.supxlabel("rows written or deleted since CREATE INDEX")
+    figure.supylabel("recall@10")
+    figure.savefig(path, dpi=110)

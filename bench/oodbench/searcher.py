@@ -2,7 +2,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 from typing import Any
 
@@ -30,9 +30,10 @@ class Workload:
     kind: str
     truth: Matrix
     condition: str | None = None
+    table: str = "items"
 
     def first(self, count: int) -> "Workload":
-        return Workload(self.kind, self.truth[:count], self.condition)
+        return replace(self, truth=self.truth[:count])
 
 
 def workloads(bench: Workbench) -> list[Workload]:
@@ -44,7 +45,7 @@ def statement(bench: Workbench, workload: Workload, parameter: str, fetch: int =
     """Returns the search, which looks its vector up so that none is sent or parsed."""
     distance = (f"embedding {OPERATORS[bench.dataset.metric]} "
                 f"(SELECT embedding FROM queries_{workload.kind} WHERE id = {parameter})")
-    source = f"items WHERE {workload.condition}" if workload.condition else "items"
+    source = workload.table + (f" WHERE {workload.condition}" if workload.condition else "")
     if fetch == K:
         return f"SELECT id FROM {source} ORDER BY {distance} LIMIT {K}"
     # "+ 0" keeps the planner from trusting the order of a relaxed scan.
@@ -52,17 +53,18 @@ def statement(bench: Workbench, workload: Workload, parameter: str, fetch: int =
             f"LIMIT {fetch}) fetched ORDER BY distance + 0 LIMIT {K}")
 
 
-def check_plan(connection: Connection, query: str, index: str | None) -> None:
-    """Raises unless `query` reads `items` by that index, or by none for None."""
+def check_plan(connection: Connection, query: str, index: str | None,
+               table: str = "items") -> None:
+    """Raises unless `query` reads the table by that index, or by none for None."""
     def scans(node: dict[str, Any]) -> Iterator[str | None]:
-        if node.get("Relation Name") == "items":
+        if node.get("Relation Name") == table:
             yield node.get("Index Name")
         for child in node.get("Plans", []):
             yield from scans(child)
 
     used = list(scans(value(connection, f"EXPLAIN (FORMAT JSON) {query}")[0]["Plan"]))
     if used != [index]:
-        raise BenchError(f"the plan reads items by {used}, not by {index}, so its time would "
+        raise BenchError(f"the plan reads {table} by {used}, not by {index}, so its figures would "
                          "mislead; look for a --set that disables index scans")
 
 
@@ -75,7 +77,7 @@ class Searcher:
         self._contender = contender
         self._workload = workload
         self._settings = {"enable_seqscan": "off", **(settings or {})}
-        self._index = contender.index_name("items")
+        self._index = contender.index_name(workload.table)
         # Our recall may change with the library and the settings; a peer's cannot.
         self._note = (None if contender.method == OURS else
                       f"recall {workload.kind} {len(workload.truth)} {workload.condition}")
@@ -94,7 +96,7 @@ class Searcher:
         settings, query = self.tuned(effort, "$1")
         with self._bench.server.connect(settings) as connection:
             connection.execute(f"PREPARE search(integer) AS {query}")
-            check_plan(connection, "EXECUTE search(0)", self._index)
+            check_plan(connection, "EXECUTE search(0)", self._index, self._workload.table)
             yield connection
 
     def recall(self, effort: int | None) -> float:
@@ -131,7 +133,7 @@ class Searcher:
             return pgbench.run_for(self._bench.server,
                                    pgbench.cycle(query, len(self._workload.truth)), settings,
                                    self._bench.config.seconds, clients,
-                                   self._bench.active_relations())
+                                   self._bench.active_relations(self._workload.table))
 
     def first_query_ms(self, effort: int | None) -> float:
         """Returns the median time to prepare and run a new connection's first query."""

@@ -42,14 +42,19 @@ def load(connection: Connection, table: str, vectors: Matrix,
             connection.execute(sql.SQL(
                 "ALTER TABLE {} ALTER embedding SET STORAGE PLAIN"
             ).format(name))
-        with connection.cursor().copy(sql.SQL(
-                "COPY {} FROM STDIN (FORMAT binary, FREEZE)"
-        ).format(name)) as copy:
-            copy.write(_COPY_HEADER)
-            for first, block in blocks(vectors):
-                copy.write(_copy_rows(first, block))
-            copy.write(_COPY_TRAILER)
+        append(connection, table, vectors, 0, freeze=True)
     connection.execute(sql.SQL("VACUUM ANALYZE {}").format(name))
+
+
+def append(connection: Connection, table: str, vectors: Matrix, first_id: int,
+           freeze: bool = False) -> None:
+    """Adds the rows with one COPY."""
+    with connection.cursor().copy(sql.SQL("COPY {} FROM STDIN (FORMAT binary, FREEZE {})").format(
+            sql.Identifier(table), freeze)) as copy:
+        copy.write(_COPY_HEADER)
+        for first, block in blocks(vectors):
+            copy.write(_copy_rows(first_id + first, block))
+        copy.write(_COPY_TRAILER)
 
 
 def _copy_rows(first: int, block: Matrix) -> bytes:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from psycopg import sql
@@ -16,6 +17,8 @@ from .errors import BenchError
 from .notes import Notes
 from .progress import say
 from .server import MEMORY_MB, Server, private_server, value
+
+_AUTO_MAINTAIN = "ooddiskann.auto_maintain"
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Config:
     seconds: int = 2
     slow_queries: int = 40
     write_rows: int = 50_000
+    life_rows: int = 4000
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,20 @@ class Workbench:
                 self.notes.put(OURS, "library", digest)
             for extension in OURS, "pageinspect":
                 connection.execute(f"CREATE EXTENSION IF NOT EXISTS {extension}")
+
+    def without_maintenance(self) -> Settings:
+        """Returns what restart() needs to start no worker, if the library has one."""
+        return {_AUTO_MAINTAIN: "off"} if self.maintains else {}
+
+    @cached_property
+    def maintains(self) -> bool:
+        """Whether the library looks after its indexes. The first release's does not."""
+        if OURS not in self.config.labels:
+            return False
+        with self.server.connect() as connection:
+            connection.execute(f"LOAD '{OURS}'")
+            return bool(value(connection, "SELECT count(*) FROM pg_settings WHERE name = %s",
+                              _AUTO_MAINTAIN))
 
     def ours(self, label: str = OURS, sample: str | None = "sample", **options: str) -> Contender:
         """Returns our index with the user's options, then these."""
@@ -166,22 +184,23 @@ class Workbench:
             connection.execute("UPDATE pg_index SET indisvalid = (indexrelid::regclass::text = %s) "
                                "WHERE indrelid = 'items'::regclass", (name,))
 
-    def activate(self, contender: Contender | None) -> None:
+    def activate(self, contender: Contender | None, settings: Settings | None = None) -> None:
         """Chooses the index, in a fresh server whose buffers hold only it and the table."""
         self.choose(contender)
-        self.restart()
+        self.restart(settings)
         with self.server.connect() as connection:
             connection.execute("SELECT pg_prewarm(oid) FROM unnest(%s::oid[]) oid",
                                (self.active_relations(),))
 
-    def active_relations(self) -> list[int]:
+    def active_relations(self, table: str = "items") -> list[int]:
         """Returns the OIDs of all that a search reads: heap, TOAST and valid indexes."""
         with self.server.connect() as connection:
             return [oid for oid, in connection.execute(
                 "WITH heaps AS (SELECT unnest(ARRAY[oid, reltoastrelid]) AS oid FROM pg_class "
-                "               WHERE oid = 'items'::regclass) "
+                "               WHERE oid = %s::regclass) "
                 "SELECT oid FROM heaps WHERE oid <> 0 UNION ALL "
-                "SELECT indexrelid FROM pg_index JOIN heaps ON indrelid = oid WHERE indisvalid")]
+                "SELECT indexrelid FROM pg_index JOIN heaps ON indrelid = oid WHERE indisvalid",
+                (table,))]
 
 
 @contextmanager
