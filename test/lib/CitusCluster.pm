@@ -4,8 +4,8 @@ package CitusCluster;
 use strict;
 use warnings FATAL => 'all';
 use Exporter 'import';
-use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
+use Servers;
 use Test::More;
 
 our @EXPORT = qw(citus_cluster);
@@ -19,28 +19,23 @@ sub citus_cluster
 
 	plan skip_all => 'Citus is not installed' unless -e "$share/extension/citus.control";
 
-	my @nodes = map { PostgreSQL::Test::Cluster->new($_) } qw(coordinator worker1 worker2);
-	my $sockets = $nodes[0]->host;
-
-	for my $node (@nodes)
-	{
-		$node->init(allows_streaming => 'logical');    # for shard moves
-		$node->append_conf(
-			'postgresql.conf', qq{
+	my $sockets = $ENV{PGHOST};
+	my @nodes = map {
+		start_server(
+			$_, qq{
 			shared_preload_libraries = citus
 			citus.enable_statistics_collection = off
 			citus.local_hostname = '$sockets'
 			citus.node_conninfo = 'sslmode=disable'
 			listen_addresses = ''
-			log_statement = none
 			max_connections = 50
 			shared_buffers = 32MB
-			} . ($configuration // ''));
-		$node->start;
-		$node->safe_psql('postgres', 'CREATE EXTENSION citus');
-	}
-
+			} . ($configuration // ''),
+			allows_streaming => 'logical');    # for shard moves
+	} qw(coordinator worker1 worker2);
 	my ($coordinator, @workers) = @nodes;
+
+	$_->safe_psql('postgres', 'CREATE EXTENSION citus') for @nodes;
 	$coordinator->safe_psql('postgres',
 		"SELECT citus_set_coordinator_host('$sockets', " . $coordinator->port . ')');
 	$coordinator->safe_psql('postgres', "SELECT citus_add_node('$sockets', " . $_->port . ')')

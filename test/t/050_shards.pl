@@ -1,4 +1,4 @@
-# The manual's recipe for shards, with a coordinator and three on loopback.
+# The manual's recipe for postgres_fdw, with a coordinator and three shards on loopback.
 use strict;
 use warnings FATAL => 'all';
 use PostgreSQL::Test::Utils;
@@ -15,7 +15,7 @@ my $coordinator = $nodes{coordinator};
 my @shards = @nodes{qw(shard0 shard1 shard2)};
 
 $coordinator->safe_psql('postgres', join '', 'SELECT setseed(0);', code_blocks('README.md', 'sql'));
-for my $block (code_blocks('docs/scaling-out.md', 'sql'))
+for my $block (code_blocks('docs/scaling-out.md', 'sql', 'Shards with postgres_fdw'))
 {
 	my ($where) = $block =~ /^-- On (each shard|the coordinator)/ or die "where to run $block";
 
