@@ -79,7 +79,7 @@ root_open_for_tests() {
 	15) suite=bookworm ;;
 	17) suite=trixie ;;
 	18) suite=forky ;;
-	*) die "Debian has PostgreSQL 15, 17 and 18; for another, install it and set PG_CONFIG" ;;
+	*) die "--pg takes 15 to 18; for another PostgreSQL, install it and set PG_CONFIG" ;;
 	esac
 	root_open_layer "$suite" tests /src/scripts/test --install-only server
 	in_root test -d "/usr/lib/postgresql/$1" || die "Debian $suite no longer has PostgreSQL $1"

@@ -9,6 +9,8 @@ source "${BASH_SOURCE[0]%/*}/build.sh"
 source "${BASH_SOURCE[0]%/*}/pgvector.sh"
 
 STAGE=$SCRATCH/server
+# A directory of libraries that the server's programs find by a relative path.
+BUNDLED_LIBRARIES=
 
 # Builds and stages the extension, after need_postgres.  Sets PG_BIN to the
 # copy's programs and puts them first on PATH.
@@ -23,6 +25,7 @@ stage_server() {
 			--exclude=./bitcode --exclude=./man --exclude='ooddiskann*' . |
 			tar -C "$STAGE$directory" -x --no-same-owner
 	done
+	[[ -z $BUNDLED_LIBRARIES ]] || cp -R --parents "$BUNDLED_LIBRARIES" "$STAGE"
 	[[ -z $PGVECTOR_FILES ]] || cp -R "$PGVECTOR_FILES/." "$STAGE"
 	build_extension install DESTDIR="$STAGE" >&2 || die "the extension does not build"
 	chmod -R a+rX "$STAGE"
