@@ -5,6 +5,7 @@ from pathlib import Path
 from .contenders import OURS, PEERS
 from .datasets import Request
 from .exact import METRICS
+from .lives import LIVES
 from .suites import RUN_ON_PEERS_ALONE, SUITES
 from .workbench import Config
 
@@ -66,6 +67,8 @@ def _add_measuring(parser: argparse.ArgumentParser) -> None:
         help="queries in filtered and cold runs; ours get 20 times as many cold (%(default)s)")
     add("--write-rows", type=_positive, default=Config.write_rows, metavar="N",
         help="rows in the table of the inserts and vacuum suites (%(default)s)")
+    add("--life", nargs="+", choices=LIVES, default=Config.lives, metavar="NAME",
+        help="for the drift suite, some of: %(choices)s")
     add("--life-rows", type=_positive, default=Config.life_rows, metavar="N",
         help="rows in the tables of the drift suite (%(default)s)")
     add("--option", type=_assignment, action="append", default=[], metavar="NAME=VALUE",
@@ -109,4 +112,4 @@ def config(arguments: argparse.Namespace) -> Config:
                   settings=dict(arguments.set), rebuild=arguments.rebuild,
                   recalls=tuple(sorted(set(arguments.recall))), seconds=arguments.seconds,
                   slow_queries=arguments.slow_queries, write_rows=arguments.write_rows,
-                  life_rows=arguments.life_rows)
+                  lives=tuple(dict.fromkeys(arguments.life)), life_rows=arguments.life_rows)

@@ -153,6 +153,6 @@ def deleted_region(rows: Matrix, queries: Matrix, rng: np.random.Generator) -> L
 
 # Each takes float32 rows and queries.
 LIVES: dict[str, Callable[[Matrix, Matrix, np.random.Generator], Life]] = {
-    life.__name__.replace("re_", "re-").replace("_", " "): life
+    life.__name__.replace("_", "-"): life
     for life in (ordered, clusters, new_topic, new_model, re_embedding, placeholders, zero_padding,
                  far_first, deleted_region)}

@@ -41,8 +41,9 @@ def plot_drift(rows: list[Row], name: str, path: Path) -> None:
 
     styles = _STYLES | {"no sample": ("#CC79A7", "v")}
     lives = dict.fromkeys(row["life"] for row in rows)
-    figure = Figure(figsize=(11, 8), layout="constrained")
-    panels = figure.subplots(math.ceil(len(lives) / 3), 3, sharey=True)
+    down, across = math.ceil(len(lives) / 3), min(len(lives), 3)
+    figure = Figure(figsize=(2 + 3 * across, 1.5 + 2.2 * down), layout="constrained")
+    panels = figure.subplots(down, across, sharey=True, squeeze=False)
     for life, axes in zip(lives, panels.flat):
         steps = [row for row in rows if row["life"] == life]
         for key in steps[0]:

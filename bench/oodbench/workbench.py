@@ -14,6 +14,7 @@ from . import memory, tables
 from .contenders import OURS, PEERS, Contender, Settings, peer
 from .datasets import Dataset
 from .errors import BenchError
+from .lives import LIVES
 from .notes import Notes
 from .progress import say
 from .server import MEMORY_MB, Server, private_server, value
@@ -33,6 +34,7 @@ class Config:
     seconds: int = 2
     slow_queries: int = 40
     write_rows: int = 50_000
+    lives: tuple[str, ...] = tuple(LIVES)
     life_rows: int = 4000
 
 

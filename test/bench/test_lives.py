@@ -14,8 +14,8 @@ def live(name, rows=ROWS):
     return life, [np.array(list(state.values())) for state in life.states()]
 
 
-@pytest.mark.parametrize("name", ["ordered", "clusters", "new topic", "placeholders",
-                                  "deleted region"])
+@pytest.mark.parametrize("name", ["ordered", "clusters", "new-topic", "placeholders",
+                                  "deleted-region"])
 def test_the_table_ends_with_the_rows_of_the_set(name):
     assert sorted(live(name)[1][-1].tolist()) == sorted(ROWS.tolist())
 
@@ -26,7 +26,7 @@ def test_clusters_come_one_after_another():
     assert np.count_nonzero(np.diff(is_far)) < 30
 
 
-@pytest.mark.parametrize("name, kept", [("new model", 360), ("re-embedding", 0)])
+@pytest.mark.parametrize("name, kept", [("new-model", 360), ("re-embedding", 0)])
 def test_another_model_keeps_distances_and_nothing_else(name, kept):
     life, states = live(name)
     assert (states[-1] == ROWS).all(axis=1).sum() == kept
@@ -35,12 +35,12 @@ def test_another_model_keeps_distances_and_nothing_else(name, kept):
 
 def test_odd_beginnings():
     assert not live("placeholders")[1][0].any()
-    assert live("zero padding")[0].start.any(axis=0).tolist() == [True] * 4 + [False] * 4
-    assert np.linalg.norm(live("far first")[1][0][0]) > 1000 * np.linalg.norm(ROWS[0])
+    assert live("zero-padding")[0].start.any(axis=0).tolist() == [True] * 4 + [False] * 4
+    assert np.linalg.norm(live("far-first")[1][0][0]) > 1000 * np.linalg.norm(ROWS[0])
 
 
 def test_a_deleted_region_is_the_nearest_to_the_queries():
-    life, states = live("deleted region")
+    life, states = live("deleted-region")
     before, after = (np.sort(np.linalg.norm(rows - QUERIES.mean(axis=0), axis=1))
                      for rows in (ROWS, states[0]))
     assert np.array_equal(after, before[105:])

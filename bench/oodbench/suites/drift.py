@@ -31,9 +31,9 @@ def run(bench: Workbench, report: Report) -> None:
 
     bench.restart(bench.without_maintenance())
     rows = []
-    for name, make in LIVES.items():
+    for name in bench.config.lives:
         say(f"life: {name}")
-        life = make(vectors, queries, np.random.default_rng(1))
+        life = LIVES[name](vectors, queries, np.random.default_rng(1))
         steps = [{"life": name, "step": number, "rows": len(state), "rows_changed": changed}
                  for number, (state, changed) in enumerate(zip(life.states(), life.changes()), 1)]
         for contender in contenders:
