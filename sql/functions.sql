@@ -89,9 +89,10 @@ CREATE TABLE part0 PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER 0);
 CREATE TABLE part1 PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER 1);
 INSERT INTO parted SELECT * FROM points(50, 24);
 CREATE INDEX parent ON parted USING ooddiskann (v);
-CREATE INDEX CONCURRENTLY invalid ON t USING ooddiskann (v) WITH (query_sample = missing);
+CREATE INDEX CONCURRENTLY invalid ON t USING ooddiskann (v) WHERE 1 / (id - 1) > 0;
+CREATE INDEX incomplete ON ONLY parted USING ooddiskann (v);
 SELECT outcome(format(call, index)), string_agg(split_part(call, '(', 1), ' ' ORDER BY n) AS functions
-FROM unnest(ARRAY['t_pkey', 't', '0', 'parent', 'invalid']) WITH ORDINALITY i (index, place),
+FROM unnest(ARRAY['t_pkey', 't', '0', 'parent', 'invalid', 'incomplete']) WITH ORDINALITY i (index, place),
 	unnest(ARRAY['info(%L)', 'verify(%L)', 'prewarm(%L)', 'captured_queries(%L)',
 		'recall(%L, ''q'')', 'tune(%L, ''q'')']) WITH ORDINALITY c (call, n)
 GROUP BY place, 1 ORDER BY place, min(n);
@@ -110,6 +111,14 @@ SELECT ooddiskann_tune('ix', 'odd_queries');
 SELECT ooddiskann_tune('ix', 'empty');
 SELECT ooddiskann_tune('ix', 'few');
 SELECT ooddiskann_tune('part0_v_idx', 'q');
+
+-- The option's column is read as the build reads it, and only if it holds vectors.
+CREATE VIEW quoted AS SELECT v AS "Text Query", v AS other FROM q;
+CREATE VIEW namesake AS SELECT 1 AS "Text Query", v FROM q;
+ALTER INDEX ix SET (query_sample = quoted, query_sample_column = '"Text Query"');
+SELECT queries, outcome(format('recall(''ix'', %L)', queries)) AS recall,
+	outcome(format('tune(''ix'', %L)', queries)) AS tune
+FROM unnest('{quoted,namesake}'::text[]) queries;
 BEGIN READ ONLY;
 SELECT ooddiskann_tune('ix', 'q');
 ROLLBACK;

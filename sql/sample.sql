@@ -70,7 +70,6 @@ CREATE TABLE scalars (id int);
 CREATE SEQUENCE counter;
 CREATE INDEX ON t USING ooddiskann (v) WITH (query_sample = missing);
 CREATE INDEX CONCURRENTLY failed ON t USING ooddiskann (v) WITH (query_sample = missing);
-DROP INDEX failed;
 SELECT rows_read('q; DROP TABLE t');
 SELECT rows_read('counter');
 SELECT rows_read('scalars');
@@ -143,7 +142,8 @@ SELECT rows FROM ooddiskann_info('of_fleeting');
 -- A partition looks in its own schema, then in its root's.
 CREATE TABLE root (id int, v vector(4)) PARTITION BY LIST (id);
 CREATE TABLE decoy.one PARTITION OF root FOR VALUES IN (1);
-CREATE INDEX ON root USING ooddiskann (v) WITH (query_sample = missing);
+INSERT INTO root VALUES (1, '[1,1,1,1]');
+CREATE INDEX ON root USING ooddiskann (v) WITH (query_sample = misspelt);
 CREATE INDEX of_root ON root USING ooddiskann (v) WITH (query_sample = q);
 SELECT sample_rows FROM ooddiskann_info('decoy.one_v_idx');
 DROP TABLE decoy.q;

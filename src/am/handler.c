@@ -10,6 +10,8 @@
 #include "am/insert.h"
 #include "cache/segment_cleanup.h"
 #include "catalog/options.h"
+#include "catalog/sample_guard.h"
+#include "catalog/sample_watch.h"
 #include "catalog/settings.h"
 #include "catalog/validate.h"
 #include "compat.h"
@@ -42,6 +44,8 @@ _PG_init(void)
 	kernels_select();
 	options_init();
 	settings_init();
+	sample_guard_init();
+	sample_watch_init();
 	page_filter_init();
 	sort_key_init();
 	segment_cleanup_init();

@@ -185,6 +185,21 @@ option_query_sample_column(Relation index)
 	return string_option(options, options->query_sample_column);
 }
 
+/* The same two from an index's row of pg_class; false if it has no sample. */
+bool
+options_sample_in_tuple(HeapTuple tuple, TupleDesc pg_class, const char **name,
+						const char **column)
+{
+	const Options *options =
+		(const Options *) extractRelOptions(tuple, pg_class, options_parse);
+
+	if (options == NULL)
+		return false;
+	*name = string_option(options, options->query_sample);
+	*column = string_option(options, options->query_sample_column);
+	return *name != NULL;
+}
+
 int
 option_search_list_size(Relation index)
 {

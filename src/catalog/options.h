@@ -22,6 +22,9 @@ extern const char *option_query_sample(Relation index);
 extern const char *option_query_sample_column(Relation index);
 extern int option_search_list_size(Relation index);
 
+extern bool options_sample_in_tuple(HeapTuple tuple, TupleDesc pg_class,
+									const char **name, const char **column);
+
 extern Shape options_shape(Relation index, bool has_sample);
 
 #endif /* OPTIONS_H */

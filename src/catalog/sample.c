@@ -2,423 +2,295 @@
  * sample.c
  *	  Reading vectors from a table of queries.
  *
- * Rows come through SPI, so that views, partitions, foreign tables, privileges
- * and row security work as they do in any query.
+ * Rows come from a query, so that views, partitions, foreign tables,
+ * privileges and row security work as they do in any other.  But even planning
+ * a query runs functions that the relation's owner chose, so one that is not
+ * trusted is scanned directly or not at all.
  */
 #include "postgres.h"
 
-#include <math.h>
-
 #include "access/relation.h"
-#include "catalog/pg_type.h"
+#include "access/tableam.h"
+#include "catalog/pg_inherits.h"
 #include "executor/spi.h"
 #include "miscadmin.h"
-#include "utils/array.h"
+#include "parser/analyze.h"
+#include "rewrite/rewriteHandler.h"
+#include "tcop/pquery.h"
+#include "tcop/tcopprot.h"
 #include "utils/builtins.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
-#include "utils/syscache.h"
-#include "utils/varlena.h"
+#include "utils/rls.h"
+#include "utils/snapmgr.h"
 
-#include "catalog/column.h"
+#include "catalog/reservoir.h"
 #include "catalog/sample.h"
+#include "catalog/sample_column.h"
+#include "catalog/sample_guard.h"
 #include "storage/frame.h"
 #include "team/random.h"
 
 #define FETCH_ROWS 64
-#define RESERVOIR_SEED 0x52657365
-#define SHUFFLE_SEED 0x53687566
+#define ROW_KEY_SEED 0x52657365
 
-typedef enum Encoding
+typedef struct Reader
 {
-	ENCODING_NONE,
-	ENCODING_DENSE,
-	ENCODING_SPARSE,
-	ENCODING_ARRAY
-} Encoding;
-
-/* The stored form of pgvector's sparsevec.  As many floats follow. */
-typedef struct SparseDatum
-{
-	int32 vl_len_;
-	int32 dims;
-	int32 count;
-	int32 unused;
-	int32 positions[FLEXIBLE_ARRAY_MEMBER];
-} SparseDatum;
-
-typedef struct Reservoir
-{
-	Sample sample;
+	const SampleSource *source;
 	uint32 max_count;
-	Size max_bytes;
-	uint32 capacity;
-	MemoryContext context; /* for sample.vectors */
-	const char *relation;
-	const char *column;
-	Encoding encoding;
-} Reservoir;
+	SampleColumn column;
+	uint64 rows;
+	Reservoir *reservoir;	   /* NULL until a vector has told its width */
+	MemoryContext context;	   /* for the reservoir */
+	MemoryContext row_context; /* for one row */
+} Reader;
 
-static Encoding
-type_encoding(Oid type)
+static void
+create_reservoir(Reader *reader)
 {
-	HeapTuple tuple;
-	Form_pg_type form;
-	bool sparse;
+	MemoryContext caller = MemoryContextSwitchTo(reader->context);
+	Size fitting =
+		reader->source->max_bytes / (reader->column.dims * sizeof(float));
 
-	type = getBaseType(type);
-	if (type == FLOAT4ARRAYOID)
-		return ENCODING_ARRAY;
-	if (type_is_vector(type))
-		return ENCODING_DENSE;
-
-	tuple = SearchSysCache1(TYPEOID, ObjectIdGetDatum(type));
-	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for type %u", type);
-	form = (Form_pg_type) GETSTRUCT(tuple);
-	sparse = form->typtype == TYPTYPE_BASE && form->typlen == -1 &&
-			 strcmp(NameStr(form->typname), "sparsevec") == 0;
-	ReleaseSysCache(tuple);
-	return sparse ? ENCODING_SPARSE : ENCODING_NONE;
+	reader->reservoir = reservoir_create(
+		reader->column.dims,
+		fitting > 0 ? Min(fitting, reader->max_count) : reader->max_count);
+	MemoryContextSwitchTo(caller);
 }
 
-/* Takes the name as it stands, or failing that as SQL would read it. */
-static Form_pg_attribute
-named_column(Relation relation, const char *name)
+/* Unless repeats matter, a row that is passed over is not even detoasted. */
+static void
+offer(Reader *reader, Datum datum)
 {
-	AttrNumber number = get_attnum(RelationGetRelid(relation), name);
-	Form_pg_attribute column;
-	List *parts;
+	Metric distinct = reader->source->distinct;
+	uint64 key = random_at(ROW_KEY_SEED, reader->rows++);
+	MemoryContext caller;
+	const float *vector;
 
-	if (number <= 0 && SplitIdentifierString(pstrdup(name), '.', &parts) &&
-		list_length(parts) == 1)
-		number = get_attnum(RelationGetRelid(relation), linitial(parts));
-	if (number <= 0)
-		ereport(ERROR, errcode(ERRCODE_UNDEFINED_COLUMN),
-				errmsg("column \"%s\" of relation \"%s\" does not exist", name,
-					   RelationGetRelationName(relation)),
-				errhint("Name the column that holds the vectors."));
+	if (distinct == KEEP_REPEATS && reader->reservoir != NULL &&
+		!reservoir_wants(reader->reservoir, key))
+		return;
 
-	column = TupleDescAttr(RelationGetDescr(relation), number - 1);
-	if (type_encoding(column->atttypid) == ENCODING_NONE)
-		ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
-				errmsg("column \"%s\" of relation \"%s\" has type %s", name,
-					   RelationGetRelationName(relation),
-					   format_type_be(column->atttypid)),
-				errhint("Use a column of type vector, halfvec, sparsevec or "
-						"real[]."));
-	return column;
+	caller = MemoryContextSwitchTo(reader->row_context);
+	vector = sample_column_decode(&reader->column, datum);
+	if (reader->reservoir == NULL)
+		create_reservoir(reader);
+	if (distinct != KEEP_REPEATS)
+		key = reservoir_query_key(vector, reader->column.dims, distinct);
+	if (reservoir_wants(reader->reservoir, key))
+		reservoir_add(reader->reservoir, key, vector);
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(reader->row_context);
 }
 
-static Form_pg_attribute
-only_column(Relation relation, const char *hint)
-{
-	TupleDesc columns = RelationGetDescr(relation);
-	Form_pg_attribute found = NULL;
-
-	for (int i = 0; i < columns->natts; i++)
-	{
-		Form_pg_attribute column = TupleDescAttr(columns, i);
-
-		if (column->attisdropped ||
-			type_encoding(column->atttypid) == ENCODING_NONE)
-			continue;
-		if (found != NULL)
-			ereport(ERROR, errcode(ERRCODE_AMBIGUOUS_COLUMN),
-					errmsg("relation \"%s\" has more than one vector column",
-						   RelationGetRelationName(relation)),
-					errdetail("Both \"%s\" and \"%s\" could hold the queries.",
-							  NameStr(found->attname),
-							  NameStr(column->attname)),
-					errhint("%s", hint));
-		found = column;
-	}
-	if (found == NULL)
-		ereport(ERROR, errcode(ERRCODE_UNDEFINED_COLUMN),
-				errmsg("relation \"%s\" has no vector column",
-					   RelationGetRelationName(relation)),
-				errhint("Give it a column of type vector, halfvec, sparsevec "
-						"or real[]."));
-	return found;
-}
-
-/* Locks the source and returns the query, which names nothing else. */
 static char *
-prepare_query(const SampleSource *source, Reservoir *reservoir)
+query_text(const Reader *reader, Relation relation)
+{
+	char kind = relation->rd_rel->relkind;
+	char *text =
+		psprintf("SELECT %s FROM %s", quote_identifier(reader->column.name),
+				 quote_qualified_identifier(
+					 get_namespace_name(RelationGetNamespace(relation)),
+					 reader->column.relation));
+
+	if (reader->source->share == 0 || kind == RELKIND_VIEW ||
+		kind == RELKIND_FOREIGN_TABLE)
+		return text;
+	return psprintf("%s TABLESAMPLE pg_catalog.system (%g) REPEATABLE (0)",
+					text, 100 * reader->source->share);
+}
+
+/*
+ * SPI would look the name up unseen.  Our lock holds the relation's name but
+ * not its schema's, whose owner could put another relation in its place.
+ */
+static Portal
+open_cursor(const Reader *reader, Relation relation)
+{
+	char *text = query_text(reader, relation);
+	Query *query = parse_analyze_fixedparams(
+		linitial_node(RawStmt, pg_parse_query(text)), text, NULL, 0, NULL);
+	PlannedStmt *plan;
+	Portal cursor;
+
+	if (linitial_node(RangeTblEntry, query->rtable)->relid !=
+		RelationGetRelid(relation))
+		ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE),
+				errmsg("the schema of relation \"%s\" was renamed meanwhile",
+					   reader->column.relation),
+				errhint("Try again."));
+	plan = sample_guard_plan(linitial_node(Query, QueryRewrite(query)), text);
+
+	cursor = CreateNewPortal();
+	cursor->visible = false;
+	PortalDefineQuery(cursor, NULL,
+					  MemoryContextStrdup(cursor->portalContext, text),
+					  CMDTAG_SELECT, list_make1(plan), NULL);
+	PortalStart(cursor, NULL, 0, GetActiveSnapshot());
+	return cursor;
+}
+
+static void
+read_by_query(Reader *reader, Relation relation)
+{
+	Portal cursor;
+	uint64 fetched;
+
+	SPI_connect();
+	cursor = open_cursor(reader, relation);
+	do
+	{
+		CHECK_FOR_INTERRUPTS();
+		SPI_cursor_fetch(cursor, true, FETCH_ROWS);
+		fetched = SPI_processed;
+		for (uint64 i = 0; i < fetched; i++)
+		{
+			bool isnull;
+			Datum datum = SPI_getbinval(SPI_tuptable->vals[i],
+										SPI_tuptable->tupdesc, 1, &isnull);
+
+			if (!isnull)
+				offer(reader, datum);
+		}
+		SPI_freetuptable(SPI_tuptable);
+	} while (fetched == FETCH_ROWS);
+	SPI_cursor_close(cursor);
+	SPI_finish();
+}
+
+/* Are this relation's own values in the column simply stored? */
+static bool
+is_plain(Oid relation, const char *column)
+{
+	char kind = get_rel_relkind(relation);
+	char generated = get_attgenerated(relation, get_attnum(relation, column));
+
+	return (kind == RELKIND_RELATION || kind == RELKIND_MATVIEW ||
+			kind == RELKIND_PARTITIONED_TABLE) &&
+		   (generated == '\0' || generated == ATTRIBUTE_GENERATED_STORED);
+}
+
+/* Locks and returns the relation and its children, if they need no query. */
+static List *
+plain_members(Relation relation, const SampleColumn *column, Oid reader)
+{
+	Oid id = RelationGetRelid(relation);
+	List *members = find_all_inheritors(id, AccessShareLock, NULL);
+	bool plain = check_enable_rls(id, reader, true) != RLS_ENABLED;
+	ListCell *cell;
+
+	foreach (cell, members)
+		plain = plain && is_plain(lfirst_oid(cell), column->name);
+	if (!plain)
+		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				errmsg("reading \"%s\" could run code of role \"%s\" as role "
+					   "\"%s\"",
+					   column->relation,
+					   GetUserNameFromId(relation->rd_rel->relowner, false),
+					   GetUserNameFromId(reader, false)),
+				errdetail("Another role's sample must be a table without row "
+						  "security."),
+				errhint("To trust it, name a view of it that \"%s\" owns.",
+						GetUserNameFromId(reader, false)));
+	return members;
+}
+
+static void
+scan_table(Reader *reader, Relation table)
+{
+	int number = get_attnum(RelationGetRelid(table), reader->column.name);
+	TupleTableSlot *slot = table_slot_create(table, NULL);
+	TableScanDesc scan = table_beginscan(table, GetActiveSnapshot(), 0, NULL);
+
+	while (table_scan_getnextslot(scan, ForwardScanDirection, slot))
+	{
+		bool isnull;
+		Datum datum = slot_getattr(slot, number, &isnull);
+
+		CHECK_FOR_INTERRUPTS();
+		if (!isnull)
+			offer(reader, datum);
+	}
+	table_endscan(scan);
+	ExecDropSingleTupleTableSlot(slot);
+}
+
+static void
+read_by_scan(Reader *reader, Relation relation)
+{
+	List *members = plain_members(relation, &reader->column, GetUserId());
+	ListCell *cell;
+
+	sample_column_check(&reader->column, relation, GetUserId());
+	foreach (cell, members)
+	{
+		Relation member = relation_open(lfirst_oid(cell), NoLock);
+
+		sample_guard_check(lfirst_oid(cell));
+		if (RELKIND_HAS_STORAGE(member->rd_rel->relkind) &&
+			!RELATION_IS_OTHER_TEMP(member))
+			scan_table(reader, member);
+		relation_close(member, NoLock);
+	}
+}
+
+static Relation
+open_source(const SampleSource *source, SampleColumn *column)
 {
 	Relation relation = try_relation_open(source->relation, AccessShareLock);
-	Form_pg_attribute column;
-	char kind;
-	char *query;
 
 	if (relation == NULL)
 		ereport(
 			ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
 			errmsg("relation with OID %u does not exist", source->relation));
-	kind = relation->rd_rel->relkind;
-	if (kind != RELKIND_RELATION && kind != RELKIND_PARTITIONED_TABLE &&
-		kind != RELKIND_MATVIEW && kind != RELKIND_VIEW &&
-		kind != RELKIND_FOREIGN_TABLE)
-		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
-				errmsg("cannot read vectors from \"%s\"",
-					   RelationGetRelationName(relation)),
-				errhint("Name a table or a view."));
+	*column = sample_column_choose(relation, source->column,
+								   source->column_hint, source->dims);
+	return relation;
+}
 
-	column = source->column ? named_column(relation, source->column)
-							: only_column(relation, source->column_hint);
-	reservoir->relation = pstrdup(RelationGetRelationName(relation));
-	reservoir->column = pstrdup(NameStr(column->attname));
-	reservoir->encoding = type_encoding(column->atttypid);
+/* Raises what errors of sample_read() it can without reading a row. */
+void
+sample_check(const SampleSource *source, Oid reader)
+{
+	SampleColumn column;
+	Relation relation = open_source(source, &column);
 
-	query = psprintf("SELECT %s FROM %s", quote_identifier(reservoir->column),
-					 quote_qualified_identifier(
-						 get_namespace_name(RelationGetNamespace(relation)),
-						 reservoir->relation));
-	if (source->share > 0 && kind != RELKIND_VIEW &&
-		kind != RELKIND_FOREIGN_TABLE)
-		query =
-			psprintf("%s TABLESAMPLE pg_catalog.system (%g) REPEATABLE (0)",
-					 query, 100 * source->share);
+	if (source->untrusted)
+		(void) plain_members(relation, &column, reader);
+	sample_column_check(&column, relation, reader);
 	relation_close(relation, NoLock);
-	return query;
-}
-
-static void
-check_dims(Reservoir *reservoir, int dims)
-{
-	if (reservoir->sample.dims == 0 && (dims < 1 || dims > MAX_DIMS))
-		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-				errmsg("column \"%s\" of relation \"%s\" holds a vector of %d "
-					   "dimensions",
-					   reservoir->column, reservoir->relation, dims),
-				errhint("Use vectors of 1 to %d dimensions.", MAX_DIMS));
-	if (reservoir->sample.dims == 0)
-		reservoir->sample.dims = dims;
-	if (dims != reservoir->sample.dims)
-		ereport(
-			ERROR, errcode(ERRCODE_DATA_EXCEPTION),
-			errmsg("column \"%s\" of relation \"%s\" holds a vector of %d "
-				   "dimensions, not %d",
-				   reservoir->column, reservoir->relation, dims,
-				   reservoir->sample.dims),
-			errhint("Queries must have as many dimensions as the rows that "
-					"they search."));
-}
-
-static const float *
-decode_array(Reservoir *reservoir, Datum datum)
-{
-	ArrayType *array = DatumGetArrayTypeP(datum);
-	const float *elements = (const float *) ARR_DATA_PTR(array);
-	int count = ArrayGetNItems(ARR_NDIM(array), ARR_DIMS(array));
-	bool sound = ARR_NDIM(array) <= 1 && !array_contains_nulls(array);
-
-	for (int i = 0; sound && i < count; i++)
-		sound = isfinite(elements[i]);
-	if (!sound)
-		ereport(ERROR, errcode(ERRCODE_DATA_EXCEPTION),
-				errmsg("column \"%s\" of relation \"%s\" holds an array that "
-					   "is not a vector",
-					   reservoir->column, reservoir->relation),
-				errhint("Use one-dimensional arrays without NULL, NaN or "
-						"infinite elements."));
-	check_dims(reservoir, count);
-	return elements;
-}
-
-static const float *
-decode_sparse(Reservoir *reservoir, Datum datum)
-{
-	const SparseDatum *sparse = (SparseDatum *) PG_DETOAST_DATUM(datum);
-	bool sound = VARSIZE(sparse) >= sizeof(SparseDatum) &&
-				 sparse->count >= 0 &&
-				 VARSIZE(sparse) - sizeof(SparseDatum) ==
-					 sparse->count * (sizeof(int32) + sizeof(float));
-	const float *values;
-	float *elements;
-
-	values = (const float *) (sparse->positions + (sound ? sparse->count : 0));
-	for (int i = 0; sound && i < sparse->count; i++)
-		sound = sparse->positions[i] >= 0 &&
-				sparse->positions[i] < sparse->dims && isfinite(values[i]);
-	if (!sound)
-		ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-				errmsg("column \"%s\" of relation \"%s\" holds a damaged "
-					   "sparsevec",
-					   reservoir->column, reservoir->relation));
-
-	check_dims(reservoir, sparse->dims);
-	elements = palloc0(sparse->dims * sizeof(float));
-	for (int i = 0; i < sparse->count; i++)
-		elements[sparse->positions[i]] = values[i];
-	return elements;
-}
-
-static const float *
-decode(Reservoir *reservoir, Datum datum)
-{
-	const float *elements;
-	int dims;
-
-	if (reservoir->encoding == ENCODING_ARRAY)
-		return decode_array(reservoir, datum);
-	if (reservoir->encoding == ENCODING_SPARSE)
-		return decode_sparse(reservoir, datum);
-	elements = vector_from_datum(datum, &dims);
-	check_dims(reservoir, dims);
-	return elements;
-}
-
-static void
-grow(Reservoir *reservoir)
-{
-	Sample *sample = &reservoir->sample;
-	Size size;
-
-	if (reservoir->max_bytes > 0)
-		reservoir->max_count =
-			Min(reservoir->max_count,
-				reservoir->max_bytes / (sample->dims * sizeof(float)));
-	reservoir->capacity = Min(2 * (uint64) reservoir->capacity + FETCH_ROWS,
-							  reservoir->max_count);
-	size = (Size) reservoir->capacity * sample->dims * sizeof(float);
-	sample->vectors = sample->vectors
-						  ? repalloc_huge(sample->vectors, size)
-						  : MemoryContextAllocHuge(reservoir->context, size);
-}
-
-/* A row that is passed over is not even detoasted. */
-static void
-offer(Reservoir *reservoir, Datum datum)
-{
-	Sample *sample = &reservoir->sample;
-	uint64 place = sample->rows++;
-	const float *vector;
-
-	if (place >= reservoir->max_count)
-		place = random_at(RESERVOIR_SEED, place) % sample->rows;
-	if (place >= reservoir->max_count)
-		return;
-
-	vector = decode(reservoir, datum);
-	if (place == reservoir->capacity)
-		grow(reservoir);
-	if (place == sample->count)
-		sample->count++;
-	memcpy(sample->vectors + place * sample->dims, vector,
-		   sample->dims * sizeof(float));
-}
-
-static void
-shuffle(Sample *sample)
-{
-	for (uint32 i = 1; i < sample->count; i++)
-	{
-		uint64 other = random_at(SHUFFLE_SEED, i) % (i + 1);
-		float *a = sample->vectors + (Size) i * sample->dims;
-		float *b = sample->vectors + other * sample->dims;
-
-		CHECK_FOR_INTERRUPTS();
-		for (int j = 0; j < sample->dims; j++)
-		{
-			float held = a[j];
-
-			a[j] = b[j];
-			b[j] = held;
-		}
-	}
-}
-
-static Portal
-open_cursor(const char *query)
-{
-	return SPI_cursor_open_with_args(NULL, query, 0, NULL, NULL, NULL, true,
-									 CURSOR_OPT_NO_SCROLL);
-}
-
-/*
- * The planner refuses any query on a table that is being reindexed, even one
- * that would use no index, and the sample may be that table or a view of it.
- * So the table claims to have no index while the query is planned.
- */
-static Portal
-open_cursor_ignoring_indexes(const char *query, Relation table)
-{
-	bool has_index = table->rd_rel->relhasindex;
-	Portal volatile cursor = NULL;
-
-	table->rd_rel->relhasindex = false;
-	PG_TRY();
-	{
-		cursor = open_cursor(query);
-	}
-	PG_FINALLY();
-	{
-		table->rd_rel->relhasindex = has_index;
-	}
-	PG_END_TRY();
-	return cursor;
-}
-
-static void
-offer_rows(Reservoir *reservoir, Portal cursor)
-{
-	MemoryContext batch =
-		AllocSetContextCreate(CurrentMemoryContext, "ooddiskann sample rows",
-							  ALLOCSET_DEFAULT_SIZES);
-	uint64 fetched;
-
-	do
-	{
-		MemoryContext caller;
-		SPITupleTable *rows;
-
-		CHECK_FOR_INTERRUPTS();
-		SPI_cursor_fetch(cursor, true, FETCH_ROWS);
-		rows = SPI_tuptable;
-		fetched = SPI_processed;
-		caller = MemoryContextSwitchTo(batch);
-		for (uint64 i = 0; i < fetched; i++)
-		{
-			bool isnull;
-			Datum datum =
-				SPI_getbinval(rows->vals[i], rows->tupdesc, 1, &isnull);
-
-			if (!isnull)
-				offer(reservoir, datum);
-		}
-		MemoryContextSwitchTo(caller);
-		MemoryContextReset(batch);
-		SPI_freetuptable(rows);
-	} while (fetched == FETCH_ROWS);
-	SPI_cursor_close(cursor);
 }
 
 /* Reads as the current user, under the active snapshot. */
 Sample
 sample_read(const SampleSource *source, uint32 max_count)
 {
-	Reservoir reservoir = {.sample.dims = source->dims,
-						   .max_count = max_count,
-						   .max_bytes = source->max_bytes,
-						   .context = CurrentMemoryContext};
+	Reader reader = {.source = source,
+					 .max_count = max_count,
+					 .context = CurrentMemoryContext};
+	Relation relation = open_source(source, &reader.column);
 	int settings = NewGUCNestLevel();
-	const char *query;
+	Sample sample = {0};
 
 	/* Joining another scan midway would change which rows are drawn. */
 	(void) set_config_option("synchronize_seqscans", "off", PGC_USERSET,
 							 PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
-	SPI_connect();
-	query = prepare_query(source, &reservoir);
-	offer_rows(&reservoir, source->reindexed ? open_cursor_ignoring_indexes(
-												   query, source->reindexed)
-											 : open_cursor(query));
-	SPI_finish();
+	reader.row_context = AllocSetContextCreate(
+		CurrentMemoryContext, "ooddiskann sample row", ALLOCSET_DEFAULT_SIZES);
+	if (source->untrusted)
+		read_by_scan(&reader, relation);
+	else
+		read_by_query(&reader, relation);
+	MemoryContextDelete(reader.row_context);
 	AtEOXact_GUC(false, settings);
+	relation_close(relation, NoLock);
 
-	shuffle(&reservoir.sample);
-	return reservoir.sample;
+	if (reader.reservoir != NULL)
+		sample.vectors = reservoir_finish(reader.reservoir, &sample.count);
+	sample.rows = reader.rows;
+	sample.dims = reader.column.dims;
+	return sample;
 }
 
 /* Applies frame_project() to every vector, in place. */

@@ -5,8 +5,6 @@
 #ifndef SAMPLE_H
 #define SAMPLE_H
 
-#include "nodes/execnodes.h"
-
 #include "storage/format.h"
 
 /* A uniform subsample in random order; the same rows give the same one. */
@@ -18,6 +16,8 @@ typedef struct Sample
 	int dims;
 } Sample;
 
+#define KEEP_REPEATS ((Metric) 0)
+
 typedef struct SampleSource
 {
 	Oid relation;
@@ -25,17 +25,13 @@ typedef struct SampleSource
 	const char *column_hint; /* the remedy if there are several */
 	int dims;				 /* 0 to take the first vector's */
 	double share;			 /* of a table's pages to read; 0 for all */
-	Size max_bytes;		/* lowers max_count for wide vectors; 0 for no limit */
-	Relation reindexed; /* a table whose indexes are unusable, or NULL */
+	Size max_bytes;	 /* lowers max_count for wide vectors; 0 for no limit */
+	Metric distinct; /* by which to drop repeats, or KEEP_REPEATS */
+	bool untrusted;	 /* run no code that the relation's owner chose */
 } SampleSource;
 
-/* sample.c */
+extern void sample_check(const SampleSource *source, Oid reader);
 extern Sample sample_read(const SampleSource *source, uint32 max_count);
 extern void sample_project(Sample *sample, const Shape *shape);
-
-/* sample_option.c */
-extern Sample sample_for_build(Relation heap, Relation index,
-							   const IndexInfo *info, int dims,
-							   uint32 max_count);
 
 #endif /* SAMPLE_H */

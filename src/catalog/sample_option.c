@@ -1,138 +1,56 @@
 /*
  * sample_option.c
- *	  Finding the sample that an index names, or doing without it.
+ *	  Reading the sample that an index names, or doing without it.
  *
- * The option is only a name: nothing stops the relation from being dropped,
- * renamed or restored later than the index.
+ * A user's CREATE INDEX vouches for what the name means at that moment, and
+ * fails if that is unfit.  Every other build only repeats a name that may mean
+ * something else by now: it trusts less, and never fails over the sample.
  */
 #include "postgres.h"
 
 #include "access/relation.h"
+#include "access/tableam.h"
 #include "access/xact.h"
 #include "catalog/index.h"
-#include "catalog/namespace.h"
 #include "catalog/partition.h"
 #include "miscadmin.h"
-#include "nodes/makefuncs.h"
 #include "tcop/pquery.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
-#include "utils/varlena.h"
 
+#include "backend/owner.h"
 #include "backend/subtransaction.h"
+#include "catalog/column.h"
 #include "catalog/options.h"
-#include "catalog/sample.h"
+#include "catalog/sample_guard.h"
+#include "catalog/sample_name.h"
+#include "catalog/sample_option.h"
 
-static Oid
-find_relation(char *schema, char *name)
+#define CITUS_NESTING "citus.allow_nested_distributed_execution"
+
+typedef enum Occasion
 {
-	return RangeVarGetRelid(makeRangeVar(schema, name, -1), AccessShareLock,
-							true);
-}
-
-/* The search path plays no part: restores and rebuilds have their own. */
-static Oid
-find_sample(Relation heap, const char *option)
-{
-	char *schema = get_namespace_name(RelationGetNamespace(heap));
-	List *parts;
-	Oid found;
-
-	if (!SplitIdentifierString(pstrdup(option), '.', &parts) || parts == NIL)
-		elog(ERROR, "option \"query_sample\" was not validated");
-	if (list_length(parts) > 1)
-		schema = linitial(parts);
-	found = find_relation(schema, llast(parts));
-
-	if (!OidIsValid(found) && list_length(parts) == 1 &&
-		heap->rd_rel->relispartition)
-	{
-		List *ancestors = get_partition_ancestors(RelationGetRelid(heap));
-
-		if (ancestors != NIL)
-			found = find_relation(
-				get_namespace_name(get_rel_namespace(llast_oid(ancestors))),
-				llast(parts));
-	}
-	if (!OidIsValid(found))
-		ereport(
-			ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
-			errmsg("query sample \"%s.%s\" does not exist", schema,
-				   (char *) llast(parts)),
-			errhint("Create it, or correct option \"query_sample\". A name "
-					"without a schema is in the indexed table's schema."));
-	return found;
-}
-
-static Sample
-read_for_index(Relation heap, Relation index, int dims, uint32 max_count)
-{
-	const char *option = option_query_sample(index);
-	SampleSource source = {.relation = find_sample(heap, option),
-						   .column = option_query_sample_column(index),
-						   .column_hint =
-							   "Name one in option \"query_sample_column\".",
-						   .dims = dims};
-	Sample sample;
-
-	if (ReindexIsProcessingIndex(RelationGetRelid(index)))
-		source.reindexed = heap;
-
-	/* The sample may be a table that this very command has rewritten. */
-	PushCopiedSnapshot(GetActiveSnapshot());
-	UpdateActiveSnapshotCommandId();
-	sample = sample_read(&source, max_count);
-	PopActiveSnapshot();
-
-	if (sample.rows == 0)
-		ereport(NOTICE, errmsg("query sample \"%s\" is empty", option),
-				errdetail("Index \"%s\" is built without it.",
-						  RelationGetRelationName(index)),
-				errhint("REINDEX it once the sample holds typical queries."));
-	return sample;
-}
+	OCCASION_NAMED,	 /* a user has just named the sample */
+	OCCASION_COPIED, /* with a definition from another schema */
+	OCCASION_REPEATED
+} Occasion;
 
 typedef struct Reading
 {
 	Relation heap;
 	Relation index;
+	const char *name;
+	const char *column;
+	Occasion occasion;
+	Oid table; /* whose schema and owner count: the heap, or its original */
 	uint32 max_count;
-	Sample *sample;
+
+	/* The results. */
+	Sample sample;
+	Oid sample_owner;
 } Reading;
-
-static void
-run_reading(void *arg)
-{
-	const Reading *reading = arg;
-
-	*reading->sample =
-		read_for_index(reading->heap, reading->index, reading->sample->dims,
-					   reading->max_count);
-}
-
-/* Turns any error but a cancellation into a warning and an empty sample. */
-static void
-read_or_warn(Relation heap, Relation index, uint32 max_count, Sample *sample)
-{
-	MemoryContext context = AllocSetContextCreate(
-		CurrentMemoryContext, "ooddiskann sample", ALLOCSET_SMALL_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(context);
-	ErrorData *error = try_in_subtransaction(
-		run_reading, &(Reading) {heap, index, max_count, sample});
-
-	MemoryContextSwitchTo(caller);
-	if (error == NULL)
-		return;
-	*sample = (Sample) {.dims = sample->dims};
-	ereport(WARNING, errcode(error->sqlerrcode),
-			errmsg("building index \"%s\" without its query sample: %s",
-				   RelationGetRelationName(index), error->message),
-			errhint("Repair the sample and REINDEX, or reset option "
-					"\"query_sample\"."));
-	MemoryContextDelete(context);
-}
 
 /* Does this index just complete an earlier transaction's partitioned one? */
 static bool
@@ -156,8 +74,12 @@ joins_older_index(Relation index)
  * other clues serve inside functions.
  */
 static bool
-user_is_creating(Relation index, const IndexInfo *info)
+user_is_creating(Relation heap, Relation index, bool concurrent)
 {
+	/* An index truncated in place is old, or has counted its pages. */
+	bool new = index->rd_createSubid != InvalidSubTransactionId &&
+			   index->rd_rel->relpages == 0;
+
 	/* pg_dump's scripts turn check_function_bodies off. */
 	if (!check_function_bodies ||
 		ReindexIsProcessingIndex(RelationGetRelid(index)))
@@ -166,39 +88,247 @@ user_is_creating(Relation index, const IndexInfo *info)
 	switch (ActivePortal ? ActivePortal->commandTag : CMDTAG_UNKNOWN)
 	{
 		case CMDTAG_CREATE_INDEX:
-			return true;
+			return concurrent || new;
 		case CMDTAG_ALTER_TABLE:
 		case CMDTAG_CREATE_TABLE:
 		case CMDTAG_TRUNCATE_TABLE:
 			return false;
 		default:
-			/* An index truncated in place is old, or has counted its pages. */
-			return !info->ii_Concurrent &&
-				   index->rd_createSubid != InvalidSubTransactionId &&
-				   index->rd_rel->relpages == 0 && !joins_older_index(index);
+			return new && !joins_older_index(index) &&
+				   !command_has_changed_columns(RelationGetRelid(heap),
+												GetActiveSnapshot()->curcid);
 	}
 }
 
-/*
- * Reads the sample that an index's options name, if any.  Maintenance and
- * restores never fail over it.  Call this before entering parallel mode.
- */
-Sample
-sample_for_build(Relation heap, Relation index, const IndexInfo *info,
-				 int dims, uint32 max_count)
+static bool
+is_empty(Relation heap)
 {
-	Sample sample = {.dims = dims};
+	TupleTableSlot *slot = table_slot_create(heap, NULL);
+	TableScanDesc scan = table_beginscan(heap, GetActiveSnapshot(), 0, NULL);
+	bool empty = !table_scan_getnextslot(scan, ForwardScanDirection, slot);
+
+	table_endscan(scan);
+	ExecDropSingleTupleTableSlot(slot);
+	return empty;
+}
+
+/* Returns false if there is no sample to read. */
+static bool
+begin_reading(Reading *reading, Relation heap, Relation index, bool concurrent)
+{
+	const char *name = option_query_sample(index);
+	Oid repacked;
 
 	/*
 	 * pg_upgrade replaces what is built here with the old files, and ON COMMIT
 	 * DELETE ROWS rebuilds without a snapshot.
 	 */
-	if (option_query_sample(index) == NULL || IsBinaryUpgrade ||
-		!ActiveSnapshotSet())
-		return sample;
+	if (name == NULL || IsBinaryUpgrade || !ActiveSnapshotSet())
+		return false;
 
-	if (user_is_creating(index, info))
-		return read_for_index(heap, index, dims, max_count);
-	read_or_warn(heap, index, max_count, &sample);
-	return sample;
+	*reading = (Reading) {.heap = heap,
+						  .index = index,
+						  .name = name,
+						  .column = option_query_sample_column(index),
+						  .occasion = OCCASION_REPEATED,
+						  .table = RelationGetRelid(heap)};
+	if (!user_is_creating(heap, index, concurrent))
+		return true;
+
+	repacked = sample_find_repacked_table(index, name);
+	if (OidIsValid(repacked))
+		reading->table = repacked;
+	else if (OidIsValid(sample_find(reading->table, name, true)))
+		reading->occasion = OCCASION_NAMED;
+	else if (is_empty(heap))
+		reading->occasion =
+			OCCASION_REPEATED; /* a migration may yet make it */
+	else
+		reading->occasion = sample_find_namesakes(index, name) != NIL
+								? OCCASION_COPIED
+								: OCCASION_NAMED;
+	return true;
+}
+
+/* Whoever indexes a partitioned table vouches for its schema alone. */
+static bool
+is_vouched_for(const Reading *reading, Oid sample)
+{
+	List *ancestors;
+
+	if (reading->occasion != OCCASION_NAMED)
+		return false;
+	if (!reading->index->rd_rel->relispartition)
+		return true;
+	ancestors = get_partition_ancestors(reading->table);
+	return ancestors != NIL &&
+		   sample == sample_find(llast_oid(ancestors), reading->name, true);
+}
+
+static SampleSource
+find_source(const Reading *reading)
+{
+	Oid sample = InvalidOid;
+
+	if (reading->occasion == OCCASION_COPIED)
+		sample = sample_find_shared(reading->index, reading->name);
+	if (!OidIsValid(sample))
+		sample = sample_find(reading->table, reading->name, false);
+
+	return (SampleSource) {
+		.relation = sample,
+		.column = reading->column,
+		.column_hint = "Name one in option \"query_sample_column\".",
+		.dims = column_dims(reading->index),
+		.distinct = column_metric(reading->index),
+		.untrusted = !owner_trusts(relation_owner(reading->table),
+								   relation_owner(sample)) &&
+					 !is_vouched_for(reading, sample)};
+}
+
+static void
+report_reading(const Reading *reading, Oid relation)
+{
+	const char *index = RelationGetRelationName(reading->index);
+
+	if (reading->sample.rows == 0)
+		ereport(NOTICE, errmsg("query sample \"%s\" is empty", reading->name),
+				errdetail("Index \"%s\" is built without it.", index),
+				errhint("REINDEX it once the sample holds typical queries."));
+	else if (reading->occasion == OCCASION_COPIED)
+		ereport(NOTICE,
+				errmsg("index \"%s\" takes query sample \"%s\" from schema "
+					   "\"%s\"",
+					   index, reading->name,
+					   get_namespace_name(get_rel_namespace(relation))),
+				errhint("Add the schema to option \"query_sample\", so that "
+						"rebuilds find it too."));
+}
+
+static void
+read_as_owner(void *arg)
+{
+	Reading *reading = arg;
+	Oid owner = relation_owner(reading->table);
+	int settings = NewGUCNestLevel();
+	SampleSource source;
+	Oid user;
+	int security;
+
+	GetUserIdAndSecContext(&user, &security);
+	SetUserIdAndSecContext(owner, security | SECURITY_RESTRICTED_OPERATION);
+	if (reading->occasion != OCCASION_NAMED)
+		owner_restrict_search_path(owner, reading->table, reading->index);
+
+	/* Citus fears that a shard's query is part of a larger one's answer. */
+	if (GetConfigOption(CITUS_NESTING, true, false) != NULL)
+		(void) set_config_option(CITUS_NESTING, "on", PGC_USERSET,
+								 PGC_S_SESSION, GUC_ACTION_SAVE, true, 0,
+								 false);
+
+	source = find_source(reading);
+	reading->sample = sample_read(&source, reading->max_count);
+	reading->sample_owner = relation_owner(source.relation);
+	AtEOXact_GUC(false, settings);
+	SetUserIdAndSecContext(user, security);
+	report_reading(reading, source.relation);
+}
+
+static void
+read_guarded(void *arg)
+{
+	sample_guard_run(((Reading *) arg)->heap, read_as_owner, arg);
+}
+
+static void
+warn_of(const ErrorData *error, const char *consequence, const char *then)
+{
+	ereport(WARNING, errcode(error->sqlerrcode),
+			errmsg("%s: %s", consequence, error->message),
+			error->detail ? errdetail_internal("%s", error->detail) : 0,
+			errhint("%s%s", error->hint ? error->hint : "Repair the sample.",
+					then));
+}
+
+/* Turns any error but a cancellation into a warning and an empty sample. */
+static void
+read_or_warn(Reading *reading)
+{
+	MemoryContext context = AllocSetContextCreate(
+		CurrentMemoryContext, "ooddiskann sample", ALLOCSET_SMALL_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	ErrorData *error = try_in_subtransaction(read_guarded, reading);
+
+	MemoryContextSwitchTo(caller);
+	if (error == NULL)
+		return;
+	reading->sample = (Sample) {0};
+	warn_of(error,
+			psprintf("building index \"%s\" without its query sample",
+					 RelationGetRelationName(reading->index)),
+			" Then REINDEX, or reset option \"query_sample\".");
+	MemoryContextDelete(context);
+}
+
+/*
+ * Reads the distinct queries of the sample that an index's options name, if
+ * any.  Call this before entering parallel mode.
+ */
+Sample
+sample_for_build(Relation heap, Relation index, bool concurrent,
+				 uint32 max_count)
+{
+	Reading reading;
+
+	if (!begin_reading(&reading, heap, index, concurrent))
+		return (Sample) {0};
+	reading.max_count = max_count;
+	if (reading.occasion != OCCASION_NAMED)
+		read_or_warn(&reading);
+	else
+	{
+		read_guarded(&reading);
+		if (!owner_trusts(heap->rd_rel->relowner, reading.sample_owner))
+			sample_check_for_rebuild(index, reading.name, reading.column);
+	}
+	return reading.sample;
+}
+
+static void
+check_source(void *arg)
+{
+	const Reading *reading = arg;
+	SampleSource source = find_source(reading);
+
+	sample_check(&source, relation_owner(reading->table));
+}
+
+/* Raises now the errors that a concurrent build is bound to raise later. */
+void
+sample_check_for_build(Relation heap, Relation index)
+{
+	Reading reading;
+
+	if (begin_reading(&reading, heap, index, true) &&
+		reading.occasion == OCCASION_NAMED)
+		check_source(&reading);
+}
+
+/* Warns if the next rebuild could not use a sample with these options. */
+void
+sample_check_for_rebuild(Relation index, const char *name, const char *column)
+{
+	Reading reading = {.index = index,
+					   .name = name,
+					   .column = column,
+					   .occasion = OCCASION_REPEATED,
+					   .table = index->rd_index->indrelid};
+	ErrorData *error = try_in_subtransaction(check_source, &reading);
+
+	if (error != NULL)
+		warn_of(error,
+				psprintf("index \"%s\" would be rebuilt without its query "
+						 "sample",
+						 RelationGetRelationName(index)),
+				"");
 }

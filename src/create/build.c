@@ -8,10 +8,12 @@
 #include "storage/ipc.h"
 #include "utils/memutils.h"
 
+#include "backend/owner.h"
 #include "cache/segments.h"
 #include "catalog/column.h"
 #include "catalog/options.h"
-#include "catalog/sample.h"
+#include "catalog/reservoir.h"
+#include "catalog/sample_option.h"
 #include "create/build.h"
 #include "create/state.h"
 #include "search/effort.h"
@@ -60,7 +62,10 @@ write_meta(Relation index, ForkNumber fork, const Meta *meta)
 			   fork == INIT_FORKNUM || RelationNeedsWAL(index));
 }
 
-/* Under inner product and cosine a zero query asks for nothing. */
+/*
+ * The queries are distinct, so none that is held out also shapes the index.
+ * Under inner product and cosine a zero query asks for nothing.
+ */
 static void
 spill_sample(Build *build, const Sample *sample)
 {
@@ -166,6 +171,22 @@ prepare(Relation heap, Relation index, const IndexInfo *info, bool has_sample)
 	return shared;
 }
 
+/*
+ * The owner of a database or schema can rebuild other roles' indexes.  The
+ * server restores the search path when the build ends.
+ */
+static void
+distrust_stranger(Relation heap, Relation index)
+{
+	Oid owner = heap->rd_rel->relowner;
+
+	if (InLocalUserIdChange() || owner_trusts(owner, GetOuterUserId()) ||
+		RelationGetNumberOfBlocks(heap) == 0)
+		return;
+	owner_restrict_search_path(owner, RelationGetRelid(heap), index);
+	owner_forget_expressions(index);
+}
+
 IndexBuildResult *
 oodbuild(Relation heap, Relation index, IndexInfo *info)
 {
@@ -173,9 +194,8 @@ oodbuild(Relation heap, Relation index, IndexInfo *info)
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "ooddiskann build", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
-	int dims = column_dims(index);
-	Size fitting =
-		(Size) maintenance_work_mem * 1024 / 2 / (dims * sizeof(float));
+	Size fitting = (Size) maintenance_work_mem * 1024 / 2 /
+				   (column_dims(index) * sizeof(float) + RESERVOIR_OVERHEAD);
 	Build *build = palloc0(sizeof(Build));
 	Datum files;
 	Sample sample;
@@ -187,8 +207,9 @@ oodbuild(Relation heap, Relation index, IndexInfo *info)
 	if (!RelationUsesLocalBuffers(index))
 		segments_retire_file(RelationLocator(index));
 
+	distrust_stranger(heap, index);
 	progress_phase(NULL, PHASE_SAMPLE, 0);
-	sample = sample_for_build(heap, index, info, dims,
+	sample = sample_for_build(heap, index, info->ii_Concurrent,
 							  Max(Min(fitting, MAX_QUERIES), 1));
 
 	build->heap = heap;

@@ -16,6 +16,8 @@
 #include "utils/rls.h"
 #include "utils/syscache.h"
 
+#include "backend/owner.h"
+#include "catalog/sample_column.h"
 #include "compat.h"
 #include "inspect/open_index.h"
 
@@ -73,6 +75,19 @@ check_access(Oid table, Oid index, Access access)
 				errhint("Use a role that bypasses row security."));
 }
 
+static void
+check_valid(Oid index)
+{
+	if (!get_index_isvalid(index))
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("index \"%s\" is not valid", get_rel_name(index)),
+				get_rel_relkind(index) == RELKIND_PARTITIONED_INDEX
+					? errhint("Attach a valid index for each partition of "
+							  "its table.")
+					: errhint("Wait for its concurrent build to end; if that "
+							  "failed, REINDEX or drop it."));
+}
+
 /* The partitions of an index that have storage; else the index itself. */
 List *
 index_leaves(Oid index, Access access)
@@ -86,8 +101,13 @@ index_leaves(Oid index, Access access)
 		return list_make1_oid(index);
 
 	check_access(table, index, access);
+	LockRelationOid(table, AccessShareLock);
 	(void) find_all_inheritors(table, AccessShareLock, NULL);
+	LockRelationOid(index, AccessShareLock);
+	if (table_of(index) != table)
+		report_missing(index);
 	members = find_all_inheritors(index, AccessShareLock, NULL);
+	check_valid(index);
 	foreach (cell, members)
 		if (get_rel_relkind(lfirst_oid(cell)) == RELKIND_INDEX)
 			leaves = lappend_oid(leaves, lfirst_oid(cell));
@@ -109,12 +129,7 @@ check_readable(Relation index)
 				errmsg("index \"%s\" is a temporary index of another session",
 					   name),
 				errhint("Call this in the session that created it."));
-	if (!index->rd_index->indisvalid)
-		ereport(
-			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-			errmsg("index \"%s\" is not valid", name),
-			errhint("Wait for its concurrent build to end; if that failed, "
-					"REINDEX or drop it."));
+	check_valid(RelationGetRelid(index));
 	if (!RelationIsPermanent(index) && RecoveryInProgress())
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("unlogged index \"%s\" cannot be read during recovery",
@@ -152,16 +167,24 @@ open_index(Oid index, Access access, LOCKMODE mode)
 
 /*
  * Until close_index(), index expressions and predicates run as they do in a
- * build, and not with the privileges of whoever inspects the index.
+ * build: with neither the privileges of whoever inspects the index, nor a
+ * stranger's search path.
  */
 void
 become_index_owner(OpenIndex *target)
 {
+	Oid owner = target->heap->rd_rel->relowner;
+
 	GetUserIdAndSecContext(&target->user, &target->security);
-	SetUserIdAndSecContext(target->heap->rd_rel->relowner,
+	SetUserIdAndSecContext(owner,
 						   target->security | SECURITY_RESTRICTED_OPERATION);
 	target->settings = NewGUCNestLevel();
-	compat_restrict_search_path();
+	if (owner_trusts(owner, target->user))
+		compat_restrict_search_path();
+	else
+		owner_restrict_search_path(owner, RelationGetRelid(target->heap),
+								   target->index);
+	owner_forget_expressions(target->index);
 }
 
 /*
@@ -195,18 +218,21 @@ close_index(OpenIndex *target)
 	relation_close(target->heap, target->mode);
 }
 
-/* Reads at least one query: from "likely_column", if the relation has it. */
+/*
+ * Reads at least one query: from "likely_column", if that is a vector column.
+ * Repeats are dropped by the metric "distinct", unless that is KEEP_REPEATS.
+ */
 Sample
 read_queries(Oid relation, const char *likely_column, int dims,
-			 uint32 max_count)
+			 Metric distinct, uint32 max_count)
 {
 	SampleSource source = {.relation = relation,
 						   .column_hint = "Pass a view that selects only one.",
-						   .dims = dims};
+						   .dims = dims,
+						   .distinct = distinct};
 	Sample queries;
 
-	if (likely_column != NULL && get_attnum(relation, likely_column) > 0)
-		source.column = likely_column;
+	source.column = sample_column_if_usable(relation, likely_column);
 	queries = sample_read(&source, max_count);
 	if (queries.count == 0)
 		ereport(

@@ -37,6 +37,6 @@ extern void scan_indexed_table(const OpenIndex *target, Snapshot snapshot,
 							   IndexBuildCallback callback, void *arg);
 extern void close_index(OpenIndex *target);
 extern Sample read_queries(Oid relation, const char *likely_column, int dims,
-						   uint32 max_count);
+						   Metric distinct, uint32 max_count);
 
 #endif /* OPEN_INDEX_H */

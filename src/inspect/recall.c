@@ -167,7 +167,7 @@ prepare(Measurement *run, Oid relation)
 		get_opfamily_member(index->rd_opfamily[0], type, type, shape.metric);
 	Sample queries =
 		read_queries(relation, option_query_sample_column(index), shape.dims,
-					 Min(MAX_QUERIES, MAX_DISTANCES / run->k));
+					 KEEP_REPEATS, Min(MAX_QUERIES, MAX_DISTANCES / run->k));
 
 	if (!OidIsValid(operator))
 		store_corrupt(index, META_BLOCK,

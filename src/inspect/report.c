@@ -322,7 +322,8 @@ ooddiskann_ood_report(PG_FUNCTION_ARGS)
 				   column, get_rel_name(table)),
 			errdetail("It holds %u.", rows.count),
 			errhint("Load at least %d first.", MIN_ROWS));
-	queries = read_queries(PG_GETARG_OID(2), column, rows.dims, MAX_PROBES);
+	queries = read_queries(PG_GETARG_OID(2), column, rows.dims, KEEP_REPEATS,
+						   MAX_PROBES);
 	compare_samples(&rows, &queries, &of_rows, &of_queries);
 
 	row_put(&row, Int32GetDatum(rows.count));

@@ -33,7 +33,7 @@ read_projected(const Store *store, Oid relation)
 	const Shape *shape = &store->meta.shape;
 	Sample queries =
 		read_queries(relation, option_query_sample_column(store->index),
-					 shape->dims, MAX_QUERIES);
+					 shape->dims, shape->metric, MAX_QUERIES);
 
 	if (queries.count < MIN_CALIBRATION_QUERIES)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
@@ -41,7 +41,7 @@ read_projected(const Store *store, Oid relation)
 					   "index \"%s\"",
 					   get_rel_name(relation),
 					   RelationGetRelationName(store->index)),
-				errdetail("It holds %u.", queries.count),
+				errdetail("It holds %u distinct ones.", queries.count),
 				errhint("Give it at least %d, and ideally %d.",
 						MIN_CALIBRATION_QUERIES, MAX_QUERIES));
 

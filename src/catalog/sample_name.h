@@ -1,0 +1,16 @@
+/*
+ * sample_name.h
+ *	  Which relation option query_sample means.
+ */
+#ifndef SAMPLE_NAME_H
+#define SAMPLE_NAME_H
+
+#include "utils/relcache.h"
+
+extern Oid relation_owner(Oid relation);
+extern Oid sample_find(Oid table, const char *name, bool missing_ok);
+extern Oid sample_find_repacked_table(Relation index, const char *name);
+extern List *sample_find_namesakes(Relation index, const char *name);
+extern Oid sample_find_shared(Relation index, const char *name);
+
+#endif /* SAMPLE_NAME_H */
