@@ -62,4 +62,17 @@ ALTER TABLE parted DETACH PARTITION part_large;
 SELECT judge('parted', 'v <-> $1', :'queries', 10, 1), judge('part_large', 'v <-> $1', :'queries');
 SELECT ooddiskann_verify('parted_ix');
 
+-- An expression cannot inspect the index that it is helping to rebuild.
+CREATE FUNCTION nosy(v vector) RETURNS vector IMMUTABLE LANGUAGE plpgsql
+SET search_path FROM CURRENT AS $$
+BEGIN
+	RAISE NOTICE '%', outcome('info(''nosy_ix'')');
+	RETURN v;
+END
+$$;
+CREATE TABLE one (v vector(2));
+CREATE INDEX nosy_ix ON one USING ooddiskann ((nosy(v)::vector(2)));
+INSERT INTO one VALUES ('[1,2]');
+REINDEX INDEX nosy_ix;
+
 \i :root/test/lib/regress_teardown.sql

@@ -61,8 +61,11 @@ for my $change (
 	. " TRUNCATE t; SELECT add_rows('t', 1, 1100); COMMIT")
 {
 	$main->query($change);
+
+	# Counted first: loading a cache would sweep up what the transaction left.
+	cmp_ok(segments_at_rest(), '<=', $empty + 1, 'a transaction leaves no segment of a dropped file');
 	is_current("after $change");
-	is(segments_at_rest(), $empty + 1, 'and no segment is left over');
+	is(segments_at_rest(), $empty + 1, 'and one segment is in use');
 }
 
 for my $drop ('DROP INDEX ix', 'DROP INDEX CONCURRENTLY ix')
