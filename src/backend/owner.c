@@ -22,6 +22,14 @@
 #include "backend/owner.h"
 #include "compat.h"
 
+/* InvalidOid if it has gone. */
+Oid
+relation_owner(Oid relation)
+{
+	return GetSysCacheOid1(RELOID, Anum_pg_class_relowner,
+						   ObjectIdGetDatum(relation));
+}
+
 /* Has "role" nothing to gain from running code as "owner"? */
 bool
 owner_trusts(Oid owner, Oid role)

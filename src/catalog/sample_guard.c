@@ -21,6 +21,7 @@
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
+#include "catalog/citus.h"
 #include "catalog/sample_guard.h"
 
 typedef struct Guard
@@ -79,7 +80,7 @@ check_planned_relation(PlannerInfo *root, Oid relation, bool inhparent,
 
 /* The planner opens a table's indexes before it calls that hook. */
 static void
-check_named_relations(Query *query)
+admit_named_relations(Query *query)
 {
 	List *relations;
 	List *others;
@@ -92,6 +93,7 @@ check_named_relations(Query *query)
 	foreach (named, relations)
 		foreach (member, find_all_inheritors(lfirst_oid(named), NoLock, NULL))
 			sample_guard_check(lfirst_oid(member));
+	citus_allow_reading(relations);
 }
 
 /* This runs just after the relcache has rebuilt its entries. */
@@ -116,7 +118,7 @@ sample_guard_plan(Query *query, const char *text)
 	if (guard == NULL)
 		return pg_plan_query(query, text, CURSOR_OPT_NO_SCROLL, NULL);
 
-	check_named_relations(query);
+	admit_named_relations(query);
 	has_index = guard->table->rd_rel->relhasindex;
 	guard->table->rd_rel->relhasindex = false;
 	guard->hiding = true;

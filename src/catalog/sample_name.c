@@ -18,20 +18,11 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
-#include "utils/syscache.h"
 #include "utils/varlena.h"
 
 #include "backend/owner.h"
 #include "catalog/options.h"
 #include "catalog/sample_name.h"
-
-/* InvalidOid if it has gone. */
-Oid
-relation_owner(Oid relation)
-{
-	return GetSysCacheOid1(RELOID, Anum_pg_class_relowner,
-						   ObjectIdGetDatum(relation));
-}
 
 static char *
 schema_of(Oid relation)

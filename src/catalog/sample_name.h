@@ -7,7 +7,6 @@
 
 #include "utils/relcache.h"
 
-extern Oid relation_owner(Oid relation);
 extern Oid sample_find(Oid table, const char *name, bool missing_ok);
 extern Oid sample_find_repacked_table(Relation index, const char *name);
 extern List *sample_find_namesakes(Relation index, const char *name);

@@ -22,13 +22,12 @@
 
 #include "backend/owner.h"
 #include "backend/subtransaction.h"
+#include "catalog/citus.h"
 #include "catalog/column.h"
 #include "catalog/options.h"
 #include "catalog/sample_guard.h"
 #include "catalog/sample_name.h"
 #include "catalog/sample_option.h"
-
-#define CITUS_NESTING "citus.allow_nested_distributed_execution"
 
 typedef enum Occasion
 {
@@ -176,7 +175,7 @@ find_source(const Reading *reading)
 		sample = sample_find(reading->table, reading->name, false);
 
 	return (SampleSource) {
-		.relation = sample,
+		.relation = citus_local_copy(sample),
 		.column = reading->column,
 		.column_hint = "Name one in option \"query_sample_column\".",
 		.dims = column_dims(reading->index),
@@ -219,13 +218,6 @@ read_as_owner(void *arg)
 	SetUserIdAndSecContext(owner, security | SECURITY_RESTRICTED_OPERATION);
 	if (reading->occasion != OCCASION_NAMED)
 		owner_restrict_search_path(owner, reading->table, reading->index);
-
-	/* Citus fears that a shard's query is part of a larger one's answer. */
-	if (GetConfigOption(CITUS_NESTING, true, false) != NULL)
-		(void) set_config_option(CITUS_NESTING, "on", PGC_USERSET,
-								 PGC_S_SESSION, GUC_ACTION_SAVE, true, 0,
-								 false);
-
 	source = find_source(reading);
 	reading->sample = sample_read(&source, reading->max_count);
 	reading->sample_owner = relation_owner(source.relation);
