@@ -1,6 +1,6 @@
 EXTENSION = ooddiskann
 MODULE_big = ooddiskann
-DATA = sql/ooddiskann--1.0.sql
+DATA = sql/ooddiskann--1.0.sql sql/ooddiskann--1.0--1.1.sql
 
 # "make -f path/to/Makefile" builds outside the source tree.
 ROOT := $(patsubst %/,%,$(dir $(firstword $(MAKEFILE_LIST))))

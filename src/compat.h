@@ -13,7 +13,9 @@
 
 #include "access/amapi.h"
 #include "access/relscan.h"
+#include "commands/vacuum.h"
 #include "common/relpath.h"
+#include "miscadmin.h"
 #include "nodes/pathnodes.h"
 #include "pgstat.h"
 #include "storage/buf_internals.h"
@@ -33,6 +35,7 @@
 #if PG_VERSION_NUM >= 160000
 #include "varatt.h"
 
+#define compat_start_vacuum_costs() VacuumUpdateCosts()
 #define RelationLocator(rel) ((rel)->rd_locator)
 #define compat_name_list(string) stringToQualifiedNameList(string, NULL)
 #define compat_owns_relation(oid, role)                                       \
@@ -40,6 +43,7 @@
 #else
 typedef RelFileNode RelFileLocator;
 
+#define compat_start_vacuum_costs() (VacuumCostActive = VacuumCostDelay > 0)
 #define dbOid dbNode
 #define RelFileLocatorEquals(a, b) RelFileNodeEquals(a, b)
 #define InitBufferTag(tag, locator, fork, block)                              \
@@ -53,8 +57,11 @@ typedef RelFileNode RelFileLocator;
 #define compat_can_build_parallel(routine)                                    \
 	((routine)->amcanbuildparallel = true)
 #define compat_restrict_search_path() RestrictSearchPath()
+#define compat_test_for_old_snapshot(snapshot, rel, page) ((void) 0)
 #else
 #define AmAutoVacuumWorkerProcess() IsAutoVacuumWorkerProcess()
+#define compat_test_for_old_snapshot(snapshot, rel, page)                     \
+	TestForOldSnapshot(snapshot, rel, page)
 #define compat_can_build_parallel(routine) ((void) 0)
 #define compat_restrict_search_path() ((void) 0)
 #endif

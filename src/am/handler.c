@@ -7,6 +7,7 @@
 #include "commands/vacuum.h"
 #include "fmgr.h"
 
+#include "am/cleanup.h"
 #include "am/insert.h"
 #include "cache/segment_cleanup.h"
 #include "catalog/options.h"
@@ -17,6 +18,7 @@
 #include "compat.h"
 #include "create/build.h"
 #include "executor/scan.h"
+#include "maintain/launcher.h"
 #include "planner/cost.h"
 #include "planner/sort_key.h"
 #include "search/page_filter.h"
@@ -49,6 +51,7 @@ _PG_init(void)
 	page_filter_init();
 	sort_key_init();
 	segment_cleanup_init();
+	launcher_init();
 }
 
 PG_FUNCTION_INFO_V1(ooddiskann_handler);

@@ -1,18 +1,24 @@
 /*
  * insert.c
  *	  Adding a row to the index.
+ *
+ * An insert stores a node and its code, which is all that a search needs to
+ * find the row.  Edges come later, from the worker or from another insert.
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "utils/memutils.h"
 
 #include "am/insert.h"
 #include "catalog/column.h"
-#include "maintain/retrain.h"
+#include "maintain/launcher.h"
 #include "storage/change.h"
 #include "storage/row_list.h"
 #include "update/linker.h"
-#include "update/restitch.h"
+
+/* An insert that finds the backlog full links this many of its rows. */
+#define HELPING_ROWS 16
 
 /* An index built without vectors takes its frame from the first to come. */
 static void
@@ -42,6 +48,32 @@ set_frame(Store *store, const float *vector)
 	store_unlock(store->index, LOCK_WRITERS, ExclusiveLock);
 }
 
+/* Share LOCK_WRITERS, so that the codes keep their generation. */
+static void
+add_node(Store *store, const float *vector, ItemPointer row)
+{
+	Codebook book = codes_open(store, true).book;
+	float *placed = palloc(book.dims * sizeof(float));
+	DiskNode *node = store_new_node(store);
+	uint8 *code = NULL;
+	bool fits = false;
+
+	frame_fill_node(&store->frame, &store->layout, vector, node, placed);
+	node->row = *row;
+	if (store_has_codes(store))
+	{
+		code = palloc(store->layout.code_size);
+		fits = codebook_encode(
+			&book, placed, palloc(code_space(book.dims, book.chunks)), code);
+	}
+	while (!links_add_pending(store, node, code, !fits))
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (linker_link_backlog(store, HELPING_ROWS) == 0)
+			pg_usleep(1000);
+	}
+}
+
 static void
 insert_row(Relation index, Datum value, bool isnull, ItemPointer row)
 {
@@ -67,10 +99,9 @@ insert_row(Relation index, Datum value, bool isnull, ItemPointer row)
 		store_lock(index, LOCK_WRITERS, ShareLock);
 		store_refresh(store);
 	}
-	linker_insert(store, vector, row);
-	restitch_if_due(store);
+	add_node(store, vector, row);
 	store_unlock(index, LOCK_WRITERS, ShareLock);
-	retrain_if_due(store);
+	launcher_notice_rows(store);
 }
 
 bool

@@ -42,3 +42,26 @@ local_team(Size capacity)
 	return backend_team(memory + (-(uintptr_t) memory % PG_CACHE_LINE_SIZE),
 						capacity);
 }
+
+static void (*pause_hook)(void);
+
+static void
+poll_and_pause(Team *team)
+{
+	CHECK_FOR_INTERRUPTS();
+	pause_hook();
+}
+
+/* Likewise; if "pause" is not NULL, it is called at every chance to cancel. */
+Team
+pausing_team(Size capacity, void (*pause)(void))
+{
+	Team team = local_team(capacity);
+
+	if (pause != NULL)
+	{
+		pause_hook = pause;
+		team.poll = poll_and_pause;
+	}
+	return team;
+}

@@ -9,5 +9,6 @@
 
 extern Team backend_team(void *memory, Size capacity);
 extern Team local_team(Size capacity);
+extern Team pausing_team(Size capacity, void (*pause)(void));
 
 #endif /* LOCAL_TEAM_H */

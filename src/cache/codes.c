@@ -5,7 +5,7 @@
  * The shared segment is only a cache of code pages.  Writers never touch it:
  * whoever opens it catches up from the log in the metapage, which works the
  * same after WAL replay.  Readers take no lock.  A code that changes under one
- * belongs to a row that its snapshot cannot see, and any bytes are a safe
+ * is a new row's, or is being replaced by one as good; any bytes are a safe
  * code.
  */
 #include "postgres.h"
@@ -14,11 +14,15 @@
 #include "storage/lwlock.h"
 
 #include "cache/codes.h"
+#include "cache/private_models.h"
 #include "cache/segments.h"
 #include "storage/page_check.h"
 
 /* Code pages loaded between two chances to cancel. */
 #define LOAD_STEP 64
+
+/* Codes may be of the newest generation or the one before. */
+#define AGES 2
 
 typedef struct CodeCache
 {
@@ -27,20 +31,35 @@ typedef struct CodeCache
 	pg_atomic_uint32 loaded;  /* this many groups, the first, are present */
 	pg_atomic_uint64 changes; /* and at least as new as this code_changes */
 	uint64 log_end;			  /* code_log_end at that moment */
-	uint64 model[FLEXIBLE_ARRAY_MEMBER];
+	Size model_offsets[AGES]; /* 0 for one that it lacks */
+	Size array_offset;
 } CodeCache;
 
 typedef struct NewCache
 {
 	const Store *store;
-	void *model;
+	void *models[AGES];
 	uint32 capacity;
 } NewCache;
 
+/* The size of the quantizer that is "age" generations old, if codes use it. */
 static Size
-array_offset(const Meta *meta)
+model_size(const Meta *meta, int age)
 {
-	return CACHELINEALIGN(offsetof(CodeCache, model) + meta->model.size);
+	if (age == 0)
+		return meta->trained ? meta->model.size : 0;
+	return meta->upkeep.unrecoded > 0 ? meta->old_model.size : 0;
+}
+
+/* The quantizers follow the header, and the array follows them. */
+static Size
+model_offset(const Meta *meta, int age)
+{
+	Size offset = CACHELINEALIGN(sizeof(CodeCache));
+
+	while (age-- > 0)
+		offset += CACHELINEALIGN(model_size(meta, age));
+	return offset;
 }
 
 static Size
@@ -84,8 +103,16 @@ init_cache(void *contents, void *arg)
 	pg_atomic_init_u32(&cache->loaded, 0);
 	pg_atomic_init_u64(&cache->changes, meta->code_changes);
 	cache->log_end = meta->code_log_end;
-	memcpy(cache->model, new->model, meta->model.size);
-	memset((char *) cache + array_offset(meta), 0,
+	for (int age = 0; age < AGES; age++)
+	{
+		cache->model_offsets[age] =
+			new->models[age] ? model_offset(meta, age) : 0;
+		if (new->models[age] != NULL)
+			memcpy((char *) cache + model_offset(meta, age), new->models[age],
+				   model_size(meta, age));
+	}
+	cache->array_offset = model_offset(meta, AGES);
+	memset((char *) cache + cache->array_offset, 0,
 		   notes_size(&new->store->layout, new->capacity));
 }
 
@@ -93,20 +120,19 @@ init_cache(void *contents, void *arg)
 static CodeCache *
 try_capacity(const Store *store, CodeCache *cache, uint32 capacity)
 {
-	NewCache new = {store, NULL, capacity};
-	Size size = array_offset(&store->meta) +
-				codes_array_size(&store->layout, capacity);
+	const Meta *meta = &store->meta;
+	NewCache new = {.store = store, .capacity = capacity};
+	Size size =
+		model_offset(meta, AGES) + codes_array_size(&store->layout, capacity);
 
 	if (!segment_is_affordable(store, SEGMENT_CODES, size))
 		return cache ? cache : segment_pin(store, SEGMENT_CODES);
-	new.model = store_model(store);
-	if (new.model == NULL)
+	for (int age = 0; age < AGES; age++)
+		if (model_size(meta, age) > 0)
+			new.models[age] = store_model(store, meta->generation - age);
+	if (meta->trained && new.models[0] == NULL)
 		return cache;
-	cache = segment_create(store, SEGMENT_CODES, size, init_cache, &new);
-	pfree(new.model);
-	if (cache != NULL)
-		store_forget_model(store);
-	return cache;
+	return segment_create(store, SEGMENT_CODES, size, init_cache, &new);
 }
 
 /* Returns false if a later training has rewritten the page. */
@@ -119,7 +145,7 @@ load_group(const Codes *codes, uint32 group)
 		store_read_page(store, layout_code_block(&store->layout, group),
 						PAGE_CODES, BUFFER_LOCK_SHARE);
 	Page page = BufferGetPage(buffer);
-	bool current = page_trailer(page)->stamp == store->meta.generation;
+	bool current = page_trailer(page)->stamp <= store->meta.generation;
 
 	if (current)
 		memcpy(codes->cached + group * size, PageGetContents(page), size);
@@ -196,18 +222,53 @@ catch_up(const Codes *codes, CodeCache *cache, uint32 groups)
 	}
 }
 
+/* An index's codebook, as yet without its quantizers. */
+Codebook
+codebook_make(const Frame *frame, const Meta *meta)
+{
+	return (Codebook) {.dims = meta->shape.width,
+					   .chunks = meta->shape.chunks,
+					   .inner_product =
+						   meta->shape.metric == METRIC_INNER_PRODUCT,
+					   .format1 = meta->built_version == 1,
+					   .origin = frame->origin,
+					   .newest = trained_kind(meta->generation)};
+}
+
+/* Takes the quantizers from the cache, or if that is NULL, private copies. */
+static Codes
+make_codes(const Store *store, const CodeCache *cache)
+{
+	const Meta *meta = &store->meta;
+	Codes codes = {.store = store,
+				   .book = codebook_make(&store->frame, meta),
+				   .generation = meta->generation};
+
+	for (int age = 0; age < AGES; age++)
+	{
+		const Quantizer **quantizer =
+			&codes.book.quantizers[trained_kind(meta->generation - age)];
+
+		if (cache != NULL && cache->model_offsets[age] != 0)
+			*quantizer = (const Quantizer *) ((const char *) cache +
+											  cache->model_offsets[age]);
+		else if (cache == NULL && model_size(meta, age) > 0)
+			*quantizer = private_model(store, meta->generation - age);
+	}
+	return codes;
+}
+
 /* Unless "may_load" is set, this takes no new shared memory. */
 Codes
 codes_open(const Store *store, bool may_load)
 {
 	const Layout *layout = &store->layout;
-	uint32 groups =
-		(store->data_pages + layout->group_pages - 1) / layout->group_pages;
-	Codes codes = {.store = store, .generation = store->meta.generation};
+	uint32 groups = store_groups(store);
 	CodeCache *cache;
+	Codes codes;
 
-	if (!store->meta.trained)
-		return codes;
+	if (!store_has_codes(store) || store_is_small(store))
+		return make_codes(store, NULL);
 
 	cache = segment_pin(store, SEGMENT_CODES);
 
@@ -216,15 +277,11 @@ codes_open(const Store *store, bool may_load)
 		cache = try_capacity(store, cache, groups + groups / 8 + 4);
 	if (may_load && cache == NULL)
 		cache = try_capacity(store, cache, groups);
+	codes = make_codes(store, cache);
 	if (cache == NULL)
-	{
-		codes.quantizer = store_model(store);
 		return codes;
-	}
 
-	codes.quantizer = (const Quantizer *) cache->model;
-	use_array(&codes, (char *) cache + array_offset(&store->meta),
-			  cache->capacity);
+	use_array(&codes, (char *) cache + cache->array_offset, cache->capacity);
 	codes.cached_limit =
 		catch_up(&codes, cache, Min(groups, cache->capacity)) *
 		layout->group_nodes;
@@ -240,11 +297,9 @@ codes_open_in_team(Team *team, const Store *store, uint32 groups)
 {
 	const Layout *layout = &store->layout;
 	char *array = team_alloc(team, 1, codes_array_size(layout, groups));
-	Codes codes = {.store = store,
-				   .quantizer = store_model(store),
-				   .generation = store->meta.generation,
-				   .cached_limit = groups * layout->group_nodes};
+	Codes codes = make_codes(store, NULL);
 
+	codes.cached_limit = groups * layout->group_nodes;
 	use_array(&codes, array, groups);
 	if (team->rank == 0)
 		memset(array, 0, notes_size(layout, groups));
@@ -274,7 +329,7 @@ codes_read(const Codes *codes, NodeId id, uint8 *code)
 		problem = "The page is of the wrong kind.";
 	if (problem != NULL)
 		store_corrupt(store->index, block, problem);
-	current = page_trailer(page)->stamp == codes->generation;
+	current = page_trailer(page)->stamp <= codes->generation;
 	memcpy(code, page_code(page, layout, id), layout->code_size);
 	UnlockReleaseBuffer(buffer);
 	return current;

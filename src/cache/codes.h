@@ -5,20 +5,21 @@
 #ifndef CODES_H
 #define CODES_H
 
-#include "quantize/quantizer.h"
+#include "quantize/codebook.h"
 #include "storage/store.h"
 
 /* One backend's view, valid until the current memory context is reset. */
 typedef struct Codes
 {
 	const Store *store;
-	const Quantizer *quantizer; /* NULL if the index has no codes */
+	Codebook book;
 	uint32 generation;
 	uint8 *cached; /* the codes of the nodes below cached_limit */
 	NodeId cached_limit;
 	Buffer *last_buffers; /* where their data pages were last seen */
 } Codes;
 
+extern Codebook codebook_make(const Frame *frame, const Meta *meta);
 extern Codes codes_open(const Store *store, bool may_load);
 extern Size codes_array_size(const Layout *layout, uint32 groups);
 extern Codes codes_open_in_team(Team *team, const Store *store, uint32 groups);

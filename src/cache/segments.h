@@ -11,6 +11,7 @@
 typedef enum SegmentKind
 {
 	SEGMENT_CODES,
+	SEGMENT_QUERIES,
 	SEGMENT_CAPTURE
 } SegmentKind;
 
@@ -21,7 +22,7 @@ typedef enum SegmentKind
 static inline bool
 segment_is_cache(SegmentKind kind)
 {
-	return kind == SEGMENT_CODES;
+	return kind != SEGMENT_CAPTURE;
 }
 
 /* Fills a new segment before others can see it.  It must not fail. */

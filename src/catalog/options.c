@@ -36,6 +36,7 @@ typedef struct Options
 	int layout;
 	int storage;
 	int search_list_size;
+	bool learn;
 } Options;
 
 const char *const quantizer_names[] = {"pq", "opq", "apq", "aopq"};
@@ -100,6 +101,8 @@ options_init(void)
 					   true, WEAK_LOCK);
 	add_int_reloption(kind, "search_list_size", "Default search effort", 0, 0,
 					  MAX_LIST_SIZE, WEAK_LOCK);
+	add_bool_reloption(kind, "learn", "Shape the index to its live queries",
+					   true, WEAK_LOCK);
 	add_enum_option("quantizer", "How codes are trained", quantizer_names,
 					lengthof(quantizer_names), AUTOMATIC,
 					"Valid values are \"pq\", \"opq\", \"apq\" and \"aopq\".");
@@ -146,7 +149,8 @@ options_parse(Datum reloptions, bool validate)
 		OPTION(alpha, REAL),		  OPTION(quantizer, ENUM),
 		OPTION(pq_chunks, INT),		  OPTION(query_edges, BOOL),
 		OPTION(query_metric, BOOL),	  OPTION(layout, ENUM),
-		OPTION(storage, ENUM),		  OPTION(search_list_size, INT)};
+		OPTION(storage, ENUM),		  OPTION(search_list_size, INT),
+		OPTION(learn, BOOL)};
 
 	if (validate)
 		refuse_pgvector_options(reloptions);
@@ -204,6 +208,12 @@ int
 option_search_list_size(Relation index)
 {
 	return index->rd_options ? options_of(index)->search_list_size : 0;
+}
+
+bool
+option_learn(Relation index)
+{
+	return index->rd_options == NULL || options_of(index)->learn;
 }
 
 /* What a build of this index makes of its options and its column. */

@@ -25,6 +25,7 @@ extern int option_search_list_size(Relation index);
 extern bool options_sample_in_tuple(HeapTuple tuple, TupleDesc pg_class,
 									const char **name, const char **column);
 
+extern bool option_learn(Relation index);
 extern Shape options_shape(Relation index, bool has_sample);
 
 #endif /* OPTIONS_H */

@@ -20,6 +20,7 @@
 int ooddiskann_search_list_size;
 double ooddiskann_target_recall;
 int ooddiskann_scan_order;
+bool ooddiskann_auto_maintain;
 double ooddiskann_capture_rate;
 int ooddiskann_io_method;
 int ooddiskann_beam_width;
@@ -75,5 +76,9 @@ settings_init(void)
 		"Sets the share of queries that are considered for a future sample.",
 		NULL, &ooddiskann_capture_rate, 0, 0, 1, PGC_SUSET, FLAGS, NULL, NULL,
 		NULL);
+	DefineCustomBoolVariable(
+		"ooddiskann.auto_maintain",
+		"Starts a background worker when an index needs maintenance.", NULL,
+		&ooddiskann_auto_maintain, true, PGC_SIGHUP, FLAGS, NULL, NULL, NULL);
 	MarkGUCPrefixReserved("ooddiskann");
 }

@@ -21,6 +21,7 @@ typedef enum ScanOrder
 extern int ooddiskann_search_list_size;
 extern double ooddiskann_target_recall;
 extern int ooddiskann_scan_order;
+extern bool ooddiskann_auto_maintain;
 extern double ooddiskann_capture_rate;
 extern int ooddiskann_io_method;
 extern int ooddiskann_beam_width;

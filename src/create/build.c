@@ -16,7 +16,7 @@
 #include "catalog/sample_option.h"
 #include "create/build.h"
 #include "create/state.h"
-#include "search/effort.h"
+#include "search/calibrate.h"
 
 /* Calibration holds out one query in this many, up to a limit. */
 #define HELD_OUT_SHARE 5
@@ -38,7 +38,7 @@ empty_meta(Relation index, bool has_sample)
 				 .spine = NO_NODE,
 				 .free_nodes = NO_NODE,
 				 .generation = 1,
-				 .next_training = training_next_at(0)};
+				 .built_version = FORMAT_VERSION};
 
 	for (int kind = 0; kind < ROW_LISTS; kind++)
 		meta.lists[kind] = (RowList) {InvalidBlockNumber, InvalidBlockNumber};

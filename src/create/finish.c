@@ -94,7 +94,6 @@ finish_index(Build *build, const Quantizer *quantizer)
 	done.sample = keep_queries(store, build);
 	done.rows = done.built_rows = shared->plan.rows;
 	done.partitions = shared->plan.partitions;
-	done.next_training = training_next_at(done.rows);
 
 	change = change_begin(store);
 	done.nblocks = change_meta(&change)->nblocks;

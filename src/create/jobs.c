@@ -5,7 +5,7 @@
 #include "postgres.h"
 
 #include "create/state.h"
-#include "search/effort.h"
+#include "search/calibrate.h"
 
 static void
 make_index(Team *team, Build *build)
@@ -31,7 +31,7 @@ make_index(Team *team, Build *build)
 	if (plan->stitch_queries > 0)
 		stitch_partitions(team, build, store, &codes);
 	progress_phase(team, PHASE_CALIBRATE, plan->rows);
-	effort_calibrate_held_out(team, store, &codes);
+	calibrate_held_out(team, store, &codes);
 }
 
 static void
@@ -47,8 +47,7 @@ measure_make(Team *team, const BuildShared *shared)
 	(void) team_alloc(team, 1,
 					  codes_array_size(&layout, shared->plan.cached_groups));
 	if (shared->plan.train)
-		effort_measure_memory(team, shared->meta.shape.width,
-							  shared->meta.held_out);
+		calibrate_measure_memory(team, shared->meta.held_out);
 	stitch_partitions_measure(team, shared);
 }
 

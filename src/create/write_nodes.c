@@ -6,6 +6,8 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "access/xloginsert.h"
 #include "miscadmin.h"
 
@@ -22,6 +24,8 @@ typedef struct Writer
 {
 	Build *build;
 	Encoder *encoder; /* NULL if there are too few rows to train */
+	Frame frame;
+	Codebook book;
 	uint32 data_pages;
 	uint32 step_pages;
 	Batch batches[2];
@@ -30,6 +34,8 @@ typedef struct Writer
 	/* This member's own, for one step. */
 	char *links[SIDES];
 	float *placed;
+	float *origin;
+	void *space;
 	SpooledRow *spooled;
 } Writer;
 
@@ -55,8 +61,10 @@ allocate(Team *team, const BuildShared *shared)
 	for (Side side = HOME; side < SIDES; side++)
 		writer.links[side] =
 			team_alloc_own(team, step_nodes, links_size(shape));
-	writer.placed =
-		team_alloc_own(team, step_nodes, shape->width * sizeof(float));
+	writer.placed = team_alloc_own(team, shape->width, sizeof(float));
+	writer.origin = team_alloc_own(team, shape->width, sizeof(float));
+	writer.space =
+		team_alloc_own(team, 1, code_space(shape->width, shape->chunks));
 	writer.spooled = team_alloc_own(team, 1, spooled_size(shape));
 	return writer;
 }
@@ -140,13 +148,25 @@ fill_node(const Writer *writer, const Frame *frame, Size step_place,
 
 	files_read_rows(writer->build, &home->row, 1, writer->spooled);
 	frame_fill_node(frame, &writer->build->layout, writer->spooled->vector,
-					node, writer->placed + step_place * frame->shape.width);
+					node, writer->placed);
 	node->row = writer->spooled->row;
 	node->role = home->role;
 	node->next = home->next;
 	node->twin = home->twin;
 	merge_edges(node, home, (const Links *) (writer->links[GUEST] + offset),
 				frame->shape.max_neighbors);
+}
+
+/* Codes the vector that fill_node() has placed. */
+static void
+fill_code(const Writer *writer, uint8 *code)
+{
+	float error = writer->encoder
+					  ? encoder_run(writer->encoder, writer->placed, code)
+					  : INFINITY;
+
+	(void) codebook_review(&writer->book, writer->placed, error, writer->space,
+						   code);
 }
 
 /* Fills a range of the pages of a batch that starts at "first_page". */
@@ -156,7 +176,6 @@ fill_pages(Team *team, const Writer *writer, const Batch *batch,
 {
 	const Build *build = writer->build;
 	const Layout *layout = &build->layout;
-	Frame frame = build_frame(build);
 	NodeId first = (first_page + range.begin) * layout->page_nodes;
 	NodeId end = Min((first_page + range.end) * layout->page_nodes,
 					 build->shared->plan.rows);
@@ -173,13 +192,13 @@ fill_pages(Team *team, const Writer *writer, const Batch *batch,
 
 		if (id % layout->page_nodes == 0)
 			page_init_nodes(page, layout, data_page, NO_NODE);
-		fill_node(writer, &frame, id - first, node);
+		team_poll(team);
+		fill_node(writer, &writer->frame, id - first, node);
 		node_seal(node, layout, id);
+		fill_code(writer, batch->codes +
+							  (Size) (id - first_page * layout->page_nodes) *
+								  layout->code_size);
 	}
-	if (writer->encoder != NULL)
-		encoder_run(writer->encoder, team, writer->placed, end - first,
-					batch->codes +
-						range.begin * layout->page_nodes * layout->code_size);
 }
 
 /* A code page precedes its group, so it is reserved first and written last. */
@@ -211,16 +230,17 @@ write_batch(const Writer *writer, const Batch *batch, uint32 first_page)
 				   batch->pages + place * BLCKSZ, log);
 
 		for (NodeId id = first; id < first + layout->page_nodes; id++)
-			meta_note_node(
-				&build->shared->meta, id,
-				page_node(batch->pages + place * BLCKSZ, layout, id));
+		{
+			const DiskNode *node =
+				page_node(batch->pages + place * BLCKSZ, layout, id);
 
-		if (writer->encoder != NULL)
-			memcpy(page_code(writer->code_page, layout, first),
-				   batch->codes +
-					   place * layout->page_nodes * layout->code_size,
-				   (Size) Min(layout->page_nodes, plan->rows - first) *
-					   layout->code_size);
+			meta_note_node(&build->shared->meta, id, node);
+			*page_row(writer->code_page, layout, id) = node->row;
+		}
+		memcpy(page_code(writer->code_page, layout, first),
+			   batch->codes + place * layout->page_nodes * layout->code_size,
+			   (Size) Min(layout->page_nodes, plan->rows - first) *
+				   layout->code_size);
 		if ((data_page + 1) % layout->group_pages == 0 ||
 			data_page + 1 == writer->data_pages)
 		{
@@ -242,8 +262,15 @@ write_nodes(Team *team, Build *build, NodeId spine)
 		(writer.data_pages + plan->batch_pages - 1) / plan->batch_pages;
 
 	writer.build = build;
+	writer.frame = build_frame(build);
+	frame_find_origin(&writer.frame, writer.origin);
+	writer.book = codebook_make(&writer.frame, &build->shared->meta);
 	if (plan->train)
+	{
 		writer.encoder = train(team, &writer);
+		writer.book.quantizers[writer.book.newest] =
+			encoder_quantizer(writer.encoder);
+	}
 
 	progress_phase(team, PHASE_WRITE, plan->rows);
 	for (uint32 i = 0; i <= batches; i++)

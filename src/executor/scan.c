@@ -17,6 +17,7 @@
 #include "compat.h"
 #include "executor/scan.h"
 #include "maintain/capture.h"
+#include "maintain/launcher.h"
 #include "search/ranking.h"
 #include "storage/row_list.h"
 
@@ -113,12 +114,14 @@ start(IndexScanDesc scan, ScanProgress *progress)
 	last_scan_counts = (SearchCounts) {0};
 
 	progress->store = store_open(scan->indexRelation);
+	progress->store->snapshot = scan->xs_snapshot;
 	if (key->sk_flags & SK_ISNULL)
 		return;
 	shape = &progress->store->meta.shape;
 	query = column_vector(scan->indexRelation, shape, key->sk_argument);
 	if (shape->metric != METRIC_L2 && vector_norm(query, shape->dims) == 0)
 		return;
+	launcher_notice_query(progress->store, query);
 	if (ooddiskann_capture_rate > 0)
 		capture_query(progress->store, query);
 	if (progress->store->frame.centre != NULL)

@@ -155,30 +155,38 @@ beam_offer(Beam *beam, const NodeId *ids, const float *distances, int count)
 	candidates->count += count + (count > 0);
 }
 
-/*
- * Takes the next node to expand; false if the search has ended for this list
- * size, which must not shrink from call to call.
- */
+/* Are "list_size" expanded nodes ahead of every candidate? */
 bool
-beam_take(Beam *beam, uint32_t list_size, Neighbor *best)
+beam_is_settled(Beam *beam, uint32_t list_size)
 {
 	const Allocator *allocator = &beam->seen.allocator;
-	uint32_t place;
 
 	while (beam->listed.count < list_size && beam->beyond.count > 0)
 		heap_push(&beam->listed, allocator, ~heap_pop(&beam->beyond));
 	while (beam->listed.count > list_size)
 		heap_push(&beam->beyond, allocator, ~heap_pop(&beam->listed));
+	return beam->leaders.count == 0 ||
+		   (beam->listed.count == list_size &&
+			~beam->listed.keys[0] >> 32 <= beam->leaders.keys[0] >> 32);
+}
 
-	if (beam->leaders.count == 0 ||
-		(beam->listed.count == list_size &&
-		 ~beam->listed.keys[0] >> 32 <= beam->leaders.keys[0] >> 32))
-		return false;
-	place = (uint32_t) heap_pop(&beam->leaders);
-	*best = neighbor_of_key(beam->candidates.keys[place]);
+/* Takes the best candidate, of which there must be one. */
+Neighbor
+beam_take(Beam *beam)
+{
+	uint32_t place = (uint32_t) heap_pop(&beam->leaders);
+	Neighbor best = neighbor_of_key(beam->candidates.keys[place]);
+
 	beam->candidates.keys[place] = GAP;
 	choose_leader(beam, place + 1);
-	return true;
+	return best;
+}
+
+/* Forgets every candidate.  They may be offered again. */
+void
+beam_clear(Beam *beam)
+{
+	regroup(beam, 0);
 }
 
 /* Gives the node last taken a place in the list.  Skip nodes without a row. */

@@ -9,6 +9,7 @@
 #ifndef BEAM_H
 #define BEAM_H
 
+#include "graph/neighbors.h"
 #include "graph/node_set.h"
 
 typedef struct Keys
@@ -33,19 +34,22 @@ extern Beam beam_make(Allocator allocator, NodeId limit,
 					  uint32_t max_candidates);
 extern void beam_offer(Beam *beam, const NodeId *ids, const float *distances,
 					   int count);
-extern bool beam_take(Beam *beam, uint32_t list_size, Neighbor *best);
+extern bool beam_is_settled(Beam *beam, uint32_t list_size);
+extern Neighbor beam_take(Beam *beam);
+extern void beam_clear(Beam *beam);
 extern void beam_count(Beam *beam, Neighbor expanded);
 extern void beam_rescore(Beam *beam, float (*score)(void *arg, NodeId id),
 						 void *arg);
 extern int beam_peek(const Beam *beam, NodeId *ids, int count);
 
-/* The best candidate, or NO_NODE. */
-static inline NodeId
+/* The best candidate; NO_NODE, at infinity, if there is none. */
+static inline Neighbor
 beam_best(const Beam *beam)
 {
 	if (beam->leaders.count == 0)
-		return NO_NODE;
-	return (NodeId) beam->candidates.keys[(uint32_t) beam->leaders.keys[0]];
+		return (Neighbor) {__builtin_inff(), NO_NODE};
+	return neighbor_of_key(
+		beam->candidates.keys[(uint32_t) beam->leaders.keys[0]]);
 }
 
 #endif /* BEAM_H */

@@ -8,6 +8,7 @@
 #include "lib/stringinfo.h"
 #include "miscadmin.h"
 #include "utils/lsyscache.h"
+#include "utils/timestamp.h"
 
 #include "cache/segments.h"
 #include "catalog/options.h"
@@ -15,6 +16,7 @@
 #include "inspect/open_index.h"
 #include "inspect/result.h"
 #include "maintain/capture.h"
+#include "maintain/due.h"
 #include "search/effort.h"
 
 /* The mean degree is taken from this many pages. */
@@ -22,9 +24,6 @@
 
 /* Below this many rows or slots, no rebuild saves anything worth having. */
 #define FEW_ROWS 2048
-
-/* Codes gain little from being trained on more rows than this. */
-#define AMPLE_TRAINING_ROWS 20000
 
 /* Fewer captured queries than this are not yet worth a rebuild. */
 #define AMPLE_CAPTURE 500
@@ -55,9 +54,9 @@ mean_degree(const Store *store)
 static const char *
 calibration_state(const Meta *meta)
 {
-	if (!meta->trained)
+	if (!meta->trained && meta->rows < MIN_TRAINING_ROWS)
 		return "not needed: the index is small, and searched exactly";
-	if (meta->calibration.queries == 0)
+	if (meta->calibration.kinds[0].judges == 0)
 		return meta->sample_rows == 0 ? "none: the index has no query sample"
 									  : "none: the query sample is too small";
 	if (meta->rows > meta->calibration.rows + meta->calibration.rows / 10)
@@ -79,7 +78,7 @@ add_sample_reasons(StringInfo reasons, const Store *store, uint32 captured)
 {
 	const char *option = option_query_sample(store->index);
 
-	if (store->meta.sample_rows > 0)
+	if (store->meta.sample_rows > 0 || store->meta.upkeep.learned_queries > 0)
 		return;
 	if (option != NULL)
 		appendStringInfo(next_reason(reasons),
@@ -96,8 +95,8 @@ static void
 add_change_reasons(StringInfo reasons, const Store *store)
 {
 	const Meta *meta = &store->meta;
-	uint64 blob_pages =
-		(uint64) meta->centre.pages + meta->model.pages + meta->sample.pages;
+	uint64 blob_pages = (uint64) meta->centre.pages + meta->model.pages +
+						meta->old_model.pages + meta->sample.pages;
 	uint64 other_pages = blob_pages + meta->listed_rows / ROWS_PER_PAGE;
 	uint64 slots = (store->data_pages - Min(other_pages, store->data_pages)) *
 				   store->layout.page_nodes;
@@ -108,15 +107,13 @@ add_change_reasons(StringInfo reasons, const Store *store)
 						 "rebuild puts neighbours on the same pages.",
 						 (unsigned long long) meta->added_rows,
 						 (unsigned long long) meta->built_rows);
-	if (meta->trained && meta->trained_rows < AMPLE_TRAINING_ROWS &&
-		meta->rows > 4 * meta->trained_rows)
-		appendStringInfo(next_reason(reasons),
-						 "The codes were trained on only %llu rows.",
-						 (unsigned long long) meta->trained_rows);
-	if (!meta->trained && meta->rows >= FEW_ROWS)
-		appendStringInfoString(next_reason(reasons),
-							   "The index has no codes, so every search reads "
-							   "all of it.");
+	if (meta->built_version == 1)
+		appendStringInfoString(
+			next_reason(reasons),
+			"The index was built in format 1, whose codes "
+			"cannot be retrained and know no rows; a rebuild "
+			"makes searches faster, most of all among new "
+			"rows and with filters.");
 	if (slots >= FEW_ROWS && meta->rows < slots / 3)
 		appendStringInfo(next_reason(reasons),
 						 "Only %llu of %llu slots hold a row; a rebuild gives "
@@ -133,7 +130,7 @@ put_structure(Row *row, const Store *store)
 											   [METRIC_COSINE] = "cosine"};
 	const Meta *meta = &store->meta;
 
-	row_put(row, Int32GetDatum(meta->version));
+	row_put(row, Int32GetDatum(meta->built_version));
 	row_put(row, Int64GetDatum(meta->rows + meta->listed_rows));
 	row_put(row, Int64GetDatum(meta->sample_rows));
 	row_put_text(row, quantizer_names[meta->shape.quantizer]);
@@ -159,10 +156,13 @@ put_effort(Row *row, const Store *store)
 												   "calibration",
 											   [EFFORT_DEFAULT] = "default"};
 	EffortSource source;
+	uint32 judges = 0;
 
 	row_put(row, Int32GetDatum(effort_choose(store, &source)));
 	row_put_text(row, source_names[source]);
-	row_put(row, Int32GetDatum(store->meta.calibration.queries));
+	for (int kind = 0; kind < QUERY_KINDS; kind++)
+		judges += store->meta.calibration.kinds[kind].judges;
+	row_put(row, Int32GetDatum(judges));
 	row_put_text(row, calibration_state(&store->meta));
 }
 
@@ -180,6 +180,29 @@ put_advice(Row *row, const Store *store)
 	row_put_text(row, reasons->len > 0 ? reasons->data : NULL);
 }
 
+static void
+put_maintenance(Row *row, const Store *store)
+{
+	const Meta *meta = &store->meta;
+	const QueryKind *kind = &meta->calibration.kinds[0];
+	StringInfo due = makeStringInfo();
+	int steps = due_steps(store);
+
+	for (int step = 1; step <= LAST_STEP; step *= 2)
+		if (steps & step)
+			appendStringInfo(due, "%s%s", due->len > 0 ? ", " : "",
+							 step_name(step));
+
+	row_put_if(row, meta->upkeep.finished_at != 0,
+			   TimestampTzGetDatum(meta->upkeep.finished_at));
+	row_put(row, Int32GetDatum(meta->upkeep.learned_queries));
+	row_put_text(row, steps != 0 ? due->data : NULL);
+	row_put_if(
+		row, kind->judges > 0,
+		Float8GetDatum(calibration_recall(kind, effort_choose(store, NULL))));
+	row_put(row, Int32GetDatum(meta->backlog_count));
+}
+
 PG_FUNCTION_INFO_V1(ooddiskann_info);
 
 Datum
@@ -194,6 +217,10 @@ ooddiskann_info(PG_FUNCTION_ARGS)
 	put_structure(&row, store);
 	put_effort(&row, store);
 	put_advice(&row, store);
+
+	/* Version 1.0 of the extension declares no more. */
+	if (result_columns(fcinfo) > row.count)
+		put_maintenance(&row, store);
 	close_index(&target);
 	return row_finish(fcinfo, &row);
 }

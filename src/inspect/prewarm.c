@@ -31,7 +31,7 @@ load_code_pages(const Codes *codes, uint32 budget)
 	uint32 group = codes->cached_limit / store->layout.group_nodes;
 	uint32 loaded = 0;
 
-	for (; store->meta.trained && loaded < budget &&
+	for (; store_has_codes(store) && loaded < budget &&
 		   layout_code_block(&store->layout, group) < store->meta.nblocks;
 		 group++, loaded++)
 		load_block(store, layout_code_block(&store->layout, group));
@@ -60,8 +60,7 @@ typical_query(const Store *store, uint32 number, float *placed)
 			store, (uint64) store->node_limit * number / MAX_SEARCHES, node) ||
 		!node_is_linkable(node))
 		return false;
-	kernels.widen[shape->element](node_vector(node, &store->layout),
-								  node->scale, placed, shape->width);
+	frame_widen(&store->frame, &store->layout, node, placed);
 	return true;
 }
 
@@ -84,7 +83,7 @@ load_searched_pages(const Codes *codes, uint32 budget)
 		MemoryContextReset(context);
 		if (!typical_query(store, i, query))
 			continue;
-		search = search_begin(codes, query);
+		search = search_begin_graph(codes, query);
 		while (pages.count < budget && search_next(search, effort))
 		{
 			(void) node_set_add(&pages, search->id / store->layout.page_nodes);

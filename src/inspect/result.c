@@ -21,12 +21,29 @@ row_put(Row *row, Datum value)
 	row->values[row->count++] = value;
 }
 
+void
+row_put_if(Row *row, bool present, Datum value)
+{
+	row_put(row, value);
+	row->nulls[row->count - 1] = !present;
+}
+
 /* "string" may be NULL. */
 void
 row_put_text(Row *row, const char *string)
 {
-	row_put(row, string ? CStringGetTextDatum(string) : (Datum) 0);
-	row->nulls[row->count - 1] = string == NULL;
+	row_put_if(row, string != NULL,
+			   string ? CStringGetTextDatum(string) : (Datum) 0);
+}
+
+/* How many the function is declared with. */
+int
+result_columns(FunctionCallInfo fcinfo)
+{
+	TupleDesc columns;
+
+	(void) get_call_result_type(fcinfo, NULL, &columns);
+	return columns ? columns->natts : 0;
 }
 
 /* The library may be newer or older than the installed declarations. */

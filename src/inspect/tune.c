@@ -14,8 +14,9 @@
 #include "catalog/options.h"
 #include "inspect/open_index.h"
 #include "inspect/result.h"
-#include "search/effort.h"
+#include "search/calibrate.h"
 #include "search/search.h"
+#include "update/linker.h"
 
 #define MAX_QUERIES 1000
 #define TIMED_QUERIES MIN_CALIBRATION_QUERIES
@@ -49,27 +50,35 @@ read_projected(const Store *store, Oid relation)
 	return queries;
 }
 
+/* Places the queries too. */
 static Calibration
 calibrate(const Codes *codes, const Sample *queries)
 {
 	Team team = team_measuring(1);
+	Calibration calibration;
 
-	effort_measure_memory(&team, queries->dims, queries->count);
+	for (Size i = 0; i < queries->count; i++)
+		(void) frame_place_query(&codes->store->frame,
+								 queries->vectors + i * queries->dims,
+								 queries->vectors + i * queries->dims);
+	calibration = calibration_draft(codes->store, queries->vectors,
+									queries->count, queries->count);
+	calibrate_measure_memory(&team, queries->count);
 	team = local_team(team.peak);
-	return effort_calibrate(&team, codes, queries->vectors, queries->count);
+	calibrate_kinds(&team, codes, queries->vectors, queries->count,
+					&calibration);
+	return calibration;
 }
 
 /* A search resumed at each effort does the work of one that began there. */
 static void
-time_query(const Codes *codes, const float *projected, int steps, Work *work)
+time_query(const Codes *codes, const float *placed, int steps, Work *work)
 {
-	float *placed = palloc(codes->store->meta.shape.width * sizeof(float));
 	instr_time start;
 	Search *search;
 
 	INSTR_TIME_SET_CURRENT(start);
-	(void) frame_place_query(&codes->store->frame, projected, placed);
-	search = search_begin(codes, placed);
+	search = search_begin_graph(codes, placed);
 	for (int step = 0; step < steps; step++)
 	{
 		instr_time elapsed;
@@ -91,7 +100,7 @@ emit_curve(FunctionCallInfo fcinfo, const Codes *codes, const Sample *queries,
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "ooddiskann search", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
-	const float4 *recall = calibration->recall;
+	const float4 *recall = calibration->kinds[0].recall;
 	Work work = {0};
 	int steps = 1;
 
@@ -133,20 +142,22 @@ ooddiskann_tune(PG_FUNCTION_ARGS)
 	queries = read_projected(store, PG_GETARG_OID(1));
 	InitMaterializedSRF(fcinfo, 0);
 
+	/* Only the graph is measured, so it should have every row. */
+	(void) linker_link_backlog(store, MAX_BACKLOG);
 	store_refresh(store);
-	if (store->meta.trained)
+	if (!store_is_small(store))
 	{
 		Codes codes = codes_open(store, true);
 		Calibration calibration = calibrate(&codes, &queries);
 
 		emit_curve(fcinfo, &codes, &queries, &calibration);
-		effort_save(store, &calibration);
+		calibration_save(store, &calibration);
 	}
 	else
 		ereport(NOTICE,
 				errmsg("index \"%s\" needs no calibration",
 					   RelationGetRelationName(target.index)),
-				errdetail("It has no codes yet, and is searched exactly."));
+				errdetail("It is small, and is searched exactly."));
 	close_index(&target);
 	PG_RETURN_VOID();
 }

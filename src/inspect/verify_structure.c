@@ -13,6 +13,7 @@
 #include "miscadmin.h"
 
 #include "inspect/verify_structure.h"
+#include "quantize/codebook.h"
 #include "storage/links.h"
 #include "storage/page_check.h"
 
@@ -22,6 +23,7 @@ typedef struct Survey
 	RowCheck *rows;
 	uint8 *used;   /* a bit for each node that is not free */
 	uint8 *listed; /* a bit for each node that a list has led to */
+	Page codes;	   /* a copy of the current group's page */
 	uint64 node_rows;
 	uint64 listed_rows;
 } Survey;
@@ -43,9 +45,12 @@ set_bit(uint8 *bits, NodeId id)
 static const char *
 list_name(NodeRole role)
 {
-	return role == NODE_FREE	 ? "the free list"
-		   : role == NODE_VERTEX ? "the spine"
-								 : "a chain of twins";
+	static const char *const names[] = {[NODE_FREE] = "the free list",
+										[NODE_VERTEX] = "the spine",
+										[NODE_TWIN] = "a chain of twins",
+										[NODE_PENDING] = "the backlog"};
+
+	return names[role];
 }
 
 /* Blames a node's page, or the metapage for NO_NODE. */
@@ -61,8 +66,9 @@ node_corrupt(const Survey *survey, NodeId id, const char *problem)
 }
 
 static void
-check_block(const Store *store, BlockNumber block)
+check_block(const Survey *survey, BlockNumber block)
 {
+	const Store *store = survey->store;
 	Buffer buffer = ReadBufferExtended(store->index, MAIN_FORKNUM, block,
 									   RBM_NORMAL, store->strategy);
 	const PageTrailer *trailer = page_trailer(BufferGetPage(buffer));
@@ -74,9 +80,12 @@ check_block(const Store *store, BlockNumber block)
 	if (problem == NULL && (trailer->kind == PAGE_META ||
 							(trailer->kind == PAGE_CODES) != for_codes))
 		problem = "The page is of the wrong kind.";
-	if (problem == NULL && for_codes && store->meta.trained &&
-		trailer->stamp != store->meta.generation)
+	if (problem == NULL && for_codes && store_has_codes(store) &&
+		(store->layout.has_rows ? trailer->stamp > store->meta.generation
+								: trailer->stamp != store->meta.generation))
 		problem = "The codes are not those of the current quantizer.";
+	if (for_codes)
+		memcpy(survey->codes, BufferGetPage(buffer), BLCKSZ);
 	UnlockReleaseBuffer(buffer);
 	if (problem != NULL)
 		store_corrupt(store->index, block, problem);
@@ -104,21 +113,39 @@ check_floats(const Store *store, const Blob *blob)
 }
 
 static void
-check_model(const Store *store)
+check_model(const Store *store, const Blob *blob, uint32 generation)
 {
-	void *model;
+	void *model = store_model(store, generation);
 
-	if (!store->meta.trained)
-		return;
-	store_forget_model(store);
-	model = store_model(store);
 	if (model == NULL)
-		store_corrupt(
-			store->index,
-			layout_data_block(&store->layout, store->meta.model.first_page),
-			"The quantizer is not the one that the metapage names.");
-	store_forget_model(store);
+		store_corrupt(store->index,
+					  layout_data_block(&store->layout, blob->first_page),
+					  "The quantizer is not the one that the metapage names.");
 	pfree(model);
+}
+
+/* Does a code page agree with one of its nodes, which is in use? */
+static void
+check_entry(const Survey *survey, NodeId id, const DiskNode *node)
+{
+	const Store *store = survey->store;
+	const Layout *layout = &store->layout;
+	const Meta *meta = &store->meta;
+	ItemPointer row = page_row(survey->codes, layout, id);
+	CodeKind kind =
+		page_code(survey->codes, layout, id)[meta->shape.chunks + CODE_KIND];
+	bool outdated = id / layout->group_nodes < meta->upkeep.unrecoded &&
+					meta->old_model.size > 0;
+
+	/* VACUUM clears it first, and the table then says if the row is dead. */
+	if (ItemPointerIsValid(row) &&
+		memcmp(row, &node->row, sizeof(ItemPointerData)) != 0)
+		node_corrupt(survey, id,
+					 psprintf("Node %u has another row than its code.", id));
+	if (kind >= CODE_EVEN &&
+		!(kind == trained_kind(meta->generation) ? meta->trained : outdated))
+		node_corrupt(survey, id,
+					 psprintf("The code of node %u has no quantizer.", id));
 }
 
 static void
@@ -139,7 +166,9 @@ note_node(Survey *survey, NodeId id, const DiskNode *node)
 	if (node->role == NODE_FREE)
 		return;
 	set_bit(survey->used, id);
-	if (node->deleted || !ItemPointerIsValid(&node->row))
+	if (survey->store->layout.has_rows)
+		check_entry(survey, id, node);
+	if (node_is_deleted(node) || !ItemPointerIsValid(&node->row))
 		return;
 	row_check_add_node(survey->rows, node,
 					   layout_node_block(&survey->store->layout, id));
@@ -156,7 +185,7 @@ check_pages(Survey *survey)
 	for (BlockNumber block = 1; block < store->meta.nblocks; block++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		check_block(store, block);
+		check_block(survey, block);
 		if (!layout_is_code_block(&store->layout, block))
 			visit_nodes(survey, data_page++, note_node);
 	}
@@ -190,7 +219,7 @@ check_twins(Survey *survey, NodeId vertex, const DiskNode *original,
 		 from = id, id = twin->next)
 	{
 		follow(survey, from, id, NODE_TWIN, twin);
-		if (twin->deleted)
+		if (node_is_deleted(twin))
 			continue;
 		if (twin->neighbors[0] != vertex)
 			node_corrupt(survey, id,
@@ -220,11 +249,21 @@ check_list(Survey *survey, NodeId head, NodeRole role)
 	}
 }
 
+static void
+check_backlog(Survey *survey)
+{
+	const Meta *meta = &survey->store->meta;
+	DiskNode *node = store_new_node(survey->store);
+
+	for (uint32 i = 0; i < meta->backlog_count; i++)
+		follow(survey, NO_NODE, meta->backlog[i], NODE_PENDING, node);
+}
+
 /* After the lists have been walked. */
 static void
 check_links(Survey *survey, NodeId id, const DiskNode *node)
 {
-	if (node->role != NODE_FREE && node->deleted)
+	if (node->role != NODE_FREE && node_is_deleted(node))
 		return;
 	if (!bit_is_set(survey->listed, id))
 		node_corrupt(survey, id,
@@ -281,16 +320,21 @@ verify_structure(const Store *store, RowCheck *rows)
 	const Meta *meta = &store->meta;
 	Survey survey = {.store = store,
 					 .rows = rows,
+					 .codes = palloc(BLCKSZ),
 					 .used = palloc0(store->node_limit / 8 + 1),
 					 .listed = palloc0(store->node_limit / 8 + 1)};
 
 	check_pages(&survey);
 	check_floats(store, &meta->centre);
 	check_floats(store, &meta->sample);
-	check_model(store);
+	if (meta->trained)
+		check_model(store, &meta->model, meta->generation);
+	if (meta->upkeep.unrecoded > 0 && meta->old_model.size > 0)
+		check_model(store, &meta->old_model, meta->generation - 1);
 
 	check_list(&survey, meta->spine, NODE_VERTEX);
 	check_list(&survey, meta->free_nodes, NODE_FREE);
+	check_backlog(&survey);
 	for (uint32 page = 0; page < store->data_pages; page++)
 		visit_nodes(&survey, page, check_links);
 	for (int kind = 0; kind < ROW_LISTS; kind++)

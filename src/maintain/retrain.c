@@ -1,207 +1,286 @@
 /*
  * retrain.c
- *	  Training the codes of an index that has grown by inserts.
+ *	  Training a new generation of codes for a live index.
  *
- * One insert does the work, from the nodes' own vectors.  Other inserts wait
- * only while the codes are rewritten.  For that time, and after a crash in it,
- * the index counts as untrained and searches score nodes by their vectors.
+ * The quantizer is trained on the nodes' own vectors and tried in memory.  If
+ * it wins, it is written beside the old one, and one record makes it the
+ * newest.  Every code says which of the two it belongs to, so the index is
+ * whole while recode.c replaces them.
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "miscadmin.h"
+#include "utils/memutils.h"
 
 #include "backend/local_team.h"
+#include "graph/neighbors.h"
 #include "maintain/retrain.h"
 #include "maintain/training_plan.h"
 #include "search/effort.h"
+#include "search/scorer.h"
 #include "storage/change.h"
 #include "team/random.h"
-#include "update/restitch.h"
 
 #define SAMPLE_SEED 0x52657472
 
-static void
-widen_node(const Store *store, const DiskNode *node, float *vector)
-{
-	const Shape *shape = &store->meta.shape;
+/* The two generations are compared on this many rows and queries, at most. */
+#define CONTEST_ROWS 8192
+#define CONTEST_QUERIES 256
 
-	kernels.widen[shape->element](node_vector(node, &store->layout),
-								  node->scale, vector, shape->width);
-}
+/* The new one must shorten the list that a search needs by this share. */
+#define MIN_GAIN 0.01
 
-/* Fills the set with a shuffled sample; false if there are too few rows. */
-static bool
-sample_nodes(const Store *store, TrainingSet *set)
+/* Sampled nodes, and room for their vectors. */
+typedef struct NodeSample
 {
-	Size width = store->meta.shape.width;
+	NodeId *ids;
+	float *vectors;
+	uint32 count;
+} NodeSample;
+
+/* Picks a shuffled sample, with repeats if need be; returns of how many. */
+static uint64
+pick_nodes(const Store *store, Team *team, const NodeSample *sample)
+{
+	const Layout *layout = &store->layout;
 	PGAlignedBlock copy;
 	uint64 seen = 0;
 
 	for (uint32 page = 0; page < store->data_pages; page++)
 	{
+		team_poll(team);
 		if (!store_copy_nodes(store, page, copy.data))
 			continue;
-		for (uint32 slot = 0; slot < store->layout.page_nodes; slot++)
+		for (uint32 slot = 0; slot < layout->page_nodes; slot++)
 		{
-			const DiskNode *node = page_node(copy.data, &store->layout, slot);
+			const DiskNode *node = page_node(copy.data, layout, slot);
 			uint64 place = random_at(SAMPLE_SEED, seen) % (seen + 1);
 
-			if (!ItemPointerIsValid(&node->row))
+			/* Copies of one vector need no more pivots than one does. */
+			if (!node_is_linkable(node) && node->role != NODE_PENDING)
 				continue;
-			if (place < seen && seen < set->nrows)
-				memcpy(set->rows + seen * width, set->rows + place * width,
-					   width * sizeof(float));
-			if (place < set->nrows)
-				widen_node(store, node, set->rows + place * width);
+			if (place < seen && seen < sample->count)
+				sample->ids[seen] = sample->ids[place];
+			if (place < sample->count)
+				sample->ids[place] = page * layout->page_nodes + slot;
 			seen++;
 		}
 	}
-	set->table_rows = seen;
-	if (seen == 0)
-		return false;
-
-	/* VACUUM may have taken rows since they were counted. */
-	for (; seen < set->nrows; seen++)
-		memcpy(set->rows + seen * width,
-			   set->rows + seen % set->table_rows * width,
-			   width * sizeof(float));
-	return true;
+	for (uint64 i = seen; seen > 0 && i < sample->count; i++)
+		sample->ids[i] = sample->ids[i % seen];
+	return seen;
 }
 
+/* A node that has been freed since still has a vector. */
 static void
-read_queries(const Store *store, float *queries, uint32 count)
+read_vectors(const Store *store, Team *team, const NodeSample *sample)
 {
-	const Meta *meta = &store->meta;
-	Size width = meta->shape.width;
+	DiskNode *node = store_new_node(store);
 
-	store_read_blob(store, &meta->sample,
-					meta->held_out * width * sizeof(float),
-					count * width * sizeof(float), queries);
-	for (uint32 i = 0; i < count; i++)
-		(void) frame_place_query(&store->frame, queries + i * width,
-								 queries + i * width);
-}
-
-static void
-encode_group(Store *store, Team *team, Encoder *encoder, uint32 group)
-{
-	const Layout *layout = &store->layout;
-	Size width = store->meta.shape.width;
-	uint32 first = group * layout->group_pages;
-	uint32 end = Min(first + layout->group_pages, store->data_pages);
-	float *vectors = palloc(layout->page_nodes * width * sizeof(float));
-	PGAlignedBlock codes = {0};
-	PGAlignedBlock copy;
-	Change change;
-	Page page;
-
-	for (uint32 data_page = first; data_page < end; data_page++)
+	for (Size i = 0; i < sample->count; i++)
 	{
-		if (!store_copy_nodes(store, data_page, copy.data))
-			continue;
-		for (uint32 slot = 0; slot < layout->page_nodes; slot++)
-			widen_node(store, page_node(copy.data, layout, slot),
-					   vectors + slot * width);
-		encoder_run(
-			encoder, team, vectors, layout->page_nodes,
-			page_code(codes.data, layout, data_page * layout->page_nodes));
+		team_poll(team);
+		(void) store_read_node(store, sample->ids[i], node);
+		frame_widen(&store->frame, &store->layout, node,
+					sample->vectors + i * store->meta.shape.width);
 	}
-	pfree(vectors);
-
-	change = change_begin(store);
-	page = change_page(&change, layout_code_block(layout, group), PAGE_CODES);
-	memcpy(PageGetContents(page), PageGetContents(codes.data), PAGE_CAPACITY);
-	page_trailer(page)->stamp = store->meta.generation;
-	change_commit(&change);
 }
 
-static void
-install(Store *store, Team *team, Encoder *encoder, uint64 rows)
+/* The logarithm of the list that the nearest rows need, on average. */
+static double
+list_needed(const Codes *codes, const float *query, const NodeId *ids,
+			const float *scores, uint32 count)
 {
-	const Quantizer *quantizer = encoder_quantizer(encoder);
+	Scorer scorer = scorer_begin(codes, query);
+	float *estimates = palloc(count * sizeof(float));
+	float nearest[RECALL_ROWS];
+	double sum = 0;
+	int found = 0;
+
+	scorer_estimate(&scorer, ids, (int) count, estimates);
+	for (int i = 0; i < RECALL_ROWS; i++)
+		nearest[i] = INFINITY;
+	for (uint32 row = 0; row < count; row++)
+		(void) least_scores_add(nearest, RECALL_ROWS, scores[row]);
+	for (uint32 row = 0; row < count && found < RECALL_ROWS; row++)
+	{
+		int rank = RECALL_ROWS;
+
+		if (scores[row] > nearest[RECALL_ROWS - 1])
+			continue;
+		for (uint32 other = 0; other < count; other++)
+			rank += estimates[other] <= estimates[row];
+		sum += log(rank);
+		found++;
+	}
+	return sum / Max(found, 1);
+}
+
+/* The sample's codes under a new quantizer, numbered by their places. */
+static Codes
+encode_sample(const Store *store, Team *team, const Quantizer *quantizer,
+			  const NodeSample *sample)
+{
+	Size code_size = store->layout.code_size;
+	Codes codes = {.store = store,
+				   .book = codebook_make(&store->frame, &store->meta),
+				   .cached = palloc(sample->count * code_size),
+				   .cached_limit = sample->count};
+	void *space = palloc(code_space(codes.book.dims, codes.book.chunks));
+
+	codes.book.quantizers[codes.book.newest] = quantizer;
+	for (Size i = 0; i < sample->count; i++)
+	{
+		team_poll(team);
+		(void) codebook_encode(&codes.book,
+							   sample->vectors + i * codes.book.dims, space,
+							   codes.cached + i * code_size);
+	}
+	return codes;
+}
+
+/* With no judges, the rows stand in for the queries. */
+static bool
+is_better(const Store *store, Team *team, const Quantizer *quantizer,
+		  const NodeSample *sample, const Lesson *lesson)
+{
+	int width = store->meta.shape.width;
+	uint32 known = lesson->njudges > 0 ? lesson->njudges : sample->count;
+	uint32 queries = Min(known, CONTEST_QUERIES);
+	Codes old = codes_open(store, true);
+	Codes new = encode_sample(store, team, quantizer, sample);
+	NodeId *places = palloc(sample->count * sizeof(NodeId));
+	float *scores = palloc(sample->count * sizeof(float));
+	float *direction = palloc(width * sizeof(float));
+	MemoryContext context = AllocSetContextCreate(
+		CurrentMemoryContext, "ooddiskann contest", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	double gain = 0;
+
+	for (uint32 row = 0; row < sample->count; row++)
+		places[row] = row;
+	for (Size q = 0; q < queries; q++)
+	{
+		const float *query =
+			(lesson->njudges > 0 ? lesson->judges : sample->vectors) +
+			q * width;
+
+		team_poll(team);
+		if (lesson->njudges == 0 && old.book.inner_product)
+		{
+			frame_direction(&store->frame, query, direction);
+			query = direction;
+		}
+		for (Size row = 0; row < sample->count; row++)
+		{
+			const float *vector = sample->vectors + row * width;
+
+			scores[row] =
+				old.book.inner_product
+					? -kernels.dot[ELEMENT_FLOAT32](query, vector, width)
+					: kernels.l2[ELEMENT_FLOAT32](query, vector, 1, width);
+		}
+		gain += list_needed(&old, query, sample->ids, scores, sample->count) -
+				list_needed(&new, query, places, scores, sample->count);
+		MemoryContextReset(context);
+	}
+	MemoryContextSwitchTo(caller);
+	return gain > MIN_GAIN * queries;
+}
+
+/*
+ * Makes a quantizer the newest.  Inserts wait meanwhile, so that none is still
+ * to write a code of the old one when recoding starts.
+ */
+static void
+install(Store *store, const Quantizer *quantizer)
+{
+	Size size = quantizer_size(quantizer);
+	Blob model = store->meta.old_model;
+	Size room = size;
 	Change change;
-	Blob model;
+	Meta *meta;
 
+	/* A blob that has to move leaves its pages unused, so leave it room. */
+	if (size > (Size) model.pages * PAGE_CAPACITY)
+		room += size / 8;
 	store_lock(store->index, LOCK_WRITERS, ExclusiveLock);
-	change = change_begin(store);
-	change_meta(&change)->trained = false;
-	change.meta->generation++;
-	change.meta->next_training = change.meta->rows + MIN_TRAINING_ROWS / 8;
-	change_commit(&change);
-
-	model = store->meta.model;
-	blob_write(store, &model, 0, quantizer, quantizer_size(quantizer),
-			   store->meta.generation);
-	for (uint32 group = 0;
-		 group * store->layout.group_pages < store->data_pages; group++)
-		encode_group(store, team, encoder, group);
+	store_refresh(store);
+	blob_write(store, &model, 0, memcpy(palloc0(room), quantizer, size), room,
+			   store->meta.generation + 1);
+	model.size = size;
 
 	change = change_begin(store);
-	change_meta(&change)->trained = true;
-	change.meta->model = model;
-	change.meta->trained_rows = rows;
-	change.meta->next_training =
-		training_next_at(Max(rows, change.meta->rows));
+	meta = change_meta(&change);
+	meta->old_model = meta->model;
+	meta->model = model;
+	meta->generation++;
+	meta->trained = true;
+	meta->trained_rows = meta->rows;
+	meta->upkeep.unrecoded = store_groups(store);
 	change_commit(&change);
 	store_unlock(store->index, LOCK_WRITERS, ExclusiveLock);
 }
 
 static void
-train(Store *store)
+note_training(Store *store, const Meta *before)
 {
-	const Meta *meta = &store->meta;
-	TrainingPlan plan = training_plan(
-		&meta->shape, meta->rows, store_kept_queries(store) - meta->held_out,
-		(Size) maintenance_work_mem * 1024);
+	Change change = change_begin(store);
+	Upkeep *upkeep = &change_meta(&change)->upkeep;
+
+	upkeep->added_at_training = before->added_rows;
+	upkeep->misfits = 0;
+	change_commit(&change);
+}
+
+/*
+ * Returns whether there is a new generation, which is then due for recoding.
+ * Hold LOCK_MAINTAINER, with no recoding due.
+ */
+bool
+retrain(Store *store, const Lesson *lesson, Size budget, void (*pause)(void))
+{
+	const Meta before = store->meta;
+	TrainingPlan plan =
+		training_plan(&before.shape, Max(before.rows, MIN_TRAINING_ROWS),
+					  lesson->nshapers, budget);
 	Team team = team_measuring(1);
+	const Quantizer *quantizer;
+	NodeSample sample;
 	TrainingSet set;
 	float *queries;
-	Codes codes;
+	bool better = false;
 
-	effort_measure_memory(&team, meta->shape.width, meta->held_out);
-	training_measure(&team, &plan);
-	team = local_team(team.peak);
-
+	/* APQ's pivots need its encoder, which no later insert or pass has. */
+	plan.spec.kind = plan.spec.kind == QUANTIZER_APQ	? QUANTIZER_PQ
+					 : plan.spec.kind == QUANTIZER_AOPQ ? QUANTIZER_OPQ
+														: plan.spec.kind;
 	training_require_blas(store->index);
+	training_measure(&team, &plan);
+	team = pausing_team(team.peak, pause);
 	set = training_alloc(&team, &plan, &queries);
-	if (!sample_nodes(store, &set))
-		return;
-	read_queries(store, queries, plan.queries);
-	install(store, &team, quantizer_train(&team, &plan.spec, &set),
-			set.table_rows);
+	sample =
+		(NodeSample) {palloc(plan.rows * sizeof(NodeId)), set.rows, plan.rows};
 
-	restitch_all(store);
-	team.used = 0;
-	codes = codes_open(store, false);
-	effort_calibrate_held_out(&team, store, &codes);
-}
-
-static bool
-is_due(const Meta *meta)
-{
-	return meta->next_training > 0 && meta->rows >= meta->next_training &&
-		   meta->rows >= MIN_TRAINING_ROWS;
-}
-
-/* Called after an insert, with no lock of ours held. */
-void
-retrain_if_due(Store *store)
-{
-	Change change;
-
-	if (!is_due(&store->meta) ||
-		!store_try_lock(store->index, LOCK_TRAINER, ExclusiveLock))
-		return;
-
-	/* Put off the next try, or a statement timeout would fail every insert. */
-	change = change_begin(store);
-	if (is_due(change_meta(&change)))
+	set.table_rows = pick_nodes(store, &team, &sample);
+	if (set.table_rows > 0)
 	{
-		change.meta->next_training = change.meta->rows + change.meta->rows / 8;
-		change_commit(&change);
-		train(store);
+		read_vectors(store, &team, &sample);
+		if (plan.queries > 0)
+			memcpy(queries, lesson->shapers,
+				   (Size) plan.queries * plan.spec.dims * sizeof(float));
+		quantizer =
+			encoder_quantizer(quantizer_train(&team, &plan.spec, &set));
+
+		sample.count = Min(Min(sample.count, set.table_rows), CONTEST_ROWS);
+		read_vectors(store, &team, &sample);
+		better = !before.trained ||
+				 is_better(store, &team, quantizer, &sample, lesson);
+		if (better)
+			install(store, quantizer);
 	}
-	else
-		change_abandon(&change);
-	store_unlock(store->index, LOCK_TRAINER, ExclusiveLock);
+	note_training(store, &before);
+	return better;
 }

@@ -1,12 +1,13 @@
 /*
  * retrain.h
- *	  Training the codes of an index that has grown by inserts.
+ *	  Training a new generation of codes for a live index.
  */
 #ifndef RETRAIN_H
 #define RETRAIN_H
 
-#include "storage/store.h"
+#include "maintain/lesson.h"
 
-extern void retrain_if_due(Store *store);
+extern bool retrain(Store *store, const Lesson *lesson, Size budget,
+					void (*pause)(void));
 
 #endif /* RETRAIN_H */

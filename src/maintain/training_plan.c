@@ -7,9 +7,6 @@
 #include "maintain/training_plan.h"
 #include "quantize/blas.h"
 
-/* Codes trained on this many rows serve the index for good. */
-#define SETTLED_ROWS 16384
-
 /* The least that the quantizer accepts. */
 #define FEWEST_ROWS 256
 
@@ -40,15 +37,6 @@ training_require_blas(Relation index)
 						  RelationGetRelationName(index)),
 				errhint("Raise the server's limit on address space, or the "
 						"system's on committed memory."));
-}
-
-/* Meta.next_training for an index that has just had this many rows to use. */
-uint64
-training_next_at(uint64 rows)
-{
-	if (rows < MIN_TRAINING_ROWS)
-		return MIN_TRAINING_ROWS;
-	return rows < SETTLED_ROWS ? 2 * rows : 0;
 }
 
 /* The caller fills the set's rows, and its queries through *queries. */

@@ -19,7 +19,7 @@ typedef struct TrainingPlan
 
 extern void training_load_blas(Relation index);
 extern void training_require_blas(Relation index);
-extern uint64 training_next_at(uint64 rows);
+
 extern TrainingPlan training_plan(const Shape *shape, uint64 rows,
 								  uint32 queries, Size budget);
 extern TrainingSet training_alloc(Team *team, const TrainingPlan *plan,

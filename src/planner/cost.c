@@ -52,8 +52,8 @@ first_nodes(const IndexOptInfo *info)
 	UnlockReleaseBuffer(buffer);
 
 	if (sound)
-		nodes =
-			store.meta.trained ? effort_choose(&store, NULL) : info->tuples;
+		nodes = store_is_small(&store) ? info->tuples
+									   : effort_choose(&store, NULL);
 	index_close(store.index, NoLock);
 	return nodes;
 }

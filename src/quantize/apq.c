@@ -61,8 +61,9 @@ assign_rows(Descent *descent, float *penalties)
 
 			encoder_choose(encoder, training_row(training, r),
 						   &descent->sets[r], code);
-			code_set_term(training->model, training->parts[r],
-						  encoder->scratch.vector, code);
+			(void) code_finish(training->model, training->parts[r],
+							   training_row(training, r),
+							   encoder->scratch.vector, code);
 		}
 	}
 	holdout_judge(training, descent->codes, penalties);

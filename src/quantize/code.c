@@ -8,15 +8,19 @@
 #include "quantize/model.h"
 
 /*
- * A row's term is a small float: a sign, 5 bits of exponent and 10 of
- * mantissa, for magnitudes from 2^-16 to 2^16.  Unlike binary16 it has no
- * special values, so that any bytes are safe and decoding needs no branch.
+ * A row's term, and its scale less one, are small floats: a sign, 5 bits of
+ * exponent and 10 of mantissa, for magnitudes from 2^-16 to 2^16.  Unlike
+ * binary16 it has no special values, so that any bytes are safe and decoding
+ * needs no branch.
  */
 #define TERM_SIGN 0x8000
 #define TERM_SHIFT 13
 #define TERM_BIAS ((uint32_t) (127 - 16) << 23)
 #define TERM_LEAST 0x1p-16f
 #define TERM_GREATEST 0x1.ffcp15f
+
+/* A row that would need more is left as it decodes. */
+#define MAX_SCALE 16
 
 static void
 term_put(float term, uint8_t *bytes)
@@ -70,69 +74,117 @@ code_nearest(const Model *model, const float *components, float *work,
 									chunk_width(model, chunk), work, scores);
 }
 
-/*
- * The squared norm of the row that a code stands for, less that of its pivots,
- * which the table supplies.
- */
-static float
-norm_beyond_pivots(const Model *model, const uint8_t *code, float *row)
+/* Leaves in "row" the row that a code's pivots stand for. */
+static void
+decode(const Model *model, const uint8_t *code, float *row)
 {
 	const Quantizer *head = model->head;
-	float pivots_norm = 0;
 
 	memset(row, 0, head->dims * sizeof(float));
 	for (int chunk = 0; chunk < head->chunks; chunk++)
 	{
 		for (size_t i = model->chunk_start[chunk];
 			 i < model->chunk_start[chunk + 1]; i++)
-		{
-			float value =
-				float_from_half(model->pivots[i * PIVOTS + code[chunk]]);
-
-			pivots_norm += value * value;
-			kernels.add_halves(model->query_matrix + i * head->span, value,
-							   row + model->span_start[i], head->span);
-		}
+			kernels.add_halves(
+				model->query_matrix + i * head->span,
+				float_from_half(model->pivots[i * PIVOTS + code[chunk]]),
+				row + model->span_start[i], head->span);
 	}
-	return kernels.dot[ELEMENT_FLOAT32](row, row, head->dims) - pivots_norm;
 }
 
-/*
- * Completes a code whose pivots are chosen.  "work" has dims elements.
- *
- * Taking |x|^2 as it is makes the estimate exact for the mean query; taking
- * the norm of the decoded row makes it nearly exact for queries close to x.
- * We blend the two by "square".
- */
-void
-code_set_term(const Model *model, RowParts parts, float *work, uint8_t *code)
+/* Lists a code's components in "out"; returns their squared norm. */
+static float
+gather_pivots(const Model *model, const uint8_t *code, float *out)
+{
+	for (int chunk = 0; chunk < model->head->chunks; chunk++)
+	{
+		for (size_t i = model->chunk_start[chunk];
+			 i < model->chunk_start[chunk + 1]; i++)
+			out[i] = float_from_half(model->pivots[i * PIVOTS + code[chunk]]);
+	}
+	return kernels.dot[ELEMENT_FLOAT32](out, out, model->head->components);
+}
+
+static void
+finish_format1(const Model *model, RowParts parts, float *work, uint8_t *code)
 {
 	const Quantizer *head = model->head;
 	float term = 0;
 
 	if (has_query_metric(head))
 	{
-		term = parts.linear + (1 - head->square) * parts.norm;
-		if (head->square > 0)
-			term += head->square * norm_beyond_pivots(model, code, work);
+		float pivots = gather_pivots(model, code, work);
+
+		decode(model, code, work);
+		term = parts.linear + (1 - head->square) * parts.norm +
+			   head->square *
+				   (kernels.dot[ELEMENT_FLOAT32](work, work, head->dims) -
+					pivots);
 		term /= head->term_unit;
 	}
-	term_put(term, code + head->chunks);
+	term_put(term, code + head->chunks + CODE_TERM);
 }
 
-void
+/*
+ * Sets the scale and the term of a code whose pivots are chosen.  Returns its
+ * squared error among the components and the axes that were dropped, or
+ * infinity if the row is too far out to be coded.  "work" has dims elements.
+ */
+float
+code_finish(const Model *model, RowParts parts, const float *components,
+			float *work, uint8_t *code)
+{
+	const Quantizer *head = model->head;
+	uint8_t *tail = code + head->chunks;
+	float pivots = gather_pivots(model, code, work);
+	float product =
+		kernels.dot[ELEMENT_FLOAT32](components, work, head->components);
+	float scale =
+		product > parts.length / MAX_SCALE ? parts.length / product : 1;
+	float term;
+
+	term_put(scale - 1, tail + CODE_SCALE);
+	scale = 1 + term_get(tail + CODE_SCALE);
+	term = (parts.norm + parts.linear - scale * head->square * pivots) /
+		   head->term_unit;
+	term_put(term, tail + CODE_TERM);
+	if (!(fabsf(term) < TERM_GREATEST))
+		return INFINITY;
+	return kernels.l2[ELEMENT_FLOAT32](components, work, scale,
+									   head->components) +
+		   parts.dropped;
+}
+
+float
 quantizer_encode(const Quantizer *quantizer, const float *row, void *space,
 				 uint8_t *code)
 {
 	Model model = model_of(quantizer);
-	Scratch scratch = scratch_in(quantizer, space);
+	Scratch scratch = scratch_in(quantizer->dims, space);
 	RowParts parts;
 
 	model_normalize(&model, row, scratch.vector);
-	parts = model_row_parts(&model, scratch.vector);
-	model_components(&model, scratch.vector, scratch.components);
+	parts = model_project(&model, scratch.vector, scratch.components);
 	code_nearest(&model, scratch.components, scratch.vector, code);
-	code_set_term(&model, parts, scratch.vector, code);
+	if (!is_format1(quantizer))
+		return code_finish(&model, parts, scratch.components, scratch.vector,
+						   code) *
+			   quantizer->unit * quantizer->unit;
+	finish_format1(&model, parts, scratch.vector, code);
+	return 0;
+}
+
+/* Lays out a table whose entries are yet to be filled. */
+void
+code_table_start(CodeTable *table, int chunks, CodeForm form)
+{
+	table->lookup = (LookupTable) {
+		.chunks = chunks,
+		.scales = (float *) (table->space + (size_t) chunks * PIVOTS),
+		.entries = table->space};
+	table->form = form;
+	table->base = table->constant = 0;
+	table->scale = 1;
 }
 
 /* Makes a table that scores in normalized units, without the query's norm. */
@@ -143,11 +195,8 @@ code_table_fill(const Model *model, const float *slopes, CodeTable *table)
 	LookupTable *lookup = &table->lookup;
 	_Alignas(64) float scores[PIVOTS];
 
-	lookup->chunks = head->chunks;
-	lookup->entries = table->space;
-	lookup->scales = (float *) (table->space + (size_t) head->chunks * PIVOTS);
-	table->constant = 0;
-	table->scale = 1;
+	code_table_start(table, head->chunks,
+					 is_format1(head) ? FORM_FORMAT1 : FORM_SCALED);
 	table->term_unit = head->term_unit;
 	for (int chunk = 0; chunk < head->chunks; chunk++)
 	{
@@ -160,7 +209,7 @@ code_table_fill(const Model *model, const float *slopes, CodeTable *table)
 		/* Where the least is the nearest pivot, keep the precision near it. */
 		if (head->square > 0.5f)
 			base = scores[kernels.least_score(scores)];
-		table->constant += base;
+		table->base += base;
 		lookup->scales[chunk] = kernels.narrow_scores(
 			scores, base, lookup->entries + (size_t) chunk * PIVOTS);
 	}
@@ -170,7 +219,7 @@ const CodeTable *
 quantizer_table(const Quantizer *quantizer, const float *query, void *space)
 {
 	Model model = model_of(quantizer);
-	Scratch scratch = scratch_in(quantizer, space);
+	Scratch scratch = scratch_in(quantizer->dims, space);
 	float scale = quantizer->unit;
 	float constant;
 
@@ -187,7 +236,7 @@ quantizer_table(const Quantizer *quantizer, const float *query, void *space)
 	}
 	model_slopes(&model, scratch.vector, scratch.components);
 	code_table_fill(&model, scratch.components, scratch.table);
-	scratch.table->constant = constant + scale * scratch.table->constant;
+	scratch.table->constant = constant;
 	scratch.table->scale = scale;
 	return scratch.table;
 }
@@ -199,9 +248,19 @@ code_table_score(const CodeTable *table, const uint8_t *const *codes,
 	kernels.table_sums(&table->lookup, codes, count, estimates);
 	for (int j = 0; j < count; j++)
 	{
-		float term = term_get(codes[j] + table->lookup.chunks);
+		const uint8_t *tail = codes[j] + table->lookup.chunks;
+		float sum = estimates[j] + table->base;
 
-		estimates[j] = table->constant +
-					   table->scale * (estimates[j] + table->term_unit * term);
+		if (table->form == FORM_UNTRAINED)
+			sum = sum * wide_get(tail + CODE_SCALE) +
+				  table->term_unit * wide_get(tail + CODE_TERM);
+		else
+		{
+			if (table->form == FORM_SCALED)
+				sum += sum * term_get(tail + CODE_SCALE);
+			sum += table->term_unit * term_get(tail + CODE_TERM);
+		}
+		sum = table->constant + table->scale * sum;
+		estimates[j] = isnan(sum) ? INFINITY : sum;
 	}
 }

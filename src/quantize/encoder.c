@@ -155,26 +155,21 @@ encoder_choose(const Encoder *encoder, const float *components,
 	}
 }
 
-void
-encoder_run(Encoder *encoder, Team *team, const float *rows, size_t count,
-			uint8_t *codes)
+float
+encoder_run(Encoder *encoder, const float *row, uint8_t *code)
 {
 	const Model *model = &encoder->model;
 	const Scratch *scratch = &encoder->scratch;
-	RelevantSet set = {0};
+	RelevantSet set;
+	RowParts parts;
 
-	for (size_t r = 0; r < count; r++)
-	{
-		uint8_t *code = codes + r * quantizer_code_size(model->head->chunks);
-		RowParts parts;
-
-		team_poll(team);
-		model_normalize(model, rows + r * model->head->dims, scratch->vector);
-		parts = model_row_parts(model, scratch->vector);
-		model_components(model, scratch->vector, scratch->components);
-		if (encoder->relevance.count > 0)
-			relevance_find(encoder, scratch->components, parts, &set);
-		encoder_choose(encoder, scratch->components, &set, code);
-		code_set_term(model, parts, scratch->vector, code);
-	}
+	model_normalize(model, row, scratch->vector);
+	parts = model_project(model, scratch->vector, scratch->components);
+	set.count = 0;
+	if (encoder->relevance.count > 0)
+		relevance_find(encoder, scratch->components, parts, &set);
+	encoder_choose(encoder, scratch->components, &set, code);
+	return code_finish(model, parts, scratch->components, scratch->vector,
+					   code) *
+		   model->head->unit * model->head->unit;
 }

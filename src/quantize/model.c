@@ -79,13 +79,14 @@ quantizer_size(const Quantizer *quantizer)
 /* Checks only what steers memory accesses: bad values give bad estimates. */
 bool
 quantizer_is_sound(const Quantizer *quantizer, size_t size, int dims,
-				   int chunks)
+				   int chunks, bool format1)
 {
 	Model model;
 
 	if (size < sizeof(Quantizer) || quantizer->dims != dims ||
-		quantizer->chunks != chunks || quantizer->components > dims ||
-		quantizer->span == 0 || quantizer->matrices > 2 ||
+		quantizer->chunks != chunks || is_format1(quantizer) != format1 ||
+		quantizer->components > dims || quantizer->span == 0 ||
+		quantizer->matrices > 2 ||
 		(quantizer->matrices == 0 && quantizer->components != dims) ||
 		quantizer_size(quantizer) != size)
 		return false;
@@ -105,20 +106,26 @@ quantizer_is_sound(const Quantizer *quantizer, size_t size, int dims,
 		   model.chunk_start[chunks] == quantizer->components;
 }
 
-size_t
-quantizer_space(const Quantizer *quantizer)
+float
+quantizer_usual_error(const Quantizer *quantizer)
 {
-	return LINE + 2 * on_line(quantizer->dims * sizeof(float)) +
-		   sizeof(CodeTable) +
-		   quantizer->chunks * (PIVOTS * sizeof(uint16_t) + sizeof(float));
+	return wide_get(quantizer->usual_error) * quantizer->unit *
+		   quantizer->unit;
 }
 
-/* Divides up quantizer_space() bytes. */
+size_t
+code_space(int dims, int chunks)
+{
+	return LINE + 2 * on_line(dims * sizeof(float)) + sizeof(CodeTable) +
+		   chunks * (PIVOTS * sizeof(uint16_t) + sizeof(float));
+}
+
+/* Divides up code_space() bytes. */
 Scratch
-scratch_in(const Quantizer *quantizer, void *space)
+scratch_in(int dims, void *space)
 {
 	char *base = (char *) space + -(uintptr_t) space % LINE;
-	size_t vector = on_line(quantizer->dims * sizeof(float));
+	size_t vector = on_line(dims * sizeof(float));
 
 	return (Scratch) {
 		.vector = (float *) base,
@@ -172,11 +179,29 @@ multiply(const Model *model, const uint16_t *matrix, const float *vector,
 											  matrix, head->span);
 }
 
-/* "row" is normalized. */
-void
-model_components(const Model *model, const float *row, float *components)
+/* "row" is normalized, and is overwritten. */
+RowParts
+model_project(const Model *model, float *row, float *components)
 {
+	const Quantizer *head = model->head;
+	RowParts parts = model_row_parts(model, row);
+
 	multiply(model, model->row_matrix, row, components);
+	parts.length =
+		kernels.dot[ELEMENT_FLOAT32](components, components, head->components);
+	if (head->components == head->dims)
+		return parts;
+
+	/* A plain rotation keeps norms, which spares a second product. */
+	for (size_t i = 0; has_query_metric(head) && i < head->components; i++)
+		kernels.add_halves(model->query_matrix + i * head->span,
+						   -components[i], row + model->span_start[i],
+						   head->span);
+	parts.dropped = kernels.dot[ELEMENT_FLOAT32](row, row, head->dims);
+	if (!has_query_metric(head))
+		parts.dropped = fmaxf(parts.dropped - parts.length, 0);
+	parts.length += parts.dropped;
+	return parts;
 }
 
 /* "query" is normalized, unless under inner product, and is overwritten. */

@@ -14,13 +14,23 @@
  * query's "slopes" s = -2B(q - m), or -B(q - m).  Each chunk of y is replaced
  * by a pivot; call the result c.  The estimate is
  *
- *		s.c + square * |c|^2 + the row's term
+ *		t * (s.c + square * |c|^2) + the row's term
  *
- * where the first two come from the table, and the term from the code's last
- * two bytes.  With square = 1, A = B and no term, this is classical PQ.
+ * where the bracket comes from the table, and the scale t and the term from
+ * the code.  The term is all that is known exactly, less t * square * |c|^2.
+ * So "square" cancels; it only keeps the table precise near the query.
+ *
+ * Pivots are means, so a row decodes too short, and the more so the less it
+ * is like the training rows.  t lengthens it until its error is at right
+ * angles to the row, which makes the estimate exact for q - m along x.
+ *
+ * In format 1, t is 1 and the term takes the share "square" of |x|^2 from the
+ * decoded row.  With square = 1 that is classical PQ.
  */
 #ifndef MODEL_H
 #define MODEL_H
+
+#include <string.h>
 
 #include "kernels/kernels.h"
 #include "quantize/quantizer.h"
@@ -33,11 +43,11 @@ struct Quantizer
 {
 	uint16_t dims;
 	uint16_t chunks;
-	uint16_t components;   /* chunks .. dims */
-	uint16_t span;		   /* adjacent dimensions that feed one component */
-	uint8_t matrices;	   /* 0: A = B = I; 1: A = B; 2: the query metric */
-	uint8_t inner_product; /* 0 or 1 */
-	uint16_t reserved;	   /* zero */
+	uint16_t components;	/* chunks .. dims */
+	uint16_t span;			/* adjacent dimensions that feed one component */
+	uint8_t matrices;		/* 0: A = B = I; 1: A = B; 2: the query metric */
+	uint8_t inner_product;	/* 0 or 1 */
+	uint8_t usual_error[2]; /* see wide_get(); zero in format 1 alone */
 	float unit;
 	float square;	 /* 0 .. 1 */
 	float term_unit; /* what a row's term is measured in */
@@ -63,6 +73,10 @@ typedef struct RowParts
 {
 	float norm;	  /* |x|^2, or 0 under inner product */
 	float linear; /* -2 m.x, or -m.x */
+
+	/* Known once the row is projected. */
+	float dropped; /* the squared norm of what its components leave out */
+	float length;  /* that, and theirs */
 } RowParts;
 
 /* Room to work on one vector. */
@@ -73,14 +87,52 @@ typedef struct Scratch
 	CodeTable *table;
 } Scratch;
 
+/* How to read the bytes after a code's chunks. */
+typedef enum CodeForm
+{
+	FORM_FORMAT1,
+	FORM_SCALED,
+	FORM_UNTRAINED
+} CodeForm;
+
 struct CodeTable
 {
 	LookupTable lookup;
+	CodeForm form;
+	float base; /* taken off the entries, in all */
 	float constant;
 	float scale; /* from normalized distances to the caller's */
 	float term_unit;
 	_Alignas(64) uint16_t space[]; /* for the entries, then the scales */
 };
+
+/* Stores a float's upper half, which keeps its range and three digits. */
+static inline void
+wide_put(float value, uint8_t *bytes)
+{
+	uint32_t bits;
+
+	memcpy(&bits, &value, sizeof(bits));
+	bits += 1 << 15;
+	bytes[0] = bits >> 16;
+	bytes[1] = bits >> 24;
+}
+
+static inline float
+wide_get(const uint8_t *bytes)
+{
+	uint32_t bits = (uint32_t) (bytes[0] | bytes[1] << 8) << 16;
+	float value;
+
+	memcpy(&value, &bits, sizeof(value));
+	return value;
+}
+
+static inline bool
+is_format1(const Quantizer *quantizer)
+{
+	return wide_get(quantizer->usual_error) == 0;
+}
 
 static inline int
 chunk_width(const Model *model, int chunk)
@@ -102,12 +154,12 @@ has_query_metric(const Quantizer *quantizer)
 
 /* model.c */
 extern Model model_of(const Quantizer *quantizer);
-extern Scratch scratch_in(const Quantizer *quantizer, void *space);
+extern Scratch scratch_in(int dims, void *space);
 extern float model_normalize(const Model *model, const float *vector,
 							 float *out);
 extern RowParts model_row_parts(const Model *model, const float *row);
-extern void model_components(const Model *model, const float *row,
-							 float *components);
+extern RowParts model_project(const Model *model, float *row,
+							  float *components);
 extern void model_slopes(const Model *model, float *query, float *slopes);
 
 /* code.c */
@@ -115,8 +167,9 @@ extern int nearest_pivot(const uint16_t *pivots, const float *point, int width,
 						 float *slopes, float *scores);
 extern void code_nearest(const Model *model, const float *components,
 						 float *work, uint8_t *code);
-extern void code_set_term(const Model *model, RowParts parts, float *work,
-						  uint8_t *code);
+extern float code_finish(const Model *model, RowParts parts,
+						 const float *components, float *work, uint8_t *code);
+extern void code_table_start(CodeTable *table, int chunks, CodeForm form);
 extern void code_table_fill(const Model *model, const float *slopes,
 							CodeTable *table);
 

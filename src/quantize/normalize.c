@@ -215,7 +215,7 @@ survey_all(Training *training, const Survey *survey, const float *queries)
 	head->term_unit =
 		NORMAL_RADIUS *
 		(head->inner_product ? offset : NORMAL_RADIUS + 2 * offset);
-	head->term_unit = fmax(head->term_unit, MIN_UNIT);
+	head->term_unit = fmax(head->term_unit, NORMAL_RADIUS);
 	return nqueries;
 }
 

@@ -57,14 +57,22 @@ typedef struct Encoder Encoder;
 /* One query's look-up table. */
 typedef struct CodeTable CodeTable;
 
-/* A byte a chunk, then two for the part of the distance kept exactly. */
+/*
+ * A code has a byte for each chunk, and then these.  Format 1 has only the
+ * term.
+ */
+#define CODE_TERM 0	 /* two bytes: the part of the distance kept exactly */
+#define CODE_SCALE 2 /* two bytes: what the pivots are multiplied by */
+#define CODE_KIND 4	 /* a CodeKind */
+
 static inline size_t
 quantizer_code_size(int chunks)
 {
-	return (size_t) chunks + 2;
+	return (size_t) chunks + CODE_KIND + 1;
 }
 
 extern int quantizer_default_chunks(int dims);
+extern float select_value(float *values, size_t count, size_t rank);
 
 /* Loads OpenBLAS, which only training needs.  NULL, or why not. */
 extern const char *quantizer_load_blas(void);
@@ -90,23 +98,27 @@ extern Encoder *quantizer_train(Team *team, const QuantizerSpec *spec,
 								const TrainingSet *set);
 extern const Quantizer *encoder_quantizer(const Encoder *encoder);
 
-/* Encodes rows under the training loss.  One member's work; it polls. */
-extern void encoder_run(Encoder *encoder, Team *team, const float *rows,
-						size_t count, uint8_t *codes);
+/* Like quantizer_encode(), under the training loss.  One member's work. */
+extern float encoder_run(Encoder *encoder, const float *row, uint8_t *code);
+
+/* The squared error that nine in ten of the training rows stay within. */
+extern float quantizer_usual_error(const Quantizer *quantizer);
 
 extern size_t quantizer_size(const Quantizer *quantizer);
 
 /* Is it safe to use these bytes as a quantizer of this shape? */
 extern bool quantizer_is_sound(const Quantizer *quantizer, size_t size,
-							   int dims, int chunks);
+							   int dims, int chunks, bool format1);
 
 /*
  * The rest needs no OpenBLAS and allocates nothing.  "space" is
- * quantizer_space() bytes, aligned to 8.
+ * code_space() bytes, aligned to 8.
  */
-extern size_t quantizer_space(const Quantizer *quantizer);
-extern void quantizer_encode(const Quantizer *quantizer, const float *row,
-							 void *space, uint8_t *code);
+extern size_t code_space(int dims, int chunks);
+
+/* Fills all of the code but its kind, and returns its squared error. */
+extern float quantizer_encode(const Quantizer *quantizer, const float *row,
+							  void *space, uint8_t *code);
 extern const CodeTable *quantizer_table(const Quantizer *quantizer,
 										const float *query, void *space);
 

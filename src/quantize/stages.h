@@ -144,7 +144,6 @@ at_most(size_t value, size_t limit)
 /* normalize.c */
 extern void normalize_fit(Training *training, const float *queries);
 extern void clip_norm(float *vector, int n, float limit);
-extern float select_value(float *values, size_t count, size_t rank);
 
 /* holdout.c */
 extern void holdout_find_truth(Training *training);

@@ -2,6 +2,7 @@
  * train.c
  *	  The stages of training in order, and the sizes that suit them.
  */
+#include <math.h>
 #include <string.h>
 
 #include "quantize/stages.h"
@@ -18,6 +19,10 @@
 
 /* A fifth of the queries are held out, up to this many. */
 #define MAX_HELD 384
+
+/* The usual error is taken from this many rows, and is at least this. */
+#define ERROR_ROWS 512
+#define LEAST_ERROR 1e-6F
 
 static bool
 spec_is_accurate(const QuantizerSpec *spec)
@@ -73,9 +78,11 @@ start_quantizer(Training *training)
 		.matrices = metric ? 2 : spec_rotates(spec),
 		.inner_product = spec->inner_product,
 		.square = spec->inner_product ? 0 : 1,
+		.term_unit = NORMAL_RADIUS,
 	};
 	Quantizer *quantizer = team_alloc(team, 1, quantizer_size(&head));
-	void *space = team_alloc_own(team, 1, quantizer_space(&head));
+	void *space =
+		team_alloc_own(team, 1, code_space(spec->dims, spec->chunks));
 
 	if (is_measuring(training))
 		return;
@@ -83,10 +90,11 @@ start_quantizer(Training *training)
 	{
 		memset(quantizer, 0, quantizer_size(&head));
 		*quantizer = head;
+		wide_put(LEAST_ERROR, quantizer->usual_error);
 	}
 	team_barrier(team);
 	training->encoder->model = model_of(quantizer);
-	training->encoder->scratch = scratch_in(quantizer, space);
+	training->encoder->scratch = scratch_in(spec->dims, space);
 }
 
 /* Replaces rows by their components, and queries by their slopes. */
@@ -101,10 +109,12 @@ project_all(Training *training)
 	{
 		for (size_t r = range.begin; r < range.end; r++)
 		{
+			RowParts parts;
+
 			memcpy(copy, training_row(training, r), bytes);
+			parts = model_project(model, copy, training_row(training, r));
 			if (r < training->njudged)
-				training->parts[r] = model_row_parts(model, copy);
-			model_components(model, copy, training_row(training, r));
+				training->parts[r] = parts;
 		}
 	}
 	team_foreach (training->team, range, training->nqueries, 64)
@@ -133,6 +143,33 @@ hold_out(Training *training)
 	if (team->rank == 0 && training->spec.query_metric &&
 		!training->spec.inner_product)
 		training->model->head->square = holdout_affinity(training);
+	team_barrier(team);
+}
+
+static void
+measure_error(Training *training)
+{
+	Team *team = training->team;
+	size_t count = at_most(training->njudged, ERROR_ROWS);
+	float *errors = team_alloc(team, count, sizeof(float));
+	uint8_t *code =
+		team_alloc_own(team, 1, quantizer_code_size(training->spec.chunks));
+
+	if (is_measuring(training))
+		return;
+	team_foreach (team, range, count, 1)
+	{
+		const float *row = training_row(training, range.begin);
+		float *work = training->encoder->scratch.vector;
+
+		code_nearest(training->model, row, work, code);
+		errors[range.begin] = code_finish(
+			training->model, training->parts[range.begin], row, work, code);
+	}
+	if (team->rank == 0)
+		wide_put(
+			fmaxf(select_value(errors, count, count * 9 / 10), LEAST_ERROR),
+			training->model->head->usual_error);
 	team_barrier(team);
 }
 
@@ -182,6 +219,7 @@ quantizer_train(Team *team, const QuantizerSpec *spec, const TrainingSet *set)
 		relevance_fit(&training);
 		apq_fit(&training);
 	}
+	measure_error(&training);
 
 	team->used = mark;
 	if (!is_measuring(&training))

@@ -1,36 +1,21 @@
 /*
  * effort.c
- *	  Choosing a search's list size, and measuring what each size buys.
+ *	  Choosing a search's list size.
  */
 #include "postgres.h"
 
 #include <math.h>
 
-#include "utils/memutils.h"
-
 #include "catalog/options.h"
 #include "catalog/settings.h"
 #include "search/effort.h"
-#include "search/search.h"
-#include "storage/change.h"
+#include "search/query_kinds.h"
 
 /* The effort for a recall grows no faster than this power of the rows. */
 #define GROWTH_EXPONENT 0.4
 
-/* The scores of a query's nearest vertices, in order. */
-typedef struct Nearest
-{
-	float scores[RECALL_ROWS];
-} Nearest;
-
-typedef struct Trial
-{
-	const Codes *codes;
-	uint32 count;
-	float *queries;
-	Nearest *nearest;			  /* for each member, then for each query */
-	uint8 (*found)[EFFORT_STEPS]; /* for each query */
-} Trial;
+/* A calibration counts for nothing once this share of the rows has changed. */
+#define USELESS_STALENESS 0.5
 
 /* From 10 to about 8,600, in steps of a fifth. */
 int
@@ -44,12 +29,12 @@ effort_at(int step)
  * A target that the curve never reaches gets the largest effort.
  */
 static double
-effort_for_recall(const Calibration *calibration, double target)
+effort_for_recall(const QueryKind *kind, double target)
 {
-	const float4 *recall = calibration->recall;
+	const float4 *recall = kind->recall;
 	int step = 0;
 
-	target += 0.25 * sqrt(target * (1 - target) / calibration->queries);
+	target += 0.25 * sqrt(target * (1 - target) / kind->judges);
 	target = Min(target, 1);
 	while (step < EFFORT_STEPS - 1 && !(recall[step] >= target))
 		step++;
@@ -60,203 +45,111 @@ effort_for_recall(const Calibration *calibration, double target)
 									 (recall[step] - recall[step - 1]);
 }
 
-/* The list size for the first rows of a scan.  "source" may be NULL. */
+/* What a kind's judges got from a list of this size. */
+double
+calibration_recall(const QueryKind *kind, double list_size)
+{
+	int step = 1;
+	double share;
+
+	while (step < EFFORT_STEPS - 1 && effort_at(step) < list_size)
+		step++;
+	share = (list_size - effort_at(step - 1)) /
+			(effort_at(step) - effort_at(step - 1));
+	return kind->recall[step - 1] +
+		   Min(Max(share, 0), 1) *
+			   (kind->recall[step] - kind->recall[step - 1]);
+}
+
+/* The rows added or removed since the calibration, as a share of all. */
+double
+calibration_staleness(const Meta *meta)
+{
+	const Calibration *calibration = &meta->calibration;
+	double added =
+		(double) meta->added_rows - (double) calibration->added_rows;
+	double removed = (double) calibration->rows + added - (double) meta->rows;
+
+	return Max(Max(added, removed), 0) / (double) Max(meta->rows, 1);
+}
+
+static int
+calibrated_size(const Meta *meta, const QueryKind *kind)
+{
+	double growth = (double) meta->rows / Max(meta->calibration.rows, 1);
+	double size = effort_for_recall(kind, ooddiskann_target_recall) *
+				  pow(Max(growth, 1), GROWTH_EXPONENT);
+
+	return size < MAX_LIST_SIZE ? (int) ceil(size) : MAX_LIST_SIZE;
+}
+
+/* The list size that the user has asked for, or 0. */
+static int
+requested_size(const Store *store)
+{
+	return ooddiskann_search_list_size > 0
+			   ? ooddiskann_search_list_size
+			   : option_search_list_size(store->index);
+}
+
+/* The list size for the commonest queries.  "source" may be NULL. */
 int
 effort_choose(const Store *store, EffortSource *source)
 {
-	const Calibration *calibration = &store->meta.calibration;
-	EffortSource from = EFFORT_SETTING;
-	double effort = ooddiskann_search_list_size;
+	const QueryKind *kind = &store->meta.calibration.kinds[0];
+	int size = requested_size(store);
+	EffortSource from =
+		ooddiskann_search_list_size > 0 ? EFFORT_SETTING : EFFORT_OPTION;
 
-	if (effort == 0)
+	if (size == 0)
 	{
-		from = EFFORT_OPTION;
-		effort = option_search_list_size(store->index);
-	}
-	if (effort == 0 && calibration->queries > 0)
-	{
-		double growth = (double) store->meta.rows / Max(calibration->rows, 1);
-
-		from = EFFORT_CALIBRATION;
-		effort = effort_for_recall(calibration, ooddiskann_target_recall) *
-				 pow(Max(growth, 1), GROWTH_EXPONENT);
-	}
-	if (effort == 0)
-	{
-		from = EFFORT_DEFAULT;
-		effort = DEFAULT_EFFORT;
+		from = kind->judges > 0 ? EFFORT_CALIBRATION : EFFORT_DEFAULT;
+		size = kind->judges > 0 ? calibrated_size(&store->meta, kind)
+								: DEFAULT_EFFORT;
 	}
 	if (source != NULL)
 		*source = from;
-	return effort < MAX_LIST_SIZE ? (int) ceil(effort) : MAX_LIST_SIZE;
+	return size;
 }
 
-static Trial
-allocate(Team *team, int width, uint32 count)
+Effort
+effort_fixed(uint32 list_size)
 {
-	Trial trial = {.count = count};
-
-	trial.queries = team_alloc(team, count, width * sizeof(float));
-	trial.nearest =
-		team_alloc(team, (Size) team->size * count, sizeof(Nearest));
-	trial.found = team_alloc(team, count, sizeof(*trial.found));
-	return trial;
+	return (Effort) {.list_size = list_size,
+					 .usual_error = INFINITY,
+					 .usual_reach = INFINITY};
 }
 
-/* Allocates on a measuring team as effort_calibrate() would. */
-void
-effort_measure_memory(Team *team, int width, uint32 count)
+Effort
+effort_for_query(const Store *store, const float *placed)
 {
-	Size mark = team->used;
+	const Meta *meta = &store->meta;
+	Effort effort = effort_fixed(requested_size(store));
+	float sketch[SKETCH_WIDTH];
+	const QueryKind *kind;
+	int number;
 
-	(void) allocate(team, width, count);
-	team->used = mark;
-}
+	if (effort.list_size > 0)
+		return effort;
 
-static inline void
-note_score(Nearest *nearest, float score)
-{
-	int place = RECALL_ROWS - 1;
-
-	if (!(score < nearest->scores[place]))
-		return;
-	for (; place > 0 && nearest->scores[place - 1] > score; place--)
-		nearest->scores[place] = nearest->scores[place - 1];
-	nearest->scores[place] = score;
-}
-
-static void
-score_page(const Trial *trial, uint32 data_page, Nearest *nearest)
-{
-	const Store *store = trial->codes->store;
-	const Layout *layout = &store->layout;
-	const DiskNode *vertices[PAGE_CAPACITY / sizeof(DiskNode)];
-	PGAlignedBlock copy;
-	int count = 0;
-
-	if (!store_copy_nodes(store, data_page, copy.data))
-		return;
-	for (uint32 slot = 0; slot < layout->page_nodes; slot++)
+	/* Care goes with the digits of the target. */
+	effort.full_care =
+		(float) (log(Max(1 - ooddiskann_target_recall, 1e-4)) / log(0.05));
+	query_sketch(placed, meta->shape.width, sketch);
+	number = query_kind(&meta->calibration, sketch);
+	if (number == NO_KIND)
 	{
-		vertices[count] = page_node(copy.data, layout, slot);
-		count += node_is_linkable(vertices[count]);
-	}
-	for (uint32 query = 0; query < trial->count; query++)
-	{
-		const float *placed =
-			trial->queries + (Size) query * store->meta.shape.width;
-
-		for (int i = 0; i < count; i++)
-			note_score(&nearest[query], frame_score(&store->frame, layout,
-													placed, vertices[i]));
-	}
-}
-
-/* Counts by score, not by identity, so that any of tied vertices will do. */
-static void
-run_query(const Team *team, const Trial *trial, uint32 query)
-{
-	int width = trial->codes->store->meta.shape.width;
-	Search *search =
-		search_begin(trial->codes, trial->queries + (Size) query * width);
-	Nearest *nearest = &trial->nearest[query];
-	int found = 0;
-
-	for (int member = 1; member < team->size; member++)
-		for (int i = 0; i < RECALL_ROWS; i++)
-			note_score(nearest,
-					   nearest[(Size) member * trial->count].scores[i]);
-
-	/* An index with fewer vertices cannot miss the rest. */
-	for (int i = 0; i < RECALL_ROWS; i++)
-		found += isinf(nearest->scores[i]) != 0;
-
-	for (int step = 0; step < EFFORT_STEPS; step++)
-	{
-		while (found < RECALL_ROWS && search_next(search, effort_at(step)))
-			found += search->score <= nearest->scores[RECALL_ROWS - 1];
-		trial->found[query][step] = found;
-	}
-}
-
-/*
- * Called by every member, with the same projected queries.  Finds their
- * nearest vertices in one pass over the index, then searches for each.
- */
-Calibration
-effort_calibrate(Team *team, const Codes *codes, const float *projected,
-				 uint32 count)
-{
-	const Store *store = codes->store;
-	Size width = store->meta.shape.width;
-	Size mark = team->used;
-	Trial trial = allocate(team, (int) width, count);
-	Nearest *own = trial.nearest + (Size) team->rank * count;
-	Calibration result = {.rows = store->meta.rows, .queries = count};
-	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "ooddiskann calibration",
-							  ALLOCSET_DEFAULT_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(context);
-
-	trial.codes = codes;
-	for (Size i = 0; i < (Size) count * RECALL_ROWS; i++)
-		own[i / RECALL_ROWS].scores[i % RECALL_ROWS] = INFINITY;
-	team_foreach (team, range, count, 1)
-		(void) frame_place_query(&store->frame,
-								 projected + range.begin * width,
-								 trial.queries + range.begin * width);
-
-	team_foreach (team, range, store->data_pages, 16)
-	{
-		for (uint32 page = range.begin; page < range.end; page++)
-			score_page(&trial, page, own);
-		team_advance(team, range.end, store->data_pages);
-	}
-	team_foreach (team, range, count, 1)
-	{
-		run_query(team, &trial, range.begin);
-		MemoryContextReset(context);
+		effort.list_size = DEFAULT_EFFORT;
+		effort.care = effort.full_care;
+		return effort;
 	}
 
-	for (int step = 0; step < EFFORT_STEPS; step++)
-	{
-		uint64 found = 0;
-
-		for (uint32 query = 0; query < count; query++)
-			found += trial.found[query][step];
-		result.recall[step] = (float4) ((double) found / RECALL_ROWS / count);
-	}
-	team_barrier(team);
-	team->used = mark;
-	MemoryContextSwitchTo(caller);
-	MemoryContextDelete(context);
-	return result;
-}
-
-/* Called by every member, to calibrate on the sample's held-out queries. */
-void
-effort_calibrate_held_out(Team *team, Store *store, const Codes *codes)
-{
-	Size size =
-		(Size) store->meta.held_out * store->meta.shape.width * sizeof(float);
-	Calibration calibration;
-	float *queries;
-
-	if (store->meta.held_out == 0 || !store->meta.trained)
-		return;
-	queries = palloc(size);
-	store_read_blob(store, &store->meta.sample, 0, size, queries);
-	calibration = effort_calibrate(team, codes, queries, store->meta.held_out);
-	if (team->rank == 0)
-		effort_save(store, &calibration);
-	pfree(queries);
-}
-
-void
-effort_save(Store *store, const Calibration *calibration)
-{
-	Change change = change_begin(store);
-
-	change_meta(&change)->calibration = *calibration;
-	change_commit(&change);
+	kind = &meta->calibration.kinds[number];
+	effort.list_size = calibrated_size(meta, kind);
+	effort.care =
+		effort.full_care *
+		(float) Min(calibration_staleness(meta) / USELESS_STALENESS, 1);
+	effort.usual_error = kind->error;
+	effort.usual_reach = kind->reach;
+	return effort;
 }

@@ -1,17 +1,14 @@
 /*
  * effort.h
- *	  Choosing a search's list size, and measuring what each size buys.
+ *	  Choosing a search's list size.
  */
 #ifndef EFFORT_H
 #define EFFORT_H
 
-#include "cache/codes.h"
+#include "storage/store.h"
 
 /* Calibration measures recall at this many rows. */
 #define RECALL_ROWS 10
-
-/* With fewer queries than this a measured recall is mostly noise. */
-#define MIN_CALIBRATION_QUERIES 50
 
 #define DEFAULT_EFFORT 100
 
@@ -23,13 +20,26 @@ typedef enum EffortSource
 	EFFORT_DEFAULT
 } EffortSource;
 
+/*
+ * How hard to search.  Care makes up for a list size that nothing vouches for:
+ * 0 takes the list as it is, and 1 gives a recall of about 0.95 on any data.
+ */
+typedef struct Effort
+{
+	uint32 list_size;
+	float care;
+
+	/* A search that exceeds either of these takes "full_care". */
+	float usual_error;
+	float usual_reach;
+	float full_care;
+} Effort;
+
 extern int effort_at(int step);
+extern Effort effort_fixed(uint32 list_size);
+extern Effort effort_for_query(const Store *store, const float *placed);
 extern int effort_choose(const Store *store, EffortSource *source);
-extern void effort_measure_memory(Team *team, int width, uint32 count);
-extern Calibration effort_calibrate(Team *team, const Codes *codes,
-									const float *projected, uint32 count);
-extern void effort_calibrate_held_out(Team *team, Store *store,
-									  const Codes *codes);
-extern void effort_save(Store *store, const Calibration *calibration);
+extern double calibration_staleness(const Meta *meta);
+extern double calibration_recall(const QueryKind *kind, double list_size);
 
 #endif /* EFFORT_H */

@@ -275,15 +275,12 @@ fill_from_sweep(Ranking *ranking)
 static uint32
 wanted_list_size(const Ranking *ranking)
 {
-	double rank = ranking->taken + 1.0;
-	double ahead;
+	uint32 rank = ranking->taken + 1;
 
-	if (rank <= RECALL_ROWS)
-		return Max(ranking->effort, (int) rank);
-	ahead =
-		ranking->effort * pow(rank / RECALL_ROWS, 0.7) + (rank - RECALL_ROWS);
-	ahead = Min(ahead, Max(ranking->max_queued, 2.0 * ranking->effort));
-	return (uint32) (ahead + rank - RECALL_ROWS);
+	return Min(search_list_size(ranking->search, rank),
+			   Max(ranking->max_queued,
+				   2 * search_list_size(ranking->search, RECALL_ROWS + 1)) +
+				   rank);
 }
 
 /* The search's list takes 16 bytes a node: some work_mem, and 4 bits a row. */
@@ -469,7 +466,7 @@ ranking_begin(IndexScanDesc scan, Store *store, const float *query)
 
 	if (ranking->gauge.blind ||
 		store->node_limit / 2 < (NodeId) ranking->effort ||
-		(!store->meta.trained && store->meta.rows < MIN_TRAINING_ROWS))
+		store_is_small(store))
 	{
 		start_sweep(ranking);
 		return ranking;

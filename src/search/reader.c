@@ -183,6 +183,8 @@ read_from_ring(const Reader *reader, NodeId id, DiskNode *node)
 						  : DIRECT_FAILED;
 	if (read->state != DIRECT_CHECKED)
 		return false;
+	compat_test_for_old_snapshot(reader->store->snapshot, reader->store->index,
+								 read->page);
 	memcpy(node, page_node(read->page, layout, id), layout->node_size);
 	return check_node(node, layout, id) == NULL;
 }
@@ -230,6 +232,8 @@ read_again(const Store *store, Buffer buffer, NodeId id, DiskNode *node)
 	pgstat_count_buffer_hit(store->index);
 
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	compat_test_for_old_snapshot(store->snapshot, store->index,
+								 BufferGetPage(buffer));
 	memcpy(node, page_node(BufferGetPage(buffer), layout, id),
 		   layout->node_size);
 	UnlockReleaseBuffer(buffer);

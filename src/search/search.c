@@ -4,6 +4,10 @@
  *
  * Edges are only hints here.  One that VACUUM has made stale leads to a free
  * node, which is skipped, or to a newer one, which is as good as any other.
+ *
+ * The paper's search ends when its list is settled.  That is right only for
+ * the rows and queries for which the list's size was chosen, so this one goes
+ * on for as long as it has reason to doubt its first rows; see has_doubts().
  */
 #include "postgres.h"
 
@@ -31,6 +35,14 @@
 
 /* See check_codes(). */
 #define MAX_MISLED 16
+#define OVERTIME_SHARE 8
+#define LEAST_OVERTIME 512
+
+/* With full care, a search reads this many times what its last gain took. */
+#define PATIENCE 3.0F
+
+/* A list of this size allows for all of scorer_slack(). */
+#define SURE_LIST 280
 
 static void *
 allocate_in_context(void *context, size_t size)
@@ -44,36 +56,10 @@ current_allocator(void)
 	return (Allocator) {allocate_in_context, pfree, CurrentMemoryContext};
 }
 
-static float
-score_by_vector(Search *search, NodeId id)
-{
-	const Store *store = search->codes->store;
-
-	if (!store_read_node(store, id, search->scratch))
-		return INFINITY;
-	return frame_score(&store->frame, &store->layout, search->query,
-					   search->scratch);
-}
-
-/* The slow way, for a node whose code is not in shared memory. */
-static float
-estimate_from_pages(void *arg, NodeId id)
-{
-	Search *search = arg;
-	const uint8 *code = search->code;
-	float estimate;
-
-	CHECK_FOR_INTERRUPTS();
-	if (search->table == NULL || !codes_read(search->codes, id, search->code))
-		return score_by_vector(search, id);
-	code_table_score(search->table, &code, 1, &estimate);
-	return estimate;
-}
-
 static void
 expect_next(Search *search)
 {
-	NodeId id = beam_best(&search->beam);
+	NodeId id = beam_best(&search->beam).id;
 
 	if (id != search->expected)
 		reader_expect(&search->reader, id);
@@ -84,44 +70,17 @@ expect_next(Search *search)
 static void
 offer(Search *search, const NodeId *ids, int count)
 {
-	const Codes *codes = search->codes;
-	Size code_size = codes->store->layout.code_size;
-	NodeId cached_limit = search->table ? codes->cached_limit : 0;
 	NodeId fresh[MAX_DEGREE + 1];
-	const uint8 *cached[MAX_DEGREE + 1];
 	float estimates[MAX_DEGREE + 1];
 	int nfresh = node_set_add_all(&search->beam.seen, ids, count, fresh);
-	int ncached = 0;
 
-	/* Moves the cached nodes to the front. */
-	for (int i = 0; i < nfresh; i++)
-	{
-		NodeId id = fresh[i];
-
-		if (unlikely(id >= cached_limit))
-			continue;
-		fresh[i] = fresh[ncached];
-		fresh[ncached] = id;
-		cached[ncached++] = codes->cached + id * code_size;
-	}
-
-	/*
-	 * A prefetch stalls until its address is translated, so all go in one
-	 * tight burst: the node that is next unless a new one wins, and the codes.
-	 */
+	/* The node that is next unless a new one wins loads with their codes. */
 	expect_next(search);
-	for (int i = 0; i < ncached; i++)
-		__builtin_prefetch(cached[i]);
-	for (Size offset = 64; offset < code_size + 63; offset += 64)
-		for (int i = 0; i < ncached; i++)
-			__builtin_prefetch(cached[i] + Min(offset, code_size - 1));
-
-	if (ncached > 0)
-		code_table_score(search->table, cached, ncached, estimates);
-	for (int i = ncached; i < nfresh; i++)
-		estimates[i] = estimate_from_pages(search, fresh[i]);
+	scorer_estimate(&search->scorer, fresh, nfresh, estimates);
 	beam_offer(&search->beam, fresh, estimates, nfresh);
 	search->counts.nodes_scored += nfresh;
+	if (search->on_scored != NULL)
+		search->on_scored(search->on_scored_arg, fresh, estimates, nfresh);
 	expect_next(search);
 }
 
@@ -149,12 +108,14 @@ offer_longest(Search *search)
 			id >= search->beam.seen.limit ||
 			!node_set_add(&search->beam.seen, id))
 			continue;
-		score = score_by_vector(search, id);
+		score = scorer_measure(&search->scorer, id);
 
 		/* One that was cut off to fit the frame may be the nearest of all. */
-		if (isfinite(score) && isinf(search->scratch->error))
+		if (isfinite(score) && isinf(search->scorer.scratch->error))
 			score = -INFINITY;
 		beam_offer(&search->beam, &id, &score, 1);
+		if (search->on_scored != NULL)
+			search->on_scored(search->on_scored_arg, &id, &score, 1);
 	}
 }
 
@@ -172,36 +133,80 @@ offer_entry_points(Search *search)
 		uint32 page = id / store->layout.page_nodes;
 
 		if (!is_in_blob(&meta->sample, page) &&
-			!is_in_blob(&meta->model, page))
+			!is_in_blob(&meta->model, page) &&
+			!is_in_blob(&meta->old_model, page) &&
+			!is_in_blob(&meta->centre, page))
 			entries[count++] = id;
 	}
 	offer(search, entries, count);
 }
 
-/* The search lives in the current memory context, and keeps both pointers. */
+static void
+offer_backlog(Search *search)
+{
+	const Meta *meta = &search->codes->store->meta;
+
+	for (uint32 first = 0; first < meta->backlog_count; first += 64)
+		offer(search, meta->backlog + first,
+			  Min(meta->backlog_count - first, 64));
+}
+
+/*
+ * A search of the vertices alone, which takes no more care than its list size
+ * asks for.  It lives in the current memory context, and keeps both pointers.
+ */
 Search *
-search_begin(const Codes *codes, const float *placed_query)
+search_begin_graph(const Codes *codes, const float *placed_query)
 {
 	const Store *store = codes->store;
 	Search *search = palloc0(sizeof(Search));
 	Size budget = (Size) work_mem * 1024 / 8;
 
 	search->codes = codes;
-	search->query = placed_query;
+	search->scorer = scorer_begin(codes, placed_query);
 	search->reader = reader_begin(codes);
 	search->beam = beam_make(current_allocator(), store->node_limit,
 							 Min(Max(budget / sizeof(uint64), 8192), 1 << 20));
 	search->pages = node_set_make(current_allocator(), store->data_pages, 256);
 	search->node = store_new_node(store);
-	search->scratch = store_new_node(store);
-	search->code = palloc(store->layout.code_size);
-	if (codes->quantizer != NULL)
-		search->table =
-			quantizer_table(codes->quantizer, placed_query,
-							palloc(quantizer_space(codes->quantizer)));
-	offer_longest(search);
-	offer_entry_points(search);
+	search->tolerance = PG_UINT32_MAX;
+	search->effort = effort_fixed(0);
+	for (int i = 0; i < RECALL_ROWS; i++)
+		search->nearest[i] = INFINITY;
 	return search;
+}
+
+/* Likewise for a user's query, which sees pending rows and gets its effort. */
+Search *
+search_begin(const Codes *codes, const float *placed_query)
+{
+	Search *search = search_begin_graph(codes, placed_query);
+
+	search->with_backlog = true;
+	search->effort = effort_for_query(codes->store, placed_query);
+	return search;
+}
+
+/*
+ * The list size at which the row of this rank, from 1, is found about as
+ * surely as the first ten.  It never falls as the rank rises.
+ */
+uint32
+search_list_size(const Search *search, uint32 rank)
+{
+	double first = search->effort.list_size;
+
+	if (rank <= RECALL_ROWS)
+		return Max(search->effort.list_size, rank);
+
+	/* Later rows deserve the overtime and the care that the first ones took.
+	 */
+	if (search->effort.care > 0)
+		first = Max(first, 0.8 * search->first_rows_cost);
+	return (uint32) Min(Max(first, RECALL_ROWS) *
+								pow((double) rank / RECALL_ROWS, 0.7) +
+							2.0 * (rank - RECALL_ROWS),
+						MAX_NODES);
 }
 
 static bool
@@ -222,62 +227,169 @@ read_with_beam(Search *search, NodeId id)
 	return reader_read(&search->reader, id, search->node);
 }
 
-/*
- * Codes cannot tell apart rows that lie outside the range that they were
- * trained on, or in a cluster finer than they are.  When they keep being wrong
- * by more than the distance itself, the search goes on by the nodes' vectors.
- */
-static void
-check_codes(Search *search, float estimate)
+static float
+measure_candidate(void *scorer, NodeId id)
 {
-	if (search->table == NULL ||
-		search->codes->store->meta.shape.metric == METRIC_INNER_PRODUCT)
-		return;
-	if (fabsf(estimate - search->score) > search->score)
-		search->misled++;
-	else if (search->misled > 0)
-		search->misled--;
-	if (search->misled == MAX_MISLED)
-	{
-		search->table = NULL;
-		beam_rescore(&search->beam, estimate_from_pages, search);
-	}
+	return scorer_measure(scorer, id);
 }
 
 /*
- * Expands nodes until one is a vertex that VACUUM has not deleted, or returns
- * false when the search has ended for this list size.  A later call with a
- * larger size resumes it.
+ * Codes cannot tell apart rows that lie in a cluster finer than they are.
+ * When they keep being wrong by more than the distance itself, or doubting
+ * them has cost as much as doing without, the search goes on by the nodes'
+ * vectors.
+ */
+static void
+check_codes(Search *search, float estimate, uint32 list_size)
+{
+	if (search->scorer.by_vectors)
+		return;
+	scorer_observe(&search->scorer, estimate, search->score);
+	if (!search->codes->book.inner_product &&
+		fabsf(estimate - search->score) > search->score)
+		search->misled++;
+	else if (search->misled > 0)
+		search->misled--;
+	if (search->misled == MAX_MISLED ||
+		search->overtime >
+			LEAST_OVERTIME + (uint64) OVERTIME_SHARE * list_size)
+	{
+		search->scorer.by_vectors = true;
+		beam_rescore(&search->beam, measure_candidate, &search->scorer);
+	}
+}
+
+static void
+note_score(Search *search)
+{
+	if (least_scores_add(search->nearest, RECALL_ROWS, search->score))
+		search->last_gain = search->vertices;
+}
+
+/*
+ * With its list settled, should the search read one more node?  It does if the
+ * codes err enough for that node to be among the nearest; a longer list
+ * allows for more.  Where no calibration vouches for the list, it also does if
+ * the nearest were still changing not long ago.
+ */
+static bool
+has_doubts(Search *search, uint32 list_size)
+{
+	Effort *effort = &search->effort;
+	Neighbor next = beam_best(&search->beam);
+	float reach = search->nearest[RECALL_ROWS - 1];
+	float share;
+
+	if (next.id == NO_NODE || list_size < RECALL_ROWS)
+		return false;
+	if (search->first_rows_cost == 0 &&
+		(reach > effort->usual_reach ||
+		 scorer_error(&search->scorer) > effort->usual_error))
+		effort->care = effort->full_care;
+
+	share = logf((float) list_size / RECALL_ROWS) /
+			logf((float) SURE_LIST / RECALL_ROWS);
+	if (next.distance - scorer_slack(&search->scorer) *
+							Min(Max(share, effort->care), 1.5F) <
+		reach)
+	{
+		search->overtime++;
+		return true;
+	}
+	return (float) search->vertices <
+		   effort->care *
+			   Max(PATIENCE * (float) search->last_gain, DEFAULT_EFFORT);
+}
+
+/* Passing through a wholly deleted index would read all of it. */
+static void
+pass_through(Search *search)
+{
+	const DiskNode *node = search->node;
+	NodeId onward[MAX_DEGREE + 1];
+
+	if (node_is_deleted(node) && search->tolerance == 0)
+		return;
+	if (node_is_deleted(node) && --search->tolerance == 0)
+	{
+		beam_clear(&search->beam);
+		offer_entry_points(search);
+		return;
+	}
+	memcpy(onward, node->neighbors, node->degree * sizeof(NodeId));
+	onward[node->degree] = node->next;
+	offer(search, onward, node->degree + (node->role == NODE_VERTEX));
+}
+
+/*
+ * Was the node just read pending when the search began?  If it has become a
+ * twin since, its vertex may have been read without it.  It is returned as it
+ * was, so a caller that follows twins may meet its row twice.
+ */
+static bool
+was_pending(const Search *search, NodeId id)
+{
+	const Meta *meta = &search->codes->store->meta;
+	const DiskNode *node = search->node;
+
+	return search->with_backlog && !node_is_deleted(node) &&
+		   (node->role == NODE_PENDING ||
+			(node->role == NODE_TWIN &&
+			 ids_contain(meta->backlog, (int) meta->backlog_count, id)));
+}
+
+/*
+ * Expands nodes until one is a vertex or a pending node that VACUUM has not
+ * deleted, or returns false when the search has ended for this list size.  A
+ * later call with a larger size resumes it.
+ *
+ * Pending nodes take no place in the list, since they lead nowhere: they could
+ * settle it before the graph had been searched.
  */
 bool
 search_next(Search *search, uint32 list_size)
 {
 	const Store *store = search->codes->store;
 	const DiskNode *node = search->node;
-	Neighbor best;
 
-	while (beam_take(&search->beam, list_size, &best))
+	if (search->beam.candidates.keys == NULL)
 	{
-		NodeId onward[MAX_DEGREE + 1];
+		offer_longest(search);
+		offer_entry_points(search);
+		if (search->with_backlog)
+			offer_backlog(search);
+	}
+
+	while (!beam_is_settled(&search->beam, list_size) ||
+		   has_doubts(search, list_size))
+	{
+		Neighbor best = beam_take(&search->beam);
 
 		CHECK_FOR_INTERRUPTS();
 		if (!read_with_beam(search, best.id) || node->role == NODE_FREE)
 			continue;
 
 		search->counts.nodes_expanded++;
-		memcpy(onward, node->neighbors, node->degree * sizeof(NodeId));
-		onward[node->degree] = node->next;
-		offer(search, onward, node->degree + (node->role == NODE_VERTEX));
-		if (!node_is_linkable(node))
+		if (node->role != NODE_PENDING)
+			pass_through(search);
+		if (node_is_linkable(node))
+		{
+			beam_count(&search->beam, best);
+			search->vertices++;
+		}
+		else if (!was_pending(search, best.id))
 			continue;
 
-		beam_count(&search->beam, best);
 		search->id = best.id;
-		search->score =
-			frame_score(&store->frame, &store->layout, search->query, node);
-		check_codes(search, best.distance);
+		search->score = frame_score(&store->frame, &store->layout,
+									search->scorer.query, node);
+		if (node->role == NODE_VERTEX)
+			note_score(search);
+		check_codes(search, best.distance, list_size);
 		return true;
 	}
+	if (search->first_rows_cost == 0 && list_size >= RECALL_ROWS)
+		search->first_rows_cost = search->vertices;
 	return false;
 }
 

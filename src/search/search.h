@@ -5,9 +5,10 @@
 #ifndef SEARCH_H
 #define SEARCH_H
 
-#include "cache/codes.h"
 #include "graph/beam.h"
+#include "search/effort.h"
 #include "search/reader.h"
+#include "search/scorer.h"
 
 typedef struct SearchCounts
 {
@@ -21,18 +22,30 @@ typedef struct SearchCounts
 typedef struct Search
 {
 	const Codes *codes;
-	const float *query;
-	const CodeTable *table; /* NULL if nodes are scored by their vectors */
+	Scorer scorer;
 	Reader reader;
 	Beam beam;
 	NodeSet pages;
 	SearchCounts counts;
 	NodeId expected; /* the node last prefetched */
-	DiskNode *scratch;
-	uint8 *code;
-	int misled; /* by the codes, lately */
+	bool with_backlog;
 
-	/* The vertex that search_next() last returned. */
+	/* Its caller may set these before the first search_next(). */
+	uint32 tolerance; /* the deleted nodes that it may still pass through */
+	void (*on_scored)(void *arg, const NodeId *ids, const float *estimates,
+					  int count);
+	void *on_scored_arg;
+
+	/* What decides when it ends. */
+	Effort effort;
+	float nearest[RECALL_ROWS]; /* the best scores so far, in order */
+	uint32 vertices;			/* that it has returned */
+	uint32 last_gain;			/* "vertices" when "nearest" last changed */
+	uint32 overtime;			/* vertices read only for fear of the codes */
+	uint32 first_rows_cost;		/* "vertices" when it first ended */
+	int misled;					/* by the codes, lately */
+
+	/* The node that search_next() last returned. */
 	NodeId id;
 	DiskNode *node;
 	float score; /* see frame_score() */
@@ -40,6 +53,9 @@ typedef struct Search
 
 extern Allocator current_allocator(void);
 extern Search *search_begin(const Codes *codes, const float *placed_query);
+extern Search *search_begin_graph(const Codes *codes,
+								  const float *placed_query);
+extern uint32 search_list_size(const Search *search, uint32 rank);
 extern bool search_next(Search *search, uint32 list_size);
 extern SearchCounts search_counts(const Search *search);
 

@@ -39,10 +39,16 @@ Meta *
 change_meta(Change *change)
 {
 	Buffer buffer;
+	Page page;
 
 	Assert(change->count == 0);
 	buffer = store_read_meta(change->store->index, BUFFER_LOCK_EXCLUSIVE);
-	change->meta = page_meta(add_buffer(change, buffer, 0));
+	page = add_buffer(change, buffer, 0);
+	change->meta = page_meta(page);
+
+	/* This is where a metapage of format 1 is migrated. */
+	page_read_meta(page, change->meta);
+	((PageHeader) page)->pd_lower = page_lower(page);
 	store_adopt(change->store, change->meta);
 	return change->meta;
 }
@@ -139,6 +145,27 @@ change_new_page(Change *change, PageKind kind, uint32 *data_page)
 		meta->free_nodes = *data_page * store->layout.page_nodes;
 	}
 	store_adopt(store, meta);
+	return page;
+}
+
+/*
+ * Locks the code page of a node's group, for a change that caches must follow.
+ * Start with change_meta().
+ */
+Page
+change_codes(Change *change, NodeId id)
+{
+	const Layout *layout = &change->store->layout;
+	Meta *meta = change->meta;
+	uint32 group = id / layout->group_nodes;
+	Page page =
+		change_page(change, layout_code_block(layout, group), PAGE_CODES);
+
+	page_trailer(page)->stamp = meta->generation;
+	meta->code_changes++;
+	if (meta->code_log_end == 0 ||
+		meta->code_log[(meta->code_log_end - 1) % CODE_LOG_SIZE] != group)
+		meta->code_log[meta->code_log_end++ % CODE_LOG_SIZE] = group;
 	return page;
 }
 

@@ -31,6 +31,7 @@ extern Meta *change_meta(Change *change);
 extern Page change_page(Change *change, BlockNumber block, PageKind kind);
 extern DiskNode *change_node(Change *change, NodeId id);
 extern bool change_peek_node(Change *change, NodeId id, DiskNode *node);
+extern Page change_codes(Change *change, NodeId id);
 extern Page change_new_page(Change *change, PageKind kind, uint32 *data_page);
 extern void change_commit(Change *change);
 extern void change_abandon(Change *change);

@@ -8,7 +8,7 @@
 #include "postgres.h"
 
 #include "quantize/quantizer.h"
-#include "storage/format.h"
+#include "storage/format1.h"
 
 /* The most elements that fit a node. */
 int
@@ -20,23 +20,38 @@ format_widest(int max_neighbors, Element element)
 	return Min(room / element_size(element), MAX_WIDTH);
 }
 
-/* The shape must have passed check_meta(). */
-Layout
-format_layout(const Shape *shape)
+static Layout
+make_layout(const Shape *shape, bool format1)
 {
-	Layout layout;
+	Layout layout = {.has_rows = !format1};
+	Size entry_size;
 
 	layout.vector_offset =
 		sizeof(DiskNode) + shape->max_neighbors * sizeof(NodeId);
 	layout.node_size = INTALIGN(layout.vector_offset +
 								shape->width * element_size(shape->element));
-	layout.code_size = quantizer_code_size(shape->chunks);
+	layout.code_size = format1 ? shape->chunks + CODE_SCALE
+							   : quantizer_code_size(shape->chunks);
+	entry_size = layout.code_size + (format1 ? 0 : sizeof(ItemPointerData));
 	layout.page_nodes = PAGE_CAPACITY / layout.node_size;
 
-	/* A code is never larger than its node, so this is at least 1. */
-	layout.group_pages = PAGE_CAPACITY / layout.code_size / layout.page_nodes;
+	/* An entry is never larger than its node, so this is at least 1. */
+	layout.group_pages = PAGE_CAPACITY / entry_size / layout.page_nodes;
 	layout.group_nodes = layout.group_pages * layout.page_nodes;
 	return layout;
+}
+
+/* For a new index.  The shape must have passed check_meta(). */
+Layout
+format_layout(const Shape *shape)
+{
+	return make_layout(shape, false);
+}
+
+Layout
+meta_layout(const Meta *meta)
+{
+	return make_layout(&meta->shape, meta->built_version == 1);
 }
 
 /* How many of the first "nblocks" blocks are data pages. */
@@ -50,10 +65,14 @@ layout_data_pages(const Layout *layout, BlockNumber nblocks)
 
 /* WAL drops what lies above pd_lower, so only the metapage leaves a gap. */
 LocationIndex
-page_lower(PageKind kind)
+page_lower(Page page)
 {
-	return MAXALIGN(SizeOfPageHeaderData) +
-		   (kind == PAGE_META ? sizeof(Meta) : PAGE_CAPACITY);
+	Size size = PAGE_CAPACITY;
+
+	if (page_trailer(page)->kind == PAGE_META)
+		size =
+			page_meta(page)->version == 1 ? FORMAT1_META_SIZE : sizeof(Meta);
+	return MAXALIGN(SizeOfPageHeaderData) + size;
 }
 
 void
@@ -62,11 +81,21 @@ page_init(Page page, PageKind kind)
 	PageHeader header = (PageHeader) page;
 
 	memset(page, 0, BLCKSZ);
-	header->pd_lower = page_lower(kind);
 	header->pd_upper = header->pd_special = BLCKSZ - sizeof(PageTrailer);
 	PageSetPageSizeAndVersion(page, BLCKSZ, PG_PAGE_LAYOUT_VERSION);
 	*page_trailer(page) = (PageTrailer) {
 		.next = InvalidBlockNumber, .kind = kind, .page_id = FORMAT_PAGE_ID};
+	header->pd_lower = page_lower(page);
+}
+
+/* Copies a metapage's contents in today's format.  "meta" may be in it. */
+void
+page_read_meta(Page page, Meta *meta)
+{
+	if (page_meta(page)->version == 1)
+		format1_convert(page_meta(page), meta);
+	else if (meta != page_meta(page))
+		*meta = *page_meta(page);
 }
 
 /* A page of free nodes, chained in order and then on to "next_free". */
@@ -98,7 +127,7 @@ page_checksum(Page page, BlockNumber block)
 	INIT_CRC32C(crc);
 	COMP_CRC32C(crc, &block, sizeof(block));
 	COMP_CRC32C(crc, PageGetContents(page),
-				page_lower(trailer->kind) - MAXALIGN(SizeOfPageHeaderData));
+				page_lower(page) - MAXALIGN(SizeOfPageHeaderData));
 	COMP_CRC32C(crc, &trailer->stamp,
 				sizeof(PageTrailer) - offsetof(PageTrailer, stamp));
 	FIN_CRC32C(crc);
@@ -117,6 +146,17 @@ node_checksum(const DiskNode *node, const Layout *layout, NodeId id)
 	COMP_CRC32C(crc, &node->row, layout->node_size - offsetof(DiskNode, row));
 	FIN_CRC32C(crc);
 	return crc;
+}
+
+void
+meta_remove_pending(Meta *meta, NodeId id)
+{
+	for (uint32 i = 0; i < meta->backlog_count; i++)
+		if (meta->backlog[i] == id)
+		{
+			meta->backlog[i] = meta->backlog[--meta->backlog_count];
+			return;
+		}
 }
 
 /* Keeps Meta.longest up to date with a node that has been added or freed. */

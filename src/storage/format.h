@@ -13,6 +13,12 @@
  * blob or of a row list, and then its node numbers go unused.  A page never
  * changes its kind.
  *
+ * A code page holds its group's codes, and then their nodes' rows.
+ *
+ * Format 1 differs in its metapage, which format1.c converts, and in its code
+ * pages, which have shorter codes and no rows.  The first change to such an
+ * index stores the converted metapage; Meta.built_version tells it apart.
+ *
  * Numbers have the server's byte order.  Any change here, to the hash or the
  * folding in frame.c, or to the Quantizer needs a new FORMAT_VERSION.
  */
@@ -27,7 +33,7 @@
 #include "kernels/kernels.h"
 
 #define FORMAT_MAGIC 0x00DD15CA
-#define FORMAT_VERSION 1
+#define FORMAT_VERSION 2
 #define FORMAT_PAGE_ID 0xFF8D /* tells tools whose page this is */
 
 #define META_BLOCK 0
@@ -52,8 +58,8 @@ typedef enum PageKind
 typedef struct PageTrailer
 {
 	pg_crc32c checksum; /* of block number and contents; 0 on node pages */
-	uint32 stamp;		/* codes and blobs: the model's generation, or 0 */
-	BlockNumber next;	/* row lists: the next page */
+	uint32 stamp;	  /* codes and models: Meta.generation when last written */
+	BlockNumber next; /* row lists: the next page */
 	uint16 kind;
 	uint16 page_id;
 } PageTrailer;
@@ -66,8 +72,13 @@ typedef enum NodeRole
 {
 	NODE_FREE = 1,
 	NODE_VERTEX = 2, /* has edges and a place on the spine */
-	NODE_TWIN = 3	 /* a later row with the same vector as a vertex */
+	NODE_TWIN = 3,	 /* a later row with the same vector as a vertex */
+	NODE_PENDING = 4 /* in Meta.backlog, and yet to become one of those two */
 } NodeRole;
+
+/* Bits of DiskNode.flags */
+#define NODE_DELETED 1	 /* VACUUM will free this node: make no link to it */
+#define NODE_UNCENTRED 2 /* the centre was not taken off its vector */
 
 /*
  * A node.  Shape.max_neighbors slots for edges follow, then Shape.width
@@ -81,7 +92,7 @@ typedef struct DiskNode
 	pg_crc32c checksum;	 /* of the node's number and the bytes below */
 	ItemPointerData row; /* invalid once VACUUM has removed the row */
 	uint8 role;
-	uint8 deleted; /* VACUUM will free this node: make no link to it */
+	uint8 flags;
 	uint16 degree;
 	uint16 stitched; /* this many edges, the last, come from the sample */
 	NodeId next;
@@ -161,14 +172,44 @@ typedef struct Shape
 
 #define EFFORT_STEPS 40
 
-/* Recall@10 of held-out queries at each of the efforts of effort_at(). */
+#define SKETCH_WIDTH 64
+#define QUERY_KINDS 3
+
+/* One cluster of the queries, and what it takes to answer them. */
+typedef struct QueryKind
+{
+	uint32 judges;	/* the queries measured; 0 in an unused entry */
+	uint32 queries; /* those, and the ones that shaped the index */
+	float4 radius;	/* squared, around the centre */
+	float4 error;	/* few judges' searches saw the codes err by more */
+	float4 reach;	/* or found their tenth row farther away */
+	float4 recall[EFFORT_STEPS]; /* at 10, at the efforts of effort_at() */
+	float4 centre[SKETCH_WIDTH]; /* see query_sketch() */
+} QueryKind;
+
 typedef struct Calibration
 {
-	uint64 rows;	/* Meta.rows when it was measured */
-	uint32 queries; /* 0 if it never was */
-	uint32 unused;
-	float4 recall[EFFORT_STEPS];
+	uint64 rows; /* Meta.rows and Meta.added_rows when it was measured */
+	uint64 added_rows;
+	QueryKind kinds[QUERY_KINDS]; /* the commonest first */
 } Calibration;
+
+/* What maintenance has done. */
+typedef struct Upkeep
+{
+	int64 finished_at; /* timestamps of the last pass; 0 for never */
+	int64 started_at;
+	uint32 unfinished; /* passes begun since one was finished */
+	uint32 unrecoded;  /* the first this many groups may have older codes */
+
+	/* Meta.added_rows when each was last done, or found useless. */
+	uint64 added_at_training;
+	uint64 added_at_stitching;
+	uint64 misfits; /* rows added since the training that it does not fit */
+
+	uint32 learned_queries; /* the live queries that the last pass had */
+	uint32 unused;
+} Upkeep;
 
 typedef struct LongVertex
 {
@@ -178,6 +219,7 @@ typedef struct LongVertex
 
 #define LONGEST_VERTICES 16
 #define CODE_LOG_SIZE 128
+#define MAX_BACKLOG 1440
 
 /* The contents of the metapage.  magic and version never move. */
 typedef struct Meta
@@ -200,18 +242,24 @@ typedef struct Meta
 	uint64 sample_rows; /* how many the build read */
 	uint32 held_out;
 
-	/* Codes count only while "trained" is set. */
-	uint32 generation;
+	/* Format 1's codes count only while "trained" is set. */
+	uint32 generation; /* of "model" */
 	uint32 trained;
-	uint32 partitions;	  /* how many the build used */
-	uint64 trained_rows;  /* "rows" at the last training */
-	uint64 next_training; /* "rows" at which to train again; 0 for never */
+	uint32 partitions;	 /* how many the build used */
+	uint64 trained_rows; /* "rows" at the last training */
+	uint32 built_version;
+	uint32 backlog_count;
 
 	uint64 rows;		/* in nodes; VACUUM corrects it after a crash */
 	uint64 listed_rows; /* in row lists; likewise */
 	uint64 built_rows;	/* "rows" at the end of the build */
 	uint64 added_rows;	/* put in nodes since */
-	Calibration calibration;
+	/* The generation before "model", while Upkeep.unrecoded; then spare room.
+	 */
+	Blob old_model;
+	Upkeep upkeep;
+	uint64 removals;	/* bulk deletes that have removed a row */
+	uint8 reserved[96]; /* zero */
 
 	/*
 	 * Tells caches which codes to read again.  Each change counts in
@@ -227,12 +275,21 @@ typedef struct Meta
 	 * vector may lead only through another, which points away from the query.
 	 */
 	LongVertex longest[LONGEST_VERTICES];
+
+	/* Format 1 ends here. */
+	Calibration calibration;
+	NodeId backlog[MAX_BACKLOG]; /* the pending nodes, in no order */
 } Meta;
+
+#define FORMAT1_META_SIZE 1024
 
 StaticAssertDecl(sizeof(PageTrailer) == 16, "PageTrailer is on disk");
 StaticAssertDecl(sizeof(DiskNode) == 40, "DiskNode is on disk");
 StaticAssertDecl(sizeof(Shape) == 24, "Shape is on disk");
-StaticAssertDecl(sizeof(Meta) == 1024, "Meta is on disk");
+StaticAssertDecl(offsetof(Meta, calibration) == FORMAT1_META_SIZE &&
+					 sizeof(Meta) == 8112,
+				 "Meta is on disk");
+StaticAssertDecl(sizeof(Meta) <= PAGE_CAPACITY, "pages are too small");
 
 /* The arithmetic that follows from a Shape. */
 typedef struct Layout
@@ -243,12 +300,16 @@ typedef struct Layout
 	uint32 page_nodes;
 	uint32 group_pages;
 	uint32 group_nodes;
+	bool has_rows; /* in its code pages */
 } Layout;
 
 extern int format_widest(int max_neighbors, Element element);
 extern Layout format_layout(const Shape *shape);
+extern Layout meta_layout(const Meta *meta);
 extern uint32 layout_data_pages(const Layout *layout, BlockNumber nblocks);
-extern LocationIndex page_lower(PageKind kind);
+extern LocationIndex page_lower(Page page);
+extern void page_read_meta(Page page, Meta *meta);
+extern void meta_remove_pending(Meta *meta, NodeId id);
 extern void meta_note_node(Meta *meta, NodeId id, const DiskNode *node);
 extern void page_init(Page page, PageKind kind);
 extern void page_init_nodes(Page page, const Layout *layout, uint32 data_page,
@@ -316,17 +377,31 @@ page_code(Page page, const Layout *layout, NodeId id)
 		   (Size) (id % layout->group_nodes) * layout->code_size;
 }
 
+/* A copy of the node's row, where the layout has them.  See vacuum.c. */
+static inline ItemPointer
+page_row(Page page, const Layout *layout, NodeId id)
+{
+	return (ItemPointer) (PageGetContents(page) + PAGE_CAPACITY) -
+		   layout->group_nodes + id % layout->group_nodes;
+}
+
 static inline void *
 node_vector(const DiskNode *node, const Layout *layout)
 {
 	return (char *) node + layout->vector_offset;
 }
 
+static inline bool
+node_is_deleted(const DiskNode *node)
+{
+	return node->flags & NODE_DELETED;
+}
+
 /* May new edges lead here? */
 static inline bool
 node_is_linkable(const DiskNode *node)
 {
-	return node->role == NODE_VERTEX && !node->deleted;
+	return node->role == NODE_VERTEX && !node_is_deleted(node);
 }
 
 /* Call one of these last, after changing a node or another kind of page. */

@@ -17,6 +17,9 @@
 
 #define FOLD_SEED 0x466F6C64
 
+/* A node is uncentred if that makes its vector this many times shorter. */
+#define UNCENTRED_GAIN 4
+
 static inline double
 clamp(double value, double limit)
 {
@@ -118,6 +121,15 @@ Frame
 frame_make(const Meta *meta, const float *centre)
 {
 	return (Frame) {meta->shape, ldexp(1, meta->frame_exponent), centre};
+}
+
+/* Fills "origin", which the frame then uses. */
+void
+frame_find_origin(Frame *frame, float *origin)
+{
+	memset(origin, 0, frame->shape.width * sizeof(float));
+	(void) frame_place(frame, origin, origin);
+	frame->origin = origin;
 }
 
 /* "placed" may be "projected".  Returns false if it had to cut a value off. */
@@ -228,6 +240,8 @@ frame_fill_node(const Frame *frame, const Layout *layout, const float *vector,
 {
 	const Shape *shape = &frame->shape;
 	bool bounded = shape->width == shape->dims;
+	float uncentred[MAX_WIDTH];
+	double length;
 	double error;
 
 	memset(node, 0, layout->node_size);
@@ -237,12 +251,18 @@ frame_fill_node(const Frame *frame, const Layout *layout, const float *vector,
 
 	frame_project(shape, vector, placed);
 	node->norm = frame_norm(frame, placed);
+	for (int i = 0; i < shape->width; i++)
+		uncentred[i] = (float) (placed[i] / frame->unit);
 	bounded &= frame_place(frame, placed, placed);
+	length = vector_norm(placed, shape->width);
+	if (bounded && UNCENTRED_GAIN * (double) node->norm < length)
+		node->flags |= NODE_UNCENTRED;
 
 	/* The second term covers the float arithmetic here and in the kernels. */
-	error = round_into_node(frame, placed, node, node_vector(node, layout));
-	error =
-		error * 1.001 + 4 * FLT_EPSILON * vector_norm(placed, shape->width);
+	error = round_into_node(frame,
+							node->flags & NODE_UNCENTRED ? uncentred : placed,
+							node, node_vector(node, layout));
+	error = error * 1.001 + 4 * FLT_EPSILON * length;
 
 	if (shape->metric == METRIC_COSINE)
 	{
@@ -253,6 +273,43 @@ frame_fill_node(const Frame *frame, const Layout *layout, const float *vector,
 		error += FLT_EPSILON / frame->unit;
 	}
 	node->error = bounded ? (float) error : INFINITY;
+}
+
+/* A node's vector, placed. */
+void
+frame_widen(const Frame *frame, const Layout *layout, const DiskNode *node,
+			float *placed)
+{
+	int width = frame->shape.width;
+
+	kernels.widen[frame->shape.element](node_vector(node, layout), node->scale,
+										placed, width);
+	if (node->flags & NODE_UNCENTRED)
+		for (int i = 0; i < width; i++)
+			placed[i] += frame->origin[i];
+}
+
+static pg_noinline float
+uncentred_distance(const Frame *frame, const Layout *layout,
+				   const float *query, const DiskNode *node, bool product)
+{
+	float placed[MAX_WIDTH];
+	int width = frame->shape.width;
+
+	frame_widen(frame, layout, node, placed);
+	return product ? -kernels.dot[ELEMENT_FLOAT32](query, placed, width)
+				   : kernels.l2[ELEMENT_FLOAT32](query, placed, 1, width);
+}
+
+/* A node's squared L2 distance from a placed vector, under any metric. */
+float
+frame_l2(const Frame *frame, const Layout *layout, const float *placed,
+		 const DiskNode *node)
+{
+	if (unlikely(node->flags & NODE_UNCENTRED))
+		return uncentred_distance(frame, layout, placed, node, false);
+	return kernels.l2[frame->shape.element](placed, node_vector(node, layout),
+											node->scale, frame->shape.width);
 }
 
 /*
@@ -267,12 +324,13 @@ frame_score(const Frame *frame, const Layout *layout, const float *query,
 	const void *vector = node_vector(node, layout);
 	float score;
 
-	if (shape->metric == METRIC_INNER_PRODUCT)
+	if (shape->metric != METRIC_INNER_PRODUCT)
+		score = frame_l2(frame, layout, query, node);
+	else if (unlikely(node->flags & NODE_UNCENTRED))
+		score = uncentred_distance(frame, layout, query, node, true);
+	else
 		score = -node->scale *
 				kernels.dot[shape->element](query, vector, shape->width);
-	else
-		score = kernels.l2[shape->element](query, vector, node->scale,
-										   shape->width);
 	return isnan(score) ? INFINITY : score;
 }
 

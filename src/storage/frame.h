@@ -6,6 +6,10 @@
  * folded if it is too wide for a page.  It is then placed: the centre is taken
  * off, so that a common offset costs no precision, and the rest is measured in
  * a unit near its typical size, so that squares stay in a float's range.
+ *
+ * The centre never changes, and may be as poor as a table's first vector.  So
+ * a node that lies much nearer to zero than to the centre rounds its vector
+ * uncentred.  Only this module sees that.
  */
 #ifndef FRAME_H
 #define FRAME_H
@@ -17,6 +21,7 @@ typedef struct Frame
 	Shape shape;
 	double unit;
 	const float *centre; /* NULL while the index has held no vector */
+	const float *origin; /* zero, placed; NULL where no node is read */
 } Frame;
 
 extern double vector_norm(const float *vector, int dims);
@@ -26,6 +31,7 @@ extern void frame_project(const Shape *shape, const float *vector,
 extern int frame_choose(int width, const float *projected, int count,
 						float *centre);
 extern Frame frame_make(const Meta *meta, const float *centre);
+extern void frame_find_origin(Frame *frame, float *origin);
 extern bool frame_place(const Frame *frame, const float *projected,
 						float *placed);
 extern bool frame_place_query(const Frame *frame, const float *projected,
@@ -36,6 +42,10 @@ extern float frame_norm(const Frame *frame, const float *projected);
 extern void frame_fill_node(const Frame *frame, const Layout *layout,
 							const float *vector, DiskNode *node,
 							float *placed);
+extern void frame_widen(const Frame *frame, const Layout *layout,
+						const DiskNode *node, float *placed);
+extern float frame_l2(const Frame *frame, const Layout *layout,
+					  const float *placed, const DiskNode *node);
 extern float frame_score(const Frame *frame, const Layout *layout,
 						 const float *query, const DiskNode *node);
 extern float frame_weight(const Frame *frame, float norm);

@@ -2,9 +2,9 @@
  * links.c
  *	  Adding nodes and changing their edges on a live index.
  *
- * A node leaves the free list, gets its code and joins a list in one WAL
- * record, so it is reachable from the moment that it exists.  Callers share
- * LOCK_WRITERS.
+ * A node leaves the free list, gets its code and joins the backlog in one WAL
+ * record, and moves from there to a list in another, so it is reachable from
+ * the moment that it exists.  Callers share LOCK_WRITERS.
  */
 #include "postgres.h"
 
@@ -30,46 +30,86 @@ begin_with_free_node(Store *store)
 	}
 }
 
-static void
-write_code(Change *change, NodeId id, const uint8 *code)
+/*
+ * Stores a row's node, unlinked; false if the backlog is full.  "code" is NULL
+ * for an index without codes, and "misfit" counts towards the next training.
+ */
+bool
+links_add_pending(Store *store, const DiskNode *node, const uint8 *code,
+				  bool misfit)
 {
-	const Layout *layout = &change->store->layout;
-	Meta *meta = change->meta;
-	uint32 group = id / layout->group_nodes;
-	Page page =
-		change_page(change, layout_code_block(layout, group), PAGE_CODES);
+	const Layout *layout = &store->layout;
+	Change change = begin_with_free_node(store);
+	Meta *meta = change.meta;
+	NodeId id = meta->free_nodes;
+	DiskNode *slot;
 
-	memcpy(page_code(page, layout, id), code, layout->code_size);
-	meta->code_changes++;
-	if (meta->code_log_end == 0 ||
-		meta->code_log[(meta->code_log_end - 1) % CODE_LOG_SIZE] != group)
-		meta->code_log[meta->code_log_end++ % CODE_LOG_SIZE] = group;
-}
-
-/* Copies "node" into a free slot, and puts that at the front of *list. */
-static NodeId
-place_node(Change *change, const DiskNode *node, const uint8 *code,
-		   NodeId *list)
-{
-	Store *store = change->store;
-	NodeId id = change->meta->free_nodes;
-	DiskNode *slot = change_node(change, id);
-
+	if (meta->backlog_count == MAX_BACKLOG)
+	{
+		change_abandon(&change);
+		return false;
+	}
+	slot = change_node(&change, id);
 	if (slot->role != NODE_FREE)
-		store_corrupt(store->index, layout_node_block(&store->layout, id),
+		store_corrupt(store->index, layout_node_block(layout, id),
 					  "The free list leads to a node in use.");
-	change->meta->free_nodes = slot->next;
-	memcpy(slot, node, store->layout.node_size);
-	slot->next = *list;
-	node_seal(slot, &store->layout, id);
-	*list = id;
-	meta_note_node(change->meta, id, slot);
+	meta->free_nodes = slot->next;
+	memcpy(slot, node, layout->node_size);
+	slot->role = NODE_PENDING;
+	node_seal(slot, layout, id);
 
 	if (code != NULL)
-		write_code(change, id, code);
-	change->meta->rows++;
-	change->meta->added_rows++;
-	return id;
+	{
+		Page codes = change_codes(&change, id);
+
+		memcpy(page_code(codes, layout, id), code, layout->code_size);
+		if (layout->has_rows)
+			*page_row(codes, layout, id) = node->row;
+	}
+	meta->backlog[meta->backlog_count++] = id;
+	meta->rows++;
+	meta->added_rows++;
+	meta->upkeep.misfits += misfit;
+	change_commit(&change);
+	return true;
+}
+
+/* Takes a deleted node off the backlog, ahead of the VACUUM that frees it. */
+void
+links_drop_pending(Store *store, NodeId id)
+{
+	Change change = change_begin(store);
+	Meta *meta = change_meta(&change);
+
+	if (node_is_deleted(change_node(&change, id)))
+		meta_remove_pending(meta, id);
+	change_commit(&change);
+}
+
+/* Starts to link a node; NULL if it is no longer pending, or is deleted. */
+static DiskNode *
+begin_linking(Store *store, NodeId id, Change *change)
+{
+	DiskNode *node;
+
+	*change = change_begin(store);
+	change_meta(change);
+	node = change_node(change, id);
+	if (node->role == NODE_PENDING && !node_is_deleted(node))
+		return node;
+	change_abandon(change);
+	return NULL;
+}
+
+/* Moves a node from the backlog to the front of *list. */
+static void
+join_list(Change *change, NodeId id, DiskNode *node, NodeId *list)
+{
+	node->next = *list;
+	*list = id;
+	node_seal(node, &change->store->layout, id);
+	meta_remove_pending(change->meta, id);
+	meta_note_node(change->meta, id, node);
 }
 
 /*
@@ -79,34 +119,40 @@ place_node(Change *change, const DiskNode *node, const uint8 *code,
 static bool
 link_can_move(Change *change, NodeId target, DiskNode *scratch)
 {
-	return target == NO_NODE ||
-		   (change_peek_node(change, target, scratch) && !scratch->deleted);
+	return target == NO_NODE || (change_peek_node(change, target, scratch) &&
+								 !node_is_deleted(scratch));
 }
 
 /*
- * Adds a vertex behind "after" on the spine, or else at its head.  "code" is
- * NULL for an untrained index.
+ * Gives a pending node the edges of "linked", and a place on the spine behind
+ * the first of those or else at its head.  Fails if VACUUM was first.
  */
-NodeId
-links_add_vertex(Store *store, const DiskNode *node, const uint8 *code,
-				 NodeId after)
+bool
+links_make_vertex(Store *store, NodeId id, const DiskNode *linked)
 {
-	DiskNode *scratch = store_new_node(store);
-	Change change = begin_with_free_node(store);
-	DiskNode *previous = after == NO_NODE ? NULL : change_node(&change, after);
-	NodeId id;
+	NodeId after = linked->degree > 0 ? linked->neighbors[0] : NO_NODE;
+	PGAlignedBlock scratch;
+	Change change;
+	DiskNode *node = begin_linking(store, id, &change);
+	DiskNode *previous;
 
+	if (node == NULL)
+		return false;
+	node->role = NODE_VERTEX;
+	node->degree = linked->degree;
+	memcpy(node->neighbors, linked->neighbors, node->degree * sizeof(NodeId));
+
+	previous = after == NO_NODE ? NULL : change_node(&change, after);
 	if (previous != NULL && node_is_linkable(previous) &&
-		link_can_move(&change, previous->next, scratch))
+		link_can_move(&change, previous->next, (DiskNode *) scratch.data))
 	{
-		id = place_node(&change, node, code, &previous->next);
+		join_list(&change, id, node, &previous->next);
 		node_seal(previous, &store->layout, after);
 	}
 	else
-		id = place_node(&change, node, code, &change.meta->spine);
+		join_list(&change, id, node, &change.meta->spine);
 	change_commit(&change);
-	pfree(scratch);
-	return id;
+	return true;
 }
 
 /* Do the nodes' rows hold the same vector, to the last bit? */
@@ -115,48 +161,38 @@ node_same_vector(const DiskNode *a, const DiskNode *b, const Layout *layout)
 {
 	return a->hash == b->hash && a->scale == b->scale &&
 		   a->error == b->error && a->norm == b->norm &&
+		   ((a->flags ^ b->flags) & NODE_UNCENTRED) == 0 &&
 		   memcmp(node_vector(a, layout), node_vector(b, layout),
 				  layout->node_size - layout->vector_offset) == 0;
 }
 
 /*
- * Attaches the row of "node" to a vertex with the same vector: as its own row
- * if it has lost that, else as a twin.  Fails if VACUUM is in the way.
+ * Hangs a pending node on a vertex with the same vector.  Fails if VACUUM is
+ * in the way.
  */
 bool
-links_add_twin(Store *store, const DiskNode *node, const uint8 *code,
-			   NodeId vertex)
+links_make_twin(Store *store, NodeId id, NodeId vertex)
 {
-	DiskNode *twin = store_new_node(store);
-	Change change = begin_with_free_node(store);
-	DiskNode *original = change_node(&change, vertex);
-	bool hollow = !ItemPointerIsValid(&original->row);
+	PGAlignedBlock scratch;
+	Change change;
+	DiskNode *node = begin_linking(store, id, &change);
+	DiskNode *original;
 
+	if (node == NULL)
+		return false;
+	original = change_node(&change, vertex);
 	if (!node_is_linkable(original) ||
-		!(hollow || link_can_move(&change, original->twin, twin)))
+		!link_can_move(&change, original->twin, (DiskNode *) scratch.data))
 	{
 		change_abandon(&change);
-		pfree(twin);
 		return false;
 	}
-
-	if (hollow)
-	{
-		original->row = node->row;
-		change.meta->rows++;
-		change.meta->added_rows++;
-	}
-	else
-	{
-		memcpy(twin, node, store->layout.node_size);
-		twin->role = NODE_TWIN;
-		twin->degree = 1;
-		twin->neighbors[0] = vertex;
-		place_node(&change, twin, code, &original->twin);
-	}
+	node->role = NODE_TWIN;
+	node->degree = 1;
+	node->neighbors[0] = vertex;
+	join_list(&change, id, node, &original->twin);
 	node_seal(original, &store->layout, vertex);
 	change_commit(&change);
-	pfree(twin);
 	return true;
 }
 

@@ -20,10 +20,11 @@ typedef struct EdgeEdit
 	NodeId add[MAX_DEGREE];
 } EdgeEdit;
 
-extern NodeId links_add_vertex(Store *store, const DiskNode *node,
-							   const uint8 *code, NodeId after);
-extern bool links_add_twin(Store *store, const DiskNode *node,
-						   const uint8 *code, NodeId vertex);
+extern bool links_add_pending(Store *store, const DiskNode *node,
+							  const uint8 *code, bool misfit);
+extern bool links_make_vertex(Store *store, NodeId id, const DiskNode *node);
+extern bool links_make_twin(Store *store, NodeId id, NodeId vertex);
+extern void links_drop_pending(Store *store, NodeId id);
 extern bool node_same_vector(const DiskNode *a, const DiskNode *b,
 							 const Layout *layout);
 extern void node_edit_edges(DiskNode *node, int max_neighbors,

@@ -23,7 +23,7 @@ check_page_frame(Page page)
 		return "The page is empty.";
 	if (header->pd_special != BLCKSZ - sizeof(PageTrailer) ||
 		header->pd_upper != header->pd_special ||
-		header->pd_lower != page_lower(trailer->kind))
+		header->pd_lower != page_lower(page))
 		return "The page header is not valid.";
 	if (trailer->page_id != FORMAT_PAGE_ID || trailer->kind < PAGE_META ||
 		trailer->kind > PAGE_ROWS)
@@ -57,6 +57,13 @@ check_page(Page page, BlockNumber block)
 		return problem;
 	if (trailer->checksum != page_checksum(page, block))
 		return "The page's checksum is wrong.";
+	if (trailer->kind == PAGE_META && page_meta(page)->version == 1)
+	{
+		Meta meta;
+
+		page_read_meta(page, &meta);
+		return check_meta(&meta);
+	}
 	if (trailer->kind == PAGE_META)
 		return check_meta(page_meta(page));
 	if (trailer->kind == PAGE_ROWS)
@@ -97,20 +104,26 @@ check_meta(const Meta *meta)
 	if (meta->magic != FORMAT_MAGIC || meta->version != FORMAT_VERSION)
 		return "The page is not a metapage.";
 	if (!shape_is_sound(&meta->shape) || meta->frame_exponent < -200 ||
-		meta->frame_exponent > 200)
+		meta->frame_exponent > 200 || meta->built_version < 1 ||
+		meta->built_version > FORMAT_VERSION)
 		return "The metapage holds an impossible option.";
 
-	layout = format_layout(&meta->shape);
+	layout = meta_layout(meta);
 	pages = layout_data_pages(&layout, meta->nblocks);
-	if (meta->nblocks == 0 || (uint64) pages * layout.page_nodes > MAX_NODES)
+	if (meta->nblocks == 0 || (uint64) pages * layout.page_nodes > MAX_NODES ||
+		meta->backlog_count > MAX_BACKLOG)
 		return "The metapage holds an impossible size.";
 	if (!blob_is_sound(&meta->centre, pages) ||
 		!blob_is_sound(&meta->model, pages) ||
+		!blob_is_sound(&meta->old_model, pages) ||
+		(uint64) meta->upkeep.unrecoded * layout.group_pages >=
+			(uint64) pages + layout.group_pages ||
 		!blob_is_sound(&meta->sample, pages) ||
 		meta->held_out > meta->sample.size / vector_size)
 		return "The metapage points past the end of the index.";
 	if (meta->centre.size != vector_size &&
-		(meta->centre.size != 0 || meta->spine != NO_NODE || meta->trained))
+		(meta->centre.size != 0 || meta->spine != NO_NODE || meta->trained ||
+		 meta->backlog_count > 0))
 		return "The index has vectors but no centre.";
 	return NULL;
 }
@@ -120,7 +133,7 @@ check_node(const DiskNode *node, const Layout *layout, NodeId id)
 {
 	if (node->checksum != node_checksum(node, layout, id))
 		return "A node's checksum is wrong.";
-	if (node->role < NODE_FREE || node->role > NODE_TWIN)
+	if (node->role < NODE_FREE || node->role > NODE_PENDING)
 		return "A node has an unknown role.";
 	if (sizeof(DiskNode) + node->degree * sizeof(NodeId) >
 			layout->vector_offset ||

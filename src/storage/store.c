@@ -8,20 +8,17 @@
 #include "storage/lmgr.h"
 #include "utils/memutils.h"
 
+#include "compat.h"
 #include "quantize/quantizer.h"
+#include "storage/format1.h"
 #include "storage/page_check.h"
 #include "storage/store.h"
 
-/*
- * What rd_amcache holds: the centre, and after it the model if this backend
- * has had to do without a shared copy.  The relcache may free it at any time,
- * so callers get copies.
- */
+/* What rd_amcache holds.  The relcache may free it, so callers get copies. */
 typedef struct Remembered
 {
 	uint64 build_id;
-	uint32 generation; /* 0 if there is no model here */
-	float centre[FLEXIBLE_ARRAY_MEMBER];
+	float centre[FLEXIBLE_ARRAY_MEMBER]; /* and then the origin */
 } Remembered;
 
 void
@@ -54,11 +51,12 @@ store_read_meta(Relation index, int mode)
 	const char *problem;
 
 	LockBuffer(buffer, mode);
-	if (meta->magic == FORMAT_MAGIC && meta->version != FORMAT_VERSION)
+	if (meta->magic == FORMAT_MAGIC &&
+		(meta->version < 1 || meta->version > FORMAT_VERSION))
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("index \"%s\" has unknown format version %u",
 					   RelationGetRelationName(index), meta->version),
-				errdetail("This release of ooddiskann reads version %d.",
+				errdetail("This release of ooddiskann reads versions 1 to %d.",
 						  FORMAT_VERSION),
 				errhint("REINDEX it, or install the release that built it."));
 
@@ -78,34 +76,38 @@ remembered(const Store *store)
 	return known && known->build_id == store->meta.build_id ? known : NULL;
 }
 
-/* "model" may be NULL. */
 static void
-remember(const Store *store, const float *centre, const void *model)
+remember(const Store *store)
 {
 	Relation index = store->index;
-	const Meta *meta = &store->meta;
-	Size model_size = model ? meta->model.size : 0;
-	Remembered *known = MemoryContextAlloc(index->rd_indexcxt,
-										   offsetof(Remembered, centre) +
-											   meta->centre.size + model_size);
+	Size size = 2 * store->meta.centre.size;
+	Remembered *known = MemoryContextAlloc(
+		index->rd_indexcxt, offsetof(Remembered, centre) + size);
 
-	known->build_id = meta->build_id;
-	known->generation = model ? meta->generation : 0;
-	memcpy(known->centre, centre, meta->centre.size);
-	if (model)
-		memcpy(known->centre + meta->shape.width, model, model_size);
+	known->build_id = store->meta.build_id;
+	memcpy(known->centre, store->frame.centre, size);
 	if (index->rd_amcache)
 		pfree(index->rd_amcache);
 	index->rd_amcache = known;
 }
 
-/* Takes "meta" as the state of the index.  It reads no page. */
+/*
+ * Takes "meta", which may be of format 1 or the store's own, as the state of
+ * the index.  It reads no page.
+ */
 void
 store_adopt(Store *store, const Meta *meta)
 {
-	store->meta = *meta;
-	store->layout = format_layout(&meta->shape);
+	const float *origin = store->frame.origin;
+
+	if (meta->version == 1)
+		format1_convert(meta, &store->meta);
+	else if (meta != &store->meta)
+		memcpy(&store->meta, meta,
+			   offsetof(Meta, backlog) + meta->backlog_count * sizeof(NodeId));
+	store->layout = meta_layout(&store->meta);
 	store->frame = frame_make(meta, store->frame.centre);
+	store->frame.origin = origin;
 	store->data_pages = layout_data_pages(&store->layout, meta->nblocks);
 	store->node_limit = store->data_pages * store->layout.page_nodes;
 }
@@ -133,16 +135,18 @@ store_refresh(Store *store)
 	if (store->frame.centre != NULL || blob->size == 0)
 		return;
 
-	centre = MemoryContextAlloc(GetMemoryChunkContext(store), blob->size);
-	if (remembered(store))
-		memcpy(centre, remembered(store)->centre, blob->size);
-	else
-	{
-		store_check_length(store);
-		store_read_blob(store, blob, 0, blob->size, centre);
-		remember(store, centre, NULL);
-	}
+	centre = MemoryContextAlloc(GetMemoryChunkContext(store), 2 * blob->size);
 	store->frame.centre = centre;
+	store->frame.origin = centre + store->meta.shape.width;
+	if (remembered(store))
+	{
+		memcpy(centre, remembered(store)->centre, 2 * blob->size);
+		return;
+	}
+	store_check_length(store);
+	store_read_blob(store, blob, 0, blob->size, centre);
+	frame_find_origin(&store->frame, centre + store->meta.shape.width);
+	remember(store);
 }
 
 /* The store holds no pin or lock, and goes with the current memory context. */
@@ -193,42 +197,46 @@ store_read_blob(const Store *store, const Blob *blob, uint64 offset, Size size,
 	(void) read_stamped_blob(store, blob, offset, size, bytes, 0);
 }
 
+/* Returns some of the sample's kept queries, placed. */
+float *
+store_read_queries(const Store *store, uint32 first, uint32 count)
+{
+	Size width = store->meta.shape.width;
+	Size size = width * sizeof(float);
+	float *queries =
+		MemoryContextAllocHuge(CurrentMemoryContext, count * size);
+
+	store_read_blob(store, &store->meta.sample, first * size, count * size,
+					queries);
+	for (Size i = 0; i < count; i++)
+		(void) frame_place_query(&store->frame, queries + i * width,
+								 queries + i * width);
+	return queries;
+}
+
 /*
- * Returns a copy of the Quantizer of a trained index, or NULL if a later
- * training has overwritten it since the store was refreshed.
+ * Returns a copy of the Quantizer of this generation or the one before, or
+ * NULL if a later training has overwritten it since the store was refreshed.
  */
 void *
-store_model(const Store *store)
+store_model(const Store *store, uint32 generation)
 {
 	const Meta *meta = &store->meta;
-	const Remembered *known = remembered(store);
-	void *model = palloc(meta->model.size);
+	const Blob *blob =
+		generation == meta->generation ? &meta->model : &meta->old_model;
+	void *model = palloc(blob->size);
 
-	if (known && known->generation == meta->generation)
-		return memcpy(model, known->centre + meta->shape.width,
-					  meta->model.size);
-
-	if (!read_stamped_blob(store, &meta->model, 0, meta->model.size, model,
-						   meta->generation))
+	if (!read_stamped_blob(store, blob, 0, blob->size, model, generation))
 	{
 		pfree(model);
 		return NULL;
 	}
-	if (!quantizer_is_sound(model, meta->model.size, meta->shape.width,
-							meta->shape.chunks))
-		store_corrupt(
-			store->index,
-			layout_data_block(&store->layout, meta->model.first_page),
-			"The quantizer is not valid.");
-	remember(store, store->frame.centre, model);
+	if (!quantizer_is_sound(model, blob->size, meta->shape.width,
+							meta->shape.chunks, meta->built_version == 1))
+		store_corrupt(store->index,
+					  layout_data_block(&store->layout, blob->first_page),
+					  "The quantizer is not valid.");
 	return model;
-}
-
-/* Frees this backend's own copy of the model. */
-void
-store_forget_model(const Store *store)
-{
-	remember(store, store->frame.centre, NULL);
 }
 
 /*
@@ -250,14 +258,36 @@ store_lock(Relation index, StoreLock lock, LOCKMODE mode)
 	LockTuple(index, lock_address(&address, lock), mode);
 }
 
-bool
-store_try_lock(Relation index, StoreLock lock, LOCKMODE mode)
+static bool
+try_lock(Relation index, BlockNumber block, OffsetNumber offset, LOCKMODE mode)
 {
 	LOCKTAG tag;
 
 	SET_LOCKTAG_TUPLE(tag, index->rd_lockInfo.lockRelId.dbId,
-					  index->rd_lockInfo.lockRelId.relId, META_BLOCK, lock);
+					  index->rd_lockInfo.lockRelId.relId, block, offset);
 	return LockAcquire(&tag, mode, false, true) != LOCKACQUIRE_NOT_AVAIL;
+}
+
+bool
+store_try_lock(Relation index, StoreLock lock, LOCKMODE mode)
+{
+	return try_lock(index, META_BLOCK, lock, mode);
+}
+
+/* Keeps others from linking a pending node too; false if one is doing so. */
+bool
+store_claim_node(Relation index, NodeId id)
+{
+	return try_lock(index, id + 1, FirstOffsetNumber, ExclusiveLock);
+}
+
+void
+store_release_node(Relation index, NodeId id)
+{
+	ItemPointerData address;
+
+	ItemPointerSet(&address, id + 1, FirstOffsetNumber);
+	UnlockTuple(index, &address, ExclusiveLock);
 }
 
 void
@@ -288,6 +318,8 @@ lock_checked(const Store *store, Buffer buffer, BlockNumber block, int mode)
 	problem = check_page(BufferGetPage(buffer), block);
 	if (problem != NULL)
 		store_corrupt(store->index, block, problem);
+	compat_test_for_old_snapshot(store->snapshot, store->index,
+								 BufferGetPage(buffer));
 	return page_trailer(BufferGetPage(buffer))->kind;
 }
 
@@ -377,12 +409,10 @@ store_follow(Store *store, NodeId id, DiskNode *node)
 	if (id >= store->node_limit)
 	{
 		Buffer buffer = store_read_meta(store->index, BUFFER_LOCK_SHARE);
-		Meta meta = store->meta;
-
 		/* Only the size: the caller's codes belong to the older state. */
-		meta.nblocks = page_meta(BufferGetPage(buffer))->nblocks;
+		store->meta.nblocks = page_meta(BufferGetPage(buffer))->nblocks;
 		UnlockReleaseBuffer(buffer);
-		store_adopt(store, &meta);
+		store_adopt(store, &store->meta);
 	}
 	if (!store_read_node(store, id, node))
 		store_corrupt(store->index, layout_node_block(&store->layout, id),

@@ -8,7 +8,9 @@
 #include "storage/bufmgr.h"
 #include "storage/lockdefs.h"
 #include "utils/rel.h"
+#include "utils/snapshot.h"
 
+#include "quantize/quantizer.h"
 #include "storage/frame.h"
 
 /* An index as it was when it was opened or last refreshed. */
@@ -21,26 +23,29 @@ typedef struct Store
 	uint32 data_pages;
 	NodeId node_limit; /* every node's number is below this */
 	BufferAccessStrategy strategy;
+	Snapshot snapshot; /* a scan's, which may grow too old; else NULL */
 } Store;
 
 /* Heavyweight locks, each held for one operation and never to commit. */
 typedef enum StoreLock
 {
-	LOCK_WRITERS = 1, /* every insert shares it; exclusive stops them all */
-	LOCK_TRAINER = 2, /* elects the one insert that trains */
-	LOCK_SEGMENTS = 3 /* keeps a crowd from allocating one segment each */
+	LOCK_WRITERS = 1,	 /* every insert shares it; exclusive stops them all */
+	LOCK_MAINTAINER = 2, /* held by the one backend that runs a pass */
+	LOCK_SEGMENTS = 3	 /* keeps a crowd from allocating one segment each */
 } StoreLock;
 
 extern Store *store_open(Relation index);
 extern void store_refresh(Store *store);
 extern BlockNumber store_check_length(const Store *store);
 extern void store_adopt(Store *store, const Meta *meta);
-extern void *store_model(const Store *store);
-extern void store_forget_model(const Store *store);
+extern void *store_model(const Store *store, uint32 generation);
 
 extern void store_lock(Relation index, StoreLock lock, LOCKMODE mode);
 extern bool store_try_lock(Relation index, StoreLock lock, LOCKMODE mode);
 extern void store_unlock(Relation index, StoreLock lock, LOCKMODE mode);
+
+extern bool store_claim_node(Relation index, NodeId id);
+extern void store_release_node(Relation index, NodeId id);
 
 extern Buffer store_read_meta(Relation index, int mode);
 extern Buffer store_read_page(const Store *store, BlockNumber block,
@@ -54,6 +59,9 @@ extern void store_follow(Store *store, NodeId id, DiskNode *node);
 extern void store_read_blob(const Store *store, const Blob *blob,
 							uint64 offset, Size size, void *bytes);
 
+extern float *store_read_queries(const Store *store, uint32 first,
+								 uint32 count);
+
 extern void store_corrupt(Relation index, BlockNumber block,
 						  const char *problem) __attribute__((noreturn));
 extern void store_refuse_rows(Relation index) __attribute__((noreturn));
@@ -62,6 +70,27 @@ static inline DiskNode *
 store_new_node(const Store *store)
 {
 	return palloc(store->layout.node_size);
+}
+
+static inline uint32
+store_groups(const Store *store)
+{
+	return (store->data_pages + store->layout.group_pages - 1) /
+		   store->layout.group_pages;
+}
+
+/* Such an index is searched by its vectors, and takes no shared memory. */
+static inline bool
+store_is_small(const Store *store)
+{
+	return !store->meta.trained && store->meta.rows < MIN_TRAINING_ROWS;
+}
+
+/* Only format 1 can be without. */
+static inline bool
+store_has_codes(const Store *store)
+{
+	return store->meta.trained || store->meta.built_version > 1;
 }
 
 /* How many queries of the sample the index keeps, the held-out included. */

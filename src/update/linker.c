@@ -9,10 +9,14 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "utils/memutils.h"
 
 #include "graph/neighbors.h"
 #include "search/search.h"
 #include "update/linker.h"
+
+/* A search passes through this many deleted nodes for each that it wants. */
+#define DELETED_SHARE 2
 
 /*
  * Makes the edit that gives member 0 the best "limit" of the other members as
@@ -73,53 +77,47 @@ link_all_back(Store *store, const VertexCopies *copies, const NodeId *members,
 		link_back(store, scratch, copies, (int) members[i], id);
 }
 
-/* Searches for the row that a placed vector belongs to. */
+/* Searches for the neighbours of member 0. */
 static Search *
-search_near(const Codes *codes, const float *placed)
+search_near(const Codes *codes, const VertexCopies *copies)
 {
-	const Frame *frame = &codes->store->frame;
-	int width = frame->shape.width;
-	float *query;
+	const Store *store = codes->store;
+	float *query = palloc(store->meta.shape.width * sizeof(float));
+	Search *search;
 
-	if (frame->shape.metric != METRIC_INNER_PRODUCT)
-		return search_begin(codes, placed);
-
-	query = palloc(width * sizeof(float));
-	frame_direction(frame, placed, query);
-	return search_begin(codes, query);
+	frame_widen(&store->frame, &store->layout, copies_node(copies, 0), query);
+	if (store->meta.shape.metric == METRIC_INNER_PRODUCT)
+		frame_direction(&store->frame, query, query);
+	search = search_begin_graph(codes, query);
+	search->tolerance = DELETED_SHARE * store->meta.shape.build_list_size;
+	return search;
 }
 
-/* The caller shares LOCK_WRITERS, and the index has a centre. */
-void
-linker_insert(Store *store, const float *vector, ItemPointer row)
+/* Makes a pending node a vertex or a twin.  The caller has claimed it. */
+static void
+link_pending(Store *store, NodeId id)
 {
 	const Shape shape = store->meta.shape;
 	Codes codes = codes_open(store, true);
 	VertexCopies *copies = copies_create(store);
 	DiskNode *node = store_new_node(store);
-	float *placed = palloc(shape.width * sizeof(float));
-	uint8 *code = NULL;
 	NodeId members[MAX_DEGREE];
 	Search *search;
-	NodeId id;
 
-	frame_fill_node(&store->frame, &store->layout, vector, node, placed);
-	node->row = *row;
-	if (codes.quantizer != NULL)
+	store_follow(store, id, node);
+	if (node->role != NODE_PENDING || node_is_deleted(node))
 	{
-		code = palloc(store->layout.code_size);
-		quantizer_encode(codes.quantizer, placed,
-						 palloc(quantizer_space(codes.quantizer)), code);
+		links_drop_pending(store, id);
+		return;
 	}
-
-	copies_add(copies, NO_NODE, node);
-	search = search_near(&codes, placed);
+	copies_add(copies, id, node);
+	search = search_near(&codes, copies);
 
 	/* A longer list makes up for the second pass that a build would run. */
 	while (search_next(search, shape.build_list_size * 3 / 2))
 	{
 		if (node_same_vector(node, search->node, &store->layout) &&
-			links_add_twin(store, node, code, search->id))
+			links_make_twin(store, id, search->id))
 			return;
 		copies_add(copies, search->id, search->node);
 	}
@@ -127,9 +125,46 @@ linker_insert(Store *store, const float *vector, ItemPointer row)
 	node->degree = copies_prune(copies, shape.max_neighbors, members);
 	for (int i = 0; i < node->degree; i++)
 		node->neighbors[i] = copies->ids[members[i]];
-	id = links_add_vertex(store, node, code,
-						  node->degree > 0 ? node->neighbors[0] : NO_NODE);
-	link_all_back(store, copies, members, node->degree, id);
+	if (links_make_vertex(store, id, node))
+		link_all_back(store, copies, members, node->degree, id);
+}
+
+/* Claims a pending node that nobody else is linking, or returns NO_NODE. */
+static NodeId
+claim_pending(Store *store)
+{
+	store_refresh(store);
+	for (uint32 i = 0; i < store->meta.backlog_count; i++)
+		if (store_claim_node(store->index, store->meta.backlog[i]))
+			return store->meta.backlog[i];
+	return NO_NODE;
+}
+
+/*
+ * Links up to "limit" pending nodes, and returns how many.  Any number of
+ * backends may do so at once.
+ */
+int
+linker_link_backlog(Store *store, int limit)
+{
+	MemoryContext context = AllocSetContextCreate(
+		CurrentMemoryContext, "ooddiskann link", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	NodeId id;
+	int linked = 0;
+
+	/* Before any claim, so that whoever has one is waiting for nothing. */
+	store_lock(store->index, LOCK_WRITERS, ShareLock);
+	for (; linked < limit && (id = claim_pending(store)) != NO_NODE; linked++)
+	{
+		link_pending(store, id);
+		store_release_node(store->index, id);
+		MemoryContextReset(context);
+	}
+	store_unlock(store->index, LOCK_WRITERS, ShareLock);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	return linked;
 }
 
 /* Finds new edges for a vertex that VACUUM has left with too few. */
@@ -139,19 +174,13 @@ linker_relink(Store *store, NodeId id)
 	const Shape shape = store->meta.shape;
 	Codes codes = codes_open(store, false);
 	VertexCopies *copies = copies_create(store);
-	float *placed = palloc(shape.width * sizeof(float));
 	NodeId members[MAX_DEGREE];
 	EdgeEdit edit = {0};
-	const DiskNode *node;
 	Search *search;
 
 	if (!copies_read(copies, id))
 		return;
-	node = copies_node(copies, 0);
-	kernels.widen[shape.element](node_vector(node, &store->layout),
-								 node->scale, placed, shape.width);
-
-	search = search_near(&codes, placed);
+	search = search_near(&codes, copies);
 	while (search_next(search, shape.build_list_size))
 		if (search->id != id)
 			copies_add(copies, search->id, search->node);

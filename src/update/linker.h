@@ -9,7 +9,7 @@
 #include "storage/links.h"
 #include "update/vertex_copies.h"
 
-extern void linker_insert(Store *store, const float *vector, ItemPointer row);
+extern int linker_link_backlog(Store *store, int limit);
 extern void linker_relink(Store *store, NodeId id);
 extern void linker_choose_again(VertexCopies *copies, int limit,
 								EdgeEdit *edit);

@@ -62,7 +62,7 @@ is_deleted(Repair *repair, NodeId id)
 {
 	return id != NO_NODE && suspects_contain(repair->suspects, id) &&
 		   store_read_node(repair->store, id, repair->scratch) &&
-		   repair->scratch->deleted;
+		   node_is_deleted(repair->scratch);
 }
 
 /* The first node of a list that stays.  Deleted nodes' links never change. */
@@ -202,7 +202,7 @@ mend_edges(Repair *repair, NodeId id, const DiskNode *node, EdgeEdit *edit)
 static bool
 plan_mend(Repair *repair, NodeId id, const DiskNode *node, Mend *mend)
 {
-	if (node->role == NODE_FREE || node->deleted)
+	if (node->role == NODE_FREE || node_is_deleted(node))
 		return false;
 	mend->id = id;
 	mend->old_next = node->next;

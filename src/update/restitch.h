@@ -10,7 +10,6 @@
 
 extern void restitch_choose(const Codes *codes, const float *projected,
 							int breadth, Stitch *stitch);
-extern void restitch_all(Store *store);
-extern void restitch_if_due(Store *store);
+extern void restitch_query(Store *store, const float *placed, int breadth);
 
 #endif /* RESTITCH_H */

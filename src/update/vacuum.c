@@ -15,6 +15,7 @@
 #include "utils/memutils.h"
 
 #include "compat.h"
+#include "graph/neighbors.h"
 #include "storage/change.h"
 #include "storage/row_list.h"
 #include "update/linker.h"
@@ -61,6 +62,24 @@ is_useless(const DiskNode *node)
 		   node->twin == NO_NODE;
 }
 
+/*
+ * Removes dead rows from a code page too.  Caches learn of it from
+ * Meta.removals, once, and not group by group.
+ */
+static void
+clear_rows(Store *store, const NodeId *ids, int count)
+{
+	const Layout *layout = &store->layout;
+	Change change = change_begin(store);
+	Page page = change_page(
+		&change, layout_code_block(layout, ids[0] / layout->group_nodes),
+		PAGE_CODES);
+
+	for (int i = 0; i < count; i++)
+		ItemPointerSetInvalid(page_row(page, layout, ids[i]));
+	change_commit(&change);
+}
+
 static void
 mark_page(Vacuum *vacuum, uint32 data_page)
 {
@@ -69,35 +88,49 @@ mark_page(Vacuum *vacuum, uint32 data_page)
 	NodeId first = data_page * layout->page_nodes;
 	PGAlignedBlock copy;
 	Change change = {0};
+	NodeId dead_ids[PAGE_CAPACITY / sizeof(DiskNode)];
+	int ndead = 0;
 
 	if (!store_copy_nodes(store, data_page, copy.data))
 		return;
 	for (NodeId id = first; id < first + layout->page_nodes; id++)
 	{
 		DiskNode *node = page_node(copy.data, layout, id);
+
+		if (ItemPointerIsValid(&node->row) &&
+			vacuum->is_dead(&node->row, vacuum->arg))
+			dead_ids[ndead++] = id;
+	}
+	if (ndead > 0 && layout->has_rows)
+		clear_rows(store, dead_ids, ndead);
+
+	for (NodeId id = first; id < first + layout->page_nodes; id++)
+	{
+		DiskNode *node = page_node(copy.data, layout, id);
 		bool has_row = ItemPointerIsValid(&node->row);
-		bool dead = has_row && vacuum->is_dead(&node->row, vacuum->arg);
+		bool dead = ids_contain(dead_ids, ndead, id);
 
 		vacuum->kept_rows += has_row && !dead;
 		vacuum->removed_rows += dead;
 
-		/* An insert may have given it a row or a twin since our copy. */
-		if (dead || (is_useless(node) && !node->deleted))
+		/* It may have been linked, or given a twin, since our copy. */
+		if (dead || (is_useless(node) && !node_is_deleted(node)))
 		{
 			if (change.state == NULL)
 				change = change_begin(store);
 			node = change_node(&change, id);
 			if (dead)
 				ItemPointerSetInvalid(&node->row);
-			node->deleted = is_useless(node);
+			if (is_useless(node))
+				node->flags |= NODE_DELETED;
 			node_seal(node, layout, id);
 		}
-		if (node->deleted)
+		if (node_is_deleted(node))
 		{
 			suspects_add(&vacuum->suspects, id);
 			vacuum->deleted_nodes++;
 		}
-		if (node->deleted && node->role == NODE_TWIN)
+		if (node_is_deleted(node) && node->role == NODE_TWIN)
 			suspects_add(&vacuum->bereaved, node->neighbors[0]);
 	}
 	if (change.state != NULL)
@@ -130,7 +163,7 @@ has_only_deleted_twins(Store *store, const DiskNode *vertex)
 						  "A list of nodes runs in a circle.");
 		compat_vacuum_delay_point();
 		store_follow(store, id, twin);
-		if (!twin->deleted)
+		if (!node_is_deleted(twin))
 			break;
 	}
 	pfree(twin);
@@ -138,9 +171,8 @@ has_only_deleted_twins(Store *store, const DiskNode *vertex)
 }
 
 /*
- * Marks the vertices that have now lost their row and all their twins.  An
- * insert gives such a vertex a row before any twin, so while it has no row its
- * chain is as we saw it.
+ * Marks the vertices that have now lost their row and all their twins.  A new
+ * twin joins a chain at its front.
  */
 static void
 mark_bereaved(Vacuum *vacuum, uint32 data_page)
@@ -155,6 +187,7 @@ mark_bereaved(Vacuum *vacuum, uint32 data_page)
 	for (NodeId id = first; id < first + layout->page_nodes; id++)
 	{
 		DiskNode *node = page_node(copy.data, layout, id);
+		NodeId first_twin = node->twin;
 		Change change;
 
 		if (!node_is_linkable(node) || ItemPointerIsValid(&node->row) ||
@@ -163,12 +196,12 @@ mark_bereaved(Vacuum *vacuum, uint32 data_page)
 
 		change = change_begin(store);
 		node = change_node(&change, id);
-		if (ItemPointerIsValid(&node->row))
+		if (node->twin != first_twin)
 		{
 			change_abandon(&change);
 			continue;
 		}
-		node->deleted = true;
+		node->flags |= NODE_DELETED;
 		node->twin = NO_NODE;
 		node_seal(node, layout, id);
 		change_commit(&change);
@@ -192,7 +225,7 @@ free_page(Vacuum *vacuum, uint32 data_page)
 	{
 		DiskNode *node;
 
-		if (!page_node(copy.data, layout, id)->deleted)
+		if (!node_is_deleted(page_node(copy.data, layout, id)))
 			continue;
 		if (change.state == NULL)
 		{
@@ -200,8 +233,10 @@ free_page(Vacuum *vacuum, uint32 data_page)
 			change_meta(&change);
 		}
 		node = change_node(&change, id);
+		if (node->role == NODE_PENDING)
+			meta_remove_pending(change.meta, id);
 		node->role = NODE_FREE;
-		node->deleted = false;
+		node->flags = 0;
 		node->degree = node->stitched = 0;
 		node->next = change.meta->free_nodes;
 		node_seal(node, layout, id);
@@ -286,6 +321,7 @@ save_counts(const Vacuum *vacuum, const Meta *before, uint64 kept_listed,
 			vacuum->removed_rows);
 	meta->rows = Min(meta->rows, vacuum->kept_rows + meta->added_rows -
 									 before->added_rows);
+	meta->removals += vacuum->removed_rows > 0 || vacuum->deleted_nodes > 0;
 	recount(&meta->listed_rows, meta->listed_rows == before->listed_rows,
 			kept_listed, removed_listed);
 	change_commit(&change);
@@ -326,21 +362,5 @@ oodbulkdelete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 		stats = palloc0(sizeof(IndexBulkDeleteResult));
 	stats->tuples_removed += (double) (vacuum.removed_rows + removed_listed);
 	stats->num_index_tuples = (double) (vacuum.kept_rows + kept_listed);
-	return stats;
-}
-
-IndexBulkDeleteResult *
-oodvacuumcleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
-{
-	if (info->analyze_only)
-		return stats;
-	if (stats == NULL)
-	{
-		const Meta *meta = &store_open(info->index)->meta;
-
-		stats = palloc0(sizeof(IndexBulkDeleteResult));
-		stats->num_index_tuples = (double) (meta->rows + meta->listed_rows);
-	}
-	stats->num_pages = RelationGetNumberOfBlocks(info->index);
 	return stats;
 }

@@ -11,7 +11,5 @@ extern IndexBulkDeleteResult *oodbulkdelete(IndexVacuumInfo *info,
 											IndexBulkDeleteResult *stats,
 											IndexBulkDeleteCallback is_dead,
 											void *arg);
-extern IndexBulkDeleteResult *oodvacuumcleanup(IndexVacuumInfo *info,
-											   IndexBulkDeleteResult *stats);
 
 #endif /* UPDATE_VACUUM_H */

@@ -63,17 +63,13 @@ measure(const void *space, NodeId from, const NodeId *to, int count,
 	const Frame *frame = &copies->store->frame;
 	const Layout *layout = &copies->store->layout;
 	const DiskNode *a = copies_node(copies, (int) from);
-	Element element = frame->shape.element;
 	float weight = frame_weight(frame, a->norm);
 
-	kernels.widen[element](node_vector(a, layout), a->scale, copies->widened,
-						   frame->shape.width);
+	frame_widen(frame, layout, a, copies->widened);
 	for (int i = 0; i < count; i++)
 	{
 		const DiskNode *b = copies_node(copies, (int) to[i]);
-		float distance =
-			kernels.l2[element](copies->widened, node_vector(b, layout),
-								b->scale, frame->shape.width);
+		float distance = frame_l2(frame, layout, copies->widened, b);
 
 		distance *= weight * frame_weight(frame, b->norm);
 		distances[i] = isnan(distance) ? INFINITY : distance;

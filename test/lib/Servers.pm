@@ -24,6 +24,7 @@ sub start_server
 		bgwriter_lru_maxpages = 0	# its pins make VACUUM skip pages
 		jit = off
 		log_statement = none
+		ooddiskann.auto_maintain = off
 		} . ($configuration // ''));
 	$node->start;
 	return $node;

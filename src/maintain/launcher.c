@@ -1,0 +1,121 @@
+/*
+ * launcher.c
+ *	  Starting the background worker when work is due.
+ *
+ * Nothing is preloaded and nothing polls: whoever inserts or searches sees the
+ * metapage anyway.  A request that is lost is made again by the next of them.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "access/xlog.h"
+
+#include "miscadmin.h"
+#include "postmaster/bgworker.h"
+#include "storage/lmgr.h"
+#include "utils/timestamp.h"
+
+#include "catalog/settings.h"
+#include "maintain/due.h"
+#include "maintain/launcher.h"
+#include "maintain/live_queries.h"
+
+/* A backend asks at most this often, while a worker is sure to be there. */
+#define REQUEST_INTERVAL_USECS (WORKER_LINGER_MS * 1000 / 4)
+
+static TimestampTz requested_at;
+static bool wanted_at_commit;
+
+/*
+ * Held by the server's one worker.  It is an advisory lock, since an error
+ * releases no such session lock, of a class that SQL cannot name.
+ */
+LOCKTAG
+worker_lock_tag(void)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_ADVISORY(tag, InvalidOid, FORMAT_MAGIC, 0, 0);
+	return tag;
+}
+
+/* Returns whether a worker is running or starting, in whatever database. */
+bool
+launcher_start_worker(void)
+{
+	LOCKTAG tag = worker_lock_tag();
+	BackgroundWorker worker = {
+		.bgw_name = "ooddiskann maintenance",
+		.bgw_type = "ooddiskann maintenance",
+		.bgw_flags =
+			BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION,
+		.bgw_start_time = BgWorkerStart_RecoveryFinished,
+		.bgw_restart_time = BGW_NEVER_RESTART,
+		.bgw_library_name = "$libdir/ooddiskann",
+		.bgw_function_name = "ooddiskann_maintenance_worker",
+		.bgw_main_arg = ObjectIdGetDatum(MyDatabaseId)};
+
+	if (LockAcquire(&tag, ShareLock, false, true) == LOCKACQUIRE_NOT_AVAIL)
+		return true;
+	LockRelease(&tag, ShareLock, false);
+	return RegisterDynamicBackgroundWorker(&worker, NULL);
+}
+
+static void
+request(const Store *store)
+{
+	TimestampTz now = GetCurrentTimestamp();
+
+	/* No other process can open an index that we have made or truncated. */
+	if (CheckRelationLockedByMe(store->index, AccessExclusiveLock, false))
+		wanted_at_commit = true;
+	else if (now < requested_at ||
+			 now >= requested_at + REQUEST_INTERVAL_USECS)
+	{
+		requested_at = now;
+		(void) launcher_start_worker();
+	}
+}
+
+static void
+notice(const Store *store, bool news)
+{
+	int steps = due_for_rows(&store->meta);
+
+	if ((steps == 0 && !news) || !ooddiskann_auto_maintain ||
+		RelationUsesLocalBuffers(store->index) ||
+		!store->index->rd_index->indisvalid || IsBinaryUpgrade ||
+		RecoveryInProgress())
+		return;
+	if ((steps & STEP_LINK) ||
+		(!due_is_put_off(&store->meta) && due_steps(store) != 0))
+		request(store);
+}
+
+/* Call this after changing an index, with no lock of ours held. */
+void
+launcher_notice_rows(const Store *store)
+{
+	notice(store, false);
+}
+
+/* And this for each query, which the index may learn from. */
+void
+launcher_notice_query(const Store *store, const float *query)
+{
+	notice(store, live_queries_observe(store, query));
+}
+
+static void
+at_transaction_end(XactEvent event, void *arg)
+{
+	if (event == XACT_EVENT_PRE_COMMIT && wanted_at_commit)
+		(void) launcher_start_worker();
+	wanted_at_commit = false;
+}
+
+void
+launcher_init(void)
+{
+	RegisterXactCallback(at_transaction_end, NULL);
+}

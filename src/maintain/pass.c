@@ -1,0 +1,279 @@
+/*
+ * pass.c
+ *	  Doing the maintenance that is due.
+ *
+ * A pass runs beside queries, inserts and VACUUM, reads only the index, and
+ * changes it a few pages at a time.  Each step is noted as done in the
+ * metapage only once it is.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "utils/memutils.h"
+#include "utils/timestamp.h"
+
+#include "backend/local_team.h"
+#include "maintain/live_queries.h"
+#include "maintain/pass.h"
+#include "maintain/recode.h"
+#include "maintain/retrain.h"
+#include "search/calibrate.h"
+#include "search/effort.h"
+#include "storage/change.h"
+#include "update/linker.h"
+#include "update/restitch.h"
+
+/* Rows linked between two pauses. */
+#define LINK_BATCH 32
+
+/* The queries may take one part in this many of maintenance_work_mem. */
+#define QUERIES_SHARE 4
+
+typedef struct Pass
+{
+	Store *store;
+	const Maintainer *maintainer;
+	Lesson *lesson;
+	MemoryContext scratch; /* current during a step, and reset after it */
+} Pass;
+
+static void
+pause_pass(const Pass *pass)
+{
+	CHECK_FOR_INTERRUPTS();
+	if (pass->maintainer->pause != NULL)
+		pass->maintainer->pause();
+}
+
+static void
+end_step(const Pass *pass, Step step, const char *outcome)
+{
+	const Maintainer *maintainer = pass->maintainer;
+
+	ereport(DEBUG1,
+			errmsg_internal("maintaining index \"%s\": %s: %s",
+							RelationGetRelationName(pass->store->index),
+							step_name(step), outcome));
+	if (maintainer->report != NULL)
+		maintainer->report(maintainer->arg, step, outcome);
+	MemoryContextReset(pass->scratch);
+	store_refresh(pass->store);
+}
+
+/* Stops after one backlog's worth, since writers may keep it from emptying. */
+static void
+link_rows(const Pass *pass)
+{
+	int total = 0;
+
+	for (int linked = LINK_BATCH; linked == LINK_BATCH && total < MAX_BACKLOG;
+		 total += linked)
+	{
+		/* This is the writers' work, and they would only wait for a delay. */
+		VacuumCostBalance = 0;
+		pause_pass(pass);
+		linked = linker_link_backlog(pass->store, LINK_BATCH);
+	}
+	end_step(pass, STEP_LINK, psprintf("%d rows", total));
+}
+
+static void
+recode(const Pass *pass)
+{
+	uint32 groups = pass->store->meta.upkeep.unrecoded;
+
+	while (pass->store->meta.upkeep.unrecoded > 0)
+	{
+		pause_pass(pass);
+		recode_next_group(pass->store);
+		MemoryContextReset(pass->scratch);
+	}
+	end_step(pass, STEP_RECODE, psprintf("%u pages of codes", groups));
+}
+
+/* Returns whether the codes have changed. */
+static bool
+train(const Pass *pass)
+{
+	Size budget = (Size) maintenance_work_mem * 1024;
+	bool better =
+		retrain(pass->store, pass->lesson, budget - budget / QUERIES_SHARE,
+				pass->maintainer->pause);
+
+	end_step(pass, STEP_TRAIN,
+			 better ? "new codes" : "kept the old codes, which are as good");
+	if (better)
+		recode(pass);
+	return better;
+}
+
+/* Returns whether the graph may have changed. */
+static bool
+stitch(const Pass *pass)
+{
+	Store *store = pass->store;
+	Size width = store->meta.shape.width;
+	uint64 added_rows = store->meta.added_rows;
+	uint32 queries = Min(pass->lesson->nshapers,
+						 Max(store->meta.rows / ROWS_PER_QUERY,
+							 pass->lesson->live > 0 ? LEAST_LEARNED : 0));
+	Change change;
+
+	if (!store->meta.shape.query_edges)
+		queries = 0;
+	for (uint32 q = 0; q < queries; q++)
+	{
+		pause_pass(pass);
+		restitch_query(store, pass->lesson->shapers + q * width,
+					   stitch_breadth(store->meta.rows, queries));
+		MemoryContextReset(pass->scratch);
+	}
+	change = change_begin(store);
+	change_meta(&change)->upkeep.added_at_stitching = added_rows;
+	change_commit(&change);
+	end_step(pass, STEP_STITCH, psprintf("%u queries", queries));
+	return queries > 0;
+}
+
+static void
+calibrate(const Pass *pass)
+{
+	Store *store = pass->store;
+	Lesson *lesson = pass->lesson;
+	Codes codes = codes_open(store, true);
+	Team team = team_measuring(1);
+
+	calibrate_measure_memory(&team, lesson->njudges);
+	team = pausing_team(team.peak, pass->maintainer->pause);
+	calibrate_kinds(&team, &codes, lesson->judges, lesson->njudges,
+					&lesson->calibration);
+	calibration_save(store, &lesson->calibration);
+	end_step(pass, STEP_CALIBRATE,
+			 psprintf("a list of %d, from %u queries",
+					  effort_choose(store, NULL), lesson->njudges));
+}
+
+static void
+note_start(Store *store)
+{
+	Change change = change_begin(store);
+	Upkeep *upkeep = &change_meta(&change)->upkeep;
+
+	upkeep->started_at = GetCurrentTimestamp();
+	upkeep->unfinished++;
+	change_commit(&change);
+}
+
+static void
+note_finish(Store *store, const Lesson *lesson, bool recoded)
+{
+	Change change = change_begin(store);
+	Meta *meta = change_meta(&change);
+
+	meta->upkeep.finished_at = GetCurrentTimestamp();
+	meta->upkeep.unfinished = 0;
+	if (lesson->live > 0)
+		meta->upkeep.learned_queries = lesson->live;
+
+	/* Codes trained without the live queries have yet to learn from them. */
+	if (recoded && lesson->njudges == 0)
+		for (int kind = 0; kind < QUERY_KINDS; kind++)
+			meta->calibration.kinds[kind].queries = 0;
+	change_commit(&change);
+}
+
+/* Everything but linking.  Hold LOCK_MAINTAINER. */
+static void
+reshape(Pass *pass, int steps)
+{
+	Store *store = pass->store;
+	const Lesson *lesson = pass->lesson;
+	bool recoded = steps & STEP_RECODE;
+	bool changed = recoded;
+
+	note_start(store);
+	if (steps & STEP_LEARN)
+	{
+		end_step(pass, STEP_LEARN, psprintf("%u queries", lesson->live));
+		steps |= STEP_CALIBRATE;
+		if (lesson->nshapers > 0)
+			steps |= STEP_STITCH;
+		if (lesson->nshapers > 0 && store->meta.shape.query_metric &&
+			store->meta.built_version > 1)
+			steps |= STEP_TRAIN;
+	}
+
+	if (steps & STEP_RECODE)
+		recode(pass);
+	if ((steps & STEP_TRAIN) && train(pass))
+		changed = recoded = true;
+	if (steps & STEP_STITCH)
+		changed |= stitch(pass);
+	if (lesson->njudges > 0 && (changed || (steps & STEP_CALIBRATE)))
+		calibrate(pass);
+	note_finish(store, lesson, recoded);
+}
+
+static bool
+reshape_if_due(Pass *pass, MemoryContext lasting)
+{
+	Store *store = pass->store;
+	bool had_news;
+	int steps;
+
+	store_refresh(store);
+	steps = due_steps(store) & ~STEP_LINK;
+	if (steps == 0 ||
+		(!pass->maintainer->asked && due_is_put_off(&store->meta)))
+		return false;
+
+	MemoryContextSwitchTo(lasting);
+	pass->lesson = lesson_prepare(store, (Size) maintenance_work_mem * 1024 /
+											 QUERIES_SHARE);
+	MemoryContextSwitchTo(pass->scratch);
+
+	/* The queries may have turned out to be repeats. */
+	had_news = steps & STEP_LEARN;
+	if (pass->lesson->live == 0)
+		steps &= ~STEP_LEARN;
+	if (pass->lesson->njudges == 0)
+		steps &= ~STEP_CALIBRATE;
+	if (steps != 0)
+		reshape(pass, steps);
+	if (had_news)
+		live_queries_settle(store, pass->lesson->arrived);
+	return steps != 0;
+}
+
+/* Returns whether there was anything to do. */
+bool
+maintenance_run(Relation index, const Maintainer *maintainer)
+{
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "ooddiskann maintenance",
+							  ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	Pass pass = {.store = store_open(index),
+				 .maintainer = maintainer,
+				 .scratch = AllocSetContextCreate(context, "ooddiskann step",
+												  ALLOCSET_DEFAULT_SIZES)};
+	int steps = due_steps(pass.store);
+	bool worked = pass.store->meta.backlog_count > 0 &&
+				  (maintainer->asked || (steps & STEP_LINK));
+
+	MemoryContextSwitchTo(pass.scratch);
+	if (worked)
+		link_rows(&pass);
+	if (maintainer->asked)
+		store_lock(index, LOCK_MAINTAINER, ExclusiveLock);
+	if (maintainer->asked ||
+		((steps & ~STEP_LINK) &&
+		 store_try_lock(index, LOCK_MAINTAINER, ExclusiveLock)))
+	{
+		worked |= reshape_if_due(&pass, context);
+		store_unlock(index, LOCK_MAINTAINER, ExclusiveLock);
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	return worked;
+}

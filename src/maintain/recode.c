@@ -1,0 +1,71 @@
+/*
+ * recode.c
+ *	  Replacing the codes of an earlier generation.
+ */
+#include "postgres.h"
+
+#include "cache/codes.h"
+#include "maintain/recode.h"
+#include "storage/change.h"
+
+/* Gives every node of a group, even a free one, a code in "codes". */
+static void
+encode_group(const Store *store, uint32 group, Page codes)
+{
+	const Layout *layout = &store->layout;
+	uint32 first = group * layout->group_pages;
+	uint32 end = Min(first + layout->group_pages, store->data_pages);
+	float *placed = palloc(store->meta.shape.width * sizeof(float));
+	Codebook book = codes_open(store, true).book;
+	void *space = palloc(code_space(book.dims, book.chunks));
+	PGAlignedBlock copy;
+
+	for (uint32 page = first; page < end; page++)
+	{
+		if (!store_copy_nodes(store, page, copy.data))
+			continue;
+		for (NodeId id = page * layout->page_nodes;
+			 id < (page + 1) * layout->page_nodes; id++)
+		{
+			frame_widen(&store->frame, layout,
+						page_node(copy.data, layout, id), placed);
+			(void) codebook_encode(&book, placed, space,
+								   page_code(codes, layout, id));
+		}
+	}
+}
+
+/*
+ * Recodes the last group that needs it.  Hold LOCK_MAINTAINER.
+ *
+ * The codes are copied before the nodes, and one record writes both.  So where
+ * a code is still as it was copied, the node that we read is still its own.
+ */
+void
+recode_next_group(Store *store)
+{
+	const Layout *layout = &store->layout;
+	uint32 group = store->meta.upkeep.unrecoded - 1;
+	NodeId first = group * layout->group_nodes;
+	Buffer buffer = store_read_page(store, layout_code_block(layout, group),
+									PAGE_CODES, BUFFER_LOCK_SHARE);
+	PGAlignedBlock old;
+	PGAlignedBlock new;
+	Change change;
+	Page page;
+
+	memcpy(old.data, BufferGetPage(buffer), BLCKSZ);
+	UnlockReleaseBuffer(buffer);
+	new = old;
+	encode_group(store, group, new.data);
+
+	change = change_begin(store);
+	change_meta(&change)->upkeep.unrecoded = group;
+	page = change_codes(&change, first);
+	for (NodeId id = first; id < first + layout->group_nodes; id++)
+		if (memcmp(page_code(page, layout, id),
+				   page_code(old.data, layout, id), layout->code_size) == 0)
+			memcpy(page_code(page, layout, id),
+				   page_code(new.data, layout, id), layout->code_size);
+	change_commit(&change);
+}

@@ -1,0 +1,242 @@
+/*
+ * untrained.c
+ *	  Codes that need no training.
+ *
+ * After a fixed random rotation, the coordinates of any vector look like
+ * draws from a normal distribution, so one scalar quantizer suits them all.
+ * A chunk's byte is shared out among its first eight coordinates at most, and
+ * the rest go uncoded.  As in RaBitQ (Gao and Long, 2024), the decoded row is
+ * scaled until its error is at right angles to the row, which makes estimates
+ * unbiased.
+ *
+ * The rotation and the levels are part of the on-disk format.
+ */
+#include <math.h>
+#include <string.h>
+
+#include "quantize/untrained.h"
+#include "team/random.h"
+
+#define CHUNK_BITS 8
+#define ROTATION_ROUNDS 3
+#define ROTATION_SEED 0x526F7461
+
+/* By bits: the even spacing that best fits a normal distribution (Max, 1960)
+ */
+static const float level_steps[CHUNK_BITS + 1] = {
+	0, 1.596F, 0.9957F, 0.586F, 0.3352F, 0.1881F, 0.1041F, 0.0569F, 0.0308F};
+
+/* And the share of the variance that it loses. */
+static const float level_losses[CHUNK_BITS + 1] = {
+	1,		 0.3634F,  0.1188F, 0.03744F, 0.01154F,
+	0.0035F, 0.00104F, 0.0003F, 0.00009F};
+
+/* The coordinates of one chunk that have bits. */
+typedef struct Chunk
+{
+	int first;
+	int width;
+} Chunk;
+
+static Chunk
+chunk_at(int dims, int chunks, int number)
+{
+	int first = number * dims / chunks;
+	int width = (number + 1) * dims / chunks - first;
+
+	return (Chunk) {first, width < CHUNK_BITS ? width : CHUNK_BITS};
+}
+
+/* Coordinate i of a chunk takes its byte's bits from here up to the next's. */
+static int
+first_bit(int width, int i)
+{
+	return i * CHUNK_BITS / width;
+}
+
+static int
+bits_of(int width, int i)
+{
+	return first_bit(width, i + 1) - first_bit(width, i);
+}
+
+static float
+level_value(int bits, int level)
+{
+	return level_steps[bits] * ((float) level - (float) ((1 << bits) - 1) / 2);
+}
+
+/* What each byte stands for, laid out as a trained chunk's pivots are. */
+static const uint16_t *
+pivots_of(int width)
+{
+	static uint16_t pivots[CHUNK_BITS][CHUNK_BITS * PIVOTS];
+	uint16_t *own = pivots[width - 1];
+
+	/* No level is zero. */
+	if (own[width * PIVOTS - 1] != 0)
+		return own;
+	for (int i = 0; i < width; i++)
+	{
+		int bits = bits_of(width, i);
+
+		for (int byte = 0; byte < PIVOTS; byte++)
+			own[i * PIVOTS + byte] = half_from_float(level_value(
+				bits, (byte >> first_bit(width, i)) % (1 << bits)));
+	}
+	return own;
+}
+
+static inline void
+butterflies(float *restrict a, float *restrict b, int count, float factor)
+{
+	for (int i = 0; i < count; i++)
+	{
+		float sum = a[i] + b[i];
+
+		b[i] = (a[i] - b[i]) * factor;
+		a[i] = sum * factor;
+	}
+}
+
+/* The orthonormal Walsh-Hadamard transform; "size" is a power of two. */
+static void
+hadamard(float *vector, int size)
+{
+	int step = size < 4 ? 1 : 4;
+
+	/* The first two steps together, since their loops would not vectorize. */
+	for (float *v = vector; v + 4 <= vector + size; v += 4)
+	{
+		float a = v[0] + v[1], b = v[0] - v[1];
+		float c = v[2] + v[3], d = v[2] - v[3];
+
+		v[0] = (a + c) / 2;
+		v[1] = (b + d) / 2;
+		v[2] = (a - c) / 2;
+		v[3] = (b - d) / 2;
+	}
+	for (; step < size; step *= 2)
+		for (int i = 0; i < size; i += 2 * step)
+			butterflies(vector + i, vector + i + step, step,
+						(float) M_SQRT1_2);
+}
+
+static void
+flip_signs(float *vector, int dims, int round)
+{
+	for (int first = 0; first < dims; first += 64)
+	{
+		uint64_t signs = random_at(ROTATION_SEED + round, first);
+
+		for (int i = first; i < dims && i < first + 64; i++, signs >>= 1)
+			vector[i] *= (float) ((int) (signs & 1) * 2 - 1);
+	}
+}
+
+/*
+ * Leaves the rotated difference in "out".  The transform covers a power of
+ * two, at either end in turn, and the two halves are mixed in between.
+ */
+static void
+rotate(int dims, const float *vector, const float *base, float *out)
+{
+	int size = 1;
+
+	while (2 * size <= dims)
+		size *= 2;
+	for (int i = 0; i < dims; i++)
+		out[i] = base ? vector[i] - base[i] : vector[i];
+	for (int round = 0; round < ROTATION_ROUNDS; round++)
+	{
+		flip_signs(out, dims, round);
+		hadamard(round % 2 ? out + dims - size : out, size);
+		if (size < dims)
+			butterflies(out, out + (dims + 1) / 2, dims / 2,
+						(float) M_SQRT1_2);
+	}
+}
+
+/* The squared error to expect, as a share of the row's squared norm. */
+float
+untrained_error(int dims, int chunks)
+{
+	int narrow = dims / chunks;
+	float kept = 0;
+
+	for (int width = narrow; width <= narrow + 1; width++)
+	{
+		int count = width > narrow ? dims % chunks : chunks - dims % chunks;
+		int coded = width < CHUNK_BITS ? width : CHUNK_BITS;
+
+		for (int i = 0; i < coded; i++)
+			kept += (float) count * (1 - level_losses[bits_of(coded, i)]);
+	}
+	return (float) dims / kept - 1;
+}
+
+/* Fills all of the code but its kind. */
+void
+untrained_encode(int dims, int chunks, const float *row, const float *base,
+				 void *space, uint8_t *code)
+{
+	float *rotated = scratch_in(dims, space).vector;
+	float product = 0;
+	float norm;
+	float factor;
+
+	rotate(dims, row, base, rotated);
+	norm = kernels.dot[ELEMENT_FLOAT32](rotated, rotated, dims);
+	factor = sqrtf((float) dims) / fmaxf(sqrtf(norm), 1e-30F);
+	for (int number = 0; number < chunks; number++)
+	{
+		Chunk chunk = chunk_at(dims, chunks, number);
+
+		code[number] = 0;
+		for (int i = 0; i < chunk.width; i++)
+		{
+			int bits = bits_of(chunk.width, i);
+			float levels = (float) (1 << bits);
+			float value = rotated[chunk.first + i];
+			float place = value * factor / level_steps[bits] + levels / 2;
+			int level =
+				(int) (place > 0 ? (place < levels ? place : levels - 1) : 0);
+
+			code[number] |= level << first_bit(chunk.width, i);
+			product += value * level_value(bits, level);
+		}
+	}
+	wide_put(norm, code + chunks + CODE_TERM);
+	wide_put(product > 0 ? norm / product : 0, code + chunks + CODE_SCALE);
+}
+
+const CodeTable *
+untrained_table(int dims, int chunks, bool inner_product, const float *query,
+				const float *base, void *space)
+{
+	Scratch scratch = scratch_in(dims, space);
+	CodeTable *table = scratch.table;
+	float *slopes = scratch.vector;
+	_Alignas(64) float scores[PIVOTS];
+
+	code_table_start(table, chunks, FORM_UNTRAINED);
+	rotate(dims, query, inner_product ? NULL : base, slopes);
+	if (!inner_product)
+		table->constant = kernels.dot[ELEMENT_FLOAT32](slopes, slopes, dims);
+	else if (base != NULL)
+		table->constant = -kernels.dot[ELEMENT_FLOAT32](query, base, dims);
+	table->term_unit = inner_product ? 0 : 1;
+	kernels.widen[ELEMENT_FLOAT32](slopes, inner_product ? -1 : -2, slopes,
+								   dims);
+
+	for (int number = 0; number < chunks; number++)
+	{
+		Chunk chunk = chunk_at(dims, chunks, number);
+
+		kernels.pivot_scores(pivots_of(chunk.width), slopes + chunk.first, 0,
+							 chunk.width, scores);
+		table->lookup.scales[number] = kernels.narrow_scores(
+			scores, 0, table->lookup.entries + (size_t) number * PIVOTS);
+	}
+	return table;
+}

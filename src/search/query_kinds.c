@@ -1,0 +1,239 @@
+/*
+ * query_kinds.c
+ *	  Telling apart the kinds of an index's queries, such as texts and images.
+ *
+ * A kind is a ball in the space of sketches.  A calibration speaks only for
+ * the queries in its balls, so neither junk nor a change of model can make
+ * the index careless with the others.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "miscadmin.h"
+
+#include "quantize/quantizer.h"
+#include "search/query_kinds.h"
+#include "team/random.h"
+
+#define SKETCH_SEED 0x536B6574
+#define BISECTION_ROUNDS 8
+
+/*
+ * Two clusters are two kinds if they are this well separated; see
+ * queries_bisect().
+ */
+#define KIND_SEPARATION 1.4
+
+/* A ball is a little wider than its queries, but not for a few stray ones. */
+#define RADIUS_MARGIN 1.2F
+#define MAX_RADIUS_MEDIANS 3
+
+typedef struct Cluster
+{
+	uint32 count;
+	double variance;
+	Sketch centre;
+} Cluster;
+
+/*
+ * Adds a placed query's coordinates together with fixed random signs, which
+ * keeps distances in expectation.  This is part of the on-disk format.
+ */
+void
+query_sketch(const float *placed, int width, float *sketch)
+{
+	static float signs[SKETCH_WIDTH + MAX_WIDTH / SKETCH_WIDTH];
+
+	if (signs[0] == 0)
+		for (int i = 0; i < (int) lengthof(signs); i++)
+			signs[i] = random_at(SKETCH_SEED, i) & 1 ? 1 : -1;
+	memset(sketch, 0, sizeof(Sketch));
+	for (int first = 0; first < width; first += SKETCH_WIDTH)
+	{
+		const float *own = signs + first / SKETCH_WIDTH;
+		int count = Min(width - first, SKETCH_WIDTH);
+
+		for (int i = 0; i < count; i++)
+			sketch[i] += own[i] * placed[first + i];
+	}
+}
+
+Sketch *
+query_sketches(const float *placed, int width, uint32 count)
+{
+	Sketch *sketches = palloc(count * sizeof(Sketch));
+
+	for (Size i = 0; i < count; i++)
+		query_sketch(placed + i * width, width, sketches[i]);
+	return sketches;
+}
+
+/* Squared. */
+float
+sketch_distance(const float *a, const float *b)
+{
+	return kernels.l2[ELEMENT_FLOAT32](a, b, 1, SKETCH_WIDTH);
+}
+
+/* The smallest ball that holds the query, or NO_KIND. */
+int
+query_kind(const Calibration *calibration, const float *sketch)
+{
+	const QueryKind *kinds = calibration->kinds;
+	int found = NO_KIND;
+
+	for (int number = 0; number < QUERY_KINDS; number++)
+		if (kinds[number].judges > 0 &&
+			sketch_distance(sketch, kinds[number].centre) <=
+				kinds[number].radius &&
+			(found == NO_KIND || kinds[number].radius < kinds[found].radius))
+			found = number;
+	return found;
+}
+
+static Cluster
+cluster_of(Sketch *sketches, uint32 count, const uint8 *labels, uint8 label)
+{
+	Cluster cluster = {0};
+
+	for (uint32 q = 0; q < count; q++)
+	{
+		if (labels[q] != label)
+			continue;
+		cluster.count++;
+		for (int i = 0; i < SKETCH_WIDTH; i++)
+			cluster.centre[i] +=
+				(sketches[q][i] - cluster.centre[i]) / (float) cluster.count;
+	}
+	for (uint32 q = 0; q < count; q++)
+		if (labels[q] == label)
+			cluster.variance +=
+				(double) sketch_distance(sketches[q], cluster.centre) /
+				cluster.count;
+	return cluster;
+}
+
+/*
+ * Gives some of the queries that have "label" the unused label "other", by
+ * 2-means.  Returns the squared distance between the two clusters, as a
+ * multiple of their mean variance.
+ */
+double
+queries_bisect(Sketch *sketches, uint32 count, uint8 *labels, uint8 label,
+			   uint8 other)
+{
+	Cluster kept = cluster_of(sketches, count, labels, label);
+	Cluster split = kept;
+	float farthest = 0;
+
+	/* Only a step towards the farthest query, or that would stay alone. */
+	for (uint32 q = 0; q < count; q++)
+	{
+		float distance = sketch_distance(sketches[q], kept.centre);
+
+		if (labels[q] != label || distance <= farthest)
+			continue;
+		farthest = distance;
+		for (int i = 0; i < SKETCH_WIDTH; i++)
+			split.centre[i] =
+				kept.centre[i] + (sketches[q][i] - kept.centre[i]) / 8;
+	}
+
+	for (int round = 0; round < BISECTION_ROUNDS; round++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		for (uint32 q = 0; q < count; q++)
+			if (labels[q] == label || labels[q] == other)
+				labels[q] = sketch_distance(sketches[q], split.centre) <
+									sketch_distance(sketches[q], kept.centre)
+								? other
+								: label;
+		kept = cluster_of(sketches, count, labels, label);
+		split = cluster_of(sketches, count, labels, other);
+		if (kept.count == 0 || split.count == 0)
+			return 0;
+	}
+	return 2 * sketch_distance(kept.centre, split.centre) /
+		   (kept.variance + split.variance + 1e-30);
+}
+
+/* Labels each query with its cluster, from 0; returns how many there are. */
+static int
+find_clusters(Sketch *sketches, uint32 count, uint8 *labels)
+{
+	uint8 *before = palloc(count);
+	int clusters = 1;
+
+	for (int label = 0; label < clusters && clusters < 2 * QUERY_KINDS;)
+	{
+		memcpy(before, labels, count);
+		if (queries_bisect(sketches, count, labels, label, clusters) >
+			KIND_SEPARATION)
+			clusters++;
+		else
+		{
+			memcpy(labels, before, count);
+			label++;
+		}
+	}
+	pfree(before);
+	return clusters;
+}
+
+static void
+draw_ball(Sketch *sketches, uint32 count, const uint8 *labels, uint8 label,
+		  uint32 least, QueryKind *kind)
+{
+	Cluster cluster = cluster_of(sketches, count, labels, label);
+	float *distances = palloc(count * sizeof(float));
+	uint32 members = 0;
+
+	for (uint32 q = 0; q < count; q++)
+		if (labels[q] == label)
+			distances[members++] =
+				sketch_distance(sketches[q], cluster.centre);
+	memcpy(kind->centre, cluster.centre, sizeof(Sketch));
+	kind->judges = kind->queries = members;
+	kind->radius = select_value(distances, members, members * 99 / 100);
+	kind->radius = fminf(RADIUS_MARGIN * kind->radius,
+						 MAX_RADIUS_MEDIANS *
+							 select_value(distances, members, members / 2));
+	kind->radius =
+		fmaxf(kind->radius, select_value(distances, members, least - 1));
+	pfree(distances);
+}
+
+/*
+ * Sets the centres and radii of the kinds that have "least" queries or more;
+ * "count" is at least that.  If no cluster is large enough, all are one kind.
+ */
+void
+query_kinds_find(Sketch *sketches, uint32 count, int width, uint32 least,
+				 Calibration *calibration)
+{
+	uint8 *labels = palloc0(count);
+	uint32 sizes[2 * QUERY_KINDS] = {0};
+	int clusters =
+		width < LEAST_KIND_WIDTH ? 1 : find_clusters(sketches, count, labels);
+
+	for (uint32 q = 0; q < count; q++)
+		sizes[labels[q]]++;
+	memset(calibration->kinds, 0, sizeof(calibration->kinds));
+	for (int number = 0; number < QUERY_KINDS; number++)
+	{
+		int largest = 0;
+
+		for (int label = 1; label < clusters; label++)
+			largest = sizes[label] > sizes[largest] ? label : largest;
+		if (sizes[largest] < least)
+			break;
+		draw_ball(sketches, count, labels, largest, least,
+				  &calibration->kinds[number]);
+		sizes[largest] = 0;
+	}
+	if (calibration->kinds[0].judges == 0)
+		draw_ball(sketches, count, memset(labels, 0, count), 0, least,
+				  &calibration->kinds[0]);
+	pfree(labels);
+}
