@@ -74,6 +74,12 @@ link_rows(const Pass *pass)
 		pause_pass(pass);
 		linked = linker_link_backlog(pass->store, LINK_BATCH);
 	}
+	/* A user expects the rows that others are linking to be done too. */
+	if (pass->maintainer->asked)
+	{
+		store_lock(pass->store->index, LOCK_WRITERS, ExclusiveLock);
+		store_unlock(pass->store->index, LOCK_WRITERS, ExclusiveLock);
+	}
 	end_step(pass, STEP_LINK, psprintf("%d rows", total));
 }
 

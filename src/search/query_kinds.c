@@ -18,6 +18,7 @@
 
 #define SKETCH_SEED 0x536B6574
 #define BISECTION_ROUNDS 8
+#define MAX_CLUSTERS 4
 
 /*
  * Two clusters are two kinds if they are this well separated; see
@@ -158,14 +159,14 @@ queries_bisect(Sketch *sketches, uint32 count, uint8 *labels, uint8 label,
 		   (kept.variance + split.variance + 1e-30);
 }
 
-/* Labels each query with its cluster, from 0; returns how many there are. */
-static int
+/* Labels each query with its cluster, from 0. */
+static void
 find_clusters(Sketch *sketches, uint32 count, uint8 *labels)
 {
 	uint8 *before = palloc(count);
 	int clusters = 1;
 
-	for (int label = 0; label < clusters && clusters < 2 * QUERY_KINDS;)
+	for (int label = 0; label < clusters && clusters < MAX_CLUSTERS;)
 	{
 		memcpy(before, labels, count);
 		if (queries_bisect(sketches, count, labels, label, clusters) >
@@ -178,7 +179,6 @@ find_clusters(Sketch *sketches, uint32 count, uint8 *labels)
 		}
 	}
 	pfree(before);
-	return clusters;
 }
 
 static void
@@ -205,35 +205,42 @@ draw_ball(Sketch *sketches, uint32 count, const uint8 *labels, uint8 label,
 }
 
 /*
- * Sets the centres and radii of the kinds that have "least" queries or more;
- * "count" is at least that.  If no cluster is large enough, all are one kind.
+ * Sets the centres and radii of the kinds, which have "least" queries or more;
+ * "count" is at least that.  The largest clusters each make one, and the rest
+ * together make the last.
  */
 void
 query_kinds_find(Sketch *sketches, uint32 count, int width, uint32 least,
 				 Calibration *calibration)
 {
 	uint8 *labels = palloc0(count);
-	uint32 sizes[2 * QUERY_KINDS] = {0};
-	int clusters =
-		width < LEAST_KIND_WIDTH ? 1 : find_clusters(sketches, count, labels);
+	uint32 sizes[MAX_CLUSTERS] = {0};
+	uint32 rest = count;
+	int number = 0;
 
+	if (width >= LEAST_KIND_WIDTH)
+		find_clusters(sketches, count, labels);
 	for (uint32 q = 0; q < count; q++)
 		sizes[labels[q]]++;
 	memset(calibration->kinds, 0, sizeof(calibration->kinds));
-	for (int number = 0; number < QUERY_KINDS; number++)
+	for (; number < QUERY_KINDS - 1; number++)
 	{
 		int largest = 0;
 
-		for (int label = 1; label < clusters; label++)
+		for (int label = 1; label < MAX_CLUSTERS; label++)
 			largest = sizes[label] > sizes[largest] ? label : largest;
 		if (sizes[largest] < least)
 			break;
 		draw_ball(sketches, count, labels, largest, least,
 				  &calibration->kinds[number]);
+		rest -= sizes[largest];
 		sizes[largest] = 0;
 	}
-	if (calibration->kinds[0].judges == 0)
-		draw_ball(sketches, count, memset(labels, 0, count), 0, least,
-				  &calibration->kinds[0]);
+
+	for (uint32 q = 0; q < count; q++)
+		labels[q] = sizes[labels[q]] > 0;
+	if (rest >= least)
+		draw_ball(sketches, count, labels, true, least,
+				  &calibration->kinds[number]);
 	pfree(labels);
 }

@@ -178,8 +178,9 @@ resume(Beam *beam, uint32_t list_size, NodeId *expanded, int count)
 
 	if (node_set_add(&beam->seen, 0))
 		beam_offer(beam, &(NodeId) {0}, &(float) {distance_of(0)}, 1);
-	while (count < NODES && beam_take(beam, list_size, &best))
+	while (count < NODES && !beam_is_settled(beam, list_size))
 	{
+		best = beam_take(beam);
 		expanded[count++] = best.id;
 		beam_count(beam, best);
 		expand(beam, best.id);
