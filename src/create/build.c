@@ -15,6 +15,7 @@
 #include "catalog/reservoir.h"
 #include "catalog/sample_option.h"
 #include "create/build.h"
+#include "create/empty_index.h"
 #include "create/state.h"
 #include "search/calibrate.h"
 
@@ -27,40 +28,6 @@
 /* A member handles this many rows at once, or what fits in these bytes. */
 #define STEP_ROWS 256
 #define STEP_BYTES (256 * 1024)
-
-static Meta
-empty_meta(Relation index, bool has_sample)
-{
-	Meta meta = {.magic = FORMAT_MAGIC,
-				 .version = FORMAT_VERSION,
-				 .shape = options_shape(index, has_sample),
-				 .nblocks = 1,
-				 .spine = NO_NODE,
-				 .free_nodes = NO_NODE,
-				 .generation = 1,
-				 .built_version = FORMAT_VERSION};
-
-	for (int kind = 0; kind < ROW_LISTS; kind++)
-		meta.lists[kind] = (RowList) {InvalidBlockNumber, InvalidBlockNumber};
-	if (!pg_strong_random(&meta.build_id, sizeof(meta.build_id)))
-		ereport(ERROR, errcode(ERRCODE_INTERNAL_ERROR),
-				errmsg("could not generate a random number for index \"%s\"",
-					   RelationGetRelationName(index)));
-	return meta;
-}
-
-/* An init fork is logged although its relation is not. */
-static void
-write_meta(Relation index, ForkNumber fork, const Meta *meta)
-{
-	PGAlignedBlock page;
-
-	page_init(page.data, PAGE_META);
-	*page_meta(page.data) = *meta;
-	page_seal(page.data, META_BLOCK);
-	write_page(index, fork, META_BLOCK, page.data,
-			   fork == INIT_FORKNUM || RelationNeedsWAL(index));
-}
 
 /*
  * The queries are distinct, so none that is held out also shapes the index.
@@ -226,13 +193,4 @@ oodbuild(Relation heap, Relation index, IndexInfo *info)
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 	return result;
-}
-
-/* The state to which a crash resets an unlogged index. */
-void
-oodbuildempty(Relation index)
-{
-	Meta meta = empty_meta(index, false);
-
-	write_meta(index, INIT_FORKNUM, &meta);
 }

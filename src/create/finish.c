@@ -4,16 +4,10 @@
  */
 #include "postgres.h"
 
+#include "create/empty_index.h"
 #include "create/state.h"
 #include "storage/change.h"
 #include "storage/row_list.h"
-
-/*
- * The index keeps a fiftieth as many queries as it has rows, but at least
- * what fits in this, since a small table may be about to grow.
- */
-#define KEPT_BYTES (4 * 1024 * 1024)
-#define KEPT_SHARE 50
 
 static Blob
 keep_queries(Store *store, const Build *build)
@@ -21,9 +15,8 @@ keep_queries(Store *store, const Build *build)
 	const BuildShared *shared = build->shared;
 	const Spill *spill = &build->spills[SPILL_QUERIES];
 	uint32 step = PAGE_CAPACITY * 8 / spill->record_size;
-	uint32 wanted =
-		Max(KEPT_BYTES / spill->record_size, shared->plan.rows / KEPT_SHARE);
-	uint32 count = Min(shared->queries, shared->meta.held_out + wanted);
+	uint32 count =
+		queries_to_keep(&shared->meta, shared->queries, shared->plan.rows);
 	char *queries = palloc(step * spill->record_size);
 	Blob blob = {0};
 
