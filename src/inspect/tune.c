@@ -83,6 +83,7 @@ time_query(const Codes *codes, const float *placed, int steps, Work *work)
 	{
 		instr_time elapsed;
 
+		search->effort = effort_fixed(effort_at(step));
 		while (search_next(search, effort_at(step)))
 			continue;
 		INSTR_TIME_SET_CURRENT(elapsed);

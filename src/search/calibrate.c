@@ -152,6 +152,7 @@ run_judge(const Team *team, const Trial *trial, uint32 judge)
 
 	for (int step = 0; step < EFFORT_STEPS; step++)
 	{
+		search->effort = effort_fixed(effort_at(step));
 		while (found < RECALL_ROWS && search_next(search, effort_at(step)))
 			found += search->score <= truth->scores[RECALL_ROWS - 1];
 		verdict->found[step] = Min(found, RECALL_ROWS);

@@ -38,6 +38,13 @@
 #define OVERTIME_SHARE 8
 #define LEAST_OVERTIME 512
 
+/*
+ * The first rows need only this share of their list settled, but also this
+ * share of it read without a gain.  Easy queries then leave work to hard ones.
+ */
+#define SETTLED_SHARE 0.6F
+#define FRUITLESS_SHARE 0.55F
+
 /* With full care, a search reads this many times what its last gain took. */
 #define PATIENCE 3.0F
 
@@ -269,8 +276,8 @@ note_score(Search *search)
 /*
  * With its list settled, should the search read one more node?  It does if the
  * codes err enough for that node to be among the nearest; a longer list
- * allows for more.  Where no calibration vouches for the list, it also does if
- * the nearest were still changing not long ago.
+ * allows for more.  It also does if the nearest were still changing not long
+ * ago, and where no calibration vouches for the list, that is longer.
  */
 static bool
 has_doubts(Search *search, uint32 list_size)
@@ -296,6 +303,10 @@ has_doubts(Search *search, uint32 list_size)
 		search->overtime++;
 		return true;
 	}
+	if (list_size <= effort->list_size &&
+		(float) (search->vertices - search->last_gain) <
+			FRUITLESS_SHARE * (float) (list_size - RECALL_ROWS))
+		return true;
 	return (float) search->vertices <
 		   effort->care *
 			   Max(PATIENCE * (float) search->last_gain, DEFAULT_EFFORT);
@@ -351,7 +362,11 @@ search_next(Search *search, uint32 list_size)
 {
 	const Store *store = search->codes->store;
 	const DiskNode *node = search->node;
+	uint32 settled = list_size;
 
+	if (list_size <= search->effort.list_size && list_size > RECALL_ROWS)
+		settled = RECALL_ROWS +
+				  (uint32) (SETTLED_SHARE * (float) (list_size - RECALL_ROWS));
 	if (search->beam.candidates.keys == NULL)
 	{
 		offer_longest(search);
@@ -360,7 +375,7 @@ search_next(Search *search, uint32 list_size)
 			offer_backlog(search);
 	}
 
-	while (!beam_is_settled(&search->beam, list_size) ||
+	while (!beam_is_settled(&search->beam, settled) ||
 		   has_doubts(search, list_size))
 	{
 		Neighbor best = beam_take(&search->beam);
