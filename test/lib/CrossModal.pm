@@ -7,16 +7,25 @@ use Exporter 'import';
 use PostgreSQL::Test::Utils;
 
 our @EXPORT = qw(cross_modal_tables);
+our @EXPORT_OK = qw(python_output);
+
+# Runs Python with the benchmark's package on its path.
+sub python_output
+{
+	local $ENV{PYTHONPATH} = 'bench';
+	local $ENV{OPENBLAS_NUM_THREADS} = 1;
+	my ($output, $errors) = run_command([ '/usr/bin/python3', '-B', @_ ]);
+
+	die $errors if $errors;
+	return "$output\n";
+}
 
 # The SQL that makes them, each from [name, 'images' or 'texts', rows].
 sub cross_modal_tables
 {
 	my ($dimensions, @tables) = @_;
 
-	local $ENV{PYTHONPATH} = 'bench';
-	local $ENV{OPENBLAS_NUM_THREADS} = 1;
-	my ($sql, $errors) = run_command(
-		[ '/usr/bin/python3', '-B', '-c', <<'END', $dimensions, map { join ',', @$_ } @tables ]);
+	return python_output('-c', <<'END', $dimensions, map { join ',', @$_ } @tables);
 import sys
 from oodbench.generate import CrossModal
 
@@ -30,8 +39,6 @@ for stream, argument in enumerate(sys.argv[2:], 1):
             print(row)
     print("\\.")
 END
-	die $errors if $errors;
-	return "$sql\n";
 }
 
 1;
