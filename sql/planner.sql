@@ -63,6 +63,19 @@ SELECT query, scans(query) FROM (VALUES
 	($$SELECT id FROM bare WHERE id <= 10 ORDER BY v <#> '[1,1]' LIMIT 1$$)
 ) cases (query);
 
+-- EXPLAIN, and nothing else, says which operator class a query needs.
+CREATE TABLE sliced (id int, v halfvec(2)) PARTITION BY HASH (id);
+CREATE TABLE sliced_0 PARTITION OF sliced FOR VALUES WITH (MODULUS 2, REMAINDER 0);
+CREATE TABLE sliced_1 PARTITION OF sliced FOR VALUES WITH (MODULUS 2, REMAINDER 1);
+CREATE INDEX ON sliced USING ooddiskann (v);
+RESET enable_seqscan;
+RESET enable_sort;
+EXPLAIN (COSTS off) SELECT id FROM bare ORDER BY 1 - (v <=> '[1,1]') DESC LIMIT 1;
+EXPLAIN (COSTS off) SELECT id FROM sliced ORDER BY v <#> '[1,1]' LIMIT 1;
+EXPLAIN (COSTS off) SELECT id FROM bare ORDER BY v <+> '[1,1]' LIMIT 1;
+EXPLAIN (COSTS off) SELECT id FROM bare ORDER BY v <#> '[1,1]' LIMIT 1;
+SELECT id FROM sliced ORDER BY v <#> '[1,1]' LIMIT 1;
+
 -- Operator classes.
 SELECT opcname, opcdefault, amvalidate(c.oid)
 FROM pg_opclass c JOIN pg_am a ON a.oid = opcmethod

@@ -12,11 +12,14 @@
 #endif
 
 #include "access/amapi.h"
+#include "access/htup_details.h"
 #include "access/relscan.h"
 #include "commands/vacuum.h"
 #include "common/relpath.h"
 #include "miscadmin.h"
 #include "nodes/pathnodes.h"
+#include "nodes/tidbitmap.h"
+#include "optimizer/appendinfo.h"
 #include "pgstat.h"
 #include "storage/buf_internals.h"
 #include "storage/bufmgr.h"
@@ -103,6 +106,59 @@ compat_extend(Relation rel, ForkNumber fork)
 	buffer = ReadBufferExtended(rel, fork, P_NEW, RBM_NORMAL, NULL);
 	UnlockRelationForExtension(rel, ExclusiveLock);
 	return buffer;
+#endif
+}
+
+#if PG_VERSION_NUM >= 180000
+#include "commands/explain_format.h"
+#include "commands/explain_state.h"
+
+#define compat_pathkey_descends(key) ((key)->pk_cmptype == COMPARE_GT)
+#else
+#define TBMPrivateIterator TBMIterator
+#define tbm_begin_private_iterate(bitmap) tbm_begin_iterate(bitmap)
+#define tbm_end_private_iterate(iterator) tbm_end_iterate(iterator)
+#define compat_pathkey_descends(key)                                          \
+	((key)->pk_strategy == BTGreaterStrategyNumber)
+#endif
+
+/* Gives a bitmap's next page, with a count of -1 if it is lossy. */
+static inline bool
+compat_bitmap_next(TBMPrivateIterator *iterator, BlockNumber *block,
+				   OffsetNumber *offsets, int *count)
+{
+#if PG_VERSION_NUM >= 180000
+	TBMIterateResult page;
+
+	if (!tbm_private_iterate(iterator, &page))
+		return false;
+	*block = page.blockno;
+	*count = page.lossy ? -1
+						: tbm_extract_page_tuple(&page, offsets,
+												 MaxHeapTuplesPerPage);
+#else
+	const TBMIterateResult *page = tbm_iterate(iterator);
+
+	if (page == NULL)
+		return false;
+	*block = page->blockno;
+	*count = page->ntuples;
+	for (int i = 0; i < page->ntuples; i++)
+		offsets[i] = page->offsets[i];
+#endif
+	return true;
+}
+
+/* Translates an expression on a child relation's topmost parent. */
+static inline Node *
+compat_adjust_for_child(PlannerInfo *root, Node *node, RelOptInfo *child)
+{
+#if PG_VERSION_NUM >= 160000
+	return adjust_appendrel_attrs_multilevel(root, node, child,
+											 child->top_parent);
+#else
+	return adjust_appendrel_attrs_multilevel(root, node, child->relids,
+											 child->top_parent_relids);
 #endif
 }
 

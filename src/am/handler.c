@@ -17,11 +17,14 @@
 #include "catalog/validate.h"
 #include "compat.h"
 #include "create/build.h"
+#include "executor/demand.h"
 #include "executor/scan.h"
 #include "maintain/launcher.h"
 #include "planner/cost.h"
+#include "planner/custom_paths.h"
+#include "planner/join_paths.h"
 #include "planner/sort_key.h"
-#include "search/page_filter.h"
+#include "planner/table_paths.h"
 #include "update/vacuum.h"
 
 PG_MODULE_MAGIC;
@@ -48,7 +51,10 @@ _PG_init(void)
 	settings_init();
 	sample_guard_init();
 	sample_watch_init();
-	page_filter_init();
+	demand_init();
+	custom_paths_init();
+	table_paths_init();
+	join_paths_init();
 	sort_key_init();
 	segment_cleanup_init();
 	launcher_init();

@@ -24,6 +24,7 @@ bool ooddiskann_auto_maintain;
 double ooddiskann_capture_rate;
 int ooddiskann_io_method;
 int ooddiskann_beam_width;
+bool ooddiskann_enable_top_n = true;
 
 void
 settings_init(void)
@@ -66,6 +67,11 @@ settings_init(void)
 		"Selects whether a row that a scan finds late is skipped or returned.",
 		NULL, &ooddiskann_scan_order, SCAN_STRICT, scan_orders, PGC_USERSET,
 		FLAGS, NULL, NULL, NULL);
+	DefineCustomBoolVariable(
+		"ooddiskann.enable_top_n",
+		"Enables the planner's use of top-N plans for filters and joins.",
+		NULL, &ooddiskann_enable_top_n, true, PGC_USERSET, FLAGS | GUC_EXPLAIN,
+		NULL, NULL, NULL);
 	DefineCustomIntVariable(
 		"ooddiskann.cache_size",
 		"Sets the most shared memory for the codes of all indexes.", NULL,

@@ -25,6 +25,7 @@ extern bool ooddiskann_auto_maintain;
 extern double ooddiskann_capture_rate;
 extern int ooddiskann_io_method;
 extern int ooddiskann_beam_width;
+extern bool ooddiskann_enable_top_n;
 
 extern void settings_init(void);
 

@@ -12,19 +12,21 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "catalog/column.h"
 #include "catalog/settings.h"
 #include "compat.h"
+#include "executor/demand.h"
+#include "executor/index_query.h"
 #include "executor/scan.h"
-#include "maintain/capture.h"
-#include "maintain/launcher.h"
 #include "search/ranking.h"
 #include "storage/row_list.h"
 
-/* Everything but the context is made anew for each rescan. */
 typedef struct ScanProgress
 {
 	MemoryContext context;
+	Demand demand;
+	bool demand_known;
+
+	/* The rest is made anew for each rescan. */
 	Store *store; /* NULL until the first row is asked for */
 	Ranking *ranking;
 	bool ranked_all;
@@ -36,8 +38,6 @@ typedef struct ScanProgress
 	RowPage *batch;
 	int position;
 } ScanProgress;
-
-SearchCounts last_scan_counts;
 
 IndexScanDesc
 oodbeginscan(Relation index, int nkeys, int norderbys)
@@ -60,6 +60,8 @@ reset(ScanProgress *progress)
 		ranking_end(progress->ranking);
 	MemoryContextReset(progress->context);
 	*progress = (ScanProgress) {.context = progress->context,
+								.demand = progress->demand,
+								.demand_known = progress->demand_known,
 								.list_block = InvalidBlockNumber};
 }
 
@@ -100,32 +102,41 @@ check_scan(IndexScanDesc scan)
 				   name));
 }
 
+/*
+ * The rows that the scan must return, if the table has them.  Where the
+ * planner could not avoid a filter above us, that is all of them.
+ */
+static uint64
+promised_rows(IndexScanDesc scan, ScanProgress *progress)
+{
+	const Demand *demand = &progress->demand;
+
+	if (!progress->demand_known)
+		progress->demand = demand_on_index_scan(scan);
+	progress->demand_known = true;
+	if (demand->kind == DEMAND_OPEN ||
+		(demand->kind == DEMAND_FILTERED && !ooddiskann_enable_top_n))
+		return 0;
+	return demand_rows(demand);
+}
+
 /* Makes no ranking if every row is at the same distance. */
 static void
 start(IndexScanDesc scan, ScanProgress *progress)
 {
 	ScanKey key = &scan->orderByData[0];
-	const Shape *shape;
 	float *query;
 
 	check_scan(scan);
-	pgstat_count_index_scan(scan->indexRelation);
 	compat_count_search(scan);
-	last_scan_counts = (SearchCounts) {0};
-
 	progress->store = store_open(scan->indexRelation);
 	progress->store->snapshot = scan->xs_snapshot;
-	if (key->sk_flags & SK_ISNULL)
-		return;
-	shape = &progress->store->meta.shape;
-	query = column_vector(scan->indexRelation, shape, key->sk_argument);
-	if (shape->metric != METRIC_L2 && vector_norm(query, shape->dims) == 0)
-		return;
-	launcher_notice_query(progress->store, query);
-	if (ooddiskann_capture_rate > 0)
-		capture_query(progress->store, query);
-	if (progress->store->frame.centre != NULL)
-		progress->ranking = ranking_begin(scan, progress->store, query);
+	query = index_query_begin(
+		progress->store,
+		(NullableDatum) {key->sk_argument, (key->sk_flags & SK_ISNULL) != 0});
+	if (query != NULL && progress->store->frame.centre != NULL)
+		progress->ranking = ranking_begin(scan, progress->store, query,
+										  promised_rows(scan, progress));
 }
 
 static void

@@ -7,9 +7,6 @@
 
 #include "access/genam.h"
 
-#include "search/search.h"
-
-extern SearchCounts last_scan_counts;
 extern IndexScanDesc oodbeginscan(Relation index, int nkeys, int norderbys);
 extern void oodrescan(IndexScanDesc scan, ScanKey keys, int nkeys,
 					  ScanKey orderbys, int norderbys);

@@ -12,7 +12,7 @@
 
 #include "cache/segments.h"
 #include "catalog/options.h"
-#include "executor/scan.h"
+#include "executor/index_query.h"
 #include "inspect/open_index.h"
 #include "inspect/result.h"
 #include "maintain/capture.h"

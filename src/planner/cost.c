@@ -3,8 +3,8 @@
  *	  What the planner is told that a scan costs.
  *
  * The startup cost is one search.  The rest is the cost of returning every
- * row, of which the planner takes the share that a LIMIT and the filters need;
- * that is how a selective filter comes to prefer a B-tree and a sort.
+ * row, of which the planner takes the share that a LIMIT needs.  A scan that
+ * will not know how many rows are wanted sorts them all before the first.
  */
 #include "postgres.h"
 
@@ -14,13 +14,12 @@
 #include "utils/selfuncs.h"
 #include "utils/spccache.h"
 
+#include "catalog/settings.h"
 #include "compat.h"
 #include "planner/cost.h"
+#include "planner/order.h"
 #include "search/effort.h"
 #include "storage/page_check.h"
-
-/* Expanding a cached node takes a microsecond: this many operator calls. */
-#define NODE_OPERATORS 40
 
 /* Far above any sum of disable_cost, yet safe in arithmetic. */
 #define IMPOSSIBLE_COST 1e30
@@ -59,10 +58,20 @@ first_nodes(const IndexOptInfo *info)
 }
 
 /* A build's sample may be a query on the very table that is being indexed. */
-static bool
-is_being_built(const IndexOptInfo *info)
+bool
+index_is_being_built(const IndexOptInfo *info)
 {
 	return !info->hypothetical && info->pages == 0;
+}
+
+/* The planner's guess at what executor/demand.c will find. */
+static bool
+must_sort_all(PlannerInfo *root, const IndexOptInfo *info)
+{
+	if (root->tuple_fraction <= 0 || query_needs_every_row(root))
+		return true;
+	return ooddiskann_enable_top_n && root->parse->limitCount != NULL &&
+		   (info->indrestrictinfo != NIL || query_has_joins(root));
 }
 
 void
@@ -84,7 +93,8 @@ oodcostestimate(PlannerInfo *root, IndexPath *path, double loop_count,
 	*correlation = 0;
 	*pages = info->pages;
 
-	if (list_length(path->indexorderbys) != 1 || is_being_built(info))
+	if (list_length(path->indexorderbys) != 1 || index_is_being_built(info) ||
+		query_is_min_or_max(root))
 	{
 		*startup_cost = *total_cost = IMPOSSIBLE_COST;
 		compat_disable_path(path);
@@ -108,4 +118,8 @@ oodcostestimate(PlannerInfo *root, IndexPath *path, double loop_count,
 	*startup_cost += index_other_operands_eval_cost(root, path->indexorderbys);
 	*total_cost = *startup_cost + rows * (node_cost + cpu_index_tuple_cost) +
 				  uncached * *pages * sequential_page;
+
+	/* Most of so many rows are fetched twice, since their bounds overlap. */
+	if (must_sort_all(root, info))
+		*startup_cost = *total_cost += rows * random_page;
 }

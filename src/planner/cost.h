@@ -7,9 +7,20 @@
 
 #include "nodes/pathnodes.h"
 
+/* Expanding a cached node takes a microsecond: this many operator calls. */
+#define NODE_OPERATORS 40
+
+extern bool index_is_being_built(const IndexOptInfo *info);
 extern void oodcostestimate(PlannerInfo *root, IndexPath *path,
 							double loop_count, Cost *startup_cost,
 							Cost *total_cost, Selectivity *selectivity,
 							double *correlation, double *pages);
+
+static inline bool
+index_is_ours(const IndexOptInfo *info)
+{
+	return (void (*)(void)) info->amcostestimate ==
+		   (void (*)(void)) oodcostestimate;
+}
 
 #endif /* PLANNER_COST_H */

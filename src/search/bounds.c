@@ -100,6 +100,23 @@ gauge_bounds(const Gauge *gauge, const DiskNode *node, float score)
 	return bounds;
 }
 
+/* The score of a node at this distance, but for rounding. */
+float
+gauge_score_at(const Gauge *gauge, double distance)
+{
+	const Frame *frame = &gauge->store->frame;
+	double score;
+
+	if (frame->shape.metric == METRIC_INNER_PRODUCT)
+		score = (distance - gauge->centre_distance) /
+				(gauge->query_norm * frame->unit);
+	else
+		score = (frame->shape.metric == METRIC_COSINE ? 2 : fabs(distance)) *
+				distance / (frame->unit * frame->unit);
+	return fabs(score) < FLT_MAX ? (float) score
+								 : (float) copysign(INFINITY, score);
+}
+
 Bounds
 bounds_exact(double distance)
 {

@@ -35,6 +35,7 @@ typedef struct Gauge
 extern Gauge gauge_make(const Store *store, const float *query);
 extern Bounds gauge_bounds(const Gauge *gauge, const DiskNode *node,
 						   float score);
+extern float gauge_score_at(const Gauge *gauge, double distance);
 extern Bounds bounds_exact(double distance);
 
 #endif /* BOUNDS_H */

@@ -4,10 +4,9 @@
  *
  * Rows come from the graph search at first, which runs further ahead as more
  * are taken.  When it has covered a fair share of the index, one pass over all
- * pages sorts the rest; sooner, if page_filter.c can rule most of them out.
- *Either way they wait in a queue, ordered by the lower bounds of their
- *distances, and go to the table for their exact distance only when bounds
- *overlap.
+ * pages sorts the rest.  Either way they wait in a queue, ordered by the lower
+ * bounds of their distances, and go to the table for their exact distance only
+ * when bounds overlap.
  */
 #include "postgres.h"
 
@@ -18,15 +17,11 @@
 
 #include "catalog/settings.h"
 #include "search/effort.h"
-#include "search/page_filter.h"
 #include "search/ranking.h"
 #include "search/row_sort.h"
 
 /* Expanding one node in this many costs about as much as a pass over all. */
 #define SWEEP_SHARE 8
-
-/* And one in this many, about as much as a sequential scan of the table. */
-#define SCREEN_SHARE 24
 
 /* A row, and in the graph search the twins that come with it. */
 typedef struct Candidate
@@ -42,7 +37,6 @@ typedef struct Candidate
 
 struct Ranking
 {
-	IndexScanDesc scan;
 	Store *store;
 	Recheck *recheck;
 	Gauge gauge;
@@ -59,8 +53,6 @@ struct Ranking
 	uint32 list_size; /* that the search has reached */
 	bool lost_twins;  /* VACUUM has broken a chain that we were following */
 	NodeSet returned; /* before the sweep */
-	bool screened;
-	NodeSet *passing; /* the table's blocks worth visiting, or NULL for all */
 
 	Candidate *queue; /* a heap */
 	uint32 queued;
@@ -180,10 +172,7 @@ sweep_page(Ranking *ranking, uint32 data_page)
 		float score;
 
 		if (!ItemPointerIsValid(&node->row) ||
-			node_set_contains(&ranking->returned, id) ||
-			(ranking->passing != NULL &&
-			 !node_set_contains(ranking->passing,
-								ItemPointerGetBlockNumber(&node->row))))
+			node_set_contains(&ranking->returned, id))
 			continue;
 		score =
 			frame_score(&store->frame, layout, ranking->gauge.placed, node);
@@ -211,9 +200,8 @@ start_sweep(Ranking *ranking)
 	ranking->sweep = row_sort_begin(work_mem / 2, ranking->recheck);
 	if (store->data_pages > (uint32) NBuffers / 4)
 		store->strategy = GetAccessStrategy(BAS_BULKREAD);
-	if (ranking->passing == NULL || ranking->passing->count > 0)
-		for (uint32 page = 0; page < store->data_pages; page++)
-			sweep_page(ranking, page);
+	for (uint32 page = 0; page < store->data_pages; page++)
+		sweep_page(ranking, page);
 	row_sort_finish(ranking->sweep);
 }
 
@@ -322,16 +310,8 @@ fill_from_search(Ranking *ranking)
 {
 	Search *search = ranking->search;
 	uint32 list_size = wanted_list_size(ranking);
-	bool spent = search_is_spent(ranking, list_size);
 
-	if (!ranking->screened && ranking->taken >= RECALL_ROWS &&
-		(spent || list_size > ranking->returned.limit / SCREEN_SHARE))
-	{
-		ranking->screened = true;
-		ranking->passing =
-			page_filter_run(ranking->scan, ranking->store->meta.rows);
-	}
-	if (spent || ranking->passing != NULL)
+	if (search_is_spent(ranking, list_size))
 	{
 		start_sweep(ranking);
 		return;
@@ -349,7 +329,7 @@ fill_from_search(Ranking *ranking)
 								 .twin = node->twin,
 								 .row = node->row});
 	}
-	ranking->list_size = list_size;
+	ranking->list_size = Max(ranking->list_size, list_size);
 	if (ranking->queued == 0)
 		start_sweep(ranking);
 	else if (ranking->taken >= ranking->expected)
@@ -439,16 +419,64 @@ next_candidate(Ranking *ranking)
 	}
 }
 
-/* The index must have a centre.  All lives in the current memory context. */
+/* How many of a candidate's rows the scan can see, up to "most". */
+static uint64
+count_visible(Ranking *ranking, Candidate candidate, uint64 most)
+{
+	uint64 visible = 0;
+
+	do
+	{
+		CHECK_FOR_INTERRUPTS();
+		visible += ItemPointerIsValid(&candidate.row) &&
+				   recheck_is_visible(ranking->recheck, candidate.row);
+	} while (visible < most && next_twin(ranking, &candidate));
+	return visible;
+}
+
+/*
+ * Searches until the queue holds this many visible rows.  Since none has been
+ * returned yet, none of them can be late.  Nor can any if the sweep starts.
+ */
+static void
+reserve_rows(Ranking *ranking, uint64 rows)
+{
+	Candidate *held =
+		palloc_extended(rows * sizeof(Candidate), MCXT_ALLOC_HUGE);
+	uint32 count = 0;
+
+	while (rows > 0)
+	{
+		uint64 visible;
+
+		fill_from_search(ranking);
+		if (ranking->search == NULL)
+			break;
+		held[count] = queue_pop(ranking);
+		ranking->taken++;
+		visible = count_visible(ranking, held[count], rows);
+		count += visible > 0;
+		rows -= visible;
+	}
+	for (; ranking->search != NULL && count > 0; ranking->taken--)
+		queue_push(ranking, &held[--count]);
+	pfree(held);
+}
+
+/*
+ * In strict order, the scan returns at least "promised" visible rows if the
+ * index has as many.  The index must have a centre.  All lives in the current
+ * memory context.
+ */
 Ranking *
-ranking_begin(IndexScanDesc scan, Store *store, const float *query)
+ranking_begin(IndexScanDesc scan, Store *store, const float *query,
+			  uint64 promised)
 {
 	Ranking *ranking = palloc(sizeof(Ranking));
 	MemoryContext caller;
 	Codes *codes;
 
 	*ranking = (Ranking) {
-		.scan = scan,
 		.store = store,
 		.recheck = recheck_begin(scan),
 		.gauge = gauge_make(store, query),
@@ -464,7 +492,11 @@ ranking_begin(IndexScanDesc scan, Store *store, const float *query)
 		.current = {.twin = NO_NODE},
 		.floor = {.bounds = {-INFINITY, -INFINITY}, .twin = NO_NODE}};
 
+	if (!ranking->strict)
+		promised = 0;
 	if (ranking->gauge.blind ||
+		promised > Max(store->node_limit / SWEEP_SHARE, RECALL_ROWS) ||
+		promised > ranking->max_queued ||
 		store->node_limit / 2 < (NodeId) ranking->effort ||
 		store_is_small(store))
 	{
@@ -477,6 +509,7 @@ ranking_begin(IndexScanDesc scan, Store *store, const float *query)
 	*codes = codes_open(store, true);
 	ranking->search = search_begin(codes, ranking->gauge.placed);
 	MemoryContextSwitchTo(caller);
+	reserve_rows(ranking, promised);
 	return ranking;
 }
 

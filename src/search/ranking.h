@@ -12,7 +12,7 @@
 typedef struct Ranking Ranking;
 
 extern Ranking *ranking_begin(IndexScanDesc scan, Store *store,
-							  const float *query);
+							  const float *query, uint64 promised);
 extern bool ranking_next(Ranking *ranking, ItemPointer row);
 extern SearchCounts ranking_counts(const Ranking *ranking);
 extern void ranking_end(Ranking *ranking);

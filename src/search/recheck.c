@@ -77,21 +77,28 @@ indexed_value(Recheck *recheck, bool *isnull)
 	return values[0];
 }
 
+bool
+recheck_is_visible(Recheck *recheck, ItemPointerData row)
+{
+	bool call_again = false;
+
+	if (recheck->fetch == NULL)
+		prepare(recheck);
+	return table_index_fetch_tuple(recheck->fetch, &row,
+								   recheck->scan->xs_snapshot, recheck->slot,
+								   &call_again, NULL);
+}
+
 /* Sets exact bounds, or returns false if the scan cannot see the row. */
 bool
 recheck_row(Recheck *recheck, ItemPointerData row, Bounds *bounds)
 {
 	ScanKey key = &recheck->scan->orderByData[0];
-	bool call_again = false;
 	MemoryContext caller;
 	bool isnull;
 	Datum value;
 
-	if (recheck->fetch == NULL)
-		prepare(recheck);
-	if (!table_index_fetch_tuple(recheck->fetch, &row,
-								 recheck->scan->xs_snapshot, recheck->slot,
-								 &call_again, NULL))
+	if (!recheck_is_visible(recheck, row))
 		return false;
 
 	MemoryContextReset(recheck->row_context);
@@ -110,9 +117,8 @@ recheck_row(Recheck *recheck, ItemPointerData row, Bounds *bounds)
  * from them only steers a prefetch.
  */
 void
-recheck_expect(const Recheck *recheck, ItemPointerData *rows, int count)
+heap_rows_expect(Relation heap, ItemPointerData *rows, int count)
 {
-	Relation heap = recheck->scan->heapRelation;
 	const volatile ItemIdData *items[MAX_EXPECTED];
 	Page pages[MAX_EXPECTED];
 	int cached = 0;
@@ -142,6 +148,12 @@ recheck_expect(const Recheck *recheck, ItemPointerData *rows, int count)
 		for (Size offset = start; offset < end; offset += 64)
 			__builtin_prefetch(pages[i] + offset);
 	}
+}
+
+void
+recheck_expect(const Recheck *recheck, ItemPointerData *rows, int count)
+{
+	heap_rows_expect(recheck->scan->heapRelation, rows, count);
 }
 
 /* Drops the pins; the memory goes with its context. */

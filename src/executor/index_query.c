@@ -1,0 +1,46 @@
+/*
+ * index_query.c
+ *	  What every kind of plan does when it puts a query to an index.
+ */
+#include "postgres.h"
+
+#include "pgstat.h"
+
+#include "catalog/column.h"
+#include "catalog/settings.h"
+#include "executor/index_query.h"
+#include "maintain/capture.h"
+#include "maintain/launcher.h"
+
+SearchCounts last_scan_counts;
+
+/* Returns NULL if every row is at the same distance from the argument. */
+float *
+index_query_vector(const Store *store, NullableDatum argument)
+{
+	const Shape *shape = &store->meta.shape;
+	float *query;
+
+	if (argument.isnull)
+		return NULL;
+	query = column_vector(store->index, shape, argument.value);
+	if (shape->metric != METRIC_L2 && vector_norm(query, shape->dims) == 0)
+		return NULL;
+	return query;
+}
+
+/* The same, and counts the query as one that the index has served. */
+float *
+index_query_begin(Store *store, NullableDatum argument)
+{
+	float *query = index_query_vector(store, argument);
+
+	pgstat_count_index_scan(store->index);
+	last_scan_counts = (SearchCounts) {0};
+	if (query == NULL)
+		return NULL;
+	launcher_notice_query(store, query);
+	if (ooddiskann_capture_rate > 0)
+		capture_query(store, query);
+	return query;
+}

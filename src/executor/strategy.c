@@ -1,0 +1,483 @@
+/*
+ * strategy.c
+ *	  Where a filtered scan gets its rows from, and when it tries another way.
+ *
+ * The graph is the cheap way while many of the nearest rows pass.  The other
+ * way lists all rows that may pass: by a bitmap, by reading the table, or by
+ * leaving the query to a rival plan.  The planner's estimates only choose what
+ * is tried first.  From then on we go by what has been spent and found.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "executor/bitmap_rows.h"
+#include "executor/demand.h"
+#include "executor/index_query.h"
+#include "executor/strategy.h"
+#include "search/effort.h"
+#include "search/shortlist.h"
+#include "search/walk.h"
+#include "storage/row_list.h"
+
+/* Whatever the estimates say, try the graph if it costs this much less. */
+#define TRIAL_SHARE 8
+
+/* The most to spend without a find, if the other way's price is a guess. */
+#define PATIENCE 500.0
+
+/* Building and sorting a bitmap costs this much more than reading a B-tree. */
+#define BITMAP_SURCHARGE 2
+
+struct Strategy
+{
+	StrategyInput in;
+	Store *store;
+	Gauge *gauge; /* NULL if nodes say nothing about this query */
+	Source source;
+
+	double row_price; /* of trying a row, joins included */
+	Source other_way; /* SOURCE_NONE for the rival */
+	double other_price;
+
+	int lists_left;
+	BlockNumber list_block;
+	RowPage *list_page;
+	int list_position;
+
+	Walk *walk;
+	uint32 list_size;
+	bool walk_exhausted;
+	double walk_price; /* of its nodes */
+	uint64 tried;
+	double spent;
+
+	BitmapRows *bitmap;
+	uint64 bitmap_rows;
+	bool bitmap_ended;
+	Shortlist *shortlist;
+};
+
+/* No row at a greater distance is wanted. */
+static double
+farthest(const Strategy *strategy)
+{
+	return Min(strategy->in.cutoff->rank, strategy->in.threshold);
+}
+
+static bool
+has_threshold(const Strategy *strategy)
+{
+	return strategy->in.threshold < RANK_INFINITY;
+}
+
+static bool
+has_rival(const Strategy *strategy)
+{
+	return strategy->in.cutoff->plan->has_rival;
+}
+
+static void
+spend(Strategy *strategy, double price)
+{
+	strategy->spent += price;
+	strategy->in.cutoff->spent += price;
+}
+
+static double
+list_size_for(const Strategy *strategy, double rank)
+{
+	return walk_list_size(strategy->walk, (uint32) Min(rank, MAX_NODES));
+}
+
+/* What it would take to walk on to this rank. */
+static double
+price_of_rank(const Strategy *strategy, double rank)
+{
+	return (list_size_for(strategy, rank) - strategy->list_size) * PRICE_NODE +
+		   Max(rank - strategy->tried, 0) * strategy->row_price;
+}
+
+/* The list takes about 64 bytes a node, here and in the search. */
+static double
+longest_list(const Strategy *strategy)
+{
+	return Min(strategy->store->meta.rows / 2.0,
+			   Max(work_mem * 16.0, 16 * list_size_for(strategy, 1)));
+}
+
+static double
+price_of_bitmap_row(const Strategy *strategy)
+{
+	if (!bitmap_rows_are_incremental(strategy->in.bitmap))
+		return BITMAP_SURCHARGE * PRICE_CODE;
+	return PRICE_CODE;
+}
+
+static void
+choose_other_way(Strategy *strategy, double bitmap_rows)
+{
+	const StrategyInput *in = &strategy->in;
+	const NearestPlan *top = in->cutoff->plan;
+
+	if (in->bitmap != NULL)
+	{
+		double tries = (double) in->cutoff->wanted / top->join_share;
+
+		strategy->other_way = SOURCE_BITMAP;
+		strategy->other_price = bitmap_rows * price_of_bitmap_row(strategy) +
+								Min(tries, bitmap_rows) * strategy->row_price;
+	}
+	else if (!top->has_rival)
+	{
+		strategy->other_way = SOURCE_TABLE;
+		strategy->other_price =
+			RelationGetNumberOfBlocks(in->heap) * PRICE_PAGE +
+			(double) strategy->store->meta.rows *
+				(PRICE_ROW + in->plan->filter_price +
+				 in->plan->share * (PRICE_CODE + top->join_price));
+	}
+	if (top->has_rival &&
+		(in->bitmap == NULL || top->rival_price < strategy->other_price))
+	{
+		strategy->other_way = SOURCE_NONE;
+		strategy->other_price = top->rival_price;
+	}
+}
+
+static void
+concede(Strategy *strategy)
+{
+	strategy->source = SOURCE_NONE;
+	strategy->in.cutoff->conceded = true;
+}
+
+static void
+take_other_way(Strategy *strategy)
+{
+	strategy->source = strategy->other_way;
+	if (strategy->other_way == SOURCE_NONE)
+		concede(strategy);
+}
+
+static Shortlist *
+shortlist_of(Strategy *strategy)
+{
+	if (strategy->shortlist == NULL)
+		strategy->shortlist = shortlist_begin(strategy->store, strategy->gauge,
+											  strategy->in.heap);
+	return strategy->shortlist;
+}
+
+/* Moves rows from the bitmap to the shortlist, until about "most" have come.
+ */
+static void
+read_bitmap(Strategy *strategy, double most)
+{
+	Shortlist *shortlist = shortlist_of(strategy);
+
+	if (strategy->bitmap == NULL)
+		strategy->bitmap =
+			bitmap_rows_begin(strategy->in.bitmap, strategy->in.heap);
+	do
+	{
+		ItemPointerData rows[BITMAP_BATCH];
+		int count = bitmap_rows_read(strategy->bitmap, rows);
+
+		shortlist_add(shortlist, rows, count);
+		strategy->bitmap_rows += count;
+		strategy->bitmap_ended = count == 0;
+	} while (!strategy->bitmap_ended && !shortlist_is_full(shortlist) &&
+			 (double) strategy->bitmap_rows < most);
+}
+
+/* It may read some of the bitmap to find out. */
+static bool
+graph_is_worth_trying(Strategy *strategy)
+{
+	const StrategyInput *in = &strategy->in;
+	double wanted = (double) in->cutoff->wanted;
+	double first_rank = has_threshold(strategy) ? 1 : wanted;
+	double share = in->plan->share * in->cutoff->plan->join_share;
+	double first_price;
+	bool promising;
+
+	if (strategy->gauge == NULL || store_is_small(strategy->store))
+		return false;
+	strategy->walk = walk_begin(strategy->store, strategy->gauge, in->heap);
+	if (list_size_for(strategy, first_rank) > longest_list(strategy))
+		return false;
+	first_price = price_of_rank(strategy, first_rank);
+	promising =
+		price_of_rank(strategy, wanted / share) < strategy->other_price ||
+		first_price * TRIAL_SHARE < strategy->other_price;
+	if (strategy->other_way != SOURCE_BITMAP)
+		return promising || (has_threshold(strategy) &&
+							 first_price < strategy->other_price);
+
+	/* A bitmap with few rows ends here, and one with too many shows it. */
+	if (!promising)
+		read_bitmap(strategy, Max(2 * in->plan->bitmap_rows,
+								  3 * first_price / PRICE_CODE));
+	else if (bitmap_rows_are_incremental(in->bitmap))
+		read_bitmap(strategy, BITMAP_BATCH);
+	choose_other_way(strategy, Max(in->plan->bitmap_rows,
+								   4.0 * (double) strategy->bitmap_rows));
+	return !strategy->bitmap_ended;
+}
+
+/* All lives in the current memory context. */
+Strategy *
+strategy_begin(const StrategyInput *input)
+{
+	Strategy *strategy = palloc(sizeof(Strategy));
+	Store *store = store_open(input->index);
+	float *query = index_query_begin(store, input->query);
+
+	store->snapshot = input->snapshot;
+	*strategy =
+		(Strategy) {.in = *input,
+					.store = store,
+					.source = SOURCE_LISTS,
+					.row_price = PRICE_FETCH + input->plan->filter_price +
+								 input->cutoff->plan->join_price,
+					.lists_left = ROW_LISTS,
+					.list_block = InvalidBlockNumber};
+	if (query != NULL && store->frame.centre != NULL)
+	{
+		strategy->gauge = palloc(sizeof(Gauge));
+		*strategy->gauge = gauge_make(store, query);
+		if (strategy->gauge->blind)
+			strategy->gauge = NULL;
+	}
+	choose_other_way(strategy, input->plan->bitmap_rows);
+	if (!graph_is_worth_trying(strategy))
+		take_other_way(strategy);
+	return strategy;
+}
+
+/*
+ * Is a list worth reading before the graph?  Those that sort last are not: if
+ * the graph has too few rows, the other way finds them.  But a threshold ends
+ * the search, and NaN passes one such as "1 - distance > 0.5".
+ */
+static bool
+list_is_wanted(const Strategy *strategy, RowListKind kind)
+{
+	const NearestPlan *plan = strategy->in.plan;
+	const Cutoff *cutoff = strategy->in.cutoff;
+
+	if (kind == ROWS_NULL)
+		return plan->nulls_first && !has_threshold(strategy) &&
+			   cutoff_admits(cutoff, -RANK_NULL);
+	if (plan->nans_first)
+		return cutoff_admits(cutoff, -RANK_NAN);
+	return has_threshold(strategy) && plan->slope < 0 &&
+		   cutoff_admits(cutoff, RANK_NAN);
+}
+
+/* The list being read is number "lists_left". */
+static bool
+next_from_lists(Strategy *strategy, ItemPointer row)
+{
+	for (;;)
+	{
+		RowPage *page = strategy->list_page;
+		bool wanted = strategy->lists_left < ROW_LISTS &&
+					  list_is_wanted(strategy, strategy->lists_left);
+
+		if (wanted && page != NULL && strategy->list_position < page->count)
+		{
+			*row = page->rows[strategy->list_position++];
+			return true;
+		}
+		if (wanted && BlockNumberIsValid(strategy->list_block))
+		{
+			if (page == NULL)
+				strategy->list_page = palloc(PAGE_CAPACITY);
+			strategy->list_block = row_list_read(
+				strategy->store, strategy->list_block, strategy->list_page);
+			strategy->list_position = 0;
+			continue;
+		}
+		if (strategy->lists_left-- == 0)
+			return false;
+		strategy->list_block =
+			strategy->store->meta.lists[strategy->lists_left].first;
+		strategy->list_position = INT_MAX;
+	}
+}
+
+static void
+extend_walk(Strategy *strategy, double list_size)
+{
+	double price;
+
+	strategy->list_size = (uint32) ceil(list_size);
+	strategy->walk_exhausted =
+		!walk_extend(strategy->walk, strategy->list_size, farthest(strategy));
+	price = (double) walk_counts(strategy->walk).nodes_expanded * PRICE_NODE;
+	spend(strategy, price - strategy->walk_price);
+	strategy->walk_price = price;
+}
+
+/* All of a rival's price is at stake, whichever partition has spent it. */
+static double
+spent_against_other_way(const Strategy *strategy)
+{
+	return strategy->other_way == SOURCE_NONE ? strategy->in.cutoff->spent
+											  : strategy->spent;
+}
+
+static bool
+walk_is_hopeless(const Strategy *strategy, double rank)
+{
+	const Cutoff *cutoff = strategy->in.cutoff;
+	double spent = spent_against_other_way(strategy);
+
+	if (strategy->walk_exhausted ||
+		list_size_for(strategy, rank) > longest_list(strategy) ||
+		price_of_rank(strategy, rank) > strategy->other_price)
+		return true;
+	if (cutoff->found == 0 && strategy->other_way != SOURCE_TABLE)
+		return spent > Min(PATIENCE, strategy->other_price / 2);
+	return cutoff->found < cutoff->wanted && spent > strategy->other_price / 2;
+}
+
+/* Every row of the current list has been tried: go on, end, or give up. */
+static void
+review_walk(Strategy *strategy)
+{
+	const Cutoff *cutoff = strategy->in.cutoff;
+	double list_size = strategy->list_size;
+	double rank;
+
+	if (farthest(strategy) < RANK_INFINITY)
+		rank = walk_vertices_within(strategy->walk, farthest(strategy));
+	else
+		rank =
+			list_size * (double) cutoff->wanted / ((double) cutoff->found + 1);
+
+	if (walk_lost_twins(strategy->walk))
+		take_other_way(strategy);
+	else if (farthest(strategy) < RANK_INFINITY &&
+			 list_size_for(strategy, rank) <= 1.1 * list_size)
+		strategy->source = SOURCE_NONE;
+	else if (walk_is_hopeless(strategy, rank))
+		take_other_way(strategy);
+	else
+		extend_walk(strategy, Max(Min(list_size_for(strategy, rank),
+									  1.5 * list_size + RECALL_ROWS),
+								  1.1 * list_size + 1));
+}
+
+static bool
+next_from_graph(Strategy *strategy, ItemPointer row)
+{
+	Cutoff *cutoff = strategy->in.cutoff;
+
+	if (strategy->list_size == 0)
+		extend_walk(strategy,
+					list_size_for(strategy, has_threshold(strategy)
+												? 1
+												: (double) cutoff->wanted));
+	else if (cutoff->sated)
+		walk_skip_twins(strategy->walk);
+	cutoff->sated = false;
+
+	if (!walk_next(strategy->walk, farthest(strategy), row))
+		review_walk(strategy);
+	else if (strategy->tried > 2 * (uint64) strategy->list_size &&
+			 spent_against_other_way(strategy) > strategy->other_price)
+		take_other_way(strategy); /* from a long chain of twins */
+	else
+		return true;
+	return false;
+}
+
+static bool
+next_from_bitmap(Strategy *strategy, ItemPointer row)
+{
+	const Cutoff *cutoff = strategy->in.cutoff;
+
+	/* Here the joins discard the rows that the bitmap offers. */
+	if (has_rival(strategy) &&
+		cutoff->spent > Max(cutoff->plan->rival_price / 2, PATIENCE))
+		concede(strategy);
+	else if (shortlist_next(shortlist_of(strategy), farthest(strategy), row))
+		return true;
+	else if (strategy->bitmap_ended)
+		strategy->source = SOURCE_NONE;
+	else
+		read_bitmap(strategy, INFINITY);
+	return false;
+}
+
+/*
+ * Gives the next row to try, and its source.  The rows of SOURCE_TABLE the
+ * caller reads itself.  Each source may repeat rows of the ones before it.
+ */
+Source
+strategy_next(Strategy *strategy, ItemPointer row)
+{
+	const Cutoff *cutoff = strategy->in.cutoff;
+	bool found = false;
+
+	/* From a NULL query all rows are equally far. */
+	if (strategy->in.query.isnull && !cutoff->ties &&
+		cutoff->found >= cutoff->wanted)
+		strategy->source = SOURCE_NONE;
+
+	while (!found && strategy->source < SOURCE_TABLE)
+	{
+		Source source = strategy->source;
+
+		CHECK_FOR_INTERRUPTS();
+		if (source == SOURCE_LISTS)
+		{
+			found = next_from_lists(strategy, row);
+			strategy->source = found ? SOURCE_LISTS : SOURCE_GRAPH;
+			continue;
+		}
+		found = source == SOURCE_GRAPH ? next_from_graph(strategy, row)
+									   : next_from_bitmap(strategy, row);
+		if (found)
+		{
+			strategy->tried++;
+			spend(strategy, strategy->row_price);
+		}
+		else if (source == SOURCE_GRAPH && strategy->source == SOURCE_BITMAP &&
+				 !strategy->bitmap_ended)
+			read_bitmap(strategy, INFINITY);
+	}
+	return strategy->source;
+}
+
+/* Might a row of SOURCE_TABLE be wanted?  Ask when measuring it is dear. */
+bool
+strategy_admits(Strategy *strategy, ItemPointerData row)
+{
+	return strategy->store->meta.shape.dims < MIN_TOASTED_DIMS ||
+		   farthest(strategy) >= RANK_INFINITY ||
+		   shortlist_admits(shortlist_of(strategy), row, farthest(strategy));
+}
+
+SearchCounts
+strategy_counts(const Strategy *strategy)
+{
+	SearchCounts counts = {0};
+
+	if (strategy->walk != NULL)
+		counts = walk_counts(strategy->walk);
+	if (strategy->shortlist != NULL)
+		search_counts_add(&counts, shortlist_counts(strategy->shortlist));
+	return counts;
+}
+
+/* Drops the pins; the memory goes with its context. */
+void
+strategy_end(Strategy *strategy)
+{
+	if (strategy->bitmap != NULL)
+		bitmap_rows_end(strategy->bitmap);
+}

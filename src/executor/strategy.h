@@ -1,0 +1,41 @@
+/*
+ * strategy.h
+ *	  Where a filtered scan gets its rows from, and when it tries another way.
+ */
+#ifndef STRATEGY_H
+#define STRATEGY_H
+
+#include "executor/nearest.h"
+
+/* In the order in which a scan may use them. */
+typedef enum Source
+{
+	SOURCE_LISTS, /* rows without a distance that may be wanted first */
+	SOURCE_GRAPH,
+	SOURCE_BITMAP,
+	SOURCE_TABLE,
+	SOURCE_NONE
+} Source;
+
+/* One pass of a scan. */
+typedef struct StrategyInput
+{
+	const NearestPlan *plan;
+	Relation heap;
+	Relation index;
+	Snapshot snapshot;
+	PlanState *bitmap; /* may be NULL */
+	Cutoff *cutoff;
+	NullableDatum query;
+	double threshold; /* no row at a greater distance passes the filter */
+} StrategyInput;
+
+typedef struct Strategy Strategy;
+
+extern Strategy *strategy_begin(const StrategyInput *input);
+extern Source strategy_next(Strategy *strategy, ItemPointer row);
+extern bool strategy_admits(Strategy *strategy, ItemPointerData row);
+extern SearchCounts strategy_counts(const Strategy *strategy);
+extern void strategy_end(Strategy *strategy);
+
+#endif /* STRATEGY_H */

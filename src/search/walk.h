@@ -1,0 +1,22 @@
+/*
+ * walk.h
+ *	  The rows that a graph search meets within a distance, in no firm order.
+ */
+#ifndef WALK_H
+#define WALK_H
+
+#include "search/bounds.h"
+#include "search/search.h"
+
+typedef struct Walk Walk;
+
+extern Walk *walk_begin(Store *store, const Gauge *gauge, Relation heap);
+extern uint32 walk_list_size(const Walk *walk, uint32 rank);
+extern bool walk_extend(Walk *walk, uint32 list_size, double cutoff);
+extern bool walk_next(Walk *walk, double cutoff, ItemPointer row);
+extern void walk_skip_twins(Walk *walk);
+extern uint32 walk_vertices_within(const Walk *walk, double cutoff);
+extern bool walk_lost_twins(const Walk *walk);
+extern SearchCounts walk_counts(const Walk *walk);
+
+#endif /* WALK_H */
