@@ -33,6 +33,7 @@ typedef struct Options
 	int pq_chunks;
 	bool query_edges;
 	bool query_metric;
+	int candidates;
 	int layout;
 	int storage;
 	int search_list_size;
@@ -42,6 +43,8 @@ typedef struct Options
 const char *const quantizer_names[] = {"pq", "opq", "apq", "aopq"};
 const char *const order_names[] = {"gorder", "heap"};
 const char *const element_names[] = {"float32", "float16", "int8"};
+
+static const char *const candidates_names[] = {"groups", "search"};
 
 static relopt_kind options_kind;
 
@@ -106,6 +109,10 @@ options_init(void)
 	add_enum_option("quantizer", "How codes are trained", quantizer_names,
 					lengthof(quantizer_names), AUTOMATIC,
 					"Valid values are \"pq\", \"opq\", \"apq\" and \"aopq\".");
+	add_enum_option("candidates", "How a build finds candidates for edges",
+					candidates_names, lengthof(candidates_names),
+					CANDIDATES_GROUPS,
+					"Valid values are \"groups\" and \"search\".");
 	add_enum_option("layout", "How nodes are put on pages", order_names,
 					lengthof(order_names), ORDER_GORDER,
 					"Valid values are \"gorder\" and \"heap\".");
@@ -150,7 +157,7 @@ options_parse(Datum reloptions, bool validate)
 		OPTION(pq_chunks, INT),		  OPTION(query_edges, BOOL),
 		OPTION(query_metric, BOOL),	  OPTION(layout, ENUM),
 		OPTION(storage, ENUM),		  OPTION(search_list_size, INT),
-		OPTION(learn, BOOL)};
+		OPTION(learn, BOOL),		  OPTION(candidates, ENUM)};
 
 	if (validate)
 		refuse_pgvector_options(reloptions);
@@ -214,6 +221,12 @@ bool
 option_learn(Relation index)
 {
 	return index->rd_options == NULL || options_of(index)->learn;
+}
+
+Candidates
+option_candidates(Relation index)
+{
+	return options_of(index)->candidates;
 }
 
 /* What a build of this index makes of its options and its column. */

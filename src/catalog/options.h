@@ -7,6 +7,7 @@
 
 #include "utils/rel.h"
 
+#include "graph/vamana.h"
 #include "storage/format.h"
 
 /* The options' spellings, by QuantizerKind, NodeOrder and Element. */
@@ -26,6 +27,7 @@ extern bool options_sample_in_tuple(HeapTuple tuple, TupleDesc pg_class,
 									const char **name, const char **column);
 
 extern bool option_learn(Relation index);
+extern Candidates option_candidates(Relation index);
 extern Shape options_shape(Relation index, bool has_sample);
 
 #endif /* OPTIONS_H */

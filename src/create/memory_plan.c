@@ -10,6 +10,7 @@
 #include "miscadmin.h"
 
 #include "cache/codes.h"
+#include "catalog/options.h"
 #include "create/state.h"
 #include "graph/points.h"
 #include "graph/stitch.h"
@@ -149,6 +150,7 @@ plan_within(Build *build, Size memory)
 	plan->capacity = plan->rows;
 	plan->degree = shape->max_neighbors;
 	plan->list_size = (int) shape->build_list_size;
+	plan->candidates = option_candidates(build->index);
 	plan->graph_queries =
 		shape->query_edges ? Min(queries, plan->rows / ROWS_PER_QUERY) : 0;
 	plan->stitch_queries = 0;

@@ -54,11 +54,25 @@ typedef struct Numbering
 	NodeId *nodes;	/* by member at home */
 } Numbering;
 
+static VamanaSpec
+vamana_spec(const BuildShared *shared, uint32 vertices)
+{
+	return (VamanaSpec) {.rows = vertices,
+						 .queries = shared->plan.graph_queries,
+						 .max_degree = shared->plan.degree,
+						 .list_size = shared->plan.list_size,
+						 .alpha = shared->meta.shape.alpha,
+						 .candidates = shared->plan.candidates,
+						 .weighted = shared->meta.shape.metric ==
+									 METRIC_INNER_PRODUCT};
+}
+
 static Linker
 allocate(Team *team, const BuildShared *shared, uint32 members)
 {
 	const BuildPlan *plan = &shared->plan;
 	const Shape *shape = &shared->meta.shape;
+	VamanaSpec spec = vamana_spec(shared, members);
 	Linker linker = {.members = members};
 
 	linker.counts = team_alloc(team, 1, sizeof(Counts));
@@ -67,7 +81,7 @@ allocate(Team *team, const BuildShared *shared, uint32 members)
 	linker.twins = team_alloc(team, members, sizeof(uint32));
 	linker.vertex_members = team_alloc(team, members, sizeof(uint32));
 	linker.graph = graph_alloc(team, members + plan->graph_queries,
-							   vamana_capacity(plan->degree));
+							   vamana_capacity(&spec));
 	linker.records = team_alloc_own(
 		team, plan->step_rows, Max(spooled_size(shape), links_size(shape)));
 	return linker;
@@ -101,16 +115,6 @@ allocate_numbering(Team *team, uint32 members)
 	return numbering;
 }
 
-static VamanaSpec
-vamana_spec(const BuildShared *shared, uint32 vertices)
-{
-	return (VamanaSpec) {.rows = vertices,
-						 .queries = shared->plan.graph_queries,
-						 .max_degree = shared->plan.degree,
-						 .list_size = shared->plan.list_size,
-						 .alpha = shared->meta.shape.alpha};
-}
-
 void
 link_measure(Team *team, const BuildShared *shared)
 {
@@ -127,7 +131,7 @@ link_measure(Team *team, const BuildShared *shared)
 	with_points = team->used;
 	(void) allocate_vectors(team, points, members);
 	team->used = with_points;
-	vamana_measure(team, &spec, points.dims);
+	vamana_measure(team, &spec, &points);
 	team->used = without_points;
 	(void) allocate_numbering(team, members);
 	gorder_measure(team, &(GorderSpec) {members, members, 1});

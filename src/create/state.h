@@ -13,6 +13,7 @@
 
 #include "cache/codes.h"
 #include "create/spill.h"
+#include "graph/vamana.h"
 #include "maintain/training_plan.h"
 
 #define MAX_MEMBERS 64
@@ -110,7 +111,8 @@ typedef struct BuildPlan
 	uint32 stitch_queries; /* or else stitched across the partitions */
 	int degree;			   /* of a partition's graph */
 	int list_size;		   /* for building it */
-	bool byte_points;	   /* see Points.bytes */
+	Candidates candidates;
+	bool byte_points; /* see Points.bytes */
 	bool train;
 	TrainingPlan training;
 	uint32 cached_groups; /* of codes, for the searches that end a build */

@@ -7,8 +7,12 @@
  */
 #include "graph/greedy.h"
 #include "graph/neighbors.h"
+#include "team/random.h"
 
 #define EXPANDED 1
+
+#define STARTS 64
+#define START_SEED 0x53746172
 
 Greedy
 greedy_alloc(Team *team, const Points *points, const Graph *graph,
@@ -71,18 +75,13 @@ unseen_neighbors(Greedy *greedy, NodeId id, NodeId below, NodeId *unseen)
 	return count;
 }
 
-/*
- * Searches for the point "target" among the nodes numbered below "below",
- * leaving the results and the expanded nodes, less the target, in "greedy".
- */
-void
-greedy_search(Greedy *greedy, NodeId start, NodeId target, int list_size,
-			  NodeId below)
+/* "unseen" holds the distinct nodes to start from, and is then worked in. */
+static void
+search(Greedy *greedy, NodeId *unseen, int count, NodeId target, int list_size,
+	   NodeId below)
 {
-	NodeId unseen[MAX_PRUNE_CANDIDATES] = {start};
 	float distances[MAX_PRUNE_CANDIDATES];
 	uint64_t *list = greedy->list;
-	int count = 1;
 	int next = 0;
 
 	if (++greedy->epoch == 0)
@@ -90,7 +89,8 @@ greedy_search(Greedy *greedy, NodeId start, NodeId target, int list_size,
 		memset(greedy->marks, 0, greedy->nodes);
 		greedy->epoch = 1;
 	}
-	greedy->marks[start] = greedy->epoch;
+	for (int i = 0; i < count; i++)
+		greedy->marks[unseen[i]] = greedy->epoch;
 	greedy->listed = greedy->nexpanded = 0;
 
 	for (;;)
@@ -136,6 +136,41 @@ greedy_search(Greedy *greedy, NodeId start, NodeId target, int list_size,
 		}
 		count = unseen_neighbors(greedy, best.id, below, unseen);
 	}
+}
+
+/*
+ * Searches for the point "target" among the nodes numbered below "below",
+ * leaving the results and the expanded nodes, less the target, in "greedy".
+ */
+void
+greedy_search(Greedy *greedy, NodeId start, NodeId target, int list_size,
+			  NodeId below)
+{
+	NodeId unseen[MAX_PRUNE_CANDIDATES];
+
+	unseen[0] = start;
+	search(greedy, unseen, 1, target, list_size, below);
+}
+
+/*
+ * The same, from evenly spaced nodes as a scan would start.  Which those will
+ * be is not known yet, so they differ from target to target.
+ */
+void
+greedy_search_widely(Greedy *greedy, NodeId target, int list_size,
+					 NodeId below)
+{
+	NodeId unseen[MAX_PRUNE_CANDIDATES];
+	uint32_t count = below < STARTS ? below : STARTS;
+	uint32_t step = below / count;
+	NodeId first = random_at(START_SEED, target) % step;
+
+	for (uint32_t i = 0; i < count; i++)
+	{
+		unseen[i] = first + i * step;
+		points_prefetch(greedy->points, unseen[i]);
+	}
+	search(greedy, unseen, (int) count, target, list_size, below);
 }
 
 /* "rank" is below greedy->listed. */

@@ -3,6 +3,9 @@
  *	  Ordering short lists of nodes.
  */
 #include "graph/neighbors.h"
+#include "graph/prune.h"
+
+#define BINS 512
 
 /* Shell sort: for a few dozen keys, qsort's calls would cost more. */
 void
@@ -38,4 +41,38 @@ neighbors_sort(Neighbor *neighbors, int count)
 			neighbors[place] = neighbors[place - 1];
 		neighbors[place] = neighbor;
 	}
+}
+
+/*
+ * The same for at most MAX_PRUNE_CANDIDATES in no order.  Dealing them into
+ * bins first leaves few of the branches that cannot be predicted.
+ */
+void
+neighbors_sort_jumbled(Neighbor *neighbors, int count)
+{
+	Neighbor copy[MAX_PRUNE_CANDIDATES];
+	uint16_t bins[MAX_PRUNE_CANDIDATES];
+	uint16_t starts[BINS + 1] = {0};
+	uint32_t least = UINT32_MAX;
+	uint32_t most = 0;
+	uint64_t factor;
+
+	for (int i = 0; i < count; i++)
+	{
+		uint32_t key = neighbor_key(copy[i] = neighbors[i]) >> 32;
+
+		least = key < least ? key : least;
+		most = key > most ? key : most;
+	}
+	factor = ((uint64_t) BINS << 32) / ((uint64_t) (most - least) + 1);
+	for (int i = 0; i < count; i++)
+	{
+		bins[i] = ((neighbor_key(copy[i]) >> 32) - least) * factor >> 32;
+		starts[bins[i] + 1]++;
+	}
+	for (int bin = 1; bin < BINS; bin++)
+		starts[bin] += starts[bin - 1];
+	for (int i = 0; i < count; i++)
+		neighbors[starts[bins[i]]++] = copy[i];
+	neighbors_sort(neighbors, count);
 }

@@ -59,5 +59,6 @@ least_scores_add(float *least, int count, float score)
 
 extern void keys_sort(uint64_t *keys, size_t count);
 extern void neighbors_sort(Neighbor *neighbors, int count);
+extern void neighbors_sort_jumbled(Neighbor *neighbors, int count);
 
 #endif /* NEIGHBORS_H */

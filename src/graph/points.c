@@ -47,6 +47,8 @@ points_set(const Points *points, NodeId id, const float *vector, float weight)
 	if (!points->bytes)
 	{
 		memcpy(elements, vector, points->dims * sizeof(float));
+		point->square =
+			kernels.dot[ELEMENT_FLOAT32](vector, vector, points->dims);
 		return;
 	}
 	point->scale = largest_magnitude(vector, points->dims) / 127;
@@ -55,6 +57,7 @@ points_set(const Points *points, NodeId id, const float *vector, float weight)
 		elements[i] = (int8_t) lrintf(vector[i] / point->scale);
 		square += elements[i] * elements[i];
 	}
+	memset(elements + points->dims, 0, -points->dims & 3);
 	point->square = point->scale * point->scale * (float) square;
 }
 

@@ -7,46 +7,98 @@
  * alpha of 1, so that the limit cuts off redundant short edges and never the
  * few long ones that join clusters.
  */
+#include <math.h>
+
 #include "graph/neighbors.h"
 #include "graph/prune.h"
 
-typedef enum Standing
+/* The "shade" of a candidate that is chosen, or was never in the running. */
+#define SETTLED (-1.0F)
+
+typedef struct Pruning
 {
-	CLEAR,
-	SHADED,	 /* occluded only for an alpha of 1 */
-	SETTLED, /* chosen or dropped */
-} Standing;
+	const Neighbor *candidates;
+	int count;
+	float alpha;
+	float *shade; /* each one's least distance from a chosen, nearer one */
+} Pruning;
 
 /* Lets the candidate just chosen occlude those behind it. */
-static void
-occlude(Ruler ruler, const Neighbor *candidates, uint8_t *standings, int count,
-		int chosen, float alpha)
+typedef void Occlude(const void *source, Pruning pruning, int chosen);
+
+/* The test is strict: a copy of the node itself must occlude nothing. */
+static inline bool
+is_clear(Pruning pruning, int place, float alpha)
 {
+	return !(alpha * pruning.shade[place] <
+			 pruning.candidates[place].distance);
+}
+
+static void
+occlude_by_ruler(const void *source, Pruning pruning, int chosen)
+{
+	const Ruler *ruler = source;
 	NodeId ids[MAX_PRUNE_CANDIDATES];
 	uint16_t places[MAX_PRUNE_CANDIDATES];
 	float distances[MAX_PRUNE_CANDIDATES];
 	int open = 0;
 
-	for (int i = chosen + 1; i < count; i++)
+	for (int i = chosen + 1; i < pruning.count; i++)
 	{
-		ids[open] = candidates[i].id;
+		ids[open] = pruning.candidates[i].id;
 		places[open] = i;
-		open += standings[i] != SETTLED;
+		open += is_clear(pruning, i, pruning.alpha);
 	}
 	if (open == 0)
 		return;
-	ruler.measure(ruler.space, candidates[chosen].id, ids, open, distances);
-
-	/* Strict tests: a copy of the node itself must occlude nothing. */
+	ruler->measure(ruler->space, pruning.candidates[chosen].id, ids, open,
+				   distances);
 	for (int i = 0; i < open; i++)
 	{
-		float direct = candidates[places[i]].distance;
-		int standing =
-			(distances[i] < direct) + (alpha * distances[i] < direct);
+		float *shade = &pruning.shade[places[i]];
 
-		if (standing > standings[places[i]])
-			standings[places[i]] = standing;
+		*shade = distances[i] < *shade ? distances[i] : *shade;
 	}
+}
+
+static void
+occlude_by_table(const void *source, Pruning pruning, int chosen)
+{
+	const PruneTable *table = source;
+	const float *restrict row = table->between + chosen * table->stride;
+	float *restrict shade = pruning.shade;
+
+	for (int i = chosen + 1; i < pruning.count; i++)
+		shade[i] = row[i] < shade[i] ? row[i] : shade[i];
+}
+
+static inline int
+choose(Occlude *occlude, const void *source, const Neighbor *candidates,
+	   int count, float alpha, int limit, NodeId *chosen)
+{
+	float shade[MAX_PRUNE_CANDIDATES];
+	Pruning pruning = {candidates, count, alpha, shade};
+	int degree = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		bool repeat = i > 0 && candidates[i].id == candidates[i - 1].id;
+		bool surplus_copy = candidates[i].distance == 0 && i > limit / 4;
+
+		shade[i] = repeat || surplus_copy ? SETTLED : INFINITY;
+	}
+
+	for (int round = 0; round < 2; round++)
+		for (int i = 0; i < count && degree < limit; i++)
+		{
+			if (!is_clear(pruning, i, round == 0 ? 1 : alpha))
+				continue;
+			shade[i] = SETTLED;
+			chosen[degree++] = candidates[i].id;
+			if (degree < limit)
+				occlude(source, pruning, i);
+		}
+	return degree;
 }
 
 /*
@@ -57,29 +109,18 @@ int
 robust_prune(Ruler ruler, Neighbor *candidates, int count, float alpha,
 			 int limit, NodeId *chosen)
 {
-	uint8_t standings[MAX_PRUNE_CANDIDATES];
-	int degree = 0;
-
 	neighbors_sort(candidates, count);
 	if (count > MAX_PRUNE_CANDIDATES)
 		count = MAX_PRUNE_CANDIDATES;
-	for (int i = 0; i < count; i++)
-	{
-		bool repeat = i > 0 && candidates[i].id == candidates[i - 1].id;
-		bool surplus_copy = candidates[i].distance == 0 && i > limit / 4;
+	return choose(occlude_by_ruler, &ruler, candidates, count, alpha, limit,
+				  chosen);
+}
 
-		standings[i] = repeat || surplus_copy ? SETTLED : CLEAR;
-	}
-
-	for (int round = CLEAR; round <= SHADED; round++)
-		for (int i = 0; i < count && degree < limit; i++)
-		{
-			if (standings[i] != round)
-				continue;
-			standings[i] = SETTLED;
-			chosen[degree++] = candidates[i].id;
-			if (degree < limit)
-				occlude(ruler, candidates, standings, count, i, alpha);
-		}
-	return degree;
+/* The same, for at most MAX_PRUNE_CANDIDATES that are sorted and measured. */
+int
+robust_prune_table(PruneTable table, const Neighbor *candidates, int count,
+				   float alpha, int limit, NodeId *chosen)
+{
+	return choose(occlude_by_table, &table, candidates, count, alpha, limit,
+				  chosen);
 }

@@ -5,6 +5,8 @@
 #ifndef PRUNE_H
 #define PRUNE_H
 
+#include <stddef.h>
+
 #include "graph/node_id.h"
 
 /* Candidates beyond this many, the farthest, are not considered. */
@@ -18,6 +20,17 @@ typedef struct Ruler
 	const void *space;
 } Ruler;
 
+/* The distance from candidate i to a later one j is between[i * stride + j].
+ */
+typedef struct PruneTable
+{
+	float *between;
+	size_t stride;
+} PruneTable;
+
+extern int robust_prune_table(PruneTable table, const Neighbor *candidates,
+							  int count, float alpha, int limit,
+							  NodeId *chosen);
 extern int robust_prune(Ruler ruler, Neighbor *candidates, int count,
 						float alpha, int limit, NodeId *chosen);
 

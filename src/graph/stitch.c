@@ -7,8 +7,11 @@
  * RobustPrune would give it if only those rows existed, so that a search can
  * move among them without leaving them.
  */
+#include <math.h>
+
 #include "graph/neighbors.h"
 #include "graph/stitch.h"
+#include "kernels/kernels.h"
 
 /* Each row should be among the answers of about this many queries. */
 #define COVERAGE 3
@@ -29,37 +32,23 @@ stitch_breadth(uint64_t rows, uint64_t queries)
 static void
 choose_fellows(const Distances *between, Stitch *stitch, int place)
 {
-	const float *direct = between->of[place];
-	uint8_t places[MAX_ANSWERS] = {0};
+	int tiles = (stitch->count + TILE - 1) / TILE;
+	float open[MAX_ANSWERS]; /* infinite once chosen or dropped */
 	int degree = 0;
-	int open = 0;
 
-	for (int i = 0; i < stitch->count; i++)
-		if (i != place)
-			places[open++] = i;
-
-	while (open > 0 && degree < MAX_FELLOWS)
+	memcpy(open, between->of[place], tiles * sizeof(TileWords));
+	open[place] = INFINITY;
+	while (degree < MAX_FELLOWS)
 	{
-		int nearest = places[0];
-		float least = direct[nearest];
-		int kept = 0;
+		uint16_t nearest;
 
-		for (int i = 1; i < open; i++)
-			if (direct[places[i]] < least)
-			{
-				nearest = places[i];
-				least = direct[nearest];
-			}
+		kernels.least_places(open, tiles, 1, &nearest);
+		if (isinf(open[nearest]))
+			break;
 		stitch->fellows[place][degree++] = nearest;
-		for (int i = 0; i < open; i++)
-		{
-			int other = places[i];
-
-			places[kept] = other;
-			kept += (other != nearest) &
-					(between->of[nearest][other] >= direct[other]);
-		}
-		open = kept;
+		open[nearest] = INFINITY;
+		for (int i = 0; i < tiles * TILE; i++)
+			open[i] = between->of[nearest][i] < open[i] ? INFINITY : open[i];
 	}
 	stitch->degrees[place] = degree;
 }
@@ -74,6 +63,8 @@ stitch_choose(Ruler ruler, Distances *between, Stitch *stitch)
 					  place + 1, between->of[place]);
 		for (int other = 0; other < place; other++)
 			between->of[other][place] = between->of[place][other];
+		for (int spare = stitch->count; spare % TILE != 0; spare++)
+			between->of[place][spare] = INFINITY;
 	}
 	for (int place = 0; place < stitch->count; place++)
 		choose_fellows(between, stitch, place);

@@ -2,26 +2,33 @@
  * vamana.c
  *	  RobustVamana: the graph over rows, shaped by sample queries.
  *
- * Nodes are linked in batches.  A batch first searches the graph as it stands,
- * and then each member adds the edges that end in its share of the nodes.  No
- * two members write one node, so there are no locks, and the graph is the same
- * for any team.
+ * A row's candidates come from groups (groups.c), or from a search as in the
+ * paper.  Searches go in batches.  A batch first searches the graph as it
+ *stands, and then each member adds the edges that end in its share of the
+ *nodes.  No two members write one node, so there are no locks, and the graph
+ *is the same for any team.
  */
 #include <math.h>
 
 #include "graph/greedy.h"
+#include "graph/groups.h"
 #include "graph/neighbors.h"
+#include "graph/sample_edges.h"
 #include "graph/stitch.h"
 #include "graph/vamana.h"
 #include "kernels/kernels.h"
 #include "team/random.h"
 
 #define MAX_BATCH 4096
-#define STITCH_BATCH 32
 #define ORDER_SEED 0x56616D61
 
 /* Nodes in a clump; see clump_order(). */
 #define CLUMP 64
+
+/* Searches with a list this short may miss one row in so many. */
+#define PROBE_LIST 16
+#define MISSED_SHARE 64
+#define MIN_PROBES 512
 
 /* The start is chosen from about this many rows. */
 #define START_CANDIDATES 4096
@@ -32,6 +39,7 @@ typedef struct Vamana
 	const VamanaSpec *spec;
 	const Points *points;
 	const Graph *graph;
+	RowGraph rows;
 	uint32_t nodes;
 	uint32_t max_batch;
 	NodeId start;
@@ -39,17 +47,18 @@ typedef struct Vamana
 	Graph chosen;	   /* the batch's new edges, by place in the batch */
 	uint8_t *reached;  /* a byte a node for the leader */
 	float *vectors;	   /* two of this member's own */
-	Stitch *stitches;
-	Distances *between; /* this member's own */
 	Greedy greedy;
 } Vamana;
 
 static Vamana
-allocate(Team *team, const VamanaSpec *spec, int dims, const Points *points,
+allocate(Team *team, const VamanaSpec *spec, const Points *points,
 		 const Graph *graph)
 {
 	uint32_t nodes = spec->rows + spec->queries;
-	Vamana build = {team, spec, points, graph, nodes};
+	Vamana build = {team, spec, points, graph, .nodes = nodes};
+
+	build.rows = edges_alloc(team, points, graph, spec->rows, spec->max_degree,
+							 vamana_uses_groups(spec));
 
 	/* Nodes in one batch do not see each other, so batches stay small. */
 	build.max_batch = nodes / 64 < MAX_BATCH ? nodes / 64 + 1 : MAX_BATCH;
@@ -57,10 +66,8 @@ allocate(Team *team, const VamanaSpec *spec, int dims, const Points *points,
 		build.orders[pass] = team_alloc(team, nodes, sizeof(NodeId));
 	build.chosen = graph_alloc(team, build.max_batch, spec->max_degree);
 	build.reached = team_alloc(team, nodes, sizeof(uint8_t));
-	build.vectors = team_alloc_own(team, 2 * (size_t) dims, sizeof(float));
-	build.stitches =
-		team_alloc(team, spec->queries > 0 ? STITCH_BATCH : 0, sizeof(Stitch));
-	build.between = team_alloc_own(team, spec->queries > 0, sizeof(Distances));
+	build.vectors =
+		team_alloc_own(team, 2 * (size_t) points->dims, sizeof(float));
 	build.greedy = greedy_alloc(team, points, graph, nodes,
 								spec->list_size + MAX_ANSWERS);
 	return build;
@@ -68,11 +75,16 @@ allocate(Team *team, const VamanaSpec *spec, int dims, const Points *points,
 
 /* Allocates on a measuring team as vamana_build() would. */
 void
-vamana_measure(Team *team, const VamanaSpec *spec, int dims)
+vamana_measure(Team *team, const VamanaSpec *spec, const Points *points)
 {
 	size_t mark = team->used;
+	Graph graph = {vamana_capacity(spec)};
+	Vamana build = allocate(team, spec, points, &graph);
 
-	(void) allocate(team, spec, dims, NULL, NULL);
+	if (vamana_uses_groups(spec))
+		groups_measure(team, &build.rows, spec->list_size);
+	if (spec->queries > 0)
+		sample_edges_measure(team);
 	team->used = mark;
 }
 
@@ -108,31 +120,18 @@ central_row(const Vamana *build)
 	return best.id;
 }
 
-/* Appends a node's present neighbours to a list of candidates. */
-static int
-add_neighbors(const Vamana *build, NodeId id, Neighbor *candidates, int count)
-{
-	const Edges *edges = graph_edges(build->graph, id);
-	float distances[MAX_PRUNE_CANDIDATES];
-
-	for (int i = 0; i < edges->degree; i++)
-		points_prefetch(build->points, edges->to[i]);
-	points_measure(build->points, id, edges->to, edges->degree, distances);
-	for (int i = 0; i < edges->degree; i++)
-		candidates[count++] = (Neighbor) {distances[i], edges->to[i]};
-	return count;
-}
-
+/* Prunes the nodes that the last search expanded, and the row's own edges. */
 static void
-prune_node(const Vamana *build, NodeId id, float alpha)
+choose_expanded(Vamana *build, NodeId id, float alpha, Edges *chosen)
 {
-	Neighbor candidates[MAX_PRUNE_CANDIDATES];
-	Edges *edges = graph_edges(build->graph, id);
-	int count = add_neighbors(build, id, candidates, 0);
+	Greedy *greedy = &build->greedy;
+	int count =
+		greedy->nexpanded +
+		edges_measure(&build->rows, id, greedy->expanded + greedy->nexpanded);
 
-	edges->degree =
-		robust_prune(points_ruler(build->points), candidates, count, alpha,
-					 build->spec->max_degree, edges->to);
+	chosen->degree =
+		robust_prune(points_ruler(build->points), greedy->expanded, count,
+					 alpha, build->spec->max_degree, chosen->to);
 }
 
 /* A row's edges are pruned; a query's lead to its nearest rows. */
@@ -142,23 +141,18 @@ choose_edges(Vamana *build, NodeId id, float alpha, int list_size,
 {
 	const VamanaSpec *spec = build->spec;
 	Greedy *greedy = &build->greedy;
-	int count;
 
-	if (id >= spec->rows)
+	if (id < spec->rows)
 	{
-		greedy_search(greedy, build->start, id, spec->list_size, spec->rows);
-		chosen->degree = greedy->listed < spec->max_degree ? greedy->listed
-														   : spec->max_degree;
-		for (int i = 0; i < chosen->degree; i++)
-			chosen->to[i] = greedy_result(greedy, i);
+		greedy_search(greedy, build->start, id, list_size, build->nodes);
+		choose_expanded(build, id, alpha, chosen);
 		return;
 	}
-
-	greedy_search(greedy, build->start, id, list_size, build->nodes);
-	count = add_neighbors(build, id, greedy->expanded, greedy->nexpanded);
+	greedy_search(greedy, build->start, id, spec->list_size, spec->rows);
 	chosen->degree =
-		robust_prune(points_ruler(build->points), greedy->expanded, count,
-					 alpha, spec->max_degree, chosen->to);
+		greedy->listed < spec->max_degree ? greedy->listed : spec->max_degree;
+	for (int i = 0; i < chosen->degree; i++)
+		chosen->to[i] = greedy_result(greedy, i);
 }
 
 /* Installs the batch's edges, and their reverses, in a range of the nodes. */
@@ -173,7 +167,7 @@ install_edges(const Vamana *build, const NodeId *batch, uint32_t count,
 		const Edges *chosen = graph_edges(&build->chosen, i);
 		Edges *edges = graph_edges(build->graph, batch[i]);
 
-		if (batch[i] - range.begin >= span)
+		if (batch[i] - range.begin >= span || chosen->degree == 0)
 			continue;
 		edges->degree = chosen->degree;
 		memcpy(edges->to, chosen->to, chosen->degree * sizeof(NodeId));
@@ -196,15 +190,7 @@ install_edges(const Vamana *build, const NodeId *batch, uint32_t count,
 		for (int j = 0; j < ntargets; j++)
 			graph_prefetch(build->graph, targets[j]);
 		for (int j = 0; j < ntargets; j++)
-		{
-			Edges *edges = graph_edges(build->graph, targets[j]);
-
-			if (ids_contain(edges->to, edges->degree, batch[i]))
-				continue;
-			edges->to[edges->degree++] = batch[i];
-			if (edges->degree == build->graph->capacity)
-				prune_node(build, targets[j], alpha);
-		}
+			edges_add(&build->rows, targets[j], &batch[i], 1, alpha);
 		team_poll(build->team);
 	}
 }
@@ -294,106 +280,120 @@ drop_query_edges(const Vamana *build, NodeId row)
 	edges->degree = degree;
 }
 
+/* Leaves each row at most max_degree edges, all to other rows. */
 static void
-find_answers(Vamana *build, NodeId query, Stitch *stitch)
+trim_edges(const Vamana *build)
 {
-	const VamanaSpec *spec = build->spec;
-	int breadth = stitch_breadth(spec->rows, spec->queries);
-	Greedy *greedy = &build->greedy;
-
-	greedy_search(greedy, graph_edges(build->graph, query)->to[0], query,
-				  breadth + spec->list_size, spec->rows);
-	stitch->count = greedy->listed < breadth ? greedy->listed : breadth;
-	for (int i = 0; i < stitch->count; i++)
-		stitch->answers[i] = greedy_result(greedy, i);
-	stitch_choose(points_ruler(build->points), build->between, stitch);
+	team_foreach (build->team, range, build->spec->rows, 64)
+		for (NodeId id = range.begin; id < range.end; id++)
+		{
+			drop_query_edges(build, id);
+			if (graph_edges(build->graph, id)->degree >
+				build->spec->max_degree)
+				edges_prune(&build->rows, id, build->spec->alpha);
+		}
 }
 
 static void
-join_answers(const Vamana *build, const Stitch *stitch, TeamRange range)
-{
-	for (int place = 0; place < stitch->count; place++)
-	{
-		NodeId row = stitch->answers[place];
-		Edges *edges = graph_edges(build->graph, row);
-
-		if (row >= range.begin && row < range.end)
-			(void) stitch_apply(
-				stitch, place,
-				(EdgeList) {edges->to, &edges->degree, &edges->stitched},
-				build->spec->max_degree);
-	}
-}
-
-static void
-stitch_queries(Vamana *build)
+link_by_searches(Vamana *build)
 {
 	Team *team = build->team;
-	uint32_t rows = build->spec->rows;
 
-	for (NodeId first = rows; first < build->nodes; first += STITCH_BATCH)
-	{
-		uint32_t count = build->nodes - first;
+	build->start = central_row(build);
+	if (team->rank == 0)
+		random_permutation(build->orders[0], build->nodes, ORDER_SEED);
+	team_barrier(team);
+	run_pass(build, 0);
+	if (team->rank == 0)
+		clump_order(build);
+	team_barrier(team);
+	run_pass(build, 1);
+	trim_edges(build);
+}
 
-		if (count > STITCH_BATCH)
-			count = STITCH_BATCH;
-		team_foreach (team, range, count, 1)
-			find_answers(build, first + range.begin,
-						 &build->stitches[range.begin]);
-		team_foreach (team, range, rows, graph_share(team, rows))
-			for (uint32_t i = 0; i < count; i++)
-				join_answers(build, &build->stitches[i], range);
-	}
+/* Searches for a batch of rows, links those not found, and counts them. */
+static uint32_t
+link_missed(Vamana *build, const NodeId *batch, uint32_t count)
+{
+	Team *team = build->team;
+	const VamanaSpec *spec = build->spec;
+	uint32_t missed = 0;
+
+	team_foreach (team, range, count, 8)
+		for (size_t i = range.begin; i < range.end; i++)
+		{
+			Edges *chosen = graph_edges(&build->chosen, i);
+
+			chosen->degree = 0;
+			greedy_search(&build->greedy,
+						  random_at(ORDER_SEED, batch[i]) % spec->rows,
+						  batch[i], PROBE_LIST, spec->rows);
+			if (!greedy_met(&build->greedy, batch[i]))
+				choose_expanded(build, batch[i], spec->alpha, chosen);
+		}
+	for (uint32_t i = 0; i < count; i++)
+		missed += graph_edges(&build->chosen, i)->degree > 0;
+	team_foreach (team, range, spec->rows, graph_share(team, spec->rows))
+		install_edges(build, batch, count, range, spec->alpha);
+	return missed;
 }
 
 /*
- * Pruning tends to cut all edges to an outlying row, and such rows are what
- * outlying queries ask for.  Gives each an edge from its nearest neighbour
- * that has room, or else in place of that neighbour's least useful edge.
+ * Groups give no edge out of a cluster that stands apart.  So random rows are
+ * searched for, and linked as Vamana would if they are missed, until few are.
  */
 static void
-adopt_orphans(const Vamana *build)
+link_clusters(Vamana *build)
+{
+	uint32_t rows = build->spec->rows;
+	uint32_t probes = 0;
+	uint32_t missed = 0;
+	uint32_t count;
+
+	if (build->team->rank == 0)
+		random_permutation(build->orders[0], rows, ORDER_SEED);
+	team_barrier(build->team);
+	for (uint32_t done = 0; done < rows; done += count)
+	{
+		count =
+			rows - done < build->max_batch ? rows - done : build->max_batch;
+		missed += link_missed(build, build->orders[0] + done, count);
+		probes += count;
+		if (probes < MIN_PROBES)
+			continue;
+		if (missed <= probes / MISSED_SHARE)
+			break;
+		probes = missed = 0;
+	}
+}
+
+/* See "Distances" in the README. */
+static void
+set_weights(const Vamana *build, bool by_direction)
+{
+	if (build->spec->weighted)
+		return;
+	team_foreach (build->team, range, build->spec->rows, 4096)
+		for (NodeId id = range.begin; id < range.end; id++)
+		{
+			Point *point = points_at(build->points, id);
+
+			point->weight = by_direction ? 1 / sqrtf(point->square + 1) : 1;
+		}
+}
+
+static void
+link_by_groups(Vamana *build)
 {
 	const VamanaSpec *spec = build->spec;
-	uint8_t *reached = build->reached;
 
-	memset(reached, 0, spec->rows);
-	for (NodeId id = 0; id < spec->rows; id++)
-	{
-		const Edges *edges = graph_edges(build->graph, id);
-
-		for (int i = 0; i < edges->degree; i++)
-			reached[edges->to[i]] += reached[edges->to[i]] < UINT8_MAX;
-		if (id % 4096 == 0)
-			team_poll(build->team);
-	}
-
-	for (NodeId id = 0; id < spec->rows; id++)
-	{
-		const Edges *own = graph_edges(build->graph, id);
-
-		for (int i = 0; i < own->degree && reached[id] < 2; i++)
-		{
-			Edges *edges = graph_edges(build->graph, own->to[i]);
-			int plain = edges->degree - edges->stitched;
-
-			if (ids_contain(edges->to, edges->degree, id))
-				continue;
-			if (edges->degree < spec->max_degree)
-			{
-				memmove(edges->to + plain + 1, edges->to + plain,
-						(edges->degree++ - plain) * sizeof(NodeId));
-				edges->to[plain] = id;
-				reached[id]++;
-			}
-			else if (plain > 0 && reached[edges->to[plain - 1]] > 4)
-			{
-				reached[edges->to[plain - 1]]--;
-				edges->to[plain - 1] = id;
-				reached[id]++;
-			}
-		}
-	}
+	set_weights(build, true);
+	groups_link(build->team, &build->rows, spec->list_size, spec->alpha);
+	edges_reverse(build->team, &build->rows, build->reached);
+	trim_edges(build);
+	link_clusters(build);
+	trim_edges(build);
+	set_weights(build, false);
 }
 
 /*
@@ -405,31 +405,21 @@ vamana_build(Team *team, const VamanaSpec *spec, const Points *points,
 			 const Graph *graph)
 {
 	size_t mark = team->used;
-	Vamana build = allocate(team, spec, points->dims, points, graph);
+	Vamana build = allocate(team, spec, points, graph);
 
-	build.start = central_row(&build);
-	if (team->rank == 0)
-		random_permutation(build.orders[0], build.nodes, ORDER_SEED);
 	team_foreach (team, range, build.nodes, 4096)
 		for (NodeId id = range.begin; id < range.end; id++)
 			*graph_edges(graph, id) = (Edges) {0, 0};
-
-	run_pass(&build, 0);
-	if (team->rank == 0)
-		clump_order(&build);
-	team_barrier(team);
-	run_pass(&build, 1);
-	team_foreach (team, range, spec->rows, 64)
-		for (NodeId id = range.begin; id < range.end; id++)
-		{
-			drop_query_edges(&build, id);
-			if (graph_edges(graph, id)->degree > spec->max_degree)
-				prune_node(&build, id, spec->alpha);
-		}
-	stitch_queries(&build);
+	if (vamana_uses_groups(spec))
+		link_by_groups(&build);
+	else
+		link_by_searches(&build);
+	if (spec->queries > 0)
+		sample_edges_add(team, &build.rows, spec->queries, &build.greedy,
+						 spec->list_size / 4);
 
 	if (team->rank == 0)
-		adopt_orphans(&build);
+		edges_adopt_orphans(team, &build.rows, build.reached);
 	team_barrier(team);
 	team->used = mark;
 }

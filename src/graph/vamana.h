@@ -5,8 +5,14 @@
 #ifndef VAMANA_H
 #define VAMANA_H
 
-#include "graph/graph.h"
-#include "graph/points.h"
+#include "graph/groups.h"
+
+/* Where the candidates for a row's edges come from. */
+typedef enum Candidates
+{
+	CANDIDATES_GROUPS, /* matrix products in small groups of rows */
+	CANDIDATES_SEARCH  /* a search for each row, as in the paper */
+} Candidates;
 
 /* The points are the rows, and after them the queries. */
 typedef struct VamanaSpec
@@ -16,16 +22,28 @@ typedef struct VamanaSpec
 	int max_degree;
 	int list_size;
 	float alpha;
+	Candidates candidates;
+	bool weighted; /* else all weights are 1, and the origin is central */
 } VamanaSpec;
+
+static inline bool
+vamana_uses_groups(const VamanaSpec *spec)
+{
+	return spec->candidates == CANDIDATES_GROUPS &&
+		   spec->rows >= MIN_GROUPED_ROWS;
+}
 
 /* The Graph's capacity.  The slack lets a node be pruned less often. */
 static inline int
-vamana_capacity(int max_degree)
+vamana_capacity(const VamanaSpec *spec)
 {
-	return max_degree + max_degree / 4;
+	if (vamana_uses_groups(spec))
+		return 2 * spec->max_degree + 15;
+	return spec->max_degree + spec->max_degree / 4;
 }
 
-extern void vamana_measure(Team *team, const VamanaSpec *spec, int dims);
+extern void vamana_measure(Team *team, const VamanaSpec *spec,
+						   const Points *points);
 extern void vamana_build(Team *team, const VamanaSpec *spec,
 						 const Points *points, const Graph *graph);
 

@@ -98,7 +98,26 @@ equal_lanes(Lanes a, Lanes b)
 	return _mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_EQ_OQ));
 }
 
+typedef uint32_t Words __attribute__((vector_size(sizeof(Lanes))));
+
+INLINE Words
+lesser_words(Words a, Words b)
+{
+	return (Words) _mm256_min_epu32((__m256i) a, (__m256i) b);
+}
+
+INLINE uint32_t
+least_word(Words a)
+{
+	__m128i x = _mm_min_epu32(_mm256_castsi256_si128((__m256i) a),
+							  _mm256_extracti128_si256((__m256i) a, 1));
+
+	x = _mm_min_epu32(x, _mm_unpackhi_epi64(x, x));
+	return _mm_cvtsi128_si32(_mm_min_epu32(x, _mm_srli_epi64(x, 32)));
+}
+
 #include "kernels/simd_template.h"
+#include "kernels/tile_template.h"
 
 #define BYTE_LANES 32
 
@@ -154,6 +173,31 @@ dot_int8_many(const int8_t *a, const int8_t *base, size_t stride,
 		x = _mm_add_epi32(x, _mm_unpackhi_epi64(x, x));
 		out[j] = _mm_cvtsi128_si32(x) + _mm_extract_epi32(x, 1);
 	}
+}
+
+TARGET static void
+byte_tiles(const TileWords *a, const TileWords *b, int count, int words,
+		   float *out, size_t stride)
+{
+	for (; count > 0; count--, b += words, out += TILE)
+		for (int j = 0; j < TILE; j += LANES)
+			for (int i = 0; i < TILE; i += WIDE_STREAMS)
+			{
+				Sums sums[WIDE_STREAMS] = {0};
+
+				for (int w = TILE_HEAD; w < words; w++)
+				{
+					UNROLLED
+					for (int s = 0; s < WIDE_STREAMS; s++)
+						sums[s] += (Sums) byte_products(
+							load_bytes(b[w].bytes[j]),
+							_mm256_set1_epi32(word_at(a + w, i + s)));
+				}
+				UNROLLED
+				for (int s = 0; s < WIDE_STREAMS; s++)
+					store_byte_distances(a, i + s, b, j, sums[s],
+										 out + (i + s) * stride + j);
+			}
 }
 
 #include "kernels/entry_points.h"

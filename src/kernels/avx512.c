@@ -96,7 +96,22 @@ equal_lanes(Lanes a, Lanes b)
 	return _mm512_cmp_ps_mask(a, b, _CMP_EQ_OQ);
 }
 
+typedef uint32_t Words __attribute__((vector_size(sizeof(Lanes))));
+
+INLINE Words
+lesser_words(Words a, Words b)
+{
+	return (Words) _mm512_min_epu32((__m512i) a, (__m512i) b);
+}
+
+INLINE uint32_t
+least_word(Words a)
+{
+	return _mm512_reduce_min_epu32((__m512i) a);
+}
+
 #include "kernels/simd_template.h"
+#include "kernels/tile_template.h"
 
 #define BYTE_LANES 64
 
@@ -159,6 +174,61 @@ dot_int8_many(const int8_t *a, const int8_t *base, size_t stride,
 		}
 		_mm_mask_storeu_epi32(out + j, (1U << rows) - 1, four_totals(sums));
 	}
+}
+
+/* Half of "a" against "count" tiles, one or two.  "starts" undo the bias. */
+TARGET_VNNI static inline __attribute__((always_inline)) void
+byte_half_tile(const TileWords *a, int first, Sums starts, const TileWords *b,
+			   int count, int words, float *out, size_t stride)
+{
+	__m512i bias = _mm512_set1_epi8(-128);
+	Sums sums[TILE / 2][2];
+
+	UNROLLED
+	for (int s = 0; s < TILE / 2; s++)
+		sums[s][0] = sums[s][1] = (Sums) _mm512_set1_epi32(starts[first + s]);
+	for (int w = TILE_HEAD; w < words; w++)
+	{
+		__m512i left = bias ^ _mm512_loadu_si512(b + w);
+		__m512i right = bias ^ _mm512_loadu_si512(b + (count - 1) * words + w);
+
+		UNROLLED
+		for (int s = 0; s < TILE / 2; s++)
+		{
+			__m512i word = _mm512_set1_epi32(word_at(a + w, first + s));
+
+			sums[s][0] =
+				(Sums) _mm512_dpbusd_epi32((__m512i) sums[s][0], left, word);
+			sums[s][1] =
+				(Sums) _mm512_dpbusd_epi32((__m512i) sums[s][1], right, word);
+		}
+	}
+	UNROLLED
+	for (int s = 0; s < TILE / 2; s++)
+	{
+		float *row = out + (first + s) * stride;
+
+		store_byte_distances(a, first + s, b, 0, sums[s][0], row);
+		if (count == 2)
+			store_byte_distances(a, first + s, b + words, 0, sums[s][1],
+								 row + TILE);
+	}
+}
+
+TARGET_VNNI static void
+byte_tiles(const TileWords *a, const TileWords *b, int count, int words,
+		   float *out, size_t stride)
+{
+	__m512i excess = _mm512_setzero_si512();
+
+	for (int w = TILE_HEAD; w < words; w++)
+		excess = _mm512_dpbusd_epi32(excess, _mm512_set1_epi8(-128),
+									 _mm512_loadu_si512(a + w));
+	for (; count >= 2; count -= 2, b += 2 * words, out += 2 * TILE)
+		for (int first = 0; first < TILE; first += TILE / 2)
+			byte_half_tile(a, first, -(Sums) excess, b, 2, words, out, stride);
+	for (int first = 0; first < TILE && count == 1; first += TILE / 2)
+		byte_half_tile(a, first, -(Sums) excess, b, 1, words, out, stride);
 }
 
 #define WORD_LANES 32
@@ -268,6 +338,7 @@ kernels_avx512(void)
 	Kernels version = KERNELS_NAMED("avx512");
 
 	version.dot_int8_many = kernels_avx2().dot_int8_many;
+	version.byte_tiles = kernels_avx2().byte_tiles;
 	return version;
 }
 

@@ -36,6 +36,10 @@ SPECIALIZE(int8, ELEMENT_INT8)
 		.dot = {dot_float32, dot_float16, dot_int8}, \
 		.widen = {widen_float32, widen_float16, widen_int8}, \
 		.dot_int8_many = dot_int8_many, \
+		.float_tiles = float_tiles, \
+		.byte_tiles = byte_tiles, \
+		.least_places = least_places, \
+		.missing_ids = missing_ids, \
 		.add_halves = add_halves, \
 		.pivot_scores = pivot_scores, \
 		.least_score = least_score, \

@@ -45,6 +45,38 @@ typedef struct LookupTable
 	uint16_t *entries;
 } LookupTable;
 
+/*
+ * A tile is TILE vectors turned on their side, so that a register holds the
+ * same word of several.  A word is a float, or four int8 elements.
+ */
+#define TILE 16
+
+typedef union TileWords
+{
+	float floats[TILE];
+	int8_t bytes[TILE][4];
+} TileWords;
+
+/* The words that a tile starts with.  Floats have no scale and no square. */
+typedef enum TileHead
+{
+	TILE_SCALE,	 /* of the elements */
+	TILE_SQUARE, /* of the scaled vector's norm */
+	TILE_WEIGHT,
+	TILE_HEAD = 4
+} TileHead;
+
+/* least_places() takes at most this many distances. */
+#define MAX_PLACES 1024
+
+/*
+ * out[i * stride + j] is the squared distance between vector i of the tile "a"
+ * and vector j of the "count" tiles at "b", times both their weights.  A tile
+ * has "words" words, its head included.
+ */
+typedef void TileDistances(const TileWords *a, const TileWords *b, int count,
+						   int words, float *out, size_t stride);
+
 typedef struct Kernels
 {
 	const char *name; /* scalar, avx2, avx512, avx512-vnni or neon */
@@ -66,6 +98,25 @@ typedef struct Kernels
 	 */
 	void (*dot_int8_many)(const int8_t *a, const int8_t *base, size_t stride,
 						  const uint32_t *ids, int count, int n, int32_t *out);
+
+	TileDistances *float_tiles;
+	TileDistances *byte_tiles;
+
+	/*
+	 * The places of the k least among the distances to "count" tiles, least
+	 * first.  None is negative, and NaN is the greatest.  Those that agree in
+	 * the 13 leading bits of the mantissa count as equal, and come in the
+	 * order of their places.
+	 */
+	void (*least_places)(const float *distances, int count, int k,
+						 uint16_t *places);
+
+	/*
+	 * Copies to "out" those of the n ids that are not among the "count" in
+	 * "set", and returns how many.  "out" has room for all n.
+	 */
+	int (*missing_ids)(const uint32_t *set, int count, const uint32_t *ids,
+					   int n, uint32_t *out);
 
 	/* sum[i] += scale * v[i], for binary16 v. */
 	void (*add_halves)(const uint16_t *v, float scale, float *sum, int n);

@@ -97,7 +97,22 @@ equal_lanes(Lanes a, Lanes b)
 	return vaddvq_u32(vandq_u32(vceqq_f32(a, b), bits));
 }
 
+typedef uint32_t Words __attribute__((vector_size(sizeof(Lanes))));
+
+INLINE Words
+lesser_words(Words a, Words b)
+{
+	return (Words) vminq_u32((uint32x4_t) a, (uint32x4_t) b);
+}
+
+INLINE uint32_t
+least_word(Words a)
+{
+	return vminvq_u32((uint32x4_t) a);
+}
+
 #include "kernels/simd_template.h"
+#include "kernels/tile_template.h"
 
 #define BYTE_LANES 16
 
@@ -125,6 +140,41 @@ dot_int8_many(const int8_t *a, const int8_t *base, size_t stride,
 			sum += a[i] * b[i];
 		out[j] = sum;
 	}
+}
+
+/* Each sum of "low" and "high" covers half a word, of two vectors each. */
+static void
+byte_tiles(const TileWords *a, const TileWords *b, int count, int words,
+		   float *out, size_t stride)
+{
+	for (; count > 0; count--, b += words, out += TILE)
+		for (int j = 0; j < TILE; j += LANES)
+			for (int i = 0; i < TILE; i += WIDE_STREAMS)
+			{
+				int32x4_t low[WIDE_STREAMS] = {0};
+				int32x4_t high[WIDE_STREAMS] = {0};
+
+				for (int w = TILE_HEAD; w < words; w++)
+				{
+					int8x16_t y = vld1q_s8((const int8_t *) &b[w] + 4 * j);
+
+					UNROLLED
+					for (int s = 0; s < WIDE_STREAMS; s++)
+					{
+						int8x16_t x = vreinterpretq_s8_s32(
+							vdupq_n_s32(word_at(a + w, i + s)));
+
+						low[s] = vpadalq_s16(
+							low[s], vmull_s8(vget_low_s8(x), vget_low_s8(y)));
+						high[s] = vpadalq_s16(high[s], vmull_high_s8(x, y));
+					}
+				}
+				UNROLLED
+				for (int s = 0; s < WIDE_STREAMS; s++)
+					store_byte_distances(a, i + s, b, j,
+										 (Sums) vpaddq_s32(low[s], high[s]),
+										 out + (i + s) * stride + j);
+			}
 }
 
 #include "kernels/entry_points.h"

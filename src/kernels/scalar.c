@@ -4,6 +4,7 @@
  *	  versions are tested against.
  */
 #include <math.h>
+#include <stdbool.h>
 #include <string.h>
 
 #include "kernels/versions.h"
@@ -124,6 +125,101 @@ dot_int8_many(const int8_t *a, const int8_t *base, size_t stride,
 			sum += a[i] * b[i];
 		out[j] = sum;
 	}
+}
+
+static float
+float_square(const TileWords *a, int i, const TileWords *b, int j, int words)
+{
+	float sum = 0;
+
+	for (int w = TILE_HEAD; w < words; w++)
+	{
+		float difference = a[w].floats[i] - b[w].floats[j];
+
+		sum += difference * difference;
+	}
+	return sum;
+}
+
+static float
+byte_square(const TileWords *a, int i, const TileWords *b, int j, int words)
+{
+	float scale = a[TILE_SCALE].floats[i] * b[TILE_SCALE].floats[j];
+	int32_t sum = 0;
+	float square;
+
+	for (int w = TILE_HEAD; w < words; w++)
+		for (int k = 0; k < 4; k++)
+			sum += a[w].bytes[i][k] * b[w].bytes[j][k];
+	square = a[TILE_SQUARE].floats[i] + b[TILE_SQUARE].floats[j] -
+			 2 * scale * (float) sum;
+	return square > 0 ? square : 0;
+}
+
+static inline void
+tiles(bool bytes, const TileWords *a, const TileWords *b, int count, int words,
+	  float *out, size_t stride)
+{
+	for (; count > 0; count--, b += words, out += TILE)
+		for (int i = 0; i < TILE; i++)
+			for (int j = 0; j < TILE; j++)
+				out[i * stride + j] =
+					(bytes ? byte_square : float_square)(a, i, b, j, words) *
+					(a[TILE_WEIGHT].floats[i] * b[TILE_WEIGHT].floats[j]);
+}
+
+static void
+float_tiles(const TileWords *a, const TileWords *b, int count, int words,
+			float *out, size_t stride)
+{
+	tiles(false, a, b, count, words, out, stride);
+}
+
+static void
+byte_tiles(const TileWords *a, const TileWords *b, int count, int words,
+		   float *out, size_t stride)
+{
+	tiles(true, a, b, count, words, out, stride);
+}
+
+static void
+least_places(const float *distances, int count, int k, uint16_t *places)
+{
+	uint32_t least[MAX_PLACES + 1];
+	int found = 0;
+
+	for (int i = 0; i < count * TILE; i++)
+	{
+		uint32_t key;
+		int rank = found;
+
+		memcpy(&key, &distances[i], sizeof(key));
+		key = key / MAX_PLACES * MAX_PLACES + i;
+		for (; rank > 0 && least[rank - 1] > key; rank--)
+			least[rank] = least[rank - 1];
+		least[rank] = key;
+		found += found < k;
+	}
+	for (int rank = 0; rank < found; rank++)
+		places[rank] = least[rank] % MAX_PLACES;
+}
+
+static int
+missing_ids(const uint32_t *set, int count, const uint32_t *ids, int n,
+			uint32_t *out)
+{
+	int missing = 0;
+
+	for (int j = 0; j < n; j++)
+	{
+		int matches = 0;
+
+		for (int i = 0; i < count; i++)
+			matches += set[i] == ids[j];
+		out[missing] = ids[j];
+		missing += matches == 0;
+	}
+	return missing;
 }
 
 static void

@@ -74,7 +74,7 @@ run_member(Team *team, void *argument)
 	const VamanaSpec *spec = job->spec;
 	uint32_t nodes = spec->rows + spec->queries;
 	Points points = points_alloc(team, nodes, DIMS, job->bytes);
-	Graph graph = graph_alloc(team, nodes, vamana_capacity(spec->max_degree));
+	Graph graph = graph_alloc(team, nodes, vamana_capacity(spec));
 
 	team_foreach (team, range, nodes, 64)
 		for (NodeId id = range.begin; id < range.end; id++)

@@ -186,6 +186,129 @@ try_dot_int8_many(const Kernels *version, Element element, int n, int gap)
 	return passed;
 }
 
+/* Tiles of vectors of "words" - TILE_HEAD words, with heads that fit them. */
+static TileWords *
+fenced_tiles(int fence, Element element, int count, int words, int gap)
+{
+	TileWords *tiles = fenced(fence, element,
+							  (size_t) count * words * sizeof(TileWords) /
+								  element_size(element),
+							  gap * sizeof(float));
+
+	for (TileWords *tile = tiles; count-- > 0; tile += words)
+		for (int i = 0; i < TILE; i++)
+		{
+			float scale = 2 + draw_float();
+			int32_t square = 0;
+
+			for (int w = TILE_HEAD; w < words; w++)
+				for (int k = 0; k < 4; k++)
+					square += tile[w].bytes[i][k] * tile[w].bytes[i][k];
+			tile[TILE_SCALE].floats[i] = scale;
+			tile[TILE_SQUARE].floats[i] = scale * scale * (float) square;
+			tile[TILE_WEIGHT].floats[i] = 2 + draw_float();
+		}
+	return tiles;
+}
+
+static double
+tile_element(Element element, const TileWords *tile, int i, int place)
+{
+	if (element == ELEMENT_FLOAT32)
+		return tile[TILE_HEAD + place].floats[i];
+	return (double) tile[TILE_SCALE].floats[i] *
+		   tile[TILE_HEAD + place / 4].bytes[i][place % 4];
+}
+
+/* Checks two places of each row, since emulated CPUs are slow. */
+static bool
+try_tiles(const Kernels *version, Element element, int n, int gap)
+{
+	int words = TILE_HEAD + 1 + (n > SHORT_LENGTHS ? n / 16 : n % 9);
+	int count = 1 + (int) (draw() % 3);
+	size_t stride = (size_t) count * TILE + gap;
+	TileWords *a = fenced_tiles(0, element, 1, words, gap);
+	TileWords *b = fenced_tiles(1, element, count, words, gap);
+	float *out = fenced_floats(2, TILE * stride - gap, 0);
+	int elements = (words - TILE_HEAD) * 4 / (int) element_size(element);
+	bool ok = true;
+
+	(element == ELEMENT_INT8 ? version->byte_tiles : version->float_tiles)(
+		a, b, count, words, out, stride);
+	for (int trial = 0; trial < 2 * TILE; trial++)
+	{
+		int i = trial % TILE;
+		int j = (int) (draw() % ((uint64_t) count * TILE));
+		const TileWords *other = b + (size_t) j / TILE * words;
+		double weight =
+			a[TILE_WEIGHT].floats[i] * other[TILE_WEIGHT].floats[j % TILE];
+		double square = 0;
+		double size = 0;
+
+		for (int place = 0; place < elements; place++)
+		{
+			double x = tile_element(element, a, i, place);
+			double y = tile_element(element, other, j % TILE, place);
+
+			square += (x - y) * (x - y);
+			size += x * x + y * y;
+		}
+		ok &= fabs(out[i * stride + j] - weight * square) <=
+			  1e-5 * weight * size;
+	}
+	return ok;
+}
+
+/* Whole numbers this small differ in their leading bits, or not at all. */
+static bool
+try_least_places(const Kernels *version, Element element, int n, int gap)
+{
+	int count = 1 + n % (MAX_PLACES / TILE);
+	int k = 1 + (int) (draw() % TILE);
+	float *distances = fenced_floats(0, (size_t) count * TILE, gap);
+	uint16_t places[TILE];
+	bool ok = true;
+
+	for (int i = 0; i < count * TILE; i++)
+		distances[i] = draw() % 8 == 0 ? INFINITY : (float) (draw() % 300);
+	distances[n % TILE] = NAN;
+	version->least_places(distances, count, k, places);
+	for (int rank = 0; rank < k && rank < count * TILE - 1; rank++)
+	{
+		int before = 0;
+
+		for (int i = 0; i < count * TILE; i++)
+			before +=
+				distances[i] < distances[places[rank]] ||
+				(distances[i] == distances[places[rank]] && i < places[rank]);
+		ok &= before == rank && !isnan(distances[places[rank]]);
+	}
+	return ok;
+}
+
+/* The set holds the even numbers below twice its size. */
+static bool
+try_missing_ids(const Kernels *version, Element element, int n, int gap)
+{
+	int count = n - 1;
+	uint32_t *set = (uint32_t *) fenced_floats(0, count, gap);
+	uint32_t ids[TILE];
+	uint32_t out[TILE];
+	int missing;
+	int expected = 0;
+	bool ok = true;
+
+	for (int i = 0; i < count; i++)
+		set[i] = 2 * i;
+	for (int j = 0; j < TILE; j++)
+		ids[j] = draw() % (2 * n + 2);
+	missing = version->missing_ids(set, count, ids, TILE, out);
+	for (int j = 0; j < TILE; j++)
+		if (ids[j] % 2 == 1 || ids[j] / 2 >= (uint32_t) count)
+			ok &= expected < missing && out[expected++] == ids[j];
+	return ok && missing == expected;
+}
+
 static bool
 try_add_halves(const Kernels *version, Element element, int n, int gap)
 {
@@ -408,6 +531,11 @@ main(void)
 			check_trial(version, "widen", try_widen, element);
 		}
 		check_trial(version, "dot_int8_many", try_dot_int8_many, ELEMENT_INT8);
+		check_trial(version, "float_tiles", try_tiles, ELEMENT_FLOAT32);
+		check_trial(version, "byte_tiles", try_tiles, ELEMENT_INT8);
+		check_trial(version, "least_places", try_least_places,
+					ELEMENT_FLOAT32);
+		check_trial(version, "missing_ids", try_missing_ids, ELEMENT_FLOAT32);
 		check_trial(version, "add_halves", try_add_halves, ELEMENT_FLOAT16);
 		check_trial(version, "pivot_scores", try_pivot_scores,
 					ELEMENT_FLOAT16);

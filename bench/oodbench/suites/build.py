@@ -55,7 +55,7 @@ def _build_ours(bench: Workbench) -> dict[str, Row]:
 def _judge(report: Report, rows: dict[str, Row]) -> None:
     usual, small = rows["usual"], rows["small"]
     if hnsw := rows.get("hnsw"):
-        report.bar("build: time / hnsw's", ratio(usual["seconds"], hnsw["seconds"]), at_most=1)
+        report.bar("build: time / hnsw's", ratio(usual["seconds"], hnsw["seconds"]), at_most=0.25)
         report.bar("build: size / hnsw's", ratio(usual["MB"], hnsw["MB"]), at_most=0.7)
     report.bar("build: one process's time / two's",
                ratio(rows["serial"]["seconds"], usual["seconds"]), 1.7)

@@ -7,7 +7,8 @@ from ..searcher import workloads
 from ..workbench import Workbench
 from .search import HEADLINE
 
-_PLAIN = {"quantizer": "pq", "layout": "heap", "query_edges": "off", "query_metric": "off"}
+_PLAIN = {"quantizer": "pq", "layout": "heap", "query_edges": "off", "query_metric": "off",
+          "candidates": "search"}
 # What each part changes, and whether it needs the sample.
 _PARTS: dict[str, tuple[Settings, bool]] = {
     "plain DiskANN": ({}, False),

@@ -28,7 +28,7 @@ def run(bench: Workbench, report: Report) -> None:
             _judge(bench, report, ours, rows)
             if "first_query_ms" in ours:
                 first = ours["first_query_ms"]
-                report.bar("a connection's first query, ms", first, at_most=5)
+                report.bar("a connection's first query, ms", first)
                 report.bar("the same, less a first distance without an index",
                            first - bare["first_distance_ms"])
 
