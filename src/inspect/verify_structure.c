@@ -124,8 +124,8 @@ check_model(const Store *store, const Blob *blob, uint32 generation)
 	pfree(model);
 }
 
-/* Does a code page agree with one of its nodes, which is in use? */
-static void
+/* Checks a node's entry in its code page, and returns whether it has a row. */
+static bool
 check_entry(const Survey *survey, NodeId id, const DiskNode *node)
 {
 	const Store *store = survey->store;
@@ -137,15 +137,17 @@ check_entry(const Survey *survey, NodeId id, const DiskNode *node)
 	bool outdated = id / layout->group_nodes < meta->upkeep.unrecoded &&
 					meta->old_model.size > 0;
 
-	/* VACUUM clears it first, and the table then says if the row is dead. */
 	if (ItemPointerIsValid(row) &&
 		memcmp(row, &node->row, sizeof(ItemPointerData)) != 0)
 		node_corrupt(survey, id,
 					 psprintf("Node %u has another row than its code.", id));
-	if (kind >= CODE_EVEN &&
-		!(kind == trained_kind(meta->generation) ? meta->trained : outdated))
+	if (node->role != NODE_FREE && kind >= CODE_EVEN &&
+		!(kind == trained_kind(meta->generation)
+			  ? meta->trained
+			  : outdated && kind < CODE_KINDS))
 		node_corrupt(survey, id,
 					 psprintf("The code of node %u has no quantizer.", id));
+	return ItemPointerIsValid(row);
 }
 
 static void
@@ -163,15 +165,19 @@ visit_nodes(Survey *survey, uint32 data_page, NodeVisitor visit)
 static void
 note_node(Survey *survey, NodeId id, const DiskNode *node)
 {
+	bool has_row =
+		!survey->store->layout.has_rows || check_entry(survey, id, node);
+
 	if (node->role == NODE_FREE)
 		return;
 	set_bit(survey->used, id);
-	if (survey->store->layout.has_rows)
-		check_entry(survey, id, node);
 	if (node_is_deleted(node) || !ItemPointerIsValid(&node->row))
 		return;
-	row_check_add_node(survey->rows, node,
-					   layout_node_block(&survey->store->layout, id));
+
+	/* VACUUM clears the entry first.  The table says if that was right. */
+	if (has_row)
+		row_check_add_node(survey->rows, node,
+						   layout_node_block(&survey->store->layout, id));
 	survey->node_rows++;
 }
 

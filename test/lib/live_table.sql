@@ -30,6 +30,22 @@ BEGIN
 		FROM generate_series(%s, %s) i', t, first, last);
 END $$;
 
+-- The steps that ooddiskann_maintain() takes for a table's indexes.
+CREATE FUNCTION maintain(t regclass) RETURNS text LANGUAGE sql AS $$
+	SELECT string_agg(step, ' ')
+	FROM (SELECT c.oid FROM pg_index JOIN pg_class c ON c.oid = indexrelid
+			JOIN pg_am am ON am.oid = relam
+		WHERE indrelid = t AND amname = 'ooddiskann' OFFSET 0) ours, ooddiskann_maintain(oid)
+$$;
+
+-- Like add_rows(), and then does what is due, which links them.
+CREATE FUNCTION add_linked_rows(t regclass, first int, last int) RETURNS void
+	LANGUAGE plpgsql AS $$
+BEGIN
+	PERFORM add_rows(t, first, last);
+	PERFORM maintain(t);
+END $$;
+
 -- A sparse graph is cheap to make, and shows lost edges sooner.
 CREATE FUNCTION create_index(name text, t regclass, options text = NULL)
 	RETURNS void LANGUAGE plpgsql AS $$

@@ -8,17 +8,17 @@ my $node = live_server('main');
 my $main = PsqlSession->new($node);
 my $other = PsqlSession->new($node);
 
-# The writers race for the first vector and for the first training too.
+# The writers race for the first vector, to link their rows and to train.
 $main->query(q{
 	SELECT create_table('t'); SELECT create_index('ix', 't');
 	CREATE TABLE q AS SELECT point_at(-i) AS v FROM generate_series(1, 1000) i});
 my @writers = map { PsqlSession->new($node) } 1 .. 8;
-$writers[$_]->start("SELECT add_rows('t', $_ * 400 + 1, $_ * 400 + 400)") for 0 .. 7;
+$writers[$_]->start("SELECT add_linked_rows('t', $_ * 400 + 1, $_ * 400 + 400)") for 0 .. 7;
 is(join('', map { ($_->finish)[1] } @writers), '', 'eight sessions insert at once');
 $_->quit for @writers;
 is($main->query("SELECT sound_rows('t')"), 3200, 'and every row is reachable');
 is($main->query("SELECT rows, trained FROM ooddiskann_info('ix')"),
-	'3200|t', 'the index counts them, and has trained itself');
+	'3200|t', 'the index counts them, and is trained');
 my $raced = $main->query("SELECT recall_at(20, 'ix', 'q')");
 my $fresh = $main->query("REINDEX INDEX ix; SELECT recall_at(20, 'ix', 'q')");
 cmp_ok($raced, '>=', $fresh - 3, "races cost no recall: $raced, rebuilt $fresh");
@@ -27,18 +27,18 @@ cmp_ok($raced, '>=', $fresh - 3, "races cost no recall: $raced, rebuilt $fresh")
 $main->query(q{
 	TRUNCATE t;
 	BEGIN;
-	SELECT add_rows('t', 1, 1100);
+	SELECT add_linked_rows('t', 1, 1100);
 	INSERT INTO t (id) VALUES (0)});
 is( $main->query(q{
 		SELECT count(*) FROM pg_locks
 		WHERE relation = 'ix'::regclass AND mode <> 'RowExclusiveLock'}),
 	0, 'a transaction that has inserted and trained keeps no lock on the index');
 is( $other->query(q{
-		SELECT add_rows('t', 2001, 2100) \g /dev/null
+		SELECT add_linked_rows('t', 2001, 2100) \g /dev/null
 		INSERT INTO t (id, v) VALUES (2101, point_at(1)), (2102, NULL);
 		VACUUM t;
 		SELECT sound_rows('t')}),
-	102, 'another inserts, vacuums and verifies while it is open');
+	102, 'another inserts, links, vacuums and verifies while it is open');
 is($main->query("ROLLBACK; VACUUM t; SELECT sound_rows('t')"),
 	102, 'and keeps its rows when the first rolls back');
 

@@ -13,7 +13,13 @@ $main->query(q{
 	CREATE TABLE far AS SELECT query_at(i) AS v FROM generate_series(1001, 1300) i;
 	CREATE TABLE near AS SELECT point_at(-i) AS v FROM generate_series(1, 300) i});
 
-sub info { return $main->query("SELECT $_[0] FROM ooddiskann_info('ix')") }
+sub info
+{
+	my ($columns, $first) = @_;
+
+	$main->query("SELECT $first") if $first;
+	return $main->query("SELECT $columns FROM ooddiskann_info('ix')");
+}
 
 sub is_exact
 {
@@ -43,7 +49,7 @@ sub matches_rebuild
 	my $recall = "SELECT recall_at(20, 'ix', '$queries')";
 
 	is($main->query("SELECT sound_rows('t')"), $rows, "$name: all rows are reachable");
-	is(info('trained'), 't', "$name: it has codes");
+	is(info('trained'), 't', "$name: it is trained");
 	my $grown = $main->query($recall);
 	my $fresh = $main->query("REINDEX INDEX ix; $recall");
 	cmp_ok($grown, '>=', $fresh - 3, "$name: recall is $grown, rebuilt $fresh");
@@ -58,15 +64,16 @@ for my $case ([ 0, 1 ], [ 1, 0 ], [ 2, 1 ], [ 255, 0 ])
 
 	create_on($rows, $sampled ? $with_sample : 'NULL');
 	is_exact("$name: it is exact at once");
-	$main->query("SELECT add_rows('t', $rows + 1, 1023)");
-	is(info('trained'), 'f', "$name: it has no codes at 1,023 rows");
+	$main->query("SELECT add_linked_rows('t', $rows + 1, 1023)");
+	is(info('trained, maintenance_due'), 'f|', "$name: it is not trained at 1,023 rows");
 	is_exact("$name: and is still exact");
 
 	# It must make do with what it kept.
 	$main->query("ALTER TABLE sample RENAME TO hidden; SELECT add_rows('t', 1024, 1024)");
-	is(info('trained, quantizer'), $sampled ? 't|aopq' : 't|opq',
-		"$name: the next row trains it");
-	$main->query("SELECT add_rows('t', 1025, 3000); ALTER TABLE hidden RENAME TO sample");
+	is(info("trained, maintenance_due ~ 'train'"), 'f|t', "$name: the next row makes training due");
+	is(info('trained, quantizer', "maintain('t')"), $sampled ? 't|aopq' : 't|opq',
+		"$name: and a pass does it");
+	$main->query("SELECT add_linked_rows('t', 1025, 3000); ALTER TABLE hidden RENAME TO sample");
 	matches_rebuild($name, $sampled ? 'far' : 'near', 3000);
 }
 
@@ -75,18 +82,18 @@ $main->query('TRUNCATE t');
 is(info('rows, trained, sample_rows'), '0|f|400', 'TRUNCATE keeps only the sample');
 is($main->query("SELECT nearest('t', point_at(1))"), '{}', 'and leaves no row');
 
-# Only a training counts in the generation on the first code page.
-$main->query(q{
-	CREATE EXTENSION pageinspect;
-	CREATE VIEW trainings AS SELECT get_byte(page, length(page) - 12)
-		+ get_byte(page, length(page) - 9) - 1 FROM get_raw_page('ix', 1) page});
-my ($rows, $trainings) = (0, 0);
-for my $due (1024, 2048, 4096, 8192, 16384)
+# Training is due at each doubling, and no insert does it.
+my $rows = 0;
+for my $due (1024, 2048, 4096, 8192)
 {
+	my $maintained = info('maintained_at');
+
 	$main->query("SELECT add_rows('t', $rows + 1, $due - 1)");
-	is($main->query('TABLE trainings'), $trainings, "no training is due before $due rows");
+	unlike(info('maintenance_due'), qr/train/, "no training is due before $due rows");
 	$main->query("SELECT add_rows('t', $due, $due)");
-	is($main->query('TABLE trainings'), ++$trainings, "one comes at $due rows");
+	is(info("maintenance_due ~ 'train', maintained_at"), "t|$maintained", "one is at $due rows");
+	like($main->query("SELECT maintain('t')"), qr/train/, 'a pass does it');
+	is(info('maintenance_due'), '', 'and leaves nothing due');
 	$rows = $due;
 }
 is(info('calibration'), 'measured', 'training calibrates the index');
@@ -126,7 +133,8 @@ $node->start;
 $main = PsqlSession->new($node);
 is(info('rows'), 1024, 'which leaves the count of rows too high');
 $main->query("SELECT add_rows('t', 2001, 2005)");
-is($main->query('TABLE trainings'), 1, 'only the first insert after that trains');
+like($main->query("SELECT maintain('t')"), qr/train/, 'a pass trains on the rows that are there');
+is($main->query("SELECT maintain('t')"), '', 'and the next has nothing to do');
 
 $main->quit;
 done_testing();

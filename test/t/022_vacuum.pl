@@ -39,7 +39,7 @@ for my $round (1 .. 10)
 		SELECT count(*) FROM gone;
 		VACUUM t});
 	push @pages,
-	  pages_read_by("SELECT add_rows('t', $round * 10000 + 1, $round * 10000 + $gone)");
+	  pages_read_by("SELECT add_linked_rows('t', $round * 10000 + 1, $round * 10000 + $gone)");
 }
 is($main->query("SELECT sound_rows('t')"), 3000, 'ten rounds of replacing half lose no row');
 cmp_ok(size(), '<=', $built * 1.02, 'the index is no larger');
@@ -107,7 +107,7 @@ wait_until(
 		kill 'CONT', $other->pid unless $at_rest;
 		return $at_rest;
 	});
-$main->query("SELECT add_rows('t', 5001, 5200)");
+$main->query("SELECT add_linked_rows('t', 5001, 5200)");
 kill 'CONT', $other->pid;
 is(($other->finish)[1], '', 'VACUUM goes on after inserts');
 my ($old, $new) = split ' ', $main->query(q{
@@ -143,11 +143,12 @@ for my $round (1 .. 5)
 		INSERT INTO t (id, v) SELECT i, point_at($round * 1000 + i % 300)
 			FROM generate_series(1, 900) i;
 		INSERT INTO t (id) SELECT generate_series(1001, 4000);
+		SELECT maintain('t') WHERE $round % 2 = 1 \\g /dev/null
 		DELETE FROM t;
 		VACUUM t;
 		SELECT pg_relation_size('ix')});
 }
-is($sizes[-1], $sizes[0], 'the room of duplicates and NULLs is reused');
+is($sizes[-1], $sizes[0], 'the room of duplicates and NULLs is reused, linked or not');
 
 # An open cursor keeps VACUUM only from the rows that it can see.
 for my $fetched (1, 15, 70, 700)
@@ -157,6 +158,7 @@ for my $fetched (1, 15, 70, 700)
 		SELECT add_rows('t', 1, 1200);
 		INSERT INTO t (id, v) SELECT i, point_at(i % 2 + 1)
 			FROM generate_series(2001, 2400) i;
+		SELECT maintain('t'), add_rows('t', 3001, 3090);
 		DELETE FROM t WHERE id % 3 <> 0});
 	my $expected = $main->query('SELECT id FROM t ORDER BY id');
 	my $query = 'SELECT id FROM t ORDER BY v <-> point_at(1)';
@@ -175,6 +177,7 @@ for my $fetched (1, 15, 70, 700)
 		INSERT INTO t (id, v) SELECT -i, point_at(CASE WHEN i % 3 = 0 THEN 1 ELSE -i END)
 			FROM generate_series(1, 900) i});
 	is(size(), $size, "slots are reused under a cursor at row $fetched");
+	$main->query("SELECT maintain('t')");
 	$ids .= "\n" . $other->query('FETCH ALL FROM c; COMMIT');
 	is(join("\n", sort { $a <=> $b } split ' ', $ids),
 		$expected, 'which returns each of its rows once');
@@ -188,7 +191,9 @@ $main->query(q{
 	TRUNCATE t;
 	SELECT add_rows('t', 1, 1100), create_index('ix', 't', 'storage = int8, quantizer = pq');
 	INSERT INTO t (id, v) SELECT id + 2000, v FROM t;
+	SELECT maintain('t');
 	INSERT INTO t (id, v) SELECT -id, v FROM t WHERE id < 2000;
+	SELECT maintain('t');
 	DELETE FROM t WHERE id < 2000});
 my @cursors = 1 .. 300;
 

@@ -1,5 +1,5 @@
 # A crash keeps some prefix of the WAL.  This recovers to chosen records inside
-# a build, inserts, a training and a VACUUM, and carries on from each.
+# a build, inserts, a pass of maintenance and a VACUUM, and carries on from each.
 use strict;
 use warnings FATAL => 'all';
 use LiveTable;
@@ -59,14 +59,20 @@ crash_after('in a build', $records[ @records / 2 ], 't', 1032);
 crash_after("at record $_ of the first row", $records[ $_ - 1 ], 'first', 0) for 1, 3;
 
 @records = records_of("SELECT add_rows('t', 1001, 1001)");
-crash_after('between a node and the edges to it', $records[1], 't', 1032);
+crash_after('behind a pending node', $records[-1], 't', 1032);
+@records = records_of("SELECT maintain('t')");
+crash_after('between a node and the edges to it', $records[1], 't', 1033);
 
-# The last records: untrained, the model's pages, the codes, trained, calibrated.
-@records = records_of("SELECT add_rows('t', 1002, 1002)");
-crash_after("$_ records before a training ends", $records[ -1 - $_ ], 't', 1033) for 1, 2, 4;
-is($main->query("SELECT trained FROM ooddiskann_info('ix')"), 't', 'the insert trained');
+# The last records: the model's pages, the switch, the codes, the calibration.
+$main->query("SELECT add_rows('t', 1002, 1002)");
+@records = records_of("SELECT maintain('t')");
+crash_after("$_ records before a first training ends", $records[ -1 - $_ ], 't', 1034) for 1, 4, 5, 6;
+is($main->query("SELECT trained FROM ooddiskann_info('ix')"), 't', 'the pass trained');
 
-$main->query("SELECT add_rows('t', 1003, 1300); DELETE FROM t WHERE id % 4 <> 0");
+# VACUUM meets vertices, twins and pending nodes.
+$main->query(q{
+	SELECT add_linked_rows('t', 1003, 1150), add_rows('t', 1151, 1300);
+	DELETE FROM t WHERE id % 4 <> 0});
 my $live = $main->query('SELECT count(*) FROM t');
 @records = records_of('VACUUM t');
 crash_after("$_% into VACUUM", $records[ @records * $_ / 100 ], 't', $live) for 10, 35, 60, 85;
@@ -102,7 +108,8 @@ for my $number (0 .. $#points)
 			SELECT add_rows('$table', 5001, 5200) \\g /dev/null
 			DELETE FROM $table WHERE id = 5001;
 			VACUUM (INDEX_CLEANUP on) $table;
-			SELECT sound_rows('$table'), rows, trained OR rows < 1024
+			SELECT maintain('$table') \\g /dev/null
+			SELECT sound_rows('$table'), rows, maintenance_due IS NULL AND (trained OR rows < 1024)
 			FROM pg_index, ooddiskann_info(indexrelid) WHERE indrelid = '$table'::regclass}),
 		join('|', ($rows + 199) x 2, 't'),
 		'writes go on, and restore the count and the codes');

@@ -59,20 +59,21 @@ kill_during(
 		PERFORM add_rows('t', i, i); COMMIT; END LOOP; END $$},
 	'pg_stat_activity WHERE EXISTS (SELECT FROM t WHERE id = 2100)');
 cmp_ok($main->query("SELECT sound_rows('t')"), '>=', 1599, 'a kill in inserts loses no row');
+cmp_ok($main->query("SELECT unlinked_rows FROM ooddiskann_info('ix')"), '>=', 99, 'though none was linked');
 is($main->query("SELECT sound_rows('u')"), 20, 'nor of a table that became logged');
 
-# Each round trains a new index; the lock elects the trainer.
+# Each round trains a new index; the lock is held throughout a pass.
 kill_during(
 	q{DO $$ BEGIN LOOP
 		REINDEX INDEX yx; COMMIT;
-		PERFORM add_rows('young', 1024, 1024); ROLLBACK;
+		PERFORM add_linked_rows('young', 1024, 1024); ROLLBACK;
 	END LOOP; END $$},
 	"pg_locks WHERE locktype = 'tuple' AND relation = 'yx'::regclass AND tuple = 2");
 is($main->query("SELECT sound_rows('young')"), 1023, 'a kill in training loses no row');
 is( $main->query(q{
-		SELECT add_rows('young', 1024, 1200) \g /dev/null
+		SELECT add_linked_rows('young', 1024, 1200) \g /dev/null
 		SELECT sound_rows('young'), trained FROM ooddiskann_info('yx')}),
-	'1200|t', 'and later inserts train the index');
+	'1200|t', 'and a later pass trains the index');
 
 my $live = $main->query('DELETE FROM t WHERE id % 2 = 0; SELECT count(*) FROM t');
 kill_during(
@@ -89,7 +90,7 @@ for my $number (0, 1)
 		SET temp_buffers = 100;
 		SET ooddiskann.io_method = libaio;
 		SELECT create_table('mine', 'TEMP'); SELECT create_index('mx', 'mine');
-		SELECT add_rows('mine', $number * 5000 + 1, $number * 5000 + 1300);
+		SELECT add_linked_rows('mine', $number * 5000 + 1, $number * 5000 + 1300);
 		DELETE FROM mine WHERE id % 10 = 0;
 		VACUUM mine});
 }
@@ -110,7 +111,7 @@ for my $first (1, 3001)
 {
 	is( $main->query(qq{
 			BEGIN;
-			SELECT add_rows('brief', $first, $first + 1100) \\g /dev/null
+			SELECT add_linked_rows('brief', $first, $first + 1100) \\g /dev/null
 			SELECT sound_rows('brief'), nearest('brief', point_at($first), 1);
 			COMMIT;
 			SELECT sound_rows('brief')}),

@@ -33,14 +33,14 @@ sub fails_when_full
 }
 
 fails_when_full('the first row', $_, "SELECT add_rows('t', 1, 1)") for 0, 4096, 8192, 8192;
-$main->query("SELECT add_rows('t', 1, 1023)");
-$rows = 1023;
+$main->query("SELECT add_rows('t', 1, 1024)");
+$rows = 1024;
 
-fails_when_full('training', 12288, "SELECT add_rows('t', 1024, 1024)");
-is($main->query("SELECT trained FROM ooddiskann_info('ix')"), 'f', 'the index has no codes');
+fails_when_full('training', 4096, "SELECT maintain('t')");
+is($main->query("SELECT trained, maintenance_due FROM ooddiskann_info('ix')"), 'f|train', 'which is still due');
 fails_when_full('a list of NULLs', 0, 'INSERT INTO t (id) VALUES (0)');
 
-$main->query("SELECT add_rows('t', 1024, 1300)");
+$main->query("SELECT add_linked_rows('t', 1025, 1300)");
 $rows = 1300;
 is($main->query("SELECT trained FROM ooddiskann_info('ix')"), 't', 'with room it trains');
 

@@ -47,8 +47,11 @@ agrees_after('an empty build', "SELECT create_index('ix', 't', 'query_sample = s
 agrees_after('the first rows', checked(q{
 	SELECT add_rows('t', 1, 30);
 	INSERT INTO t (id, v) VALUES (-1, NULL), (-2, point_at(2))}));
-agrees_after('more rows', "SELECT add_rows('t', 31, 1020)");
-agrees_after('training', checked("SELECT add_rows('t', 1021, 1050)"));
+agrees_after('linking', checked("SELECT maintain('t')"));
+agrees_after('more rows', "SELECT add_linked_rows('t', 31, 1020)");
+agrees_after('pending rows with untrained codes', "SELECT add_rows('t', 1021, 1030)");
+is($reader->query("SELECT unlinked_rows FROM ooddiskann_info('ix')"), 10, 'which the standby counts');
+agrees_after('training', checked("SELECT maintain('t'), add_rows('t', 1031, 1050)"));
 cmp_ok($reader->query("SELECT cached_bytes FROM ooddiskann_info('ix')"),
 	'>', 0, 'the standby has cached the codes');
 
@@ -73,7 +76,7 @@ my $ids = $cursor->query(qq{
 	DECLARE c CURSOR FOR $query;
 	FETCH 3 FROM c});
 agrees_after('slot reuse and a second training',
-	"VACUUM (TRUNCATE off) t; SELECT add_rows('t', 3001, 6500)");
+	"VACUUM (TRUNCATE off) t; SELECT add_linked_rows('t', 3001, 6500)");
 $ids .= "\n" . $cursor->query('FETCH ALL FROM c; COMMIT');
 is(join("\n", sort { $a <=> $b } split ' ', $ids),
 	$expected, 'a cursor that was open meanwhile returns each of its rows once');

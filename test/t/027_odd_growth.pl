@@ -27,6 +27,7 @@ sub grows
 			CREATE UNLOGGED TABLE t (id int, v $case{type});
 			CREATE INDEX ix ON t USING ooddiskann (v $case{class}) WITH ($case{options});
 			INSERT INTO t SELECT i, $case{row} FROM generate_series(1, 1200) i;
+			SELECT maintain('t') \\g /dev/null
 			DELETE FROM t WHERE id % 4 = 0;
 			VACUUM t;
 			INSERT INTO t SELECT i, $case{row} FROM generate_series(1201, 1500) i;
@@ -34,7 +35,6 @@ sub grows
 			SELECT count(*), count(DISTINCT id), (ooddiskann_info('ix')).trained
 			FROM ($scan) found}),
 		'1200|1200|t', "$name: it trains, and every row comes once");
-	$main->query('REINDEX INDEX ix') if $case{rebuild};
 	my $recall = $main->query("SELECT ooddiskann_recall('ix', 'q')");
 	cmp_ok($recall, '>=', 0.9, "$name: recall is $recall");
 	return;
@@ -51,10 +51,8 @@ grows('a first row of zeros',
 grows('a first row a hundred times too long',
 	row => 'CASE i WHEN 1 THEN point_at(i) * array_fill(100, ARRAY[16])::vector ELSE point_at(i) END');
 
-# The first vector stays the centre, and this one costs the others their precision.
-grows('a first row ten thousand times too long, then a rebuild',
-	row => 'CASE i WHEN 1 THEN point_at(i) * array_fill(1e4, ARRAY[16])::vector ELSE point_at(i) END',
-	rebuild => 1);
+grows('a first row ten thousand times too long',
+	row => 'CASE i WHEN 1 THEN point_at(i) * array_fill(1e4, ARRAY[16])::vector ELSE point_at(i) END');
 
 $main->query("SET maintenance_work_mem = '1MB'");
 grows('the least memory', options => "$sparse, query_sample = sample");

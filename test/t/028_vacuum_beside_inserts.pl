@@ -1,4 +1,4 @@
-# The two rules that keep VACUUM from freeing a node that an insert links to.
+# The two rules that keep VACUUM from freeing a node that a new row links to.
 use strict;
 use warnings FATAL => 'all';
 use LiveTable;
@@ -23,8 +23,9 @@ $main->start('VACUUM t');
 wait_until(
 	'VACUUM has ended',
 	sub {
-		$other->query("SELECT add_rows('t', 2001 + $added, 2020 + $added)");
-		$added += 20;
+		$other->query("SELECT add_linked_rows('t', 2001 + $added, 2020 + $added)");
+		$other->query("SELECT add_rows('t', 2021 + $added, 2022 + $added)");
+		$added += 22;
 		return $other->query(
 			"SELECT count(*) FROM pg_stat_activity WHERE pid = $pid AND state = 'idle' AND query ~ '^VACUUM'");
 	});
@@ -40,7 +41,7 @@ $main->query(q{
 	SET log_lock_waits = on;
 	SET deadlock_timeout = 1});
 $other->start(q{DO $$ BEGIN FOR i IN 2001 .. 1000000 LOOP
-	PERFORM add_rows('u', i, i); COMMIT; END LOOP; END $$});
+	PERFORM add_linked_rows('u', i, i); COMMIT; END LOOP; END $$});
 my $waited;
 
 for my $id (1 .. 1500)

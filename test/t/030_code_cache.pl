@@ -47,6 +47,8 @@ is(segments_at_rest(), $empty + 1, 'the cache is one segment');
 $main->query("DELETE FROM t WHERE id % 2 = 0; VACUUM t; SELECT add_rows('t', 2001, 2550)");
 is_current('after slots are reused');
 $main->query("SELECT add_rows('t', 3001, 6400)");
+is_current('after growth');
+$main->query("SELECT maintain('t')");
 is_current('after a training');
 
 for my $change (

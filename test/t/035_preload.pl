@@ -7,7 +7,7 @@ use Test::More;
 my $node = live_server('main');
 my $work = q{
 	SELECT create_table('t'); SELECT add_rows('t', 1, 1000), create_index('ix', 't');
-	SELECT add_rows('t', 1001, 1400);
+	SELECT add_linked_rows('t', 1001, 1300), add_rows('t', 1301, 1400);
 	DELETE FROM t WHERE id % 7 = 0;
 	VACUUM t;
 	SELECT answers('t'), sound_rows('t');

@@ -8,8 +8,8 @@ use Test::More;
 
 # From src/storage/format.h: each field's offset and pack() template.
 use constant { BLCKSZ => 8192, CONTENTS => 24, CAPACITY => 8152 };
-use constant { META_SIZE => 1024, NONE => 0xFFFFFFFF };
-use constant { FREE => 1, VERTEX => 2, TWIN => 3, PAGE_NODES => 3 };
+use constant { META_SIZE => 8112, NONE => 0xFFFFFFFF };
+use constant { FREE => 1, VERTEX => 2, TWIN => 3, PENDING => 4, PAGE_NODES => 3 };
 my %page_field = (
 	version => [ CONTENTS + 4, 'L' ],
 	max_neighbors => [ CONTENTS + 20, 'S' ],
@@ -20,6 +20,9 @@ my %page_field = (
 	null_filling => [ CONTENTS + 68, 'L' ],
 	centre => [ CONTENTS + 72, 'L' ],
 	model => [ CONTENTS + 88, 'L' ],
+	backlog_count => [ CONTENTS + 156, 'L' ],
+	backlog => [ CONTENTS + 2352, 'L' ],
+	second_pending => [ CONTENTS + 2356, 'L' ],
 	rows => [ CONTENTS + 160, 'Q' ],
 	listed_rows => [ CONTENTS + 168, 'Q' ],
 	first_word => [ CONTENTS, 'L' ],
@@ -42,7 +45,9 @@ my %node_field = (
 # What follows from 4 float32 dimensions, 8 edges and 2 chunks.
 use constant NODE_SIZE => 40 + 8 * 4 + 4 * 4;
 use constant PAGE_SLOTS => int(CAPACITY / NODE_SIZE);
-use constant GROUP_PAGES => int(int(CAPACITY / 4) / PAGE_SLOTS);
+use constant CODE_SIZE => 2 + 5;
+use constant GROUP_PAGES => int(int(CAPACITY / (CODE_SIZE + 6)) / PAGE_SLOTS);
+use constant GROUP_NODES => GROUP_PAGES * PAGE_SLOTS;
 
 my @crc_table = map {
 	my $crc = $_;
@@ -87,7 +92,7 @@ sub set_page
 {
 	my ($block, $name, $value) = @_;
 	my $start = $block * BLCKSZ;
-	field($start, $page_field{$name}, $value);
+	field($start, $page_field{$name} // $name, $value);
 	substr($file, $start + BLCKSZ - 16, 4) = crc32c(0xFFFFFFFF,
 			pack('L', $block)
 		  . substr($file, $start + CONTENTS, $block ? CAPACITY : META_SIZE)
@@ -102,6 +107,18 @@ sub set_node
 	field($start, $node_field{$name}, $value);
 	substr($file, $start, 4) =
 	  crc32c($id ^ 0xFFFFFFFF, substr $file, $start + 4, NODE_SIZE - 4);
+	return node_block($id);
+}
+
+# Changes a node's entry in its code page, and returns the node's own block.
+sub set_entry
+{
+	my ($id, $name, $value) = @_;
+	my $slot = $id % GROUP_NODES;
+	my %fields = (
+		kind => [ CONTENTS + ($slot + 1) * CODE_SIZE - 1, 'C' ],
+		row => [ CONTENTS + CAPACITY - (GROUP_NODES - $slot) * 6, 'a6' ]);
+	set_page(1 + int($id / GROUP_NODES) * (GROUP_PAGES + 1), $fields{$name}, $value);
 	return node_block($id);
 }
 
@@ -175,6 +192,19 @@ my @cases = (
 	[ 'twin cycle', qr/twins .* passed already/, sub { set_node(twin(), next => twin()) } ],
 	[ 'twin of another', qr/Twin \d+ names vertex/, sub { set_node(twin(), edge => vertex(9)) } ],
 	[ 'twin that differs', qr/Twin \d+ has another vector/, sub { set_node(twin(), element => 123) } ],
+	[ 'backlog too long', qr/impossible size/, sub { set_page(0, backlog_count => 1441) }, 'queries' ],
+	[ 'backlog out of range', qr/the backlog .* does not exist/, sub { set_page(0, backlog => 1 << 30) } ],
+	[ 'vertex in the backlog', qr/the backlog .* does not belong/, sub { set_page(0, backlog => vertex(9)) } ],
+	[ 'twice in the backlog', qr/the backlog .* passed already/, sub { set_page(0, second_pending => meta('backlog')) } ],
+	[ 'node off the backlog', qr/missing from the backlog/, sub {
+		set_page(0, backlog_count => 1);
+		node_block(meta('second_pending')) } ],
+	[ 'pending node on the spine', qr/the spine .* does not belong/, sub { set_node(vertex(9), role => PENDING); undef } ],
+	[ 'code of another row', qr/another row than its code/, sub { set_entry(vertex(9), row => node(vertex(2), 'row')) } ],
+	[ 'code without its row', qr/lacks row \(\d+,\d+\) of table/, sub { set_entry(vertex(9), row => ''); undef } ],
+	[ 'free code with a row', qr/another row than its code/, sub { set_entry(meta('free_nodes'), row => node(vertex(2), 'row')) } ],
+	[ 'code of a past generation', qr/has no quantizer/, sub { set_entry(vertex(9), kind => 2) } ],
+	[ 'code of no kind', qr/has no quantizer/, sub { set_entry(vertex(9), kind => 7) } ],
 	[ 'row list overrun', qr/past the end of the index/, sub {
 		set_page(meta('null_list'), next => 5000);
 		5000 } ],
@@ -219,7 +249,8 @@ my %path = split /[|\n]/, $node->safe_psql(
 		CREATE INDEX ${_}_ix ON $_ USING ooddiskann (v) WITH (max_neighbors = 8,
 			build_list_size = 16, storage = float32, quantizer = pq, pq_chunks = 2);
 		INSERT INTO $_ SELECT 0, v FROM source, generate_series(1, 10) WHERE id = 1;
-		INSERT INTO $_ VALUES (0, NULL), (0, NULL);
+		DO 'BEGIN PERFORM ooddiskann_maintain(''${_}_ix''); END';
+		INSERT INTO $_ VALUES (0, NULL), (0, NULL), (0, '[1,0,0,0]'), (0, '[0,1,0,0]');
 		DO 'BEGIN PERFORM ooddiskann_verify(''${_}_ix''); END';
 		SELECT '$_', pg_relation_filepath('${_}_ix');}
 	} sort keys %damage);

@@ -31,7 +31,7 @@ FUZZERS = $(basename $(notdir $(call in_root,test/unit/fuzz_*.c)))
 
 SERVER_FREE = $(call objects,$(foreach layer,team kernels quantize graph,src/$(layer)/*.c))
 # These use the server's headers and support libraries, but no running server.
-PAGE_CHECK = $(call objects,src/storage/page_check.c src/storage/format.c)
+PAGE_CHECK = $(call objects,src/storage/page_check.c src/storage/format*.c)
 
 .PHONY: all
 all: $(TESTS) $(FUZZERS)

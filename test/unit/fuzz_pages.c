@@ -113,10 +113,19 @@ make_page(Page page, PageKind kind)
 						.shape = random_shape(),
 						.nblocks = 100 + below(100000),
 						.model = {10, 2, 10000},
-						.trained = true};
+						.old_model = {12, 2, 10000},
+						.trained = true,
+						.built_version = 1 + below(FORMAT_VERSION),
+						.backlog_count = below(MAX_BACKLOG + 1),
+						.upkeep.unrecoded = below(2)};
 		meta->centre = (Blob) {0, 5, meta->shape.width * sizeof(float)};
 		meta->sample = (Blob) {20, 20, 4 * meta->centre.size};
 		meta->held_out = below(5);
+		if (below(4) == 0)
+		{
+			meta->version = 1;
+			((PageHeader) page)->pd_lower = page_lower(page);
+		}
 	}
 	else if (kind == PAGE_ROWS)
 	{
@@ -141,11 +150,10 @@ blob_is_usable(const Blob *blob, const Meta *meta, const Layout *layout)
 
 /* Reaches the last node and code of a page, and the ends of the index. */
 static bool
-meta_is_usable(Page page)
+meta_is_usable(Page page, const Meta *meta)
 {
-	const Meta *meta = page_meta(page);
 	const Shape *shape = &meta->shape;
-	Layout layout = format_layout(shape);
+	Layout layout = meta_layout(meta);
 	uint64 pages = layout_data_pages(&layout, meta->nblocks);
 	uint64 vector_size = shape->width * sizeof(float);
 	DiskNode *node = page_node(page, &layout, layout.page_nodes - 1);
@@ -157,7 +165,13 @@ meta_is_usable(Page page)
 		   shape->quantizer <= QUANTIZER_AOPQ &&
 		   vector + shape->width * element_size(shape->element) <=
 			   page + TRAILER &&
-		   code + layout.code_size <= page + TRAILER &&
+		   code + layout.code_size <=
+			   (layout.has_rows ? (char *) page_row(page, &layout, 0)
+								: page + TRAILER) &&
+		   meta->backlog_count <= MAX_BACKLOG &&
+		   (meta->upkeep.unrecoded == 0 ||
+			(uint64) (meta->upkeep.unrecoded - 1) * layout.group_pages <
+				pages) &&
 		   pages * layout.page_nodes < NO_NODE &&
 		   (pages == 0 ||
 			layout_data_block(&layout, pages - 1) < meta->nblocks) &&
@@ -166,7 +180,16 @@ meta_is_usable(Page page)
 		   meta->held_out * vector_size <= meta->sample.size &&
 		   blob_is_usable(&meta->centre, meta, &layout) &&
 		   blob_is_usable(&meta->model, meta, &layout) &&
+		   blob_is_usable(&meta->old_model, meta, &layout) &&
 		   blob_is_usable(&meta->sample, meta, &layout);
+}
+
+static Size
+contents_size(Page page, PageKind kind)
+{
+	if (kind != PAGE_META)
+		return PAGE_CAPACITY;
+	return page_meta(page)->version == 1 ? FORMAT1_META_SIZE : sizeof(Meta);
 }
 
 static bool
@@ -175,14 +198,18 @@ page_is_usable(Page page)
 	const PageTrailer *trailer = page_trailer(page);
 	const RowPage *rows = (const RowPage *) PageGetContents(page);
 	PageHeader header = (PageHeader) page;
-	Size used = trailer->kind == PAGE_META ? sizeof(Meta) : PAGE_CAPACITY;
+	Size used = contents_size(page, trailer->kind);
+	Meta meta;
 
 	/* The next WAL record zeroes what lies between these two. */
 	if (header->pd_lower < CONTENTS + used || header->pd_upper != TRAILER ||
 		header->pd_lower > header->pd_upper)
 		return false;
 	if (trailer->kind == PAGE_META)
-		return meta_is_usable(page);
+	{
+		page_read_meta(page, &meta);
+		return meta_is_usable(page, &meta);
+	}
 	if (trailer->kind != PAGE_ROWS)
 		return true;
 	for (int i = 0; i < rows->count; i++)
@@ -196,7 +223,7 @@ page_is_usable(Page page)
 static void
 damage_page(Page page, PageKind kind)
 {
-	Size used = kind == PAGE_META ? sizeof(Meta) : PAGE_CAPACITY;
+	Size used = contents_size(page, kind);
 
 	switch (below(6))
 	{
@@ -216,7 +243,7 @@ damage_page(Page page, PageKind kind)
 			break;
 		default:
 			damage(page + CONTENTS,
-				   kind == PAGE_META ? offsetof(Meta, calibration) : 16);
+				   kind == PAGE_META ? offsetof(Meta, reserved) : 16);
 	}
 }
 
@@ -258,6 +285,7 @@ node_is_usable(const DiskNode *node, const Shape *shape)
 		   node->stitched <= node->degree && isfinite(node->scale) &&
 		   !isnan(node->error) && !isnan(node->norm) &&
 		   (node->role == NODE_FREE || node->role == NODE_VERTEX ||
+			node->role == NODE_PENDING ||
 			(node->role == NODE_TWIN && node->degree == 1));
 }
 
@@ -269,7 +297,7 @@ fuzz_node(Tally *tally)
 	DiskNode *node = calloc(1, layout.node_size);
 	NodeId id = below(MAX_NODES);
 
-	node->role = NODE_FREE + below(3);
+	node->role = NODE_FREE + below(4);
 	node->degree =
 		node->role == NODE_TWIN ? 1 : below(shape.max_neighbors + 1);
 	node->stitched = below(node->degree + 1);

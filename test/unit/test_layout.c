@@ -37,7 +37,8 @@ layout_is_sound(const Shape *shape)
 
 	return layout.page_nodes >= 1 && layout.group_pages >= 1 &&
 		   layout.page_nodes * layout.node_size <= PAGE_CAPACITY &&
-		   layout.group_nodes * layout.code_size <= PAGE_CAPACITY &&
+		   layout.group_nodes * (layout.code_size + sizeof(ItemPointerData)) <=
+			   PAGE_CAPACITY &&
 		   node_is_placed(&layout, 0) &&
 		   node_is_placed(&layout, layout.group_nodes - 1) &&
 		   node_is_placed(&layout, layout.group_nodes) &&

@@ -124,9 +124,13 @@ run_member(Team *team, void *argument)
 	Encoder *encoder = quantizer_train(team, job->spec, job->set);
 
 	team_foreach (team, range, data->nrows, 50 + team->size)
-		encoder_run(encoder, team, data->rows + range.begin * data->dims,
-					range.end - range.begin,
-					job->codes + range.begin * code_size);
+		for (size_t r = range.begin; r < range.end; r++)
+		{
+			uint8_t *code = job->codes + r * code_size;
+
+			(void) encoder_run(encoder, data->rows + r * data->dims, code);
+			code[job->spec->chunks + CODE_KIND] = 0;
+		}
 	if (team->rank == 0)
 	{
 		job->encoder = encoder;
@@ -216,7 +220,7 @@ add_probe(Quality *quality, const float *estimates, double *exact, size_t n)
 static Quality
 assess(const Data *data, QuantizerSpec spec, const Trained *trained)
 {
-	void *space = allocate(quantizer_space(trained->quantizer));
+	void *space = allocate(code_space(spec.dims, spec.chunks));
 	const uint8_t **codes = allocate(data->nrows * sizeof(uint8_t *));
 	float *estimates = allocate(data->nrows * sizeof(float));
 	double *exact = allocate(data->nrows * sizeof(double));
@@ -251,7 +255,7 @@ quality_of(const Data *data, QuantizerSpec spec)
 
 	quality.finite &= trained.kept_to_measure &&
 					  quantizer_is_sound(trained.quantizer, trained.size,
-										 spec.dims, spec.chunks);
+										 spec.dims, spec.chunks, false);
 	release(&trained);
 	return quality;
 }
@@ -446,9 +450,9 @@ check_damage(const Data *data, QuantizerSpec spec, const Trained *trained)
 	{
 		bytes[bit / 8] ^= 1 << bit % 8;
 		if (quantizer_is_sound(trained->quantizer, trained->size, spec.dims,
-							   spec.chunks))
+							   spec.chunks, false))
 		{
-			void *space = allocate(quantizer_space(trained->quantizer));
+			void *space = allocate(code_space(spec.dims, spec.chunks));
 
 			quantizer_table(trained->quantizer, data->queries, space);
 			quantizer_encode(trained->quantizer, data->rows, space, code);
@@ -461,12 +465,14 @@ check_damage(const Data *data, QuantizerSpec spec, const Trained *trained)
 	check(rejected > 200, "damage to the layout is rejected (%d bits)",
 		  rejected);
 	check(!quantizer_is_sound(trained->quantizer, trained->size - 1, spec.dims,
-							  spec.chunks) &&
+							  spec.chunks, false) &&
 			  !quantizer_is_sound(trained->quantizer, trained->size,
-								  spec.dims + 1, spec.chunks) &&
+								  spec.dims + 1, spec.chunks, false) &&
 			  !quantizer_is_sound(trained->quantizer, trained->size, spec.dims,
-								  spec.chunks + 1),
-		  "so is a wrong size or shape");
+								  spec.chunks + 1, false) &&
+			  !quantizer_is_sound(trained->quantizer, trained->size, spec.dims,
+								  spec.chunks, true),
+		  "so is a wrong size, shape or format");
 	free(code);
 }
 
@@ -476,8 +482,8 @@ check_stored(void)
 	Data data = make_data(12, 500, 200, true);
 	QuantizerSpec spec = {12, 3, QUANTIZER_OPQ, false, true};
 	Trained trained = train(&data, spec, 1);
-	void *space = allocate(quantizer_space(trained.quantizer));
-	uint8_t code[5];
+	void *space = allocate(code_space(spec.dims, spec.chunks));
+	uint8_t code[3 + CODE_KIND + 1] = {0};
 	const uint8_t *codes[] = {code};
 	const CodeTable *table;
 	float stranger[12];
@@ -506,8 +512,8 @@ check_stored(void)
 	table = quantizer_table(trained.quantizer, stranger, space);
 	for (int term = 0; term <= UINT16_MAX; term++)
 	{
-		code[0] = code[3] = term & 0xFF;
-		code[1] = code[4] = term >> 8;
+		code[0] = code[3] = code[5] = term & 0xFF;
+		code[1] = code[4] = code[6] = term >> 8;
 		code_table_score(table, codes, 1, &estimate);
 		passed &= isfinite(estimate) != 0;
 	}
