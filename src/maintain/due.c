@@ -39,8 +39,7 @@ step_name(Step step)
 	return names[pg_rightmost_one_pos32(step)];
 }
 
-/* The steps that changed rows call for, if there are queries to do them with
- */
+/* The steps that the metapage calls for, given queries to do them with. */
 int
 due_for_rows(const Meta *meta)
 {
@@ -63,7 +62,9 @@ due_for_rows(const Meta *meta)
 	if ((double) (meta->added_rows - upkeep->added_at_stitching) >=
 		STALE_SHARE * rows)
 		steps |= STEP_STITCH;
-	if (calibration_staleness(meta) >= STALE_SHARE)
+
+	/* A pass that was cut short may have changed what the curves describe. */
+	if (calibration_staleness(meta) >= STALE_SHARE || upkeep->unfinished > 0)
 		steps |= STEP_CALIBRATE;
 	return steps;
 }

@@ -9,7 +9,6 @@
 
 #include "access/xact.h"
 #include "access/xlog.h"
-
 #include "miscadmin.h"
 #include "postmaster/bgworker.h"
 #include "storage/lmgr.h"
@@ -27,23 +26,35 @@ static TimestampTz requested_at;
 static bool wanted_at_commit;
 
 /*
- * Held by the server's one worker.  It is an advisory lock, since an error
- * releases no such session lock, of a class that SQL cannot name.
+ * A seat is an advisory lock, since an error releases no such session lock, of
+ * a class that SQL cannot name.
  */
 LOCKTAG
-worker_lock_tag(void)
+seat_lock_tag(Seat seat, Oid database)
 {
 	LOCKTAG tag;
 
-	SET_LOCKTAG_ADVISORY(tag, InvalidOid, FORMAT_MAGIC, 0, 0);
+	SET_LOCKTAG_ADVISORY(tag, seat == SEAT_DATABASE ? database : InvalidOid,
+						 FORMAT_MAGIC, seat, 0);
 	return tag;
 }
 
-/* Returns whether a worker is running or starting, in whatever database. */
+/* It takes no lock and raises no error. */
+bool
+seat_is_taken(Seat seat)
+{
+	LOCKTAG tag = seat_lock_tag(seat, MyDatabaseId);
+
+	return LockWaiterCount(&tag) > 0;
+}
+
+/*
+ * Returns whether this database has a worker, or is about to.  It raises no
+ * error.
+ */
 bool
 launcher_start_worker(void)
 {
-	LOCKTAG tag = worker_lock_tag();
 	BackgroundWorker worker = {
 		.bgw_name = "ooddiskann maintenance",
 		.bgw_type = "ooddiskann maintenance",
@@ -55,10 +66,9 @@ launcher_start_worker(void)
 		.bgw_function_name = "ooddiskann_maintenance_worker",
 		.bgw_main_arg = ObjectIdGetDatum(MyDatabaseId)};
 
-	if (LockAcquire(&tag, ShareLock, false, true) == LOCKACQUIRE_NOT_AVAIL)
-		return true;
-	LockRelease(&tag, ShareLock, false);
-	return RegisterDynamicBackgroundWorker(&worker, NULL);
+	return seat_is_taken(SEAT_DATABASE) ||
+		   (!seat_is_taken(SEAT_NEXT) &&
+			RegisterDynamicBackgroundWorker(&worker, NULL));
 }
 
 static void
@@ -109,7 +119,9 @@ launcher_notice_query(const Store *store, const float *query)
 static void
 at_transaction_end(XactEvent event, void *arg)
 {
-	if (event == XACT_EVENT_PRE_COMMIT && wanted_at_commit)
+	if (event == XACT_EVENT_PRE_COMMIT)
+		return;
+	if (event == XACT_EVENT_COMMIT && wanted_at_commit)
 		(void) launcher_start_worker();
 	wanted_at_commit = false;
 }

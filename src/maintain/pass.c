@@ -46,11 +46,18 @@ pause_pass(const Pass *pass)
 }
 
 static void
+add_context(void *index)
+{
+	errcontext("while maintaining index \"%s\"",
+			   RelationGetRelationName((Relation) index));
+}
+
+static void
 end_step(const Pass *pass, Step step, const char *outcome)
 {
 	const Maintainer *maintainer = pass->maintainer;
 
-	ereport(DEBUG1,
+	ereport(DEBUG1, errhidecontext(true),
 			errmsg_internal("maintaining index \"%s\": %s: %s",
 							RelationGetRelationName(pass->store->index),
 							step_name(step), outcome));
@@ -170,14 +177,21 @@ note_start(Store *store)
 	change_commit(&change);
 }
 
+/* A pass that leaves its work due counts as failed, or it would never end. */
 static void
-note_finish(Store *store, const Lesson *lesson, bool recoded)
+note_finish(Store *store, const Lesson *lesson, uint64 added_rows, int steps,
+			bool recoded)
 {
 	Change change = change_begin(store);
 	Meta *meta = change_meta(&change);
+	uint32 unfinished = meta->upkeep.unfinished;
 
 	meta->upkeep.finished_at = GetCurrentTimestamp();
 	meta->upkeep.unfinished = 0;
+	if (lesson->njudges == 0)
+		steps &= ~STEP_CALIBRATE;
+	if (meta->added_rows == added_rows && (due_for_rows(meta) & steps))
+		meta->upkeep.unfinished = unfinished;
 	if (lesson->live > 0)
 		meta->upkeep.learned_queries = lesson->live;
 
@@ -196,6 +210,7 @@ reshape(Pass *pass, int steps)
 	const Lesson *lesson = pass->lesson;
 	bool recoded = steps & STEP_RECODE;
 	bool changed = recoded;
+	uint64 added_rows = store->meta.added_rows;
 
 	note_start(store);
 	if (steps & STEP_LEARN)
@@ -217,7 +232,7 @@ reshape(Pass *pass, int steps)
 		changed |= stitch(pass);
 	if (lesson->njudges > 0 && (changed || (steps & STEP_CALIBRATE)))
 		calibrate(pass);
-	note_finish(store, lesson, recoded);
+	note_finish(store, lesson, added_rows, steps, recoded);
 }
 
 static bool
@@ -251,10 +266,33 @@ reshape_if_due(Pass *pass, MemoryContext lasting)
 	return steps != 0;
 }
 
+static bool
+run_steps(Pass *pass, MemoryContext lasting)
+{
+	Relation index = pass->store->index;
+	bool asked = pass->maintainer->asked;
+	int steps = due_steps(pass->store);
+	bool worked =
+		pass->store->meta.backlog_count > 0 && (asked || (steps & STEP_LINK));
+
+	MemoryContextSwitchTo(pass->scratch);
+	if (worked)
+		link_rows(pass);
+	if (asked)
+		store_lock(index, LOCK_MAINTAINER, ExclusiveLock);
+	else if (!(steps & ~STEP_LINK) ||
+			 !store_try_lock(index, LOCK_MAINTAINER, ExclusiveLock))
+		return worked;
+	worked |= reshape_if_due(pass, lasting);
+	store_unlock(index, LOCK_MAINTAINER, ExclusiveLock);
+	return worked;
+}
+
 /* Returns whether there was anything to do. */
 bool
 maintenance_run(Relation index, const Maintainer *maintainer)
 {
+	ErrorContextCallback naming = {error_context_stack, add_context, index};
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "ooddiskann maintenance",
 							  ALLOCSET_DEFAULT_SIZES);
@@ -263,22 +301,11 @@ maintenance_run(Relation index, const Maintainer *maintainer)
 				 .maintainer = maintainer,
 				 .scratch = AllocSetContextCreate(context, "ooddiskann step",
 												  ALLOCSET_DEFAULT_SIZES)};
-	int steps = due_steps(pass.store);
-	bool worked = pass.store->meta.backlog_count > 0 &&
-				  (maintainer->asked || (steps & STEP_LINK));
+	bool worked;
 
-	MemoryContextSwitchTo(pass.scratch);
-	if (worked)
-		link_rows(&pass);
-	if (maintainer->asked)
-		store_lock(index, LOCK_MAINTAINER, ExclusiveLock);
-	if (maintainer->asked ||
-		((steps & ~STEP_LINK) &&
-		 store_try_lock(index, LOCK_MAINTAINER, ExclusiveLock)))
-	{
-		worked |= reshape_if_due(&pass, context);
-		store_unlock(index, LOCK_MAINTAINER, ExclusiveLock);
-	}
+	error_context_stack = &naming;
+	worked = run_steps(&pass, context);
+	error_context_stack = naming.previous;
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 	return worked;

@@ -12,8 +12,7 @@
 typedef struct Maintainer
 {
 	bool asked; /* by a user: wait for other passes, put nothing off */
-	void (*pause)(
-		void); /* called often, with none of our locks but one held */
+	void (*pause)(void); /* called often, with at most LOCK_MAINTAINER held */
 	void (*report)(void *arg, Step step, const char *outcome);
 	void *arg;
 } Maintainer;

@@ -42,8 +42,35 @@
 
 extern PGDLLEXPORT void ooddiskann_maintenance_worker(Datum database);
 
+/* Its stay in a database. */
+typedef struct Visit
+{
+	List *active; /* the indexes that have had work since all were looked at */
+	List *failed; /* those that are left alone until retry_at */
+	TimestampTz retry_at;
+	TimestampTz leave_at;
+} Visit;
+
 static Relation current_table;
 static Relation current_index;
+
+static void
+override(const char *name, const char *value)
+{
+	SetConfigOption(name, value, PGC_SUSET, PGC_S_OVERRIDE);
+}
+
+static void
+take_costs(void)
+{
+	if (autovacuum_vac_cost_delay >= 0)
+		override("vacuum_cost_delay",
+				 psprintf("%g", autovacuum_vac_cost_delay));
+	if (autovacuum_vac_cost_limit > 0)
+		override("vacuum_cost_limit",
+				 psprintf("%d", autovacuum_vac_cost_limit));
+	compat_start_vacuum_costs();
+}
 
 /* DROP DATABASE and its like take this lock, and then wait for us to leave. */
 static bool
@@ -57,6 +84,31 @@ database_is_wanted(void)
 		return true;
 	LockRelease(&tag, RowExclusiveLock, true);
 	return false;
+}
+
+/*
+ * Does anyone wait for a lock that conflicts with ours?  LockHasWaiters() must
+ * not be asked about a weak lock, which may have taken the fast path.  A rival
+ * moves it to the shared table first, so mostly one look at that will do.
+ */
+static bool
+relation_is_wanted(Relation relation, LOCKMODE held)
+{
+	bool wanted = false;
+	LockData *locks;
+	LOCKTAG tag;
+
+	SET_LOCKTAG_RELATION(tag, MyDatabaseId, RelationGetRelid(relation));
+	if (LockWaiterCount(&tag) < 2)
+		return false;
+	locks = GetLockStatusData();
+	for (int i = 0; i < locks->nelements; i++)
+		wanted |= memcmp(&locks->locks[i].locktag, &tag, sizeof(tag)) == 0 &&
+				  locks->locks[i].waitLockMode != NoLock &&
+				  DoLockModesConflict(locks->locks[i].waitLockMode, held);
+	pfree(locks->locks);
+	pfree(locks);
+	return wanted;
 }
 
 /* A concurrent build or drop waits for our transaction, not for its locks. */
@@ -79,9 +131,25 @@ exit_if_unwanted(void)
 	{
 		ConfigReloadPending = false;
 		ProcessConfigFile(PGC_SIGHUP);
+		take_costs();
 	}
 	if (!ooddiskann_auto_maintain || database_is_wanted())
 		proc_exit(0);
+}
+
+static void
+nap(void)
+{
+	(void) WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
+					 NAP_MS, PG_WAIT_EXTENSION);
+	ResetLatch(MyLatch);
+	CHECK_FOR_INTERRUPTS();
+}
+
+static TimestampTz
+from_now(int milliseconds)
+{
+	return TimestampTzPlusMilliseconds(GetCurrentTimestamp(), milliseconds);
 }
 
 /* A Maintainer's "pause". */
@@ -99,8 +167,8 @@ pause_and_yield(void)
 	looked_at = now;
 
 	exit_if_unwanted();
-	if (LockHasWaitersRelation(current_table, AccessShareLock) ||
-		LockHasWaitersRelation(current_index, RowExclusiveLock) ||
+	if (relation_is_wanted(current_table, AccessShareLock) ||
+		relation_is_wanted(current_index, RowExclusiveLock) ||
 		transaction_is_awaited())
 		ereport(ERROR, errcode(ERRCODE_QUERY_CANCELED),
 				errmsg("canceling maintenance of index \"%s\"",
@@ -174,9 +242,9 @@ maintain_index(Oid index)
 	return worked;
 }
 
-/* Returns whether it did any work.  An error is logged, and sets *failed. */
+/* Returns whether it did any work.  An error is logged and noted. */
 static bool
-try_index(Oid index, bool *failed)
+try_index(Visit *visit, Oid index)
 {
 	MemoryContext caller = CurrentMemoryContext;
 	volatile bool worked = false;
@@ -191,75 +259,75 @@ try_index(Oid index, bool *failed)
 	PG_CATCH();
 	{
 		HOLD_INTERRUPTS();
-		MemoryContextSwitchTo(caller);
 		EmitErrorReport();
 		AbortOutOfAnyTransaction();
+		MemoryContextSwitchTo(caller);
 		FlushErrorState();
 		RESUME_INTERRUPTS();
-		*failed = true;
+		visit->failed = lappend_oid(visit->failed, index);
+		visit->leave_at = visit->retry_at = from_now(FAILURE_LINGER_MS);
 	}
 	PG_END_TRY();
 	MemoryContextSwitchTo(caller);
 	return worked;
 }
 
-/* Goes over the indexes until none has had work for a while. */
+/* Frees the list.  Returns whether any of the indexes had work. */
+static bool
+try_indexes(Visit *visit, List *indexes)
+{
+	bool worked = false;
+	ListCell *cell;
+
+	foreach (cell, indexes)
+	{
+		Oid index = lfirst_oid(cell);
+
+		exit_if_unwanted();
+		if (list_member_oid(visit->failed, index) || !try_index(visit, index))
+			continue;
+		worked = true;
+		visit->active = list_append_unique_oid(visit->active, index);
+		visit->leave_at = Max(visit->leave_at, from_now(WORKER_LINGER_MS));
+	}
+	list_free(indexes);
+
+	/* Only other work keeps it here long enough to try those again. */
+	if (worked && GetCurrentTimestamp() >= visit->retry_at)
+	{
+		list_free(visit->failed);
+		visit->failed = NIL;
+	}
+	return worked;
+}
+
+/*
+ * Looks at all indexes now and then, and at the active ones in between, until
+ * none has had work for a while or another database has waited for its turn.
+ */
 static void
 serve_database(void)
 {
-	TimestampTz leave_at =
-		TimestampTzPlusMilliseconds(GetCurrentTimestamp(), WORKER_LINGER_MS);
-	TimestampTz listed_at = 0;
-	List *indexes = NIL;
-	List *failed = NIL;
+	Visit visit = {.leave_at = from_now(WORKER_LINGER_MS)};
 
-	for (;;)
+	(void) try_indexes(&visit, list_indexes());
+	do
 	{
-		bool last = GetCurrentTimestamp() >= leave_at;
-		bool worked = false;
-		ListCell *cell;
+		TimestampTz next_round = from_now(WORKER_LINGER_MS);
 
-		if (last || TimestampDifferenceExceeds(
-						listed_at, GetCurrentTimestamp(), WORKER_LINGER_MS))
+		while (GetCurrentTimestamp() < next_round)
 		{
-			list_free(indexes);
-			indexes = list_indexes();
-			listed_at = GetCurrentTimestamp();
-		}
-		foreach (cell, indexes)
-		{
-			bool failure = false;
-
-			exit_if_unwanted();
-			if (list_member_oid(failed, lfirst_oid(cell)) ||
-				!(try_index(lfirst_oid(cell), &failure) || failure))
+			if (try_indexes(&visit, list_copy(visit.active)))
 				continue;
-			worked = true;
-			if (failure)
-				failed = lappend_oid(failed, lfirst_oid(cell));
-			leave_at = Max(
-				leave_at, TimestampTzPlusMilliseconds(
-							  GetCurrentTimestamp(),
-							  failure ? FAILURE_LINGER_MS : WORKER_LINGER_MS));
+			pgstat_report_activity(STATE_IDLE, NULL);
+			nap();
+			exit_if_unwanted();
 		}
-		if (worked)
-			continue;
-		if (last)
-			return;
-
-		pgstat_report_activity(STATE_IDLE, NULL);
-		(void) WaitLatch(MyLatch,
-						 WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
-						 NAP_MS, PG_WAIT_EXTENSION);
-		ResetLatch(MyLatch);
-		exit_if_unwanted();
-	}
-}
-
-static void
-override(const char *name, const char *value)
-{
-	SetConfigOption(name, value, PGC_SUSET, PGC_S_OVERRIDE);
+		list_free(visit.active);
+		visit.active = NIL;
+		(void) try_indexes(&visit, list_indexes());
+	} while (GetCurrentTimestamp() < visit.leave_at &&
+			 !seat_is_taken(SEAT_NEXT));
 }
 
 /* As autovacuum does, whatever a database's owner has set. */
@@ -272,38 +340,63 @@ take_settings(void)
 	override("default_transaction_isolation", "read committed");
 	if (GetConfigOption("transaction_timeout", true, false) != NULL)
 		override("transaction_timeout", "0");
-	if (autovacuum_vac_cost_delay >= 0)
-		override("vacuum_cost_delay",
-				 psprintf("%g", autovacuum_vac_cost_delay));
-	if (autovacuum_vac_cost_limit > 0)
-		override("vacuum_cost_limit",
-				 psprintf("%d", autovacuum_vac_cost_limit));
-	compat_start_vacuum_costs();
+	take_costs();
+}
+
+static bool
+take_seat(Seat seat, Oid database)
+{
+	LOCKTAG tag = seat_lock_tag(seat, database);
+
+	return LockAcquire(&tag, ExclusiveLock, true, true) !=
+		   LOCKACQUIRE_NOT_AVAIL;
+}
+
+static void
+leave_seats(int code, Datum arg)
+{
+	LockReleaseAll(USER_LOCKMETHOD, true);
+}
+
+/*
+ * Returns false if the line is full.  This comes before connecting, so that a
+ * worker that only waits is in nobody's way.
+ */
+static bool
+wait_for_turn(Oid database)
+{
+	LOCKTAG next = seat_lock_tag(SEAT_NEXT, database);
+
+	before_shmem_exit(leave_seats, 0);
+	if (!take_seat(SEAT_DATABASE, database))
+		return false;
+
+	/* Another may only be passing through. */
+	if (!take_seat(SEAT_NEXT, database))
+	{
+		nap();
+		if (!take_seat(SEAT_NEXT, database))
+			return false;
+	}
+	while (!take_seat(SEAT_WORKING, database))
+		nap();
+	LockRelease(&next, ExclusiveLock, true);
+	return true;
 }
 
 void
 ooddiskann_maintenance_worker(Datum database)
 {
-	LOCKTAG tag = worker_lock_tag();
-
 	pqsignal(SIGTERM, die);
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
 	BackgroundWorkerUnblockSignals();
-	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(database),
-											  InvalidOid, 0);
+	if (!wait_for_turn(DatumGetObjectId(database)))
+		proc_exit(0);
+
+	BackgroundWorkerInitializeConnectionByOid(
+		DatumGetObjectId(database), InvalidOid, BGWORKER_BYPASS_ALLOWCONN);
 	MemoryContextSwitchTo(TopMemoryContext);
 	take_settings();
-
-	/* Launchers hold the lock too, for an instant. */
-	for (int tries = 0; tries < 3; tries++)
-	{
-		if (LockAcquire(&tag, ExclusiveLock, true, true) !=
-			LOCKACQUIRE_NOT_AVAIL)
-		{
-			serve_database();
-			break;
-		}
-		pg_usleep(1000);
-	}
+	serve_database();
 	proc_exit(0);
 }

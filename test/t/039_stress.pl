@@ -1,5 +1,6 @@
-# Writers, readers and VACUUM at once, killed again and again.  The oracle is a
-# sequential scan under the same snapshot.  scripts/stress runs the long form.
+# Writers, readers, VACUUM and the worker at once, killed again and again.  The
+# oracle is a sequential scan under the same snapshot.  scripts/stress runs the
+# long form.
 #
 # The seed fixes each session's operations and how many precede each kill, but
 # not how the sessions interleave.
@@ -15,7 +16,10 @@ my $kills = $ENV{OODDISKANN_STRESS_KILLS} // 6;
 my $seed = $ENV{OODDISKANN_STRESS_SEED} // 1;
 
 # With so few buffers, pages reach the file and are read directly all the time.
-my $node = live_server('main', 'shared_buffers = 512kB');
+my $node = live_server('main', q{
+	shared_buffers = 512kB
+	ooddiskann.auto_maintain = on
+	autovacuum_vacuum_cost_delay = 0});
 my $main = PsqlSession->new($node);
 
 srand $seed;
@@ -101,12 +105,13 @@ sub start_session
 	return $session;
 }
 
-my @work = (
+my @steady = (
 	[ 'SET ooddiskann.io_method = buffered', 'CALL write()' ],
 	[ 'SET ooddiskann.io_method = libaio', 'CALL write()' ],
 	[ 'SET ooddiskann.io_method = buffered', 'CALL read()' ],
 	[ 'SET ooddiskann.io_method = libaio', 'CALL read()' ],
 	[ 'SET lock_timeout = 0', 'VACUUM (INDEX_CLEANUP on, TRUNCATE off) t' ]);
+my $worker = "FROM pg_stat_activity WHERE backend_type = 'ooddiskann maintenance'";
 my $backends = "FROM pg_stat_activity WHERE application_name = 'stress'";
 
 for my $kill (1 .. $kills)
@@ -115,13 +120,16 @@ for my $kill (1 .. $kills)
 	$main->query('DELETE FROM t WHERE id % 100 <> 1; CALL add(1100)') if $kill % 12 == 5;
 	$main->query('TRUNCATE t; CALL add(' . (900 + int rand 120) . ')') if $kill % 12 == 0;
 
+	# The worker backs off after each kill, so ask for passes too.
+	my @work = (@steady, $kill % 2 ? () : [ 'SET lock_timeout = 0', "SELECT maintain('t')" ]);
+
 	my $offset = -s $node->logfile;
 	my $goal = $main->query("SELECT nextval('steps')") + 5 + int rand 40;
 	my @sessions = map { start_session(@$_) } @work;
 	my $faults = sub {
 		return join "\n",
 		  slurp_file($node->logfile, $offset) =~
-		  /^.*(?:ERROR|WARNING|PANIC|TRAP|by signal (?!9:)).*$/mg;
+		  /^.*(?:ERROR(?!:  canceling maintenance)|WARNING|PANIC|TRAP|by signal (?!9:)).*$/mg;
 	};
 
 	wait_until(
@@ -135,6 +143,11 @@ for my $kill (1 .. $kills)
 		sub { $faults->() || $main->query('SELECT count(*) FROM direct') })
 	  if $kill == 1 && has_direct_io($node);
 	my @pids = split ' ', $main->query("SELECT pid $backends ORDER BY pid");
+
+	# The writers soon bring it, and it stays for a second after its work.
+	wait_until('the worker is at work',
+		sub { @pids = split ' ', $main->query("SELECT pid $worker AND state = 'active' AND query ~ 'ix'") })
+	  if $kill % 3 == 1;
 	kill_backend($node, $pids[ rand @pids ]);
 	$_->{psql}->finish for @sessions;
 	$main->quit;
