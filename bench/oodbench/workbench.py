@@ -118,10 +118,14 @@ class Workbench:
                               _AUTO_MAINTAIN))
 
     def ours(self, label: str = OURS, sample: str | None = "sample", **options: str) -> Contender:
-        """Returns our index with the user's options, then these."""
+        """Returns our index with the user's options, then these.
+
+        Unless they say otherwise it does not learn, as it would from the queries that measure it.
+        """
+        defaults = {"learn": "off"} if self.maintains else {}
         if sample and self.dataset.sample is not None:
             options["query_sample"] = sample
-        return Contender(label, OURS, self.config.options | options)
+        return Contender(label, OURS, defaults | self.config.options | options)
 
     def contenders(self, *among: str) -> list[Contender]:
         """Returns those the user chose, of all or of the labels given."""
