@@ -76,6 +76,17 @@ huge_pages_request(dsm_segment *segment)
 		CHECK_FOR_INTERRUPTS();
 }
 
+/* The same for private memory that has not been touched yet. */
+void
+huge_pages_advise(char *memory, Size size)
+{
+	Size skip = -(uintptr_t) memory % HUGE_PAGE;
+
+	if (huge_pages != HUGE_PAGES_OFF && size >= skip + HUGE_PAGE)
+		(void) madvise(memory + skip, (size - skip) / HUGE_PAGE * HUGE_PAGE,
+					   MADV_HUGEPAGE);
+}
+
 #else /* !__linux__ */
 
 char *
@@ -86,6 +97,11 @@ huge_pages_view(dsm_segment *segment)
 
 void
 huge_pages_request(dsm_segment *segment)
+{
+}
+
+void
+huge_pages_advise(char *memory, Size size)
 {
 }
 

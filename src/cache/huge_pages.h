@@ -9,5 +9,6 @@
 
 extern void huge_pages_request(dsm_segment *segment);
 extern char *huge_pages_view(dsm_segment *segment);
+extern void huge_pages_advise(char *memory, Size size);
 
 #endif /* HUGE_PAGES_H */

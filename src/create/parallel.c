@@ -19,6 +19,7 @@
 #include "backend/local_team.h"
 #include "backend/shared_memory.h"
 #include "compat.h"
+#include "cache/huge_pages.h"
 #include "create/state.h"
 
 #define PARALLEL_KEY UINT64CONST(0x00DD15CA00000001)
@@ -105,8 +106,8 @@ static void
 run_as_member(ParallelBuild *parallel, Build *build, dsm_segment *memory,
 			  int rank)
 {
-	Team team = backend_team(dsm_segment_address(memory),
-							 dsm_segment_map_length(memory));
+	Team team =
+		backend_team(huge_pages_view(memory), dsm_segment_map_length(memory));
 
 	team.rank = rank;
 	team.size = (int) pg_atomic_read_u32(&parallel->members);
@@ -253,6 +254,7 @@ parallel_run(Build *build, BuildJob job, int members)
 
 	if (memory != NULL)
 	{
+		huge_pages_request(memory);
 		members = run_parallel(build, job, members, memory);
 		dsm_detach(memory);
 	}
@@ -260,6 +262,7 @@ parallel_run(Build *build, BuildJob job, int members)
 	{
 		Team team = local_team(job_memory(build->shared, job, 1));
 
+		huge_pages_advise(team.memory, team.capacity);
 		job_run(build, job, &team);
 		members = 1;
 	}
