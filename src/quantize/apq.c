@@ -31,6 +31,7 @@ typedef struct Descent
 	Training *training;
 	RelevantSet *sets;	   /* [njudged] */
 	uint8_t *codes;		   /* [njudged] */
+	float *scales;		   /* [njudged] */
 	float *penalties;	   /* [nheld], of this round */
 	float *best_penalties; /* [nheld] */
 	uint16_t *best_pivots;
@@ -58,11 +59,13 @@ assign_rows(Descent *descent, float *penalties)
 		for (size_t r = range.begin; r < range.end; r++)
 		{
 			uint8_t *code = descent->codes + r * code_size;
+			RowParts parts = training->parts[r];
 
-			encoder_choose(encoder, training_row(training, r),
-						   &descent->sets[r], code);
-			(void) code_finish(training->model, training->parts[r],
-							   training_row(training, r),
+			descent->scales[r] =
+				encoder_choose(encoder, training_row(training, r), &parts,
+							   &descent->sets[r], code);
+			(void) code_finish(training->model, parts,
+							   training_row(training, r), descent->scales[r],
 							   encoder->scratch.vector, code);
 		}
 	}
@@ -71,37 +74,27 @@ assign_rows(Descent *descent, float *penalties)
 
 /* Adds the gradient of one row's loss, with respect to its pivot. */
 static void
-add_gradient(const float *slopes, const RelevantSet *set, float square,
+add_gradient(const float *slopes, const RelevantSet *set, float scale,
 			 const float *point, const float *pivot, int width,
 			 float *gradient, Cell *cell)
 {
-	float signs[MAX_RELEVANT];
-	float balance = 0;
-	float constant = 0;
+	float signs[MAX_RELEVANT] = {0};
 
 	for (int i = 0; i < width; i++)
-		constant += square * (pivot[i] - point[i]) * (pivot[i] + point[i]);
-	for (int q = 0; q < set->count; q++)
-		signs[q] = constant;
-	for (int i = 0; i < width; i++)
 	{
-		float shift = pivot[i] - point[i];
+		float shift = pivot[i] - point[i] / scale;
 
 		for (int q = 0; q < set->count; q++)
 			signs[q] += shift * (slopes + i)[set->offsets[q]];
 		cell->error += shift * shift;
 	}
 	for (int q = 0; q < set->count; q++)
-	{
-		signs[q] = q < set->near ? 1 : copysignf(1, signs[q]);
-		balance += signs[q];
-	}
+		signs[q] = copysignf(1, signs[q]);
 
 	for (int i = 0; i < width; i++)
 	{
-		float curve = 2 * square * pivot[i];
-		float sample = curve + slopes[set->offsets[set->count / 2] + i];
-		float sum = balance * curve;
+		float sample = slopes[set->offsets[set->count / 2] + i];
+		float sum = 0;
 
 		for (int q = 0; q < set->count; q++)
 			sum += signs[q] * (slopes + i)[set->offsets[q]];
@@ -155,8 +148,7 @@ step_chunk(const Descent *descent, int chunk)
 							   first);
 		if (descent->sets[r].count > 0)
 			add_gradient(encoder->relevance.slopes + first, &descent->sets[r],
-						 model->head->square,
-						 training_row(training, r) + first,
+						 descent->scales[r], training_row(training, r) + first,
 						 encoder_pivot(encoder, chunk, pivot), width,
 						 descent->gradients + pivot * width, &cells[pivot]);
 	}
@@ -242,6 +234,7 @@ apq_fit(Training *training)
 	descent.sets = team_alloc(team, training->njudged, sizeof(RelevantSet));
 	descent.codes =
 		team_alloc(team, training->njudged, quantizer_code_size(spec->chunks));
+	descent.scales = team_alloc(team, training->njudged, sizeof(float));
 	descent.penalties = team_alloc(team, training->nheld, sizeof(float));
 	descent.best_penalties = team_alloc(team, training->nheld, sizeof(float));
 	descent.best_pivots =

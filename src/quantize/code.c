@@ -125,22 +125,34 @@ finish_format1(const Model *model, RowParts parts, float *work, uint8_t *code)
 	term_put(term, code + head->chunks + CODE_TERM);
 }
 
+/* The scale for a code's pivots; see model.h.  "work" has dims elements. */
+float
+code_scale(const Model *model, RowParts parts, const float *components,
+		   float *work, const uint8_t *code)
+{
+	float product;
+
+	(void) gather_pivots(model, code, work);
+	product = kernels.dot[ELEMENT_FLOAT32](components, work,
+										   model->head->components);
+	return product > parts.length / MAX_SCALE &&
+				   product < parts.length * MAX_SCALE
+			   ? parts.length / product
+			   : 1;
+}
+
 /*
  * Sets the scale and the term of a code whose pivots are chosen.  Returns its
  * squared error among the components and the axes that were dropped, or
- * infinity if the row is too far out to be coded.  "work" has dims elements.
+ * infinity if the row is too far out to be coded.
  */
 float
 code_finish(const Model *model, RowParts parts, const float *components,
-			float *work, uint8_t *code)
+			float scale, float *work, uint8_t *code)
 {
 	const Quantizer *head = model->head;
 	uint8_t *tail = code + head->chunks;
 	float pivots = gather_pivots(model, code, work);
-	float product =
-		kernels.dot[ELEMENT_FLOAT32](components, work, head->components);
-	float scale =
-		product > parts.length / MAX_SCALE ? parts.length / product : 1;
 	float term;
 
 	term_put(scale - 1, tail + CODE_SCALE);
@@ -162,16 +174,21 @@ quantizer_encode(const Quantizer *quantizer, const float *row, void *space,
 	Model model = model_of(quantizer);
 	Scratch scratch = scratch_in(quantizer->dims, space);
 	RowParts parts;
+	float scale;
 
 	model_normalize(&model, row, scratch.vector);
 	parts = model_project(&model, scratch.vector, scratch.components);
 	code_nearest(&model, scratch.components, scratch.vector, code);
-	if (!is_format1(quantizer))
-		return code_finish(&model, parts, scratch.components, scratch.vector,
-						   code) *
-			   quantizer->unit * quantizer->unit;
-	finish_format1(&model, parts, scratch.vector, code);
-	return 0;
+	if (is_format1(quantizer))
+	{
+		finish_format1(&model, parts, scratch.vector, code);
+		return 0;
+	}
+	scale =
+		code_scale(&model, parts, scratch.components, scratch.vector, code);
+	return code_finish(&model, parts, scratch.components, scale,
+					   scratch.vector, code) *
+		   quantizer->unit * quantizer->unit;
 }
 
 /* Lays out a table whose entries are yet to be filled. */

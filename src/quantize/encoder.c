@@ -3,10 +3,12 @@
  *	  Encoding rows under APQ's loss.
  *
  * In one chunk, putting the pivot c for the components y raises a query's
- * estimate by the distortion s.(c - y) + square * (|c|^2 - |y|^2).  The loss
- * adds up its magnitude over the row's relevant queries, but its signed value
- * for the near ones, which gain by an underestimate.  With the slopes of
- * model.h, this is the paper's loss both for L2 and for inner product.
+ * estimate by the distortion s.(t * c - y), where the scale t is that of the
+ * row's nearest pivots.  The loss adds up its magnitude over the row's
+ *relevant queries.  With the slopes of model.h, this is the paper's loss both
+ *for L2 and for inner product, except that the paper rewards an underestimate
+ *for the nearest queries.  We take the mean distortion off the row's term
+ *instead.
  */
 #include <math.h>
 #include <string.h>
@@ -71,26 +73,20 @@ encoder_index_pivots(Encoder *encoder, Team *team)
 /* Writes each candidate's distortion as an affine function of the slopes. */
 static void
 set_distortions(const Encoder *encoder, int chunk, const uint8_t *candidates,
-				const float *point)
+				const float *point, float scale)
 {
 	int width = chunk_width(&encoder->model, chunk);
 	const float *pivots = encoder_pivot(encoder, chunk, 0);
-	float square = encoder->model.head->square;
+
 	float *affine = encoder->affine;
 
 	for (int k = 0; k < CANDIDATES; k++)
 	{
 		const float *pivot = pivots + candidates[k] * width;
-		float norms = 0;
 
+		affine[k] = 0;
 		for (int i = 0; i < width; i++)
-		{
-			float shift = pivot[i] - point[i];
-
-			norms += shift * (pivot[i] + point[i]);
-			affine[(i + 1) * CANDIDATES + k] = shift;
-		}
-		affine[k] = square * norms;
+			affine[(i + 1) * CANDIDATES + k] = scale * pivot[i] - point[i];
 	}
 }
 
@@ -106,19 +102,8 @@ least_loss(const Encoder *encoder, int chunk, const RelevantSet *set)
 	float least;
 	int best = 0;
 
-	kernels.sum_magnitudes(affine, slopes, set->offsets + set->near,
-						   set->count - set->near, width, losses);
-	for (int q = 0; q < set->near; q++)
-	{
-		for (int k = 0; k < CANDIDATES; k++)
-			losses[k] += affine[k];
-		for (int i = 0; i < width; i++)
-		{
-			for (int k = 0; k < CANDIDATES; k++)
-				losses[k] += slopes[set->offsets[q] + i] *
-							 affine[(i + 1) * CANDIDATES + k];
-		}
-	}
+	kernels.sum_magnitudes(affine, slopes, set->offsets, set->count, width,
+						   losses);
 
 	least = losses[0];
 	for (int k = 1; k < CANDIDATES; k++)
@@ -129,30 +114,59 @@ least_loss(const Encoder *encoder, int chunk, const RelevantSet *set)
 	return best;
 }
 
-/*
- * Sets each chunk's byte to the pivot of least loss among the nearest pivot
- * and that pivot's neighbors.  The restriction saves time, and bounds the
- * error of a row that has only near queries, whose loss has no minimum.
- */
-void
-encoder_choose(const Encoder *encoder, const float *components,
-			   const RelevantSet *set, uint8_t *code)
+/* What a code's distortion is for the row's relevant queries, on average. */
+static float
+mean_distortion(const Encoder *encoder, const float *components, float scale,
+				const RelevantSet *set, const uint8_t *code)
 {
 	const Model *model = &encoder->model;
+	float *error = encoder->scratch.vector;
+	float sum = 0;
+
+	for (int chunk = 0; chunk < model->head->chunks; chunk++)
+	{
+		const float *pivot = encoder_pivot(encoder, chunk, code[chunk]);
+		int first = model->chunk_start[chunk];
+
+		for (int i = 0; i < chunk_width(model, chunk); i++)
+			error[first + i] = scale * pivot[i] - components[first + i];
+	}
+	for (int q = 0; q < set->count; q++)
+		sum += kernels.dot[ELEMENT_FLOAT32](
+			error, encoder->relevance.slopes + set->offsets[q],
+			model->head->components);
+	return sum / (float) set->count;
+}
+
+/*
+ * Sets each chunk's byte to the pivot of least loss among the nearest pivot
+ * and that pivot's neighbors.  The restriction saves time.
+ * Returns the scale, and takes the distortion that remains off parts->linear.
+ */
+float
+encoder_choose(const Encoder *encoder, const float *components,
+			   RowParts *parts, const RelevantSet *set, uint8_t *code)
+{
+	const Model *model = &encoder->model;
+	float scale;
 
 	code_nearest(model, components, encoder->scratch.vector, code);
-	if (set->count == 0)
-		return;
-	for (int chunk = 0; chunk < model->head->chunks; chunk++)
+	scale =
+		code_scale(model, *parts, components, encoder->scratch.vector, code);
+	for (int chunk = 0; set->count > 0 && chunk < model->head->chunks; chunk++)
 	{
 		const uint8_t *candidates =
 			encoder->candidates +
 			((size_t) chunk * PIVOTS + code[chunk]) * CANDIDATES;
 
 		set_distortions(encoder, chunk, candidates,
-						components + model->chunk_start[chunk]);
+						components + model->chunk_start[chunk], scale);
 		code[chunk] = candidates[least_loss(encoder, chunk, set)];
 	}
+	if (set->count > 0)
+		parts->linear -=
+			mean_distortion(encoder, components, scale, set, code);
+	return scale;
 }
 
 float
@@ -162,14 +176,15 @@ encoder_run(Encoder *encoder, const float *row, uint8_t *code)
 	const Scratch *scratch = &encoder->scratch;
 	RelevantSet set;
 	RowParts parts;
+	float scale;
 
 	model_normalize(model, row, scratch->vector);
 	parts = model_project(model, scratch->vector, scratch->components);
 	set.count = 0;
 	if (encoder->relevance.count > 0)
 		relevance_find(encoder, scratch->components, parts, &set);
-	encoder_choose(encoder, scratch->components, &set, code);
-	return code_finish(model, parts, scratch->components, scratch->vector,
-					   code) *
+	scale = encoder_choose(encoder, scratch->components, &parts, &set, code);
+	return code_finish(model, parts, scratch->components, scale,
+					   scratch->vector, code) *
 		   model->head->unit * model->head->unit;
 }

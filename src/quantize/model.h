@@ -167,8 +167,12 @@ extern int nearest_pivot(const uint16_t *pivots, const float *point, int width,
 						 float *slopes, float *scores);
 extern void code_nearest(const Model *model, const float *components,
 						 float *work, uint8_t *code);
+extern float code_scale(const Model *model, RowParts parts,
+						const float *components, float *work,
+						const uint8_t *code);
 extern float code_finish(const Model *model, RowParts parts,
-						 const float *components, float *work, uint8_t *code);
+						 const float *components, float scale, float *work,
+						 uint8_t *code);
 extern void code_table_start(CodeTable *table, int chunks, CodeForm form);
 extern void code_table_fill(const Model *model, const float *slopes,
 							CodeTable *table);

@@ -2,8 +2,8 @@
  * relevance.c
  *	  The sample queries that are relevant to a row: the paper's Q_x.
  *
- * A query is relevant if the row is among its T nearest, and near if among its
- * T' nearest.  Both sets are taken as balls, whose radii the training rows
+ * A query is relevant if the row is among its T nearest, and most so if among
+ * its T' nearest.  Both sets are taken as balls, whose radii the training rows
  * give, so that any row can be placed without a search.  Distances here are
  * from 8-bit vectors: quick, and the same however rows are batched.
  */
@@ -188,7 +188,7 @@ relevance_find(const Encoder *encoder, const float *components, RowParts parts,
 	uint32_t next[GRADES + 1] = {0};
 	uint32_t sorted[MAX_RELEVANT + 1];
 
-	set->count = set->near = 0;
+	set->count = 0;
 	if (found < MIN_RELEVANT)
 		return;
 
@@ -196,7 +196,7 @@ relevance_find(const Encoder *encoder, const float *components, RowParts parts,
 	for (size_t i = 0; i < found; i++)
 		next[relevance->found[i] % GRADES + 1]++;
 	set->count = at_most(found, MAX_RELEVANT);
-	set->near = at_most(next[1], MAX_RELEVANT);
+
 	for (int grade = 1; grade < GRADES; grade++)
 		next[grade] += next[grade - 1];
 	for (size_t i = 0; i < found; i++)

@@ -47,7 +47,7 @@ typedef struct Relevance
 typedef struct RelevantSet
 {
 	int count;
-	int near; /* this many come first, and have the row in their H_T' */
+
 	uint32_t offsets[MAX_RELEVANT]; /* into the slopes */
 } RelevantSet;
 
@@ -176,8 +176,9 @@ extern void relevance_find(const Encoder *encoder, const float *components,
 /* encoder.c */
 extern void encoder_allocate_apq(Training *training);
 extern void encoder_index_pivots(Encoder *encoder, Team *team);
-extern void encoder_choose(const Encoder *encoder, const float *components,
-						   const RelevantSet *set, uint8_t *code);
+extern float encoder_choose(const Encoder *encoder, const float *components,
+							RowParts *parts, const RelevantSet *set,
+							uint8_t *code);
 
 /* apq.c */
 extern void apq_fit(Training *training);

@@ -161,10 +161,12 @@ measure_error(Training *training)
 	{
 		const float *row = training_row(training, range.begin);
 		float *work = training->encoder->scratch.vector;
+		RowParts parts = training->parts[range.begin];
 
 		code_nearest(training->model, row, work, code);
 		errors[range.begin] = code_finish(
-			training->model, training->parts[range.begin], row, work, code);
+			training->model, parts, row,
+			code_scale(training->model, parts, row, work, code), work, code);
 	}
 	if (team->rank == 0)
 		wide_put(
