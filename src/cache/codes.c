@@ -2,35 +2,24 @@
  * codes.c
  *	  The quantizer and the nodes' codes, from shared memory where possible.
  *
- * The shared segment is only a cache of code pages.  Writers never touch it:
- * whoever opens it catches up from the log in the metapage, which works the
- * same after WAL replay.  Readers take no lock.  A code that changes under one
- * is a new row's, or is being replaced by one as good; any bytes are a safe
- * code.
+ * The shared segment is only a mirror of the code pages.  A code that changes
+ * under a reader is a new row's, or is being replaced by one as good; any
+ * bytes are a safe code.
  */
 #include "postgres.h"
 
-#include "miscadmin.h"
-#include "storage/lwlock.h"
-
 #include "cache/codes.h"
+#include "cache/mirror.h"
 #include "cache/private_models.h"
 #include "cache/segments.h"
 #include "storage/page_check.h"
-
-/* Code pages loaded between two chances to cancel. */
-#define LOAD_STEP 64
 
 /* Codes may be of the newest generation or the one before. */
 #define AGES 2
 
 typedef struct CodeCache
 {
-	LWLock lock;			  /* held while copying pages in */
-	uint32 capacity;		  /* in groups */
-	pg_atomic_uint32 loaded;  /* this many groups, the first, are present */
-	pg_atomic_uint64 changes; /* and at least as new as this code_changes */
-	uint64 log_end;			  /* code_log_end at that moment */
+	Mirror mirror;
 	Size model_offsets[AGES]; /* 0 for one that it lacks */
 	Size array_offset;
 } CodeCache;
@@ -98,11 +87,7 @@ init_cache(void *contents, void *arg)
 	const NewCache *new = arg;
 	const Meta *meta = &new->store->meta;
 
-	LWLockInitialize(&cache->lock, segments_tranche());
-	cache->capacity = new->capacity;
-	pg_atomic_init_u32(&cache->loaded, 0);
-	pg_atomic_init_u64(&cache->changes, meta->code_changes);
-	cache->log_end = meta->code_log_end;
+	mirror_init(&cache->mirror, meta, new->capacity);
 	for (int age = 0; age < AGES; age++)
 	{
 		cache->model_offsets[age] =
@@ -137,89 +122,15 @@ try_capacity(const Store *store, CodeCache *cache, uint32 capacity)
 
 /* Returns false if a later training has rewritten the page. */
 static bool
-load_group(const Codes *codes, uint32 group)
+load_codes(void *arg, uint32 group, Page page)
 {
-	const Store *store = codes->store;
-	Size size = group_size(&store->layout);
-	Buffer buffer =
-		store_read_page(store, layout_code_block(&store->layout, group),
-						PAGE_CODES, BUFFER_LOCK_SHARE);
-	Page page = BufferGetPage(buffer);
-	bool current = page_trailer(page)->stamp <= store->meta.generation;
+	const Codes *codes = arg;
+	Size size = group_size(&codes->store->layout);
 
-	if (current)
-		memcpy(codes->cached + group * size, PageGetContents(page), size);
-	UnlockReleaseBuffer(buffer);
-	return current;
-}
-
-/* Reads again the groups that have changed.  Hold the cache's lock. */
-static void
-replay_log(const Codes *codes, CodeCache *cache)
-{
-	const Meta *meta = &codes->store->meta;
-	uint32 loaded = pg_atomic_read_u32(&cache->loaded);
-
-	/* The last entry that we saw may stand for later changes too. */
-	uint64 position = cache->log_end - (cache->log_end > 0);
-
-	if (pg_atomic_read_u64(&cache->changes) >= meta->code_changes)
-		return;
-	if (meta->code_log_end - position > CODE_LOG_SIZE)
-		pg_atomic_write_u32(&cache->loaded, 0);
-	else
-		for (; position < meta->code_log_end; position++)
-			if (meta->code_log[position % CODE_LOG_SIZE] < loaded)
-				(void) load_group(codes,
-								  meta->code_log[position % CODE_LOG_SIZE]);
-
-	cache->log_end = meta->code_log_end;
-	pg_write_barrier();
-	pg_atomic_write_u64(&cache->changes, meta->code_changes);
-}
-
-/*
- * Brings the cache up to the store's state, and returns how many groups may be
- * used.  Progress is kept in the cache, so a backend that is cancelled leaves
- * the rest to the next one.
- */
-static uint32
-catch_up(const Codes *codes, CodeCache *cache, uint32 groups)
-{
-	for (;;)
-	{
-		bool fresh = pg_atomic_read_u64(&cache->changes) >=
-					 codes->store->meta.code_changes;
-		bool current = true;
-		uint32 loaded;
-
-		pg_read_barrier();
-		loaded = pg_atomic_read_u32(&cache->loaded);
-		pg_read_barrier();
-		if (fresh && loaded >= groups)
-			return groups;
-
-		/* Do not queue behind a long load: code pages serve meanwhile. */
-		CHECK_FOR_INTERRUPTS();
-		if (!fresh || groups - loaded <= LOAD_STEP)
-			LWLockAcquire(&cache->lock, LW_EXCLUSIVE);
-		else if (!LWLockConditionalAcquire(&cache->lock, LW_EXCLUSIVE))
-			return loaded;
-
-		replay_log(codes, cache);
-		loaded = pg_atomic_read_u32(&cache->loaded);
-		for (int step = 0; step < LOAD_STEP && loaded < groups && current;
-			 step++)
-		{
-			current = load_group(codes, loaded);
-			loaded += current;
-		}
-		pg_write_barrier();
-		pg_atomic_write_u32(&cache->loaded, loaded);
-		LWLockRelease(&cache->lock);
-		if (!current)
-			return loaded;
-	}
+	if (page_trailer(page)->stamp > codes->store->meta.generation)
+		return false;
+	memcpy(codes->cached + group * size, PageGetContents(page), size);
+	return true;
 }
 
 /* An index's codebook, as yet without its quantizers. */
@@ -273,17 +184,19 @@ codes_open(const Store *store, bool may_load)
 	cache = segment_pin(store, SEGMENT_CODES);
 
 	/* With room to grow if possible.  An outgrown cache beats none. */
-	if (may_load && (cache == NULL || cache->capacity < groups))
-		cache = try_capacity(store, cache, groups + groups / 8 + 4);
+	if (may_load && (cache == NULL || cache->mirror.capacity < groups))
+		cache = try_capacity(store, cache, mirror_roomy_capacity(groups));
 	if (may_load && cache == NULL)
 		cache = try_capacity(store, cache, groups);
 	codes = make_codes(store, cache);
 	if (cache == NULL)
 		return codes;
 
-	use_array(&codes, (char *) cache + cache->array_offset, cache->capacity);
+	use_array(&codes, (char *) cache + cache->array_offset,
+			  cache->mirror.capacity);
 	codes.cached_limit =
-		catch_up(&codes, cache, Min(groups, cache->capacity)) *
+		mirror_catch_up(&cache->mirror,
+						&(MirrorLoader) {store, &codes, load_codes}) *
 		layout->group_nodes;
 	return codes;
 }
@@ -304,7 +217,8 @@ codes_open_in_team(Team *team, const Store *store, uint32 groups)
 	if (team->rank == 0)
 		memset(array, 0, notes_size(layout, groups));
 	team_foreach (team, range, groups, 1)
-		(void) load_group(&codes, range.begin);
+		(void) mirror_load_group(&(MirrorLoader) {store, &codes, load_codes},
+								 range.begin);
 	return codes;
 }
 

@@ -11,6 +11,7 @@
 typedef enum SegmentKind
 {
 	SEGMENT_CODES,
+	SEGMENT_ROW_MAP,
 	SEGMENT_QUERIES,
 	SEGMENT_CAPTURE
 } SegmentKind;

@@ -1,36 +1,158 @@
 /*
  * shortlist.c
  *	  Choosing, among given rows, those that may be within a distance.
+ *
+ * The row map gives each row's node, and its code an estimate.  The nodes are
+ * read best first, for as long as an estimate less the scorer's slack is
+ * within the caller's cutoff, which only ever falls.  A row is returned unless
+ * its node's bounds rule it out.  So only an estimate can lose a row, and only
+ * once there is a cutoff.  A row that the map lacks is always returned.
  */
 #include "postgres.h"
 
-#include "miscadmin.h"
+#include <math.h>
 
+#include "miscadmin.h"
+#include "utils/memutils.h"
+
+#include "cache/row_map.h"
+#include "graph/neighbors.h"
+#include "search/recheck.h"
 #include "search/shortlist.h"
+
+/* So few rows are measured sooner than a query's tables are made. */
+#define FEW_ROWS 16
+
+/* Nodes are read at least this many at a time, and returned by their scores.
+ */
+#define LEAST_READ 16
+
+/* One node in this many of a search's list is read whatever its estimate. */
+#define EFFORT_SHARE 4
+
+/*
+ * If the caller rejects this many rows, and this share of all, its filter has
+ * other conditions.  The rest then go in their own order, which suits the
+ * table.
+ */
+#define PATIENT_READS 256
+#define PATIENT_SHARE 32
+
+/* A private map is worth making if it has at most this many nodes for a row.
+ */
+#define PRIVATE_NODES 16
+#define PRIVATE_FREE_NODES 50000
+
+/* Marks the estimate of a row that has been dealt with. */
+#define DONE NAN
+
+typedef enum Stage
+{
+	STAGE_FILLING,
+	STAGE_UNMAPPED,
+	STAGE_BEST_FIRST,
+	STAGE_IN_ORDER
+} Stage;
+
+typedef struct Finalist
+{
+	double low; /* bounds the distance */
+	ItemPointerData row;
+} Finalist;
 
 struct Shortlist
 {
-	ItemPointerData *rows;
+	Store *store;
+	const Gauge *gauge;
+	Relation heap;
+
+	/* Made when the first row is to be judged. */
+	bool opened;
+	RowMap map;
+	Codes codes;
+	Scorer scorer;
+	Reader reader;
+	DiskNode *node;
+	NodeSet pages;
+	uint32 sure_reads;
+	SearchCounts counts;
+
+	/* One batch of rows. */
+	Stage stage;
 	uint32 count;
 	uint32 capacity;
+	ItemPointerData *rows;
+	NodeId *ids; /* NULL if the batch is not judged */
+	float *estimates;
 	uint32 position;
+	uint32 reads;
+
+	/* Keys of estimates and places in the batch: the best unread, in order. */
+	uint64 *best;
+	uint32 best_count;
+	uint32 best_position;
+
+	/* The nodes last read.  A key holds a score and a place in "finalists". */
+	Finalist *finalists;
+	uint64 *order;
+	uint32 finalist_count;
+	uint32 finalist_position;
 };
 
+/*
+ * "gauge" may be NULL, and then no row is ruled out.  "heap" is for
+ * shortlist_next().  Call all functions in the same memory context.
+ */
 Shortlist *
 shortlist_begin(Store *store, const Gauge *gauge, Relation heap)
 {
-	Shortlist *list = palloc0(sizeof(Shortlist));
+	Shortlist *list = palloc(sizeof(Shortlist));
 
-	list->rows = palloc(0);
+	*list = (Shortlist) {
+		.store = store, .gauge = gauge, .heap = heap, .rows = palloc(0)};
 	return list;
+}
+
+/* Returns false if rows cannot be judged.  A folded node proves nothing. */
+static bool
+open_codes(Shortlist *list)
+{
+	Store *store = list->store;
+
+	if (list->opened)
+		return list->map.slots != NULL;
+	list->opened = true;
+	if (list->gauge == NULL || !store->layout.has_rows ||
+		store_is_small(store) ||
+		store->meta.shape.width < store->meta.shape.dims)
+		return false;
+
+	list->codes = codes_open(store, true);
+	if (list->codes.cached_limit > 0)
+		list->map = row_map_open(store);
+	if (list->map.slots == NULL &&
+		store->node_limit <=
+			PRIVATE_FREE_NODES + (uint64) PRIVATE_NODES * list->count &&
+		row_map_private_size(store) <= (Size) work_mem * 1024)
+		list->map = row_map_make_private(store);
+
+	list->scorer = scorer_begin(&list->codes, list->gauge->placed);
+	list->reader = reader_begin(&list->codes);
+	list->node = store_new_node(store);
+	list->pages = node_set_make(current_allocator(), store->data_pages, 64);
+	list->sure_reads =
+		2 * LEAST_READ +
+		effort_for_query(store, list->gauge->placed).list_size / EFFORT_SHARE;
+	return list->map.slots != NULL;
 }
 
 void
 shortlist_add(Shortlist *list, const ItemPointerData *rows, int count)
 {
+	Assert(list->stage == STAGE_FILLING);
 	if (list->count + count > list->capacity)
 	{
-		list->capacity = 2 * list->count + count;
+		list->capacity = 2 * (list->count + count);
 		list->rows = repalloc_huge(list->rows,
 								   list->capacity * sizeof(ItemPointerData));
 	}
@@ -38,32 +160,311 @@ shortlist_add(Shortlist *list, const ItemPointerData *rows, int count)
 	list->count += count;
 }
 
+/* A row takes up to 20 bytes.  A full list must be emptied before it grows. */
 bool
 shortlist_is_full(const Shortlist *list)
 {
-	return list->count > (Size) work_mem * 32;
+	return list->count > Min((Size) work_mem * 1024, MaxAllocSize / 2) / 32;
 }
 
-bool
-shortlist_next(Shortlist *list, double cutoff, ItemPointer row)
+/* A row without a node gets minus infinity. */
+static void
+estimate_rows(Shortlist *list, const ItemPointerData *rows, int count,
+			  NodeId *ids, float *estimates)
 {
-	if (list->position == list->count)
+	row_map_find(&list->map, rows, count, ids);
+	for (int first = 0, end; first < count; first = end + 1)
 	{
-		list->position = list->count = 0;
-		return false;
+		for (end = first; end < count && ids[end] != NO_NODE;)
+			end++;
+		scorer_estimate(&list->scorer, ids + first, end - first,
+						estimates + first);
+		list->counts.nodes_scored += end - first;
+		if (end < count)
+			estimates[end] = -INFINITY;
 	}
-	*row = list->rows[list->position++];
-	return true;
 }
 
+static void
+estimate_batch(Shortlist *list)
+{
+	list->ids = palloc(list->count * sizeof(NodeId));
+	list->estimates = palloc(list->count * sizeof(float));
+	for (uint32 first = 0; first < list->count; first += 1024)
+	{
+		CHECK_FOR_INTERRUPTS();
+		estimate_rows(list, list->rows + first, Min(list->count - first, 1024),
+					  list->ids + first, list->estimates + first);
+	}
+}
+
+/* A node with a higher estimate is not worth reading. */
+static float
+highest_estimate(const Shortlist *list, double cutoff)
+{
+	if (list->counts.nodes_expanded < list->sure_reads)
+		return INFINITY;
+	return gauge_score_at(list->gauge, cutoff) + scorer_slack(&list->scorer);
+}
+
+/* Reads a row's node, and returns its score.  "low" bounds its distance. */
+static float
+read_node(Shortlist *list, ItemPointerData row, NodeId id, float estimate,
+		  double *low)
+{
+	const Store *store = list->store;
+	float score;
+
+	list->counts.nodes_expanded++;
+	(void) node_set_add(&list->pages, id / store->layout.page_nodes);
+	*low = -INFINITY;
+	if (!reader_read(&list->reader, id, list->node) ||
+		!ItemPointerIsValid(&list->node->row) ||
+		!ItemPointerEquals(&list->node->row, &row))
+		return -INFINITY;
+	score = frame_score(&store->frame, &store->layout, list->gauge->placed,
+						list->node);
+	scorer_observe(&list->scorer, estimate, score);
+	*low = gauge_bounds(list->gauge, list->node, score).low;
+	return score;
+}
+
+static bool
+may_be_within(Shortlist *list, ItemPointerData row, NodeId id, float estimate,
+			  double cutoff)
+{
+	double low;
+
+	if (id == NO_NODE || isinf(cutoff))
+		return true;
+	if (estimate > highest_estimate(list, cutoff))
+		return false;
+	(void) read_node(list, row, id, estimate, &low);
+	return low <= cutoff;
+}
+
+/* Judges one row, for a caller that has them one at a time. */
 bool
 shortlist_admits(Shortlist *list, ItemPointerData row, double cutoff)
 {
-	return true;
+	float estimate;
+	NodeId id;
+
+	if (!open_codes(list))
+		return true;
+	estimate_rows(list, &row, 1, &id, &estimate);
+	return may_be_within(list, row, id, estimate, cutoff);
+}
+
+/* Finds up to "most" of the best unread rows, with estimates up to a limit. */
+static void
+select_best(Shortlist *list, uint32 most, float limit)
+{
+	uint32 count = 0;
+
+	if (list->best != NULL)
+		pfree(list->best);
+	list->best = palloc(2 * (Size) most * sizeof(uint64));
+	for (uint32 i = 0; i < list->count; i++)
+	{
+		if (!(list->estimates[i] <= limit))
+			continue;
+		list->best[count++] = neighbor_key((Neighbor) {list->estimates[i], i});
+		if (count < 2 * most)
+			continue;
+		keys_sort(list->best, count);
+		count = most;
+		limit = neighbor_of_key(list->best[most - 1]).distance;
+	}
+	keys_sort(list->best, count);
+	list->best_count = Min(count, most);
+	list->best_position = 0;
+}
+
+/* Starts to load the nodes from a place in "best" on. */
+static void
+expect_nodes(Shortlist *list, uint32 place, uint32 end)
+{
+	NodeId ids[MAX_BATCH];
+	int count = Min(end - place, MAX_BATCH);
+
+	for (int i = 0; i < Min(count, 3); i++)
+		ids[i] = list->ids[neighbor_of_key(list->best[place + i]).id];
+	if (count > 2)
+		reader_expect(&list->reader, ids[2]);
+	if (!reader_would_wait(&list->reader, ids[0]))
+		return;
+	for (int i = 3; i < count; i++)
+		ids[i] = list->ids[neighbor_of_key(list->best[place + i]).id];
+	reader_fetch(&list->reader, ids, count);
+}
+
+static void
+expect_finalists(const Shortlist *list)
+{
+	ItemPointerData rows[RECALL_ROWS];
+	int count = Min(list->finalist_count, RECALL_ROWS);
+
+	for (int i = 0; i < count; i++)
+		rows[i] = list->finalists[neighbor_of_key(list->order[i]).id].row;
+	heap_rows_expect(list->heap, rows, count);
+}
+
+/* Reads the next few of the best nodes; false if none is worth reading. */
+static bool
+read_finalists(Shortlist *list, double cutoff)
+{
+	float limit = highest_estimate(list, cutoff);
+	uint32 most = list->reads == 0 ? Min(list->sure_reads, PATIENT_READS)
+								   : LEAST_READ + list->reads / 4;
+	uint32 first = list->best_position;
+	uint32 end;
+
+	if (first == list->best_count)
+	{
+		select_best(list, 2 * (most + list->reads), limit);
+		first = 0;
+	}
+	end = Min(first + most, list->best_count);
+	if (list->finalists != NULL)
+	{
+		pfree(list->finalists);
+		pfree(list->order);
+	}
+	list->finalists = palloc(most * sizeof(Finalist));
+	list->order = palloc(most * sizeof(uint64));
+	list->finalist_count = list->finalist_position = 0;
+
+	for (; list->best_position < end; list->best_position++, list->reads++)
+	{
+		Neighbor next = neighbor_of_key(list->best[list->best_position]);
+		Finalist *finalist = &list->finalists[list->finalist_count];
+		float score;
+
+		CHECK_FOR_INTERRUPTS();
+		if (next.distance > limit)
+			break;
+		expect_nodes(list, list->best_position, end);
+		finalist->row = list->rows[next.id];
+		score = read_node(list, finalist->row, list->ids[next.id],
+						  next.distance, &finalist->low);
+		list->estimates[next.id] = DONE;
+		list->order[list->finalist_count] =
+			neighbor_key((Neighbor) {score, list->finalist_count});
+		list->finalist_count += finalist->low <= cutoff;
+	}
+	keys_sort(list->order, list->finalist_count);
+	expect_finalists(list);
+	return list->best_position > first;
+}
+
+static bool
+next_best(Shortlist *list, double cutoff, ItemPointer row)
+{
+	for (;;)
+	{
+		while (list->finalist_position < list->finalist_count)
+		{
+			uint64 key = list->order[list->finalist_position++];
+			const Finalist *finalist =
+				&list->finalists[neighbor_of_key(key).id];
+
+			*row = finalist->row;
+			if (finalist->low <= cutoff)
+				return true;
+		}
+		if (list->reads > PATIENT_READS + list->count / PATIENT_SHARE)
+		{
+			list->position = 0;
+			return false;
+		}
+		if (!read_finalists(list, cutoff))
+			return false;
+	}
+}
+
+static bool
+next_unmapped(Shortlist *list, ItemPointer row)
+{
+	while (list->position < list->count)
+	{
+		uint32 i = list->position++;
+
+		if (list->ids != NULL && list->ids[i] != NO_NODE)
+			continue;
+		if (list->ids != NULL)
+			list->estimates[i] = DONE;
+		*row = list->rows[i];
+		return true;
+	}
+	return false;
+}
+
+static bool
+next_in_order(Shortlist *list, double cutoff, ItemPointer row)
+{
+	while (list->position < list->count)
+	{
+		uint32 i = list->position++;
+
+		CHECK_FOR_INTERRUPTS();
+		*row = list->rows[i];
+		if (!isnan(list->estimates[i]) &&
+			may_be_within(list, *row, list->ids[i], list->estimates[i],
+						  cutoff))
+			return true;
+	}
+	return false;
+}
+
+static void
+empty_batch(Shortlist *list)
+{
+	if (list->ids != NULL)
+	{
+		pfree(list->ids);
+		pfree(list->estimates);
+	}
+	list->ids = NULL;
+	list->stage = STAGE_FILLING;
+	list->count = list->position = list->reads = 0;
+	list->best_count = list->best_position = 0;
+}
+
+/*
+ * The next of the added rows that may be within the cutoff.  When it returns
+ * false, the list is empty and takes more.
+ */
+bool
+shortlist_next(Shortlist *list, double cutoff, ItemPointer row)
+{
+	if (list->stage == STAGE_FILLING)
+	{
+		if (list->count > FEW_ROWS && open_codes(list))
+			estimate_batch(list);
+		list->stage = STAGE_UNMAPPED;
+	}
+	if (list->stage == STAGE_UNMAPPED && next_unmapped(list, row))
+		return true;
+	if (list->stage <= STAGE_BEST_FIRST && list->ids != NULL)
+	{
+		list->stage = STAGE_BEST_FIRST;
+		if (next_best(list, cutoff, row))
+			return true;
+		list->stage = STAGE_IN_ORDER;
+	}
+	if (next_in_order(list, cutoff, row))
+		return true;
+	empty_batch(list);
+	return false;
 }
 
 SearchCounts
 shortlist_counts(const Shortlist *list)
 {
-	return (SearchCounts) {0};
+	SearchCounts counts = list->counts;
+
+	counts.pages = list->pages.count;
+	counts.direct_reads = list->reader.direct_reads;
+	return counts;
 }
