@@ -118,7 +118,7 @@ CREATE FUNCTION exact_answers(query text) RETURNS answer[] LANGUAGE sql SET enab
 	'SELECT answers(query)';
 
 -- Tries one query.  "fault" is NULL if the answer has as many rows as the exact one, all of them rows that qualify
--- and none too often, in order.  Under a threshold the count is only a recall.
+-- and none too often, in order.  Under a threshold, and for ties beyond the LIMIT, the count is only a recall.
 CREATE FUNCTION try_random_query(lock boolean, OUT query text, OUT fault text, OUT wanted int, OUT hits int,
 	OUT strategies jsonb) LANGUAGE plpgsql AS $$
 DECLARE
@@ -129,9 +129,9 @@ DECLARE
 	direction text := CASE WHEN similarity THEN pick('DESC', 'DESC NULLS LAST') ELSE '' END;
 	sort text := format('ORDER BY key %s%s', direction, pick('', '', ', id DESC'));
 	source text := random_source(subject.name);
+	most int := pick('1', '5', '10', '10', '10', '40', '300', '9000');
 	tail text := format('OFFSET %s ', pick('0', '0', '0', '7'))
-		|| format(pick('LIMIT %s', 'LIMIT %s', 'LIMIT (SELECT %s)', 'FETCH FIRST %s ROWS WITH TIES'),
-			pick('1', '5', '10', '10', '10', '40', '300', '9000'));
+		|| format(pick('LIMIT %s', 'LIMIT %s', 'LIMIT (SELECT %s)', 'FETCH FIRST %s ROWS WITH TIES'), most);
 	cut boolean := random() < 0.15;
 	everything answer[];
 	exact answer[];
@@ -156,7 +156,8 @@ BEGIN
 	strategies := jsonb_path_query_array(plan, 'strict $.** ? (exists (@."Order By") && exists (@.Strategy)).Strategy');
 	wanted := cardinality(exact);
 	hits := (SELECT count(*) FROM (SELECT key FROM unnest(found) INTERSECT ALL SELECT key FROM unnest(exact)) h);
-	IF cardinality(found) <> wanted AND NOT cut AND (tail NOT LIKE '%TIES' OR found[cardinality(found)].key = exact[wanted].key)
+	IF NOT cut AND (CASE WHEN tail LIKE '%TIES' THEN cardinality(found) < least(wanted, most)
+		ELSE cardinality(found) <> wanted END)
 	THEN
 		fault := format('%s rows for %s', cardinality(found), wanted);
 	ELSIF EXISTS (SELECT * FROM unnest(found) EXCEPT ALL SELECT * FROM unnest(everything)) THEN
