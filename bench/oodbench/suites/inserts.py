@@ -138,15 +138,20 @@ def _measure_writes(bench: Workbench, writer: _Writer, batch: int) -> dict[str, 
 
 
 def _measure_backlog(bench: Workbench, report: Report, ours: Contender, writer: _Writer,
-                     batch: int) -> float:
+                     batch: int) -> float | None:
     """Finds the backlog's bound by running into it, then fills it again and searches.
 
-    Returns the milliseconds of the slowest insert on the way.
+    Returns the milliseconds of the slowest insert on the way, or None if the set has too few
+    rows to reach the bound.
     """
     say("filling the backlog, with no worker")
     bench.restart(bench.without_maintenance())
     bound, slowest_ms = writer.insert_watching(_BACKLOG_BATCHES * batch)
     writer.settle()
+    if bound == _BACKLOG_BATCHES * batch:
+        say(f"  {bound:,} rows did not fill it; its bars need a larger set")
+        bench.restart()
+        return None
     writer.insert_watching(max(bound, 1))
     kind, queries = next(iter(bench.dataset.queries.items()))
     truth = exact.nearest(bench.dataset.base[:writer.rows], queries.vectors, K,
