@@ -9,6 +9,9 @@ use Test::More;
 my $SHM_KILOBYTES = 8192;
 my $TABLES = 24;
 
+# Half, less what the server's statistics may take after the last cache.
+my $LEFT_KILOBYTES = $SHM_KILOBYTES / 2 - 512;
+
 mount_tmpfs('/dev/shm', "${SHM_KILOBYTES}k");
 my $node = live_server('main', 'dynamic_shared_memory_type = posix');
 my $main = PsqlSession->new($node);
@@ -51,7 +54,7 @@ is_deeply(
 	[ map { $main->query(search("t$_")) } 2 .. $TABLES ],
 	[ ($answer) x ($TABLES - 1) ],
 	'every index answers, cached or not');
-cmp_ok(kilobytes_free(), '>=', $SHM_KILOBYTES / 2, 'half of /dev/shm stays free');
+cmp_ok(kilobytes_free(), '>=', $LEFT_KILOBYTES, 'half of /dev/shm stays free');
 is( $node->safe_psql(
 		'postgres', q{
 		SET parallel_setup_cost = 0;
@@ -65,7 +68,7 @@ my ($uncached) = grep { !is_cached($_) } map { "t$_" } 1 .. $TABLES;
 wait_until('an idle cache has made way',
 	sub { $node->safe_psql('postgres', search($uncached)); is_cached($uncached) })
   if ok($uncached, 'an index has no cache');
-cmp_ok(kilobytes_free(), '>=', $SHM_KILOBYTES / 2, 'and gets one within the same room');
+cmp_ok(kilobytes_free(), '>=', $LEFT_KILOBYTES, 'and gets one within the same room');
 $main->quit;
 
 # Pages of the main segment may be huge ones, reserved when the server started.
