@@ -96,9 +96,11 @@ plan_partitions(BuildShared *shared, Size budget)
 		plan->rows, Max(QUICK_CAPACITY, plan->rows / FEW_PARTITIONS * SIDES));
 	uint64 planned;
 
-	/* A row is searched for twice, and its two lists will share one node. */
+	/* A row is linked twice, and its two lists will share one node. */
 	plan->degree = Max(plan->degree * 2 / 3, MIN_DEGREE / 2);
-	plan->list_size = (plan->list_size * 2 + 2) / 3;
+	plan->list_size = plan->candidates == CANDIDATES_GROUPS
+						  ? (plan->list_size + 1) / 2
+						  : (plan->list_size * 2 + 2) / 3;
 	plan->stitch_queries = plan->graph_queries;
 	plan->graph_queries = 0;
 	while (low < high)

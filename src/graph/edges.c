@@ -100,9 +100,7 @@ reverse_into(const RowGraph *rows, const uint8_t *degrees, NodeId id,
 		count += to[i] - range.begin < range.end - range.begin;
 	}
 	for (int i = 0; i < count; i++)
-		for (int word = 0; word <= rows->max_degree; word += 16)
-			__builtin_prefetch(
-				(NodeId *) graph_edges(rows->graph, targets[i]) + word);
+		graph_prefetch(rows->graph, targets[i], rows->max_degree);
 	for (int i = 0; i < count; i++)
 	{
 		Edges *edges = graph_edges(rows->graph, targets[i]);

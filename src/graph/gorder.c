@@ -14,8 +14,10 @@
 #define MAX_ROUND 256
 #define SEED_ORDER_SEED 0x476F7264
 
-/* Counting siblings through more in-neighbours than this gains nothing. */
+/* Counting siblings through more in-neighbours, or more of each, gains little.
+ */
 #define MAX_IN_DEGREE 16
+#define MAX_SIBLINGS 24
 
 /*
  * Sectors are themselves packed in runs, so that the codes that one search
@@ -135,12 +137,20 @@ tally_add(Tally *tally, NodeId id)
 	}
 }
 
+/* Credits the unpacked nodes among the first "most" of some edges. */
 static void
-tally_edges(const Gorder *gorder, const Edges *edges)
+tally_edges(const Gorder *gorder, const Edges *edges, int most)
 {
-	for (int i = 0; i < edges->degree; i++)
-		if (!gorder->packed[edges->to[i]])
-			tally_add(gorder->tally, edges->to[i]);
+	NodeId unpacked[MAX_DEGREE + 1];
+	int count = 0;
+
+	for (int i = 0; i < edges->degree && i < most; i++)
+	{
+		unpacked[count] = edges->to[i];
+		count += !gorder->packed[edges->to[i]];
+	}
+	for (int i = 0; i < count; i++)
+		tally_add(gorder->tally, unpacked[i]);
 }
 
 /* Credits the neighbours and siblings of a node that has joined the sector. */
@@ -150,11 +160,12 @@ tally_node(const Gorder *gorder, NodeId id)
 	const Edges *reverse = graph_edges(&gorder->reverse, id);
 
 	for (int i = 0; i < reverse->degree; i++)
-		graph_prefetch(gorder->graph, reverse->to[i]);
-	tally_edges(gorder, graph_edges(gorder->graph, id));
-	tally_edges(gorder, reverse);
+		graph_prefetch(gorder->graph, reverse->to[i], MAX_SIBLINGS);
+	tally_edges(gorder, graph_edges(gorder->graph, id), MAX_DEGREE);
+	tally_edges(gorder, reverse, MAX_IN_DEGREE);
 	for (int i = 0; i < reverse->degree; i++)
-		tally_edges(gorder, graph_edges(gorder->graph, reverse->to[i]));
+		tally_edges(gorder, graph_edges(gorder->graph, reverse->to[i]),
+					MAX_SIBLINGS);
 }
 
 static NodeId

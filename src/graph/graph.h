@@ -34,12 +34,13 @@ graph_edges(const Graph *graph, NodeId id)
 	return (Edges *) (graph->words + (size_t) id * (graph->capacity + 1));
 }
 
+/* Starts loading a node's first "count" edges. */
 static inline void
-graph_prefetch(const Graph *graph, NodeId id)
+graph_prefetch(const Graph *graph, NodeId id, int count)
 {
 	const NodeId *words = (const NodeId *) graph_edges(graph, id);
 
-	for (int i = 0; i <= graph->capacity; i += 16)
+	for (int i = 0; i <= count; i += 16)
 		__builtin_prefetch(words + i);
 }
 

@@ -11,6 +11,9 @@
 
 #define EXPANDED 1
 
+/* Edges that are worth loading ahead. */
+#define USUAL_DEGREE 56
+
 #define STARTS 64
 #define START_SEED 0x53746172
 
@@ -108,7 +111,7 @@ search(Greedy *greedy, NodeId *unseen, int count, NodeId target, int list_size,
 				continue;
 			place = list_insert(greedy, list_size, key);
 			if (place <= next + 1)
-				graph_prefetch(greedy->graph, unseen[i]);
+				graph_prefetch(greedy->graph, unseen[i], USUAL_DEGREE);
 			if (place < next)
 				next = place;
 		}
@@ -121,7 +124,8 @@ search(Greedy *greedy, NodeId *unseen, int count, NodeId target, int list_size,
 		best.id /= 2;
 		list[next] |= EXPANDED;
 		if (next + 1 < greedy->listed)
-			graph_prefetch(greedy->graph, greedy_result(greedy, next + 1));
+			graph_prefetch(greedy->graph, greedy_result(greedy, next + 1),
+						   USUAL_DEGREE);
 
 		/* On a very long path the newest nodes are the ones to keep. */
 		if (best.id != target)

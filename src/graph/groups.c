@@ -95,12 +95,14 @@ leaders_for(const Grouper *grouper, size_t seats)
 	return (int) clamp(2 * seats / grouper->max_group + 1, 2, MAX_PLACES);
 }
 
+/* Fewer rows must never need more, since a plan cannot know of twins. */
 static Grouper
 allocate(Team *team, const RowGraph *rows, int list_size)
 {
 	Grouper grouper = {team, rows};
 	size_t members;
 	size_t seats;
+	size_t widest;
 
 	grouper.max_group =
 		rows->rows < 32 * MAX_GROUP ? MAX_GROUP / 4 : MAX_GROUP;
@@ -110,8 +112,10 @@ allocate(Team *team, const RowGraph *rows, int list_size)
 	grouper.nearest =
 		(int) clamp(rows->max_degree / EDGES_PER_PICK, 2, MAX_NEAREST);
 	members = (size_t) rows->rows * grouper.joined;
-	grouper.max_region =
-		clamp(MAX_REGION_SHARE * members / grouper.leaders, 1, rows->rows);
+	grouper.max_region = clamp(
+		MAX_REGION_SHARE * grouper.joined *
+			clamp(rows->rows / MAX_PLACES, grouper.max_group / 2, rows->rows),
+		1, rows->rows);
 	grouper.max_batch = clamp(members / BATCHES, grouper.max_region, members);
 	seats = grouper.max_batch * GROUPS_JOINED;
 
@@ -123,12 +127,11 @@ allocate(Team *team, const RowGraph *rows, int list_size)
 	grouper.places =
 		team_alloc(team, seats, grouper.nearest * sizeof(uint16_t));
 
-	grouper.many = panel_alloc(
-		team, rows->points,
-		(int) clamp(
-			leaders_for(&grouper, (size_t) grouper.max_region * GROUPS_JOINED),
-			clamp(grouper.leaders, grouper.max_group, MAX_PLACES),
-			MAX_PLACES));
+	widest =
+		leaders_for(&grouper, (size_t) grouper.max_region * GROUPS_JOINED);
+	widest = clamp(widest, grouper.leaders, MAX_PLACES);
+	widest = clamp(widest, grouper.max_group, MAX_PLACES);
+	grouper.many = panel_alloc(team, rows->points, (int) widest);
 	grouper.few = panel_alloc(team, rows->points, TILE);
 	grouper.distances = team_alloc_own(team, TILE, STRIDE * sizeof(float));
 	grouper.own_choices = team_alloc_own(team, grouper.max_region,
@@ -446,7 +449,8 @@ add_candidates(const Grouper *grouper, size_t seat, TeamRange range,
 		NodeId to[MAX_NEAREST];
 
 		if (i + AHEAD < count)
-			graph_prefetch(grouper->rows->graph, ids[ours[i + AHEAD]]);
+			graph_prefetch(grouper->rows->graph, ids[ours[i + AHEAD]],
+						   grouper->rows->graph->capacity);
 		for (int rank = 0; rank < nearest; rank++)
 			to[rank] = ids[places[rank]];
 		edges_add(grouper->rows, ids[ours[i]], to, nearest, alpha);
@@ -514,7 +518,8 @@ groups_link(Team *team, const RowGraph *rows, int list_size, float alpha)
 		for (size_t i = range.begin; i < range.end; i++)
 		{
 			if (i + 1 < range.end)
-				graph_prefetch(rows->graph, grouper.members[i + 1]);
+				graph_prefetch(rows->graph, grouper.members[i + 1],
+							   rows->graph->capacity);
 			edges_prune(rows, grouper.members[i], alpha);
 		}
 		team_advance(team, rows->rows + range.end, 2 * (uint64_t) rows->rows);

@@ -188,7 +188,7 @@ install_edges(const Vamana *build, const NodeId *batch, uint32_t count,
 				(target - range.begin < span) & (target < build->spec->rows);
 		}
 		for (int j = 0; j < ntargets; j++)
-			graph_prefetch(build->graph, targets[j]);
+			graph_prefetch(build->graph, targets[j], build->spec->max_degree);
 		for (int j = 0; j < ntargets; j++)
 			edges_add(&build->rows, targets[j], &batch[i], 1, alpha);
 		team_poll(build->team);

@@ -39,7 +39,7 @@ vamana_capacity(const VamanaSpec *spec)
 {
 	if (vamana_uses_groups(spec))
 		return 2 * spec->max_degree + 15;
-	return spec->max_degree + spec->max_degree / 4;
+	return spec->max_degree + (spec->max_degree + 3) / 4;
 }
 
 extern void vamana_measure(Team *team, const VamanaSpec *spec,

@@ -75,6 +75,41 @@ check_prune(void)
 		  "it takes more candidates than it considers");
 }
 
+/* Sorting by bins and pruning from a table are only faster ways. */
+static void
+check_prune_table(void)
+{
+	static float between[100][100];
+	int faults = 0;
+
+	for (int count = 0; count < 100; count++)
+	{
+		float at[100 + 1] = {0};
+		Neighbor candidates[100];
+		NodeId expected[DEGREE];
+		NodeId chosen[DEGREE];
+		int degree;
+
+		for (NodeId id = 1; id <= (NodeId) count; id++)
+		{
+			at[id] = (float) (random_at(count, id) % 201) - 100;
+			candidates[id - 1] = (Neighbor) {at[id] * at[id], id};
+		}
+		neighbors_sort_jumbled(candidates, count);
+		for (int i = 0; i < count; i++)
+			for (int j = i + 1; j < count; j++)
+				measure_line(at, candidates[i].id, &candidates[j].id, 1,
+							 &between[i][j]);
+		degree = robust_prune_table((PruneTable) {between[0], 100}, candidates,
+									count, 1.5F, DEGREE, chosen);
+		faults +=
+			degree != robust_prune((Ruler) {measure_line, at}, candidates,
+								   count, 1.5F, DEGREE, expected) ||
+			memcmp(chosen, expected, degree * sizeof(NodeId)) != 0;
+	}
+	check(faults == 0, "a table of distances gives the same edges as a ruler");
+}
+
 /* Members are multiples of a stride, so that they spread up to the limit. */
 static void
 check_node_set(NodeId limit, bool becomes_bitmap)
@@ -235,6 +270,7 @@ int
 main(void)
 {
 	check_prune();
+	check_prune_table();
 	check_node_set(NODES, true);
 	check_node_set(100 * NODES, false);
 	check_node_set(20 * NODES, true);

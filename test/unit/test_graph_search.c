@@ -144,6 +144,28 @@ build(const Rows *rows, int size)
 	return outcome;
 }
 
+/* A build plans for all rows, and then links only the distinct ones. */
+static void
+check_memory_grows(int list_size)
+{
+	size_t most = 0;
+	int faults = 0;
+
+	for (uint32_t rows = MIN_GROUPED_ROWS - 10; rows < 1000000;
+		 rows += 1 + rows / 5000)
+	{
+		VamanaSpec spec = {rows,	  QUERIES, DEGREE,
+						   list_size, 1.2F,	   CANDIDATES_GROUPS};
+		Team team = team_measuring(2);
+
+		vamana_measure(&team, &spec, &(Points) {MAX_DIMS});
+		faults += team.peak < most;
+		most = team.peak;
+	}
+	check(faults == 0, "with a list of %d, fewer rows never need more memory",
+		  list_size);
+}
+
 int
 main(void)
 {
@@ -171,5 +193,8 @@ main(void)
 		check(alone.digest == together.digest, "a team makes the same graph");
 		check(alone.fits && together.fits, "in the memory that was measured");
 	}
+	check_memory_grows(4);
+	check_memory_grows(128);
+	check_memory_grows(2048);
 	return check_done();
 }
