@@ -34,7 +34,7 @@
 #define KIND_GROWTH 1.4
 #define FEWEST_ARRIVALS 150
 
-/* Queries count as one within this share of the ring's squared radius. */
+/* Queries count as one within this share of their squared length. */
 #define REPEAT_DISTANCE 1e-3F
 
 typedef struct Entry
@@ -222,22 +222,23 @@ live_queries_are_news(const Store *store)
 
 /* One query with a little noise is still one query. */
 static void
-drop_near_repeats(LiveQueries *queries, Size width)
+drop_near_repeats(const Store *store, LiveQueries *queries)
 {
+	Size width = store->meta.shape.width;
 	Sketch *sketches =
 		query_sketches(queries->placed, (int) width, queries->count);
-	float *distances = palloc(queries->count * sizeof(float));
 	uint32 kept = 0;
-	float limit;
 
 	for (uint32 q = 0; q < queries->count; q++)
-		distances[q] = sketch_distance(sketches[q], sketches[0]);
-	limit = width < LEAST_KIND_WIDTH
-				? 0
-				: REPEAT_DISTANCE * select_value(distances, queries->count,
-												 queries->count * 19 / 20);
-	for (uint32 q = 0; q < queries->count; q++)
 	{
+		const float *query = queries->placed + q * width;
+
+		/* From the centre or from zero, since either may be far off. */
+		float length =
+			fminf(kernels.dot[ELEMENT_FLOAT32](query, query, (int) width),
+				  kernels.l2[ELEMENT_FLOAT32](query, store->frame.origin, 1,
+											  (int) width));
+		float limit = width < LEAST_KIND_WIDTH ? 0 : REPEAT_DISTANCE * length;
 		uint32 other = 0;
 
 		CHECK_FOR_INTERRUPTS();
@@ -251,7 +252,7 @@ drop_near_repeats(LiveQueries *queries, Size width)
 				width * sizeof(float));
 	}
 	queries->count = kept;
-	pfree(distances);
+
 	pfree(sketches);
 }
 
@@ -282,7 +283,7 @@ live_queries_copy(const Store *store, Size max_bytes)
 	LWLockRelease(&ring->lock);
 	pfree(order);
 
-	drop_near_repeats(&queries, width);
+	drop_near_repeats(store, &queries);
 	return queries;
 }
 

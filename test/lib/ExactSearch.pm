@@ -14,8 +14,8 @@ our @EXPORT = qw(search_server);
 # Starts one with more lines of configuration.
 sub search_server
 {
-	my ($name, $configuration) = @_;
-	my $node = start_server($name, "shared_buffers = 32MB\n" . ($configuration // ''));
+	my ($name, $configuration, %init) = @_;
+	my $node = start_server($name, "shared_buffers = 32MB\n" . ($configuration // ''), %init);
 
 	$node->safe_psql('postgres',
 		'CREATE EXTENSION ooddiskann CASCADE;'

@@ -1,0 +1,117 @@
+# An index without a sample learns its queries, keeps what it has learned, and
+# stores none of them.
+use strict;
+use warnings FATAL => 'all';
+use File::Find;
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+use Servers;
+use Traffic;
+
+my $node = traffic_server('', allows_streaming => 1);
+
+sub run { return $node->safe_psql('postgres', $_[0]) }
+sub info { return run("SELECT $_[0] FROM ooddiskann_info('ix')") }
+sub ask_texts { return run("SELECT ask('SELECT v FROM texts WHERE id BETWEEN $_[0] AND $_[1]')") }
+
+sub has_target
+{
+	my ($name, $k, $target) = @_;
+	my $recall = run(
+		"SET ooddiskann.target_recall = ${\($target //= 0.95)};
+		SELECT ooddiskann_recall('ix', 'unseen_texts', ${\($k // 10)})");
+
+	return cmp_ok($recall, '>=', $target - 0.02, "$name: recall $recall");
+}
+
+sub nodes
+{
+	my ($index) = @_;
+
+	return run(
+		"BEGIN; ALTER INDEX $index SET (learn = off);
+		SELECT nodes_at_target('$index', 'unseen_texts'); ROLLBACK");
+}
+
+has_target('before any query');
+is(info('maintenance_due IS NULL'), 't', 'measuring recall teaches the index nothing');
+my $unlearned = nodes('ix');
+
+ask_texts(1, 200) for 1 .. 3;
+is(run('SELECT maintain()'), '', 'repeats are not new queries');
+ask_texts(201, 300);
+is(run('SELECT maintain()'), 'learn calibrate', '300 queries calibrate it, and shape nothing');
+is(info('search_list_source, learned_queries, calibration_queries'), 'calibration|300|250', 'as it says');
+has_target('calibrated');
+
+ask_texts(301, 1200);
+is(run('SELECT maintain()'), 'learn train recode stitch calibrate', '1,200 reshape it');
+has_target("learned, at LIMIT $_", $_) for 1, 10, 100;
+has_target("for a target of $_", 10, $_) for 0.9, 0.99;
+
+run(q{
+	CREATE TABLE twin AS TABLE t;
+	CREATE TABLE sample AS SELECT v FROM texts WHERE id <= 1200;
+	CREATE INDEX built ON twin USING ooddiskann (v) WITH (max_neighbors = 24, query_sample = sample)});
+my ($learned, $built) = (nodes('ix'), nodes('built'));
+cmp_ok($learned, '<', 0.9 * $unlearned, "it needs $learned nodes where it needed $unlearned");
+cmp_ok($learned, '<=', 1.15 * $built, "and a build with those queries needs $built");
+
+# The ring fills, and then nothing is new.
+ask_texts(1201, 4000);
+run('SELECT maintain()');
+my $maintained = run("SELECT maintained_at FROM ooddiskann_info('ix')");
+for my $first (4001, 5001, 6001)
+{
+	my $wal = run(
+		"EXPLAIN (ANALYZE, WAL, COSTS off)
+		SELECT ask('SELECT v FROM texts WHERE id BETWEEN $first AND $first + 999'), maintain()");
+
+	unlike($wal, qr/WAL:/, 'steady traffic writes no WAL');
+}
+is(info('maintained_at'), $maintained, 'and causes no pass');
+
+# Queries that no table holds.
+run(q{
+	CREATE FUNCTION secret(i int) RETURNS vector LANGUAGE sql RETURN (
+		SELECT (v + array_fill(i * 0.0137, ARRAY[48])::vector) FROM texts WHERE id = i)});
+my @secrets = split /\n/, run('SELECT secret(i) FROM generate_series(1, 5) i');
+run('REINDEX INDEX ix');
+is(info('learned_queries, search_list_source'), '0|default', 'REINDEX starts afresh');
+run("SELECT ask('SELECT secret(i) FROM generate_series(1, 5) i')");
+ask_texts(1, 900);
+like(run('SELECT maintain()'), qr/train recode stitch calibrate/, 'and it learns again');
+run('CHECKPOINT');
+
+sub files_with
+{
+	my ($bytes) = @_;
+	my @found;
+
+	find(sub { push @found, $File::Find::name if -f && index(slurp_file($_), $bytes) >= 0 },
+		map { $node->data_dir . "/$_" } qw(base/5 pg_wal pg_dynshmem));
+	return scalar @found;
+}
+
+sub floats { return pack 'f*', ($_[0] =~ /[-\d.e]+/g)[ 8 .. 15 ] }
+
+ok(files_with(floats(run('SELECT v FROM sample LIMIT 1'))), 'a search of the files finds a stored vector');
+is(files_with(floats($_)), 0, 'but no learned query') for @secrets[ 0, 4 ];
+
+my $state = 'learned_queries, search_list_size, measured_recall';
+my $before = info($state);
+my $answer = "SELECT ooddiskann_recall('ix', 'unseen_texts')";
+my $recall = run($answer);
+$node->stop('immediate');
+$node->start;
+is(info($state) . run($answer), $before . $recall, 'what it learned survives a crash');
+my $standby = start_standby($node);
+is($standby->safe_psql('postgres', "SELECT $state FROM ooddiskann_info('ix'); $answer"),
+	"$before\n$recall", 'and reaches a standby');
+
+run('ALTER INDEX ix SET (learn = off); REINDEX INDEX ix');
+ask_texts(1, 600);
+is(run('SELECT maintain()'), '', 'learn = off keeps it as built');
+
+done_testing();
