@@ -34,7 +34,7 @@ divide_live(const Store *store, const LiveQueries *live, Lesson *lesson)
 	query_kinds_find(sketches, live->count, (int) width, LEAST_LEARNED,
 					 &lesson->calibration);
 
-	/* Where balls overlap, a kind may be left with too few. */
+	/* Where shells overlap, a kind may be left with too few. */
 	for (int kind = 0; kind < QUERY_KINDS; kind++)
 	{
 		uint32 count = 0;

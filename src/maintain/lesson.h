@@ -14,9 +14,10 @@ typedef struct Lesson
 	uint32 njudges; /* 0 if the index knows too few queries */
 	float *shapers;
 	uint32 nshapers;
-	Calibration calibration; /* with the balls of their kinds, and no curves */
-	uint32 live;	/* how many came from the ring, and not a sample */
-	uint64 arrived; /* see LiveQueries */
+	Calibration
+		calibration; /* with the shells of their kinds, and no curves */
+	uint32 live;	 /* how many came from the ring, and not a sample */
+	uint64 arrived;	 /* see LiveQueries */
 } Lesson;
 
 extern bool lesson_is_possible(const Store *store);

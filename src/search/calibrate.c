@@ -192,11 +192,12 @@ run_trial(Team *team, const Trial *trial)
 }
 
 /*
- * Lowers the curve to that of the judges with this label, if there are "least"
- * of them.  Returns how many there are.
+ * Lowers the curve to that of the judges with this label, and returns how many
+ * there are.  If they are a part of "whole" judges, that is less sure than the
+ * whole's curve, and is taken to be worse; else "whole" is 0.
  */
 static uint32
-lower_curve(const Trial *trial, const uint8 *labels, uint8 label, double least,
+lower_curve(const Trial *trial, const uint8 *labels, uint8 label, uint32 whole,
 			float4 *recall)
 {
 	uint32 found[EFFORT_STEPS] = {0};
@@ -214,10 +215,17 @@ lower_curve(const Trial *trial, const uint8 *labels, uint8 label, double least,
 		for (int step = 0; step < EFFORT_STEPS; step++)
 			found[step] += trial->verdicts[judge].found[step] - spared;
 	}
-	for (int step = 0; judges > 0 && judges >= least && step < EFFORT_STEPS;
-		 step++)
-		recall[step] =
-			Min(recall[step], (float4) found[step] / (float4) wanted);
+	if (judges == 0 || judges < LEAST_PART * whole)
+		return judges;
+	for (int step = 0; step < EFFORT_STEPS; step++)
+	{
+		double share = (double) found[step] / wanted;
+		double doubt = whole > 0 ? sqrt(share * (1 - share) / wanted) *
+									   (1 - (double) judges / whole)
+								 : 0;
+
+		recall[step] = (float4) Min(recall[step], Max(share - doubt, 0));
+	}
 	return judges;
 }
 
@@ -230,6 +238,7 @@ note_extremes(const Trial *trial, const uint8 *labels, uint8 label,
 	float *reaches = palloc(kind->judges * sizeof(float));
 	uint32 count = 0;
 	int step = 0;
+	float median;
 
 	while (step < EFFORT_STEPS - 1 && kind->recall[step] < USUAL_RECALL)
 		step++;
@@ -241,17 +250,21 @@ note_extremes(const Trial *trial, const uint8 *labels, uint8 label,
 		reaches[count++] = trial->truths[judge].scores[RECALL_ROWS - 1];
 	}
 	kind->error = ERROR_MARGIN * select_value(errors, count, count * 98 / 100);
+	median = select_value(reaches, count, count / 2);
 	kind->reach = select_value(reaches, count, count * 99 / 100);
+	kind->least_reach = select_value(reaches, count, 0);
 	if (isfinite(kind->reach))
-		kind->reach +=
-			(kind->reach - select_value(reaches, count, count / 2)) / 4;
+	{
+		kind->reach += (kind->reach - median) / 4;
+		kind->least_reach -= (median - kind->least_reach) / 2;
+	}
 	pfree(reaches);
 	pfree(errors);
 }
 
 /*
- * Measures the curves of kinds whose balls are drawn.  Called by every member,
- * with the same judges.
+ * Measures the curves of kinds whose shells are drawn.  Called by every
+ * member, with the same judges.
  */
 void
 calibrate_kinds(Team *team, const Codes *codes, const float *placed,
@@ -286,10 +299,11 @@ calibrate_kinds(Team *team, const Codes *codes, const float *placed,
 			queries_bisect(sketches, count, labels, number, part) >
 				PART_SEPARATION)
 		{
-			double least = LEAST_PART * kind->judges;
 
-			(void) lower_curve(&trial, labels, number, least, kind->recall);
-			(void) lower_curve(&trial, labels, part, least, kind->recall);
+			(void) lower_curve(&trial, labels, number, kind->judges,
+							   kind->recall);
+			(void) lower_curve(&trial, labels, part, kind->judges,
+							   kind->recall);
 		}
 	}
 	team_barrier(team);
@@ -299,7 +313,7 @@ calibrate_kinds(Team *team, const Codes *codes, const float *placed,
 }
 
 /*
- * Draws the balls of whatever kinds the judges fall into.  They are a fair
+ * Draws the shells of whatever kinds the judges fall into.  They are a fair
  * share of "queries" that the index knows.
  */
 Calibration

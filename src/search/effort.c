@@ -117,6 +117,7 @@ effort_fixed(uint32 list_size)
 {
 	return (Effort) {.list_size = list_size,
 					 .usual_error = INFINITY,
+					 .least_reach = -INFINITY,
 					 .usual_reach = INFINITY};
 }
 
@@ -150,6 +151,7 @@ effort_for_query(const Store *store, const float *placed)
 		effort.full_care *
 		(float) Min(calibration_staleness(meta) / USELESS_STALENESS, 1);
 	effort.usual_error = kind->error;
+	effort.least_reach = kind->least_reach;
 	effort.usual_reach = kind->reach;
 	return effort;
 }

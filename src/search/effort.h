@@ -29,8 +29,9 @@ typedef struct Effort
 	uint32 list_size;
 	float care;
 
-	/* A search that exceeds either of these takes "full_care". */
+	/* A search that falls outside these takes "full_care". */
 	float usual_error;
+	float least_reach;
 	float usual_reach;
 	float full_care;
 } Effort;

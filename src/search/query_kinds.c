@@ -2,9 +2,10 @@
  * query_kinds.c
  *	  Telling apart the kinds of an index's queries, such as texts and images.
  *
- * A kind is a ball in the space of sketches.  A calibration speaks only for
- * the queries in its balls, so neither junk nor a change of model can make
- * the index careless with the others.
+ * A kind is a shell in the space of sketches, as any cloud is in many
+ * dimensions.  A calibration speaks only for the queries in its shells, so
+ *neither junk nor a change of model can make the index careless with the
+ *others.
  */
 #include "postgres.h"
 
@@ -12,13 +13,13 @@
 
 #include "miscadmin.h"
 
-#include "quantize/quantizer.h"
+#include "graph/neighbors.h"
 #include "search/query_kinds.h"
 #include "team/random.h"
 
 #define SKETCH_SEED 0x536B6574
 #define BISECTION_ROUNDS 8
-#define MAX_CLUSTERS 4
+#define MAX_CLUSTERS 5
 
 /*
  * Two clusters are two kinds if they are this well separated; see
@@ -26,8 +27,13 @@
  */
 #define KIND_SEPARATION 1.4
 
-/* A ball is a little wider than its queries, but not for a few stray ones. */
+/* Two shells are two kinds if a thin one between them spans this ratio. */
+#define SHELL_GAP 3
+#define THIN_SHARE 50
+
+/* A shell is a little wider than its queries, but not for a few stray ones. */
 #define RADIUS_MARGIN 1.2F
+#define INNER_MARGIN 0.4F
 #define MAX_RADIUS_MEDIANS 3
 
 typedef struct Cluster
@@ -77,7 +83,7 @@ sketch_distance(const float *a, const float *b)
 	return kernels.l2[ELEMENT_FLOAT32](a, b, 1, SKETCH_WIDTH);
 }
 
-/* The smallest ball that holds the query, or NO_KIND. */
+/* The smallest shell that holds the query, or NO_KIND. */
 int
 query_kind(const Calibration *calibration, const float *sketch)
 {
@@ -85,11 +91,17 @@ query_kind(const Calibration *calibration, const float *sketch)
 	int found = NO_KIND;
 
 	for (int number = 0; number < QUERY_KINDS; number++)
-		if (kinds[number].judges > 0 &&
-			sketch_distance(sketch, kinds[number].centre) <=
-				kinds[number].radius &&
-			(found == NO_KIND || kinds[number].radius < kinds[found].radius))
+	{
+		const QueryKind *kind = &kinds[number];
+		float distance;
+
+		if (kind->judges == 0)
+			continue;
+		distance = sketch_distance(sketch, kind->centre);
+		if (distance >= kind->inner_radius && distance <= kind->radius &&
+			(found == NO_KIND || kind->radius < kinds[found].radius))
 			found = number;
+	}
 	return found;
 }
 
@@ -159,6 +171,47 @@ queries_bisect(Sketch *sketches, uint32 count, uint8 *labels, uint8 label,
 		   (kept.variance + split.variance + 1e-30);
 }
 
+/* Lists a cluster's squared distances from its centre, in order. */
+static float *
+sorted_distances(Sketch *sketches, uint32 count, const uint8 *labels,
+				 uint8 label, const Cluster *cluster)
+{
+	uint64 *keys = palloc(cluster->count * sizeof(uint64));
+	float *distances = palloc(cluster->count * sizeof(float));
+	uint32 members = 0;
+
+	for (uint32 q = 0; q < count; q++)
+		if (labels[q] == label)
+			keys[members++] = neighbor_key(
+				(Neighbor) {sketch_distance(sketches[q], cluster->centre), q});
+	keys_sort(keys, members);
+	for (uint32 i = 0; i < members; i++)
+		distances[i] = neighbor_of_key(keys[i]).distance;
+	pfree(keys);
+	return distances;
+}
+
+/* Like queries_bisect(), for one cloud inside another; false if none is. */
+static bool
+peel(Sketch *sketches, uint32 count, uint8 *labels, uint8 label, uint8 other)
+{
+	Cluster cluster = cluster_of(sketches, count, labels, label);
+	float *distances =
+		sorted_distances(sketches, count, labels, label, &cluster);
+	uint32 thin = cluster.count / THIN_SHARE + 1;
+	float limit = INFINITY;
+
+	for (uint32 i = thin; i + 2 * thin < cluster.count && isinf(limit); i++)
+		if (distances[i + thin] > SHELL_GAP * distances[i])
+			limit = SHELL_GAP * distances[i];
+	for (uint32 q = 0; q < count; q++)
+		if (labels[q] == label &&
+			sketch_distance(sketches[q], cluster.centre) > limit)
+			labels[q] = other;
+	pfree(distances);
+	return isfinite(limit);
+}
+
 /* Labels each query with its cluster, from 0. */
 static void
 find_clusters(Sketch *sketches, uint32 count, uint8 *labels)
@@ -169,8 +222,9 @@ find_clusters(Sketch *sketches, uint32 count, uint8 *labels)
 	for (int label = 0; label < clusters && clusters < MAX_CLUSTERS;)
 	{
 		memcpy(before, labels, count);
-		if (queries_bisect(sketches, count, labels, label, clusters) >
-			KIND_SEPARATION)
+		if (peel(sketches, count, labels, label, clusters) ||
+			queries_bisect(sketches, count, labels, label, clusters) >
+				KIND_SEPARATION)
 			clusters++;
 		else
 		{
@@ -181,26 +235,22 @@ find_clusters(Sketch *sketches, uint32 count, uint8 *labels)
 	pfree(before);
 }
 
+/* The shell holds at least "least" of the cluster. */
 static void
-draw_ball(Sketch *sketches, uint32 count, const uint8 *labels, uint8 label,
-		  uint32 least, QueryKind *kind)
+draw_shell(Sketch *sketches, uint32 count, const uint8 *labels, uint8 label,
+		   uint32 least, int width, QueryKind *kind)
 {
 	Cluster cluster = cluster_of(sketches, count, labels, label);
-	float *distances = palloc(count * sizeof(float));
-	uint32 members = 0;
+	float *distances =
+		sorted_distances(sketches, count, labels, label, &cluster);
 
-	for (uint32 q = 0; q < count; q++)
-		if (labels[q] == label)
-			distances[members++] =
-				sketch_distance(sketches[q], cluster.centre);
 	memcpy(kind->centre, cluster.centre, sizeof(Sketch));
-	kind->judges = kind->queries = members;
-	kind->radius = select_value(distances, members, members * 99 / 100);
-	kind->radius = fminf(RADIUS_MARGIN * kind->radius,
-						 MAX_RADIUS_MEDIANS *
-							 select_value(distances, members, members / 2));
-	kind->radius =
-		fmaxf(kind->radius, select_value(distances, members, least - 1));
+	kind->judges = kind->queries = cluster.count;
+	kind->inner_radius =
+		width < LEAST_KIND_WIDTH ? 0 : INNER_MARGIN * distances[0];
+	kind->radius = fminf(RADIUS_MARGIN * distances[cluster.count * 99 / 100],
+						 MAX_RADIUS_MEDIANS * distances[cluster.count / 2]);
+	kind->radius = fmaxf(kind->radius, distances[least - 1]);
 	pfree(distances);
 }
 
@@ -231,8 +281,8 @@ query_kinds_find(Sketch *sketches, uint32 count, int width, uint32 least,
 			largest = sizes[label] > sizes[largest] ? label : largest;
 		if (sizes[largest] < least)
 			break;
-		draw_ball(sketches, count, labels, largest, least,
-				  &calibration->kinds[number]);
+		draw_shell(sketches, count, labels, largest, least, width,
+				   &calibration->kinds[number]);
 		rest -= sizes[largest];
 		sizes[largest] = 0;
 	}
@@ -240,7 +290,7 @@ query_kinds_find(Sketch *sketches, uint32 count, int width, uint32 least,
 	for (uint32 q = 0; q < count; q++)
 		labels[q] = sizes[labels[q]] > 0;
 	if (rest >= least)
-		draw_ball(sketches, count, labels, true, least,
-				  &calibration->kinds[number]);
+		draw_shell(sketches, count, labels, true, least, width,
+				   &calibration->kinds[number]);
 	pfree(labels);
 }

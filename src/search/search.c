@@ -290,7 +290,7 @@ has_doubts(Search *search, uint32 list_size)
 	if (next.id == NO_NODE || list_size < RECALL_ROWS)
 		return false;
 	if (search->first_rows_cost == 0 &&
-		(reach > effort->usual_reach ||
+		(reach > effort->usual_reach || reach < effort->least_reach ||
 		 scorer_error(&search->scorer) > effort->usual_error))
 		effort->care = effort->full_care;
 

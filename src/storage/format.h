@@ -178,11 +178,13 @@ typedef struct Shape
 /* One cluster of the queries, and what it takes to answer them. */
 typedef struct QueryKind
 {
-	uint32 judges;	/* the queries measured; 0 in an unused entry */
-	uint32 queries; /* those, and the ones that shaped the index */
-	float4 radius;	/* squared, around the centre */
-	float4 error;	/* few judges' searches saw the codes err by more */
-	float4 reach;	/* or found their tenth row farther away */
+	uint32 judges;		 /* the queries measured; 0 in an unused entry */
+	uint32 queries;		 /* those, and the ones that shaped the index */
+	float4 inner_radius; /* they lie in a shell around the centre; squared */
+	float4 radius;
+	float4 error;		/* few judges' searches saw the codes err by more */
+	float4 least_reach; /* or found their tenth row outside these scores */
+	float4 reach;
 	float4 recall[EFFORT_STEPS]; /* at 10, at the efforts of effort_at() */
 	float4 centre[SKETCH_WIDTH]; /* see query_sketch() */
 } QueryKind;
@@ -287,7 +289,7 @@ StaticAssertDecl(sizeof(PageTrailer) == 16, "PageTrailer is on disk");
 StaticAssertDecl(sizeof(DiskNode) == 40, "DiskNode is on disk");
 StaticAssertDecl(sizeof(Shape) == 24, "Shape is on disk");
 StaticAssertDecl(offsetof(Meta, calibration) == FORMAT1_META_SIZE &&
-					 sizeof(Meta) == 8112,
+					 sizeof(Meta) == 8136,
 				 "Meta is on disk");
 StaticAssertDecl(sizeof(Meta) <= PAGE_CAPACITY, "pages are too small");
 

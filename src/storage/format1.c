@@ -47,5 +47,6 @@ format1_convert(const void *contents, Meta *meta)
 	kind->judges = old.queries;
 	kind->queries = Max(old.queries, meta->sample_rows);
 	kind->radius = kind->error = kind->reach = INFINITY;
+	kind->least_reach = -INFINITY;
 	memcpy(kind->recall, old.recall, sizeof(old.recall));
 }

@@ -8,7 +8,7 @@ use Test::More;
 
 # From src/storage/format.h: each field's offset and pack() template.
 use constant { BLCKSZ => 8192, CONTENTS => 24, CAPACITY => 8152 };
-use constant { META_SIZE => 8112, NONE => 0xFFFFFFFF };
+use constant { META_SIZE => 8136, NONE => 0xFFFFFFFF };
 use constant { FREE => 1, VERTEX => 2, TWIN => 3, PENDING => 4, PAGE_NODES => 3 };
 my %page_field = (
 	version => [ CONTENTS + 4, 'L' ],
@@ -21,7 +21,7 @@ my %page_field = (
 	centre => [ CONTENTS + 72, 'L' ],
 	model => [ CONTENTS + 88, 'L' ],
 	backlog_count => [ CONTENTS + 156, 'L' ],
-	backlog => [ CONTENTS + 2352, 'L' ],
+	backlog => [ CONTENTS + 2376, 'L' ],
 	second_pending => [ CONTENTS + 2356, 'L' ],
 	rows => [ CONTENTS + 160, 'Q' ],
 	listed_rows => [ CONTENTS + 168, 'Q' ],
