@@ -56,6 +56,8 @@ calibration_state(const Meta *meta)
 {
 	if (!meta->trained && meta->rows < MIN_TRAINING_ROWS)
 		return "not needed: the index is small, and searched exactly";
+	if (meta->calibration.kinds[0].judges == 0 && meta->held_out > 0)
+		return "none yet: it is due";
 	if (meta->calibration.kinds[0].judges == 0)
 		return meta->sample_rows == 0 ? "none: the index has no query sample"
 									  : "none: the query sample is too small";

@@ -39,6 +39,13 @@ step_name(Step step)
 	return names[pg_rightmost_one_pos32(step)];
 }
 
+/* Are many rows unlike those that the codes were trained on? */
+bool
+has_drifted(const Meta *meta)
+{
+	return (double) meta->upkeep.misfits >= MISFIT_SHARE * (double) meta->rows;
+}
+
 /* The steps that the metapage calls for, given queries to do them with. */
 int
 due_for_rows(const Meta *meta)
@@ -55,7 +62,7 @@ due_for_rows(const Meta *meta)
 		return steps;
 
 	if (meta->built_version > 1 &&
-		(!meta->trained || (double) upkeep->misfits >= MISFIT_SHARE * rows ||
+		(!meta->trained || has_drifted(meta) ||
 		 (double) (meta->added_rows - upkeep->added_at_training) >=
 			 NEW_SHARE * rows))
 		steps |= STEP_TRAIN;

@@ -16,6 +16,7 @@
 
 #include "backend/local_team.h"
 #include "graph/neighbors.h"
+#include "maintain/due.h"
 #include "maintain/retrain.h"
 #include "maintain/training_plan.h"
 #include "search/effort.h"
@@ -141,53 +142,79 @@ encode_sample(const Store *store, Team *team, const Quantizer *quantizer,
 	return codes;
 }
 
-/* With no judges, the rows stand in for the queries. */
-static bool
-is_better(const Store *store, Team *team, const Quantizer *quantizer,
-		  const NodeSample *sample, const Lesson *lesson)
+/* Two generations' codes for the same rows. */
+typedef struct Contest
 {
-	int width = store->meta.shape.width;
-	uint32 known = lesson->njudges > 0 ? lesson->njudges : sample->count;
-	uint32 queries = Min(known, CONTEST_QUERIES);
-	Codes old = codes_open(store, true);
-	Codes new = encode_sample(store, team, quantizer, sample);
+	Team *team;
+	const NodeSample *sample;
+	Codes old;
+	Codes new;
+} Contest;
+
+/* The mean of list_needed() that the new codes save. */
+static double
+mean_gain(const Contest *contest, const float *queries, uint32 count,
+		  bool are_rows)
+{
+	const NodeSample *sample = contest->sample;
+	const Codebook *book = &contest->old.book;
 	NodeId *places = palloc(sample->count * sizeof(NodeId));
 	float *scores = palloc(sample->count * sizeof(float));
-	float *direction = palloc(width * sizeof(float));
+	float *direction = palloc(book->dims * sizeof(float));
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "ooddiskann contest", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
+	uint32 step = (count + CONTEST_QUERIES - 1) / CONTEST_QUERIES;
 	double gain = 0;
 
 	for (uint32 row = 0; row < sample->count; row++)
 		places[row] = row;
-	for (Size q = 0; q < queries; q++)
+	for (Size q = 0; q < count; q += step)
 	{
-		const float *query =
-			(lesson->njudges > 0 ? lesson->judges : sample->vectors) +
-			q * width;
+		const float *query = queries + q * book->dims;
 
-		team_poll(team);
-		if (lesson->njudges == 0 && old.book.inner_product)
+		team_poll(contest->team);
+		if (are_rows && book->inner_product)
 		{
-			frame_direction(&store->frame, query, direction);
+			frame_direction(&contest->old.store->frame, query, direction);
 			query = direction;
 		}
 		for (Size row = 0; row < sample->count; row++)
 		{
-			const float *vector = sample->vectors + row * width;
+			const float *vector = sample->vectors + row * book->dims;
 
 			scores[row] =
-				old.book.inner_product
-					? -kernels.dot[ELEMENT_FLOAT32](query, vector, width)
-					: kernels.l2[ELEMENT_FLOAT32](query, vector, 1, width);
+				book->inner_product
+					? -kernels.dot[ELEMENT_FLOAT32](query, vector, book->dims)
+					: kernels.l2[ELEMENT_FLOAT32](query, vector, 1,
+												  book->dims);
 		}
-		gain += list_needed(&old, query, sample->ids, scores, sample->count) -
-				list_needed(&new, query, places, scores, sample->count);
+		gain +=
+			list_needed(&contest->old, query, sample->ids, scores,
+						sample->count) -
+			list_needed(&contest->new, query, places, scores, sample->count);
 		MemoryContextReset(context);
 	}
 	MemoryContextSwitchTo(caller);
-	return gain > MIN_GAIN * queries;
+	return count > 0 ? gain * step / count : 0;
+}
+
+/*
+ * The judges decide.  But the queries for rows of a new sort may be yet to
+ * come, so where there are many of those, or no judges, rows have a say too.
+ */
+static bool
+is_better(const Store *store, Team *team, const Quantizer *quantizer,
+		  const NodeSample *sample, const Lesson *lesson)
+{
+	Contest contest = {team, sample, codes_open(store, true),
+					   encode_sample(store, team, quantizer, sample)};
+	double gain = mean_gain(&contest, lesson->judges, lesson->njudges, false);
+
+	if (gain <= MIN_GAIN &&
+		(lesson->njudges == 0 || has_drifted(&store->meta)))
+		gain += mean_gain(&contest, sample->vectors, sample->count, true);
+	return gain > MIN_GAIN;
 }
 
 /*
