@@ -416,9 +416,12 @@ measure_region(Grouper *grouper, const Region *head, const Region *region)
 	}
 }
 
-/* Gives a group's rows their candidates, if they are in the range. */
+/*
+ * Gives a group's rows their candidates, if they are in this share.  Shares
+ * take rows in turn, since a sorted table puts a batch in one range of them.
+ */
 static void
-add_candidates(const Grouper *grouper, size_t seat, TeamRange range,
+add_candidates(const Grouper *grouper, size_t seat, uint32_t share,
 			   float alpha)
 {
 	const NodeId *ids = grouper->seated + seat;
@@ -440,7 +443,7 @@ add_candidates(const Grouper *grouper, size_t seat, TeamRange range,
 	for (int place = 0; place < size; place++)
 	{
 		ours[count] = place;
-		count += ids[place] - range.begin < range.end - range.begin;
+		count += ids[place] % grouper->team->size == share;
 	}
 	for (int i = 0; i < count; i++)
 	{
@@ -467,7 +470,6 @@ run_batch(Grouper *grouper, const Region *head, float alpha)
 {
 	Team *team = grouper->team;
 	const Region *end = grouper->regions->of + grouper->regions->count;
-	uint32_t rows = grouper->rows->rows;
 	uint32_t count = 0;
 
 	while (head + count < end &&
@@ -476,14 +478,14 @@ run_batch(Grouper *grouper, const Region *head, float alpha)
 		count++;
 	team_foreach (team, range, count, 1)
 		measure_region(grouper, head, head + range.begin);
-	team_foreach (team, range, rows, graph_share(team, rows))
+	team_foreach (team, range, team->size, 1)
 		for (uint32_t i = 0; i < count; i++)
 		{
 			TeamRange seats = region_seats(grouper, head, head + i);
 
 			for (size_t seat = seats.begin; seat < seats.end;
 				 seat += grouper->sizes[seat])
-				add_candidates(grouper, seat, range, alpha);
+				add_candidates(grouper, seat, range.begin, alpha);
 		}
 	return count;
 }

@@ -25,10 +25,10 @@
 /* Nodes in a clump; see clump_order(). */
 #define CLUMP 64
 
-/* Searches with a list this short may miss one row in so many. */
-#define PROBE_LIST 16
-#define MISSED_SHARE 64
-#define MIN_PROBES 512
+/* Searches with a list this short may go astray once in so many. */
+#define PROBE_LIST 8
+#define ASTRAY_SHARE 256
+#define MIN_PROBES 1024
 
 /* The start is chosen from about this many rows. */
 #define START_CANDIDATES 4096
@@ -311,43 +311,66 @@ link_by_searches(Vamana *build)
 	trim_edges(build);
 }
 
-/* Searches for a batch of rows, links those not found, and counts them. */
+/* Did the last search end farther from a row than half its neighbours are? */
+static bool
+went_astray(const Vamana *build, NodeId id)
+{
+	Neighbor neighbors[MAX_PRUNE_CANDIDATES];
+	NodeId best = greedy_result(&build->greedy, 0);
+	int count = edges_measure(&build->rows, id, neighbors);
+	int nearer = 0;
+	float distance;
+
+	points_measure(build->points, id, &best, 1, &distance);
+	for (int i = 0; i < count; i++)
+		nearer += neighbors[i].distance < distance;
+	return nearer >= count / 2;
+}
+
+/*
+ * Searches for a batch of rows, and links those that are not found.  Returns
+ * how many searches went astray.
+ */
 static uint32_t
 link_missed(Vamana *build, const NodeId *batch, uint32_t count)
 {
 	Team *team = build->team;
 	const VamanaSpec *spec = build->spec;
-	uint32_t missed = 0;
+	uint8_t *astray = build->reached;
+	uint32_t total = 0;
 
 	team_foreach (team, range, count, 8)
 		for (size_t i = range.begin; i < range.end; i++)
 		{
 			Edges *chosen = graph_edges(&build->chosen, i);
+			NodeId start = random_at(ORDER_SEED, batch[i]) % spec->rows;
 
-			chosen->degree = 0;
-			greedy_search(&build->greedy,
-						  random_at(ORDER_SEED, batch[i]) % spec->rows,
-						  batch[i], PROBE_LIST, spec->rows);
-			if (!greedy_met(&build->greedy, batch[i]))
-				choose_expanded(build, batch[i], spec->alpha, chosen);
+			chosen->degree = astray[i] = 0;
+			greedy_search(&build->greedy, start, batch[i], PROBE_LIST,
+						  spec->rows);
+			if (greedy_met(&build->greedy, batch[i]))
+				continue;
+			astray[i] = went_astray(build, batch[i]);
+			choose_expanded(build, batch[i], spec->alpha, chosen);
 		}
 	for (uint32_t i = 0; i < count; i++)
-		missed += graph_edges(&build->chosen, i)->degree > 0;
+		total += astray[i];
 	team_foreach (team, range, spec->rows, graph_share(team, spec->rows))
 		install_edges(build, batch, count, range, spec->alpha);
-	return missed;
+	return total;
 }
 
 /*
  * Groups give no edge out of a cluster that stands apart.  So random rows are
- * searched for, and linked as Vamana would if they are missed, until few are.
+ * searched for, and linked as Vamana would if missed, until few searches
+ * stray.
  */
 static void
 link_clusters(Vamana *build)
 {
 	uint32_t rows = build->spec->rows;
 	uint32_t probes = 0;
-	uint32_t missed = 0;
+	uint32_t astray = 0;
 	uint32_t count;
 
 	if (build->team->rank == 0)
@@ -357,13 +380,13 @@ link_clusters(Vamana *build)
 	{
 		count =
 			rows - done < build->max_batch ? rows - done : build->max_batch;
-		missed += link_missed(build, build->orders[0] + done, count);
+		astray += link_missed(build, build->orders[0] + done, count);
 		probes += count;
 		if (probes < MIN_PROBES)
 			continue;
-		if (missed <= probes / MISSED_SHARE)
+		if (astray <= probes / ASTRAY_SHARE)
 			break;
-		probes = missed = 0;
+		probes = astray = 0;
 	}
 }
 
