@@ -8,7 +8,7 @@ CREATE TABLE t (id int PRIMARY KEY, tag int, side int, tags int[], mark int, v v
 INSERT INTO t SELECT i, i % 200, i % 2, ARRAY[i % 200], 0, random_vector(8) FROM generate_series(1, 20000) i;
 -- One group lies far from every query.
 INSERT INTO t SELECT i, -1, 2, '{}', 0, random_vector(8, 1, 5) FROM generate_series(20001, 20100) i;
-CREATE INDEX ix ON t USING ooddiskann (v) WITH (max_neighbors = 16, build_list_size = 32, search_list_size = 40);
+CREATE INDEX ix ON t USING ooddiskann (v) WITH (search_list_size = 40);
 CREATE INDEX ON t (tag);
 CREATE INDEX ON t (side);
 CREATE INDEX ON t USING gin (tags);
@@ -48,19 +48,27 @@ SELECT filter, strategy, rows, tried < 1000 AS few_tried FROM (VALUES
 	('id % 4 = 0'), ('id % 4000 = 0'), ('id % 4 = 5'), ('id IN (1, 2, 3)')) f (filter),
 	run(format('SELECT id FROM t WHERE %s ORDER BY v <-> $1 LIMIT 10', filter));
 
--- A join that passes many rows is fed by the graph.  Otherwise the ordinary join runs.
+-- A join is fed by the graph, or by the rows of the other side's keys.  Without an index on those, the ordinary join
+-- takes over from a search that finds nothing.
 SELECT filter, strategy, rows FROM (VALUES
 	('owner < 50'), ('owner = 7'), ('owner = 100'), ('owner < 50 AND o.tag % 100 > 50')) f (filter),
 	run(format('SELECT id FROM t JOIN owners o USING (tag) WHERE %s ORDER BY v <-> $1 LIMIT 10', filter));
+SELECT filter, strategy, rows FROM (VALUES ('owner < 50'), ('owner < 50 AND o.tag % 100 > 50')) f (filter),
+	run(format('SELECT id FROM t JOIN owners o ON o.tag = t.tag + 0 WHERE %s ORDER BY v <-> $1 LIMIT 10', filter));
+SELECT kind, rows FROM (VALUES ('LEFT JOIN owners o ON o.tag = t.tag AND owner = 100'),
+	('WHERE NOT EXISTS (SELECT FROM owners o WHERE o.tag = t.tag AND owner = 100)')) k (kind),
+	run(format('SELECT id FROM t %s ORDER BY v <-> $1 LIMIT 10', kind));
 
 -- A threshold ends the search, in each of its spellings, with or without a LIMIT.
 SELECT avg(d) AS radius FROM (SELECT v <-> :origin AS d FROM t ORDER BY (v <-> :origin) + 0 OFFSET 2 LIMIT 2) n \gset
+SET ooddiskann.search_list_size = 200;
 SELECT filter, tail, strategy, rows, tried < 10 AS few_tried FROM (VALUES
 	('v <-> $1 < %s', 'LIMIT 10'), ('%s >= $1 <-> v', 'LIMIT 10'), ('v <-> $1 < (SELECT %s::real)', 'LIMIT 10'),
 	('1 - (v <-> $1) > 1 - %s', 'LIMIT 10'), ('(v <-> $1) * -1 > -%s', 'LIMIT 10'),
 	('v <-> (SELECT $1) BETWEEN 0 AND %s', 'LIMIT 10'), ('v <-> $1 < %s', ''),
 	('v <-> $1 < (SELECT NULL::float8)', 'LIMIT 10')) f (filter, tail),
 	run(format('SELECT id FROM t WHERE %s ORDER BY v <-> $1 %s', format(filter, :radius), tail));
+RESET ooddiskann.search_list_size;
 
 -- These are no thresholds, and must not end it.
 SELECT filter, rows FROM (VALUES
@@ -103,7 +111,9 @@ CREATE VIEW per_tag AS SELECT
 		ORDER BY v <-> :origin LIMIT 2) AS by_subquery,
 	ARRAY(SELECT id FROM t JOIN owners USING (tag) WHERE owner = o.owner ORDER BY v <-> :origin LIMIT 2) AS by_join
 	FROM owners o WHERE tag < 5;
+SET ooddiskann.search_list_size = 20000;
 CREATE TABLE approximate AS SELECT * FROM per_tag;
+RESET ooddiskann.search_list_size;
 SET enable_indexscan = off;
 SELECT count(*) FROM approximate NATURAL JOIN per_tag;
 RESET enable_indexscan;
@@ -157,7 +167,7 @@ RESET ROLE;
 BEGIN;
 SELECT pg_stat_get_xact_numscans('ix'::regclass) AS scans \gset
 SELECT strategy FROM (VALUES ('t WHERE tag = 7'), ('t WHERE side = 1'), ('t WHERE id % 4 = 5'),
-	('t JOIN owners USING (tag) WHERE owner = 7')) s (source),
+	('t JOIN owners USING (tag) WHERE owner = 7'), ('t JOIN owners o ON o.tag = t.tag + 0 WHERE owner = 100')) s (source),
 	run(format('SELECT id FROM %s ORDER BY v <-> $1 LIMIT 10', source));
 SELECT pg_stat_get_xact_numscans('ix'::regclass) - :scans AS scans;
 COMMIT;

@@ -1,6 +1,6 @@
 /*
  * bitmap_rows.c
- *	  The TIDs that a tree of bitmap scans selects.
+ *	  The TIDs that a tree of bitmap scans, or a join's keys, select.
  *
  * They are the roots of HOT chains, each once, and may be more than pass the
  * scans' conditions.  A lone B-tree is read directly: that spares hashing and
@@ -13,6 +13,8 @@
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "nodes/tidbitmap.h"
+#include "utils/array.h"
+#include "utils/lsyscache.h"
 
 #include "compat.h"
 #include "executor/bitmap_rows.h"
@@ -21,24 +23,73 @@ struct BitmapRows
 {
 	PlanState *tree;
 	Relation heap;
+	Relation key_index;
 	bool ended;
 	IndexScanDesc btree; /* or else these: */
 	TIDBitmap *pages;
 	TBMPrivateIterator *iterator;
 };
 
-/* Does reading the first rows cost less than reading all? */
-bool
-bitmap_rows_are_incremental(const PlanState *tree)
+static bool
+is_lone_btree(const PlanState *tree)
 {
 	return IsA(tree, BitmapIndexScanState) &&
 		   ((const BitmapIndexScanState *) tree)
 				   ->biss_RelationDesc->rd_rel->relam == BTREE_AM_OID;
 }
 
-/* The rows live in the current memory context, until bitmap_rows_end(). */
+/* An array of the values in one column of a plan's rows. */
+static Datum
+collect_keys(PlanState *input, AttrNumber column)
+{
+	Oid type = TupleDescAttr(ExecGetResultType(input), column - 1)->atttypid;
+	ArrayBuildState *array =
+		initArrayResult(type, CurrentMemoryContext, false);
+	MemoryContext caller = MemoryContextSwitchTo(input->state->es_query_cxt);
+
+	for (;;)
+	{
+		TupleTableSlot *row = ExecProcNode(input);
+		bool isnull;
+		Datum key;
+
+		if (TupIsNull(row))
+			break;
+		key = slot_getattr(row, column, &isnull);
+		if (!isnull)
+			array = accumArrayResult(array, key, false, type, caller);
+	}
+	MemoryContextSwitchTo(caller);
+	return makeArrayResult(array, caller);
+}
+
+/* Starts "first column = ANY (keys)", for which a B-tree gives no row twice.
+ */
+static void
+look_up_keys(BitmapRows *bitmap, const JoinKeys *keys)
+{
+	Datum array = collect_keys(bitmap->tree, keys->column);
+	ScanKeyData key;
+	Oid left;
+	Oid right;
+
+	op_input_types(keys->equality, &left, &right);
+	ScanKeyEntryInitialize(&key, SK_SEARCHARRAY, 1, BTEqualStrategyNumber,
+						   right, keys->collation, get_opcode(keys->equality),
+						   array);
+	bitmap->key_index = index_open(keys->index, AccessShareLock);
+	bitmap->btree =
+		compat_index_beginscan(bitmap->heap, bitmap->key_index,
+							   bitmap->tree->state->es_snapshot, 1, 0);
+	index_rescan(bitmap->btree, &key, 1, NULL, 0);
+}
+
+/*
+ * "tree" is a join's other side if "keys" has a column.  The rows live in the
+ * current memory context, until bitmap_rows_end().
+ */
 BitmapRows *
-bitmap_rows_begin(PlanState *tree, Relation heap)
+bitmap_rows_begin(PlanState *tree, const JoinKeys *keys, Relation heap)
 {
 	BitmapRows *bitmap = palloc0(sizeof(BitmapRows));
 	MemoryContext caller = MemoryContextSwitchTo(tree->state->es_query_cxt);
@@ -48,7 +99,13 @@ bitmap_rows_begin(PlanState *tree, Relation heap)
 
 	/* This also computes the scan keys. */
 	ExecReScan(tree);
-	if (bitmap_rows_are_incremental(tree))
+	if (keys->column != 0)
+	{
+		MemoryContextSwitchTo(caller);
+		look_up_keys(bitmap, keys);
+		return bitmap;
+	}
+	if (is_lone_btree(tree))
 	{
 		BitmapIndexScanState *scan = (BitmapIndexScanState *) tree;
 
@@ -69,7 +126,8 @@ bitmap_rows_begin(PlanState *tree, Relation heap)
 static int
 read_btree(BitmapRows *bitmap, ItemPointerData *rows)
 {
-	Instrumentation *instrument = bitmap->tree->instrument;
+	Instrumentation *instrument =
+		bitmap->key_index ? NULL : bitmap->tree->instrument;
 	int count = 0;
 
 	if (instrument != NULL)
@@ -148,6 +206,8 @@ bitmap_rows_end(BitmapRows *bitmap)
 	if (bitmap->btree != NULL)
 	{
 		index_endscan(bitmap->btree);
+		if (bitmap->key_index != NULL)
+			index_close(bitmap->key_index, NoLock);
 		return;
 	}
 	tbm_end_private_iterate(bitmap->iterator);

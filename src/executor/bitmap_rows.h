@@ -1,19 +1,20 @@
 /*
  * bitmap_rows.h
- *	  The TIDs that a tree of bitmap scans selects.
+ *	  The TIDs that a tree of bitmap scans, or a join's keys, select.
  */
 #ifndef BITMAP_ROWS_H
 #define BITMAP_ROWS_H
 
 #include "access/htup_details.h"
-#include "nodes/execnodes.h"
+
+#include "executor/nearest.h"
 
 #define BITMAP_BATCH (2 * MaxHeapTuplesPerPage)
 
 typedef struct BitmapRows BitmapRows;
 
-extern bool bitmap_rows_are_incremental(const PlanState *tree);
-extern BitmapRows *bitmap_rows_begin(PlanState *tree, Relation heap);
+extern BitmapRows *bitmap_rows_begin(PlanState *tree, const JoinKeys *keys,
+									 Relation heap);
 extern int bitmap_rows_read(BitmapRows *bitmap, ItemPointerData *rows);
 extern void bitmap_rows_end(BitmapRows *bitmap);
 

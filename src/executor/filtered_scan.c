@@ -17,11 +17,13 @@
 #include "pgstat.h"
 #include "storage/predicate.h"
 #include "utils/datum.h"
+#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
 #include "executor/filtered_scan.h"
 #include "executor/index_query.h"
 #include "executor/strategy.h"
+#include "graph/neighbors.h"
 
 typedef struct TriedRow
 {
@@ -56,6 +58,7 @@ typedef struct FilteredScan
 	Source source; /* of the current row */
 	TableScanDesc table;
 	tried_hash *tried;
+	uint64 *next_tried; /* in the table's order */
 	bool finished;
 
 	/* All passes, for EXPLAIN. */
@@ -154,8 +157,6 @@ start_pass(FilteredScan *scan)
 						   .bitmap = scan->bitmap,
 						   .cutoff = scan->cutoff};
 
-	if (scan->cutoff == NULL)
-		elog(ERROR, "an ooddiskann scan has no top-N node above it");
 	PredicateLockRelation(scan->index, input.snapshot);
 	input.query =
 		nearest_evaluate(&scan->node.ss.ps, scan->expressions[SCAN_QUERY]);
@@ -191,43 +192,90 @@ fetch_row(FilteredScan *scan, ItemPointer row, TupleTableSlot *slot)
 	return true;
 }
 
-static bool
-read_table(FilteredScan *scan, TupleTableSlot *slot)
+static void
+begin_table(FilteredScan *scan)
 {
-	if (scan->table == NULL)
-		scan->table = table_beginscan_strat(
-			scan->node.ss.ss_currentRelation,
-			scan->node.ss.ps.state->es_snapshot, 0, NULL, true, false);
-	return table_scan_getnextslot(scan->table, ForwardScanDirection, slot);
+	uint32 count = scan->tried ? scan->tried->members : 0;
+	tried_iterator iterator;
+
+	/* Not a synchronized scan, so that its rows come in order. */
+	scan->table = table_beginscan_strat(scan->node.ss.ss_currentRelation,
+										scan->node.ss.ps.state->es_snapshot, 0,
+										NULL, true, false);
+	scan->next_tried =
+		palloc_extended((count + 1) * sizeof(uint64), MCXT_ALLOC_HUGE);
+	scan->next_tried[count] = PG_UINT64_MAX;
+	if (count == 0)
+		return;
+	tried_start_iterate(scan->tried, &iterator);
+	for (uint32 i = 0; i < count; i++)
+		scan->next_tried[i] = tried_iterate(scan->tried, &iterator)->row;
+	keys_sort(scan->next_tried, count);
 }
 
 static bool
-next_tuple(FilteredScan *scan, TupleTableSlot *slot)
+is_near_enough(FilteredScan *scan)
+{
+	MemoryContext caller = MemoryContextSwitchTo(scan->context);
+	bool admitted = strategy_admits(scan->strategy,
+									scan->node.ss.ss_ScanTupleSlot->tts_tid);
+
+	MemoryContextSwitchTo(caller);
+	return admitted;
+}
+
+static bool
+next_from_table(FilteredScan *scan, TupleTableSlot *slot)
+{
+	while (table_scan_getnextslot(scan->table, ForwardScanDirection, slot))
+	{
+		uint64 key = (uint64) itemptr_encode(&slot->tts_tid);
+
+		while (*scan->next_tried < key)
+			scan->next_tried++;
+
+		/* With a threshold, the filter itself would measure the row. */
+		if (*scan->next_tried != key &&
+			(!scan->plan.has_threshold || is_near_enough(scan)))
+			return true;
+		CHECK_FOR_INTERRUPTS();
+	}
+	return false;
+}
+
+static bool
+next_from_strategy(FilteredScan *scan, TupleTableSlot *slot)
 {
 	for (;;)
 	{
 		ItemPointerData row;
+		Source source = strategy_next(scan->strategy, &row);
 
-		scan->source = strategy_next(scan->strategy, &row);
-		scan->used[scan->source] = true;
-		if (scan->source == SOURCE_NONE)
-			return false;
-		if (scan->source != SOURCE_TABLE)
-		{
-			pgstat_count_index_tuples(scan->index, 1);
-			if (fetch_row(scan, &row, slot) &&
-				is_first_try(scan, &slot->tts_tid))
-				return true;
-		}
-		else if (!read_table(scan, slot))
-			return false;
-		/* A threshold makes the filter itself measure the row. */
-		else if (is_first_try(scan, &slot->tts_tid) &&
-				 (!scan->plan.has_threshold ||
-				  strategy_admits(scan->strategy, slot->tts_tid)))
+		scan->source = source;
+		scan->used[source] = true;
+		if (source == SOURCE_TABLE)
+			begin_table(scan);
+		if (source >= SOURCE_TABLE)
+			return source == SOURCE_TABLE && next_from_table(scan, slot);
+		pgstat_count_index_tuples(scan->index, 1);
+		if (fetch_row(scan, &row, slot) && is_first_try(scan, &slot->tts_tid))
 			return true;
-		CHECK_FOR_INTERRUPTS();
 	}
+}
+
+static void
+finish_pass(FilteredScan *scan)
+{
+	if (scan->strategy != NULL && !scan->finished)
+	{
+		last_scan_counts = strategy_counts(scan->strategy);
+		search_counts_add(&scan->counts, last_scan_counts);
+		scan->used[SOURCE_GRAPH] |=
+			strategy_has_used(scan->strategy, SOURCE_GRAPH);
+		scan->used[SOURCE_BITMAP] |=
+			strategy_has_used(scan->strategy, SOURCE_BITMAP);
+	}
+	scan->finished = true;
 }
 
 static TupleTableSlot *
@@ -235,20 +283,26 @@ next_candidate(ScanState *node)
 {
 	FilteredScan *scan = (FilteredScan *) node;
 	TupleTableSlot *slot = node->ss_ScanTupleSlot;
-	MemoryContext caller;
+	bool found;
 
-	if (scan->finished || (scan->cutoff != NULL && scan->cutoff->conceded))
-		return ExecClearTuple(slot);
-	caller = MemoryContextSwitchTo(scan->context);
-	if (scan->strategy == NULL)
-		start_pass(scan);
-	scan->finished = !next_tuple(scan, slot);
-	MemoryContextSwitchTo(caller);
-	if (!scan->finished)
+	if (scan->cutoff == NULL)
+		elog(ERROR, "an ooddiskann scan has no top-N node above it");
+	if (scan->finished || scan->cutoff->closed)
+		found = false;
+	else if (scan->table != NULL)
+		found = next_from_table(scan, slot);
+	else
+	{
+		MemoryContext caller = MemoryContextSwitchTo(scan->context);
+
+		if (scan->strategy == NULL)
+			start_pass(scan);
+		found = next_from_strategy(scan, slot);
+		MemoryContextSwitchTo(caller);
+	}
+	if (found)
 		return slot;
-
-	last_scan_counts = strategy_counts(scan->strategy);
-	search_counts_add(&scan->counts, last_scan_counts);
+	finish_pass(scan);
 	return ExecClearTuple(slot);
 }
 
@@ -259,29 +313,16 @@ recheck_candidate(ScanState *node, TupleTableSlot *slot)
 	return true;
 }
 
-static bool
-is_too_far(FilteredScan *scan)
-{
-	MemoryContext caller;
-	bool admitted;
-
-	if (scan->source != SOURCE_TABLE || scan->plan.has_threshold)
-		return false;
-	caller = MemoryContextSwitchTo(scan->context);
-	admitted = strategy_admits(scan->strategy,
-							   scan->node.ss.ss_ScanTupleSlot->tts_tid);
-	MemoryContextSwitchTo(caller);
-	return !admitted;
-}
-
 static TupleTableSlot *
 exec_scan(CustomScanState *node)
 {
+	FilteredScan *scan = (FilteredScan *) node;
 	TupleTableSlot *slot;
 
 	do
 		slot = ExecScan(&node->ss, next_candidate, recheck_candidate);
-	while (!TupIsNull(slot) && is_too_far((FilteredScan *) node));
+	while (!TupIsNull(slot) && scan->table != NULL &&
+		   !scan->plan.has_threshold && !is_near_enough(scan));
 	return slot;
 }
 
@@ -355,6 +396,9 @@ explain_scan(CustomScanState *node, List *ancestors, ExplainState *es)
 	nearest_explain(node, list_nth(plan->custom_exprs, SCAN_DISTANCE),
 					strategy_name(scan, es->analyze), &scan->counts, ancestors,
 					es);
+	if (scan->plan.keys.column != 0)
+		ExplainPropertyText("Join Key Index",
+							get_rel_name(scan->plan.keys.index), es);
 }
 
 static const CustomExecMethods exec_methods = {.CustomName = "ooddiskann scan",

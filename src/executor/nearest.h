@@ -21,13 +21,23 @@
 #define PRICE_NODE 1.2		/* expanding one */
 #define PRICE_FETCH 0.4		/* a row from a random page */
 #define PRICE_CODE 0.05		/* a row from a bitmap to its estimate */
+#define PRICE_BITMAP 0.08	/* a row into a TIDBitmap and out again */
 #define PRICE_ROW 0.04		/* a row of a page that is at hand */
 #define PRICE_PAGE 0.3		/* in a sequential scan */
-#define PRICE_DETOAST 2.5	/* a vector */
+#define PRICE_DESCENT 0.6	/* of a B-tree */
 #define PRICE_OPERATOR 0.01 /* what the planner calls cpu_operator_cost */
 
 /* A narrower vector is in its row, where measuring it beats estimating. */
 #define MIN_TOASTED_DIMS 400
+
+/* In place of a bitmap, an input whose values are looked up in a B-tree. */
+typedef struct JoinKeys
+{
+	AttrNumber column; /* of the input; 0 if it is a bitmap after all */
+	Oid index;
+	Oid equality;
+	Oid collation;
+} JoinKeys;
 
 /* Both nodes keep one in custom_private. */
 typedef struct NearestPlan
@@ -49,11 +59,16 @@ typedef struct NearestPlan
 	/* A scan's filter. */
 	double share;
 	double filter_price; /* for each row */
-	double bitmap_rows;
-	bool has_threshold;	  /* on slope * distance + offset */
-	bool shares_subplans; /* the bitmap runs those of the filter */
+	bool has_threshold;	 /* on slope * distance + offset */
 	double slope;
 	double offset;
+
+	/* Its bitmap.  Without one, the rows are those of the table. */
+	double bitmap_rows;
+	double bitmap_price; /* before the first row */
+
+	bool shares_subplans; /* it runs those of the filter */
+	JoinKeys keys;
 } NearestPlan;
 
 /* A scan's custom_exprs.  The last two are there only with a threshold. */
@@ -91,6 +106,7 @@ typedef struct Cutoff
 
 	const NearestPlan *plan;
 	double spent;  /* by the scans */
+	bool closed;   /* no more rows are wanted */
 	bool conceded; /* a scan has left the query to the rival plan */
 } Cutoff;
 

@@ -26,8 +26,9 @@
 /* The most to spend without a find, if the other way's price is a guess. */
 #define PATIENCE 500.0
 
-/* Building and sorting a bitmap costs this much more than reading a B-tree. */
-#define BITMAP_SURCHARGE 2
+/* See list_size_for(). */
+#define RANK_MARGIN 1.5
+#define REJECTED_EXPONENT 0.75
 
 struct Strategy
 {
@@ -84,10 +85,30 @@ spend(Strategy *strategy, double price)
 	strategy->in.cutoff->spent += price;
 }
 
+/*
+ * The list with which to find the wanted rows, if the last has this rank among
+ * all.  It has a margin, since no calibration has seen the filter.  But it
+ * need not find every row that the filter rejects on the way.
+ */
 static double
 list_size_for(const Strategy *strategy, double rank)
 {
-	return walk_list_size(strategy->walk, (uint32) Min(rank, MAX_NODES));
+	double wanted = (double) strategy->in.cutoff->wanted;
+	double like =
+		rank <= wanted ? rank : wanted * pow(rank / wanted, REJECTED_EXPONENT);
+	double size = walk_list_size(strategy->walk,
+								 (uint32) Min(RANK_MARGIN * like, MAX_NODES));
+
+	return Max(size, RANK_MARGIN * rank);
+}
+
+/* A threshold may leave far fewer rows than are wanted. */
+static double
+first_rank(const Strategy *strategy)
+{
+	double wanted = (double) strategy->in.cutoff->wanted;
+
+	return has_threshold(strategy) ? Min(wanted, RECALL_ROWS) : wanted;
 }
 
 /* What it would take to walk on to this rank. */
@@ -107,38 +128,46 @@ longest_list(const Strategy *strategy)
 }
 
 static double
-price_of_bitmap_row(const Strategy *strategy)
+price_of_bitmap(const Strategy *strategy, double rows)
 {
-	if (!bitmap_rows_are_incremental(strategy->in.bitmap))
-		return BITMAP_SURCHARGE * PRICE_CODE;
-	return PRICE_CODE;
+	const NearestPlan *plan = strategy->in.plan;
+	const Cutoff *cutoff = strategy->in.cutoff;
+	double tries = (double) cutoff->wanted;
+
+	if (plan->keys.column == 0)
+		tries /= cutoff->plan->join_share;
+	return (strategy->bitmap == NULL ? plan->bitmap_price : 0) +
+		   rows * PRICE_CODE + Min(tries, rows) * strategy->row_price;
+}
+
+static double
+price_of_table(const Strategy *strategy)
+{
+	const StrategyInput *in = &strategy->in;
+
+	return RelationGetNumberOfBlocks(in->heap) * PRICE_PAGE +
+		   (double) strategy->store->meta.rows *
+			   (PRICE_ROW + in->plan->filter_price +
+				in->plan->share * (PRICE_CODE + in->cutoff->plan->join_price));
 }
 
 static void
 choose_other_way(Strategy *strategy, double bitmap_rows)
 {
-	const StrategyInput *in = &strategy->in;
-	const NearestPlan *top = in->cutoff->plan;
+	const NearestPlan *top = strategy->in.cutoff->plan;
 
-	if (in->bitmap != NULL)
+	strategy->other_price = INFINITY;
+	if (strategy->in.bitmap != NULL)
 	{
-		double tries = (double) in->cutoff->wanted / top->join_share;
-
 		strategy->other_way = SOURCE_BITMAP;
-		strategy->other_price = bitmap_rows * price_of_bitmap_row(strategy) +
-								Min(tries, bitmap_rows) * strategy->row_price;
+		strategy->other_price = price_of_bitmap(strategy, bitmap_rows);
 	}
 	else if (!top->has_rival)
 	{
 		strategy->other_way = SOURCE_TABLE;
-		strategy->other_price =
-			RelationGetNumberOfBlocks(in->heap) * PRICE_PAGE +
-			(double) strategy->store->meta.rows *
-				(PRICE_ROW + in->plan->filter_price +
-				 in->plan->share * (PRICE_CODE + top->join_price));
+		strategy->other_price = price_of_table(strategy);
 	}
-	if (top->has_rival &&
-		(in->bitmap == NULL || top->rival_price < strategy->other_price))
+	if (top->has_rival && top->rival_price <= strategy->other_price)
 	{
 		strategy->other_way = SOURCE_NONE;
 		strategy->other_price = top->rival_price;
@@ -149,12 +178,21 @@ static void
 concede(Strategy *strategy)
 {
 	strategy->source = SOURCE_NONE;
-	strategy->in.cutoff->conceded = true;
+	strategy->in.cutoff->conceded = strategy->in.cutoff->closed = true;
 }
 
 static void
 take_other_way(Strategy *strategy)
 {
+	const NearestPlan *plan = strategy->in.plan;
+	double rows = (double) strategy->store->meta.rows;
+
+	/* Other conditions may well reject all of a large bitmap's rows. */
+	if (strategy->other_way == SOURCE_BITMAP && !strategy->bitmap_ended &&
+		strategy->in.cutoff->found == 0 && !has_rival(strategy) &&
+		plan->bitmap_rows > rows / 4 &&
+		plan->share * rows < plan->bitmap_rows / 2 && plan->keys.column == 0)
+		strategy->other_way = SOURCE_TABLE;
 	strategy->source = strategy->other_way;
 	if (strategy->other_way == SOURCE_NONE)
 		concede(strategy);
@@ -177,8 +215,8 @@ read_bitmap(Strategy *strategy, double most)
 	Shortlist *shortlist = shortlist_of(strategy);
 
 	if (strategy->bitmap == NULL)
-		strategy->bitmap =
-			bitmap_rows_begin(strategy->in.bitmap, strategy->in.heap);
+		strategy->bitmap = bitmap_rows_begin(
+			strategy->in.bitmap, &strategy->in.plan->keys, strategy->in.heap);
 	do
 	{
 		ItemPointerData rows[BITMAP_BATCH];
@@ -197,7 +235,7 @@ graph_is_worth_trying(Strategy *strategy)
 {
 	const StrategyInput *in = &strategy->in;
 	double wanted = (double) in->cutoff->wanted;
-	double first_rank = has_threshold(strategy) ? 1 : wanted;
+
 	double share = in->plan->share * in->cutoff->plan->join_share;
 	double first_price;
 	bool promising;
@@ -205,9 +243,9 @@ graph_is_worth_trying(Strategy *strategy)
 	if (strategy->gauge == NULL || store_is_small(strategy->store))
 		return false;
 	strategy->walk = walk_begin(strategy->store, strategy->gauge, in->heap);
-	if (list_size_for(strategy, first_rank) > longest_list(strategy))
+	if (list_size_for(strategy, first_rank(strategy)) > longest_list(strategy))
 		return false;
-	first_price = price_of_rank(strategy, first_rank);
+	first_price = price_of_rank(strategy, first_rank(strategy));
 	promising =
 		price_of_rank(strategy, wanted / share) < strategy->other_price ||
 		first_price * TRIAL_SHARE < strategy->other_price;
@@ -219,7 +257,7 @@ graph_is_worth_trying(Strategy *strategy)
 	if (!promising)
 		read_bitmap(strategy, Max(2 * in->plan->bitmap_rows,
 								  3 * first_price / PRICE_CODE));
-	else if (bitmap_rows_are_incremental(in->bitmap))
+	else if (in->plan->bitmap_price < first_price / 2)
 		read_bitmap(strategy, BITMAP_BATCH);
 	choose_other_way(strategy, Max(in->plan->bitmap_rows,
 								   4.0 * (double) strategy->bitmap_rows));
@@ -377,10 +415,7 @@ next_from_graph(Strategy *strategy, ItemPointer row)
 	Cutoff *cutoff = strategy->in.cutoff;
 
 	if (strategy->list_size == 0)
-		extend_walk(strategy,
-					list_size_for(strategy, has_threshold(strategy)
-												? 1
-												: (double) cutoff->wanted));
+		extend_walk(strategy, list_size_for(strategy, first_rank(strategy)));
 	else if (cutoff->sated)
 		walk_skip_twins(strategy->walk);
 	cutoff->sated = false;
@@ -420,13 +455,7 @@ next_from_bitmap(Strategy *strategy, ItemPointer row)
 Source
 strategy_next(Strategy *strategy, ItemPointer row)
 {
-	const Cutoff *cutoff = strategy->in.cutoff;
 	bool found = false;
-
-	/* From a NULL query all rows are equally far. */
-	if (strategy->in.query.isnull && !cutoff->ties &&
-		cutoff->found >= cutoff->wanted)
-		strategy->source = SOURCE_NONE;
 
 	while (!found && strategy->source < SOURCE_TABLE)
 	{
@@ -460,6 +489,14 @@ strategy_admits(Strategy *strategy, ItemPointerData row)
 	return strategy->store->meta.shape.dims < MIN_TOASTED_DIMS ||
 		   farthest(strategy) >= RANK_INFINITY ||
 		   shortlist_admits(shortlist_of(strategy), row, farthest(strategy));
+}
+
+/* Has it searched the graph, or read all of the bitmap, perhaps in vain? */
+bool
+strategy_has_used(const Strategy *strategy, Source source)
+{
+	return source == SOURCE_GRAPH ? strategy->list_size > 0
+								  : strategy->bitmap_ended;
 }
 
 SearchCounts

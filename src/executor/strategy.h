@@ -35,6 +35,7 @@ typedef struct Strategy Strategy;
 extern Strategy *strategy_begin(const StrategyInput *input);
 extern Source strategy_next(Strategy *strategy, ItemPointer row);
 extern bool strategy_admits(Strategy *strategy, ItemPointerData row);
+extern bool strategy_has_used(const Strategy *strategy, Source source);
 extern SearchCounts strategy_counts(const Strategy *strategy);
 extern void strategy_end(Strategy *strategy);
 

@@ -180,6 +180,9 @@ count_row(TopN *top, double rank)
 	if (cutoff->found >= cutoff->wanted)
 		cutoff->rank = DatumGetFloat8(binaryheap_first(top->best));
 	cutoff->sated = !cutoff_admits(cutoff, rank);
+
+	/* From a NULL query all rows are equally far. */
+	cutoff->closed |= cutoff->sated && top->argument.isnull;
 }
 
 /* Measures a row of the input, and keeps it if it is near enough. */
@@ -273,7 +276,7 @@ static void
 read_input(TopN *top, Input *input, Shortlist *shortlist)
 {
 	start_input(input);
-	while (!top->cutoff.conceded)
+	while (!top->cutoff.closed)
 	{
 		TupleTableSlot *row = ExecProcNode(input->node);
 

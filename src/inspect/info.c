@@ -138,7 +138,8 @@ put_structure(Row *row, const Store *store)
 	row_put_text(row, quantizer_names[meta->shape.quantizer]);
 	row_put_text(row, order_names[meta->shape.order]);
 	row_put_text(row, element_names[meta->shape.element]);
-	row_put(row, Int64GetDatum(segment_size(store, SEGMENT_CODES)));
+	row_put(row, Int64GetDatum(segment_size(store, SEGMENT_CODES) +
+							   segment_size(store, SEGMENT_ROW_MAP)));
 	row_put(row, Int32GetDatum(meta->shape.dims));
 	row_put_text(row, metric_names[meta->shape.metric]);
 	row_put(row, Int32GetDatum(meta->shape.max_neighbors));

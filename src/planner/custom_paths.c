@@ -61,7 +61,8 @@ plan_filtered_scan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path,
 
 	scan->scan.scanrelid = rel->relid;
 	scan->scan.plan.qual = extract_actual_clauses(conditions, false);
-	if (inputs != NIL)
+	scan->custom_plans = inputs;
+	if (inputs != NIL && custom_path_plan(&path->path).keys.column == 0)
 	{
 		Plan *heap_scan = linitial(inputs);
 
@@ -147,8 +148,21 @@ is_top_n_path(const Path *path)
 }
 
 NearestPlan
-top_n_path_plan(const Path *path)
+custom_path_plan(const Path *path)
 {
 	return nearest_plan_unpack(
 		linitial(((const CustomPath *) path)->custom_private));
+}
+
+/* A copy with another plan and one other input. */
+Path *
+custom_path_with_input(const Path *path, const NearestPlan *plan, Path *input)
+{
+	CustomPath *copy = makeNode(CustomPath);
+
+	*copy = *(const CustomPath *) path;
+	copy->custom_private =
+		list_make2(nearest_plan_pack(plan), lsecond(copy->custom_private));
+	copy->custom_paths = list_make1(input);
+	return &copy->path;
 }

@@ -16,6 +16,8 @@ extern Path *filtered_scan_path(PlannerInfo *root, RelOptInfo *rel,
 extern Path *top_n_path(RelOptInfo *rel, const NearestPlan *plan,
 						const DistanceOrder *order, List *inputs);
 extern bool is_top_n_path(const Path *path);
-extern NearestPlan top_n_path_plan(const Path *path);
+extern NearestPlan custom_path_plan(const Path *path);
+extern Path *custom_path_with_input(const Path *path, const NearestPlan *plan,
+									Path *input);
 
 #endif /* CUSTOM_PATHS_H */

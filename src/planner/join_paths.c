@@ -18,6 +18,7 @@
 #include "optimizer/paths.h"
 
 #include "planner/custom_paths.h"
+#include "planner/join_keys.h"
 #include "planner/join_paths.h"
 #include "planner/price.h"
 #include "planner/table_paths.h"
@@ -55,9 +56,12 @@ strip(PlannerInfo *root, Path *path, Stripped *search)
 	check_stack_depth();
 	if (is_top_n_path(path))
 	{
+		Path *scan = linitial(((CustomPath *) path)->custom_paths);
+
 		search->top_n = path;
 		search->rows += path->rows;
-		return linitial(((CustomPath *) path)->custom_paths);
+		return query_is_repeatable(root) ? scan_with_join_keys(root, scan)
+										 : scan;
 	}
 	if (IsA(path, MergeAppendPath))
 		return strip_members(root, path, ((MergeAppendPath *) path)->subpaths,
@@ -146,7 +150,7 @@ lift_top_n(PlannerInfo *root, RelOptInfo *rel, const DistanceOrder *order)
 
 	if (search.path == NULL)
 		return;
-	plan = top_n_path_plan(search.top_n);
+	plan = custom_path_plan(search.top_n);
 	plan.join_price = search.join_price;
 	plan.join_share = Min(rel->rows / Max(search.rows, 1), 1);
 	plan.repeatable = query_is_repeatable(root);

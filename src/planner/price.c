@@ -15,9 +15,6 @@
 #include "executor/nearest.h"
 #include "planner/price.h"
 
-/* Descending an index, and starting its scan again. */
-#define PRICE_DESCENT 0.6
-
 /* For each row. */
 double
 price_of_conditions(QualCost cost)

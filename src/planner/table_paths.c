@@ -114,9 +114,16 @@ is_heap(const RangeTblEntry *entry)
 }
 
 static bool
+is_btree_scan(const Path *path)
+{
+	return IsA(path, IndexPath) &&
+		   ((const IndexPath *) path)->indexinfo->relam == BTREE_AM_OID;
+}
+
+static bool
 selects_few_keys(const RelOptInfo *rel, const FilterBitmap *bitmap)
 {
-	return bitmap->tree != NULL && IsA(bitmap->tree, IndexPath) &&
+	return bitmap->tree != NULL && is_btree_scan(bitmap->tree) &&
 		   !bitmap->shares_subplans &&
 		   ((IndexPath *) bitmap->tree)->indexinfo->unique &&
 		   bitmap->share * rel->tuples <= FEW_KEYS;
@@ -203,6 +210,9 @@ add_top_n(PlannerInfo *root, RelOptInfo *rel, const IndexOptInfo *index,
 	plan.filter_price = price_of_conditions(rel->baserestrictcost);
 	plan.bitmap_rows = bitmap.share * rel->tuples;
 	plan.shares_subplans = bitmap.shares_subplans;
+
+	if (bitmap.tree != NULL && !is_btree_scan(bitmap.tree))
+		plan.bitmap_price = plan.bitmap_rows * PRICE_BITMAP;
 	plan.slope = threshold.slope;
 	plan.offset = threshold.offset;
 

@@ -32,11 +32,10 @@
 
 /*
  * If the caller rejects this many rows, and this share of all, its filter has
- * other conditions.  The rest then go in their own order, which suits the
- * table.
+ * other conditions.  The rest then go in the table's order.
  */
 #define PATIENT_READS 256
-#define PATIENT_SHARE 32
+#define PATIENT_SHARE 128
 
 /* A private map is worth making if it has at most this many nodes for a row.
  */
@@ -45,6 +44,14 @@
 
 /* Marks the estimate of a row that has been dealt with. */
 #define DONE NAN
+
+#define ST_SORT sort_many_keys
+#define ST_ELEMENT_TYPE uint64
+#define ST_COMPARE(a, b) ((*(a) > *(b)) - (*(a) < *(b)))
+#define ST_CHECK_FOR_INTERRUPTS
+#define ST_SCOPE static
+#define ST_DEFINE
+#include "lib/sort_template.h"
 
 typedef enum Stage
 {
@@ -358,6 +365,23 @@ read_finalists(Shortlist *list, double cutoff)
 	return list->best_position > first;
 }
 
+/* Puts all rows still worth a look in "best", keyed by their blocks. */
+static void
+order_by_block(Shortlist *list, double cutoff)
+{
+	float limit = highest_estimate(list, cutoff);
+
+	pfree(list->best);
+	list->best = palloc(list->count * sizeof(uint64));
+	list->best_count = list->best_position = 0;
+	for (uint32 i = 0; i < list->count; i++)
+		if (list->estimates[i] <= limit)
+			list->best[list->best_count++] =
+				(uint64) ItemPointerGetBlockNumber(&list->rows[i]) << 32 | i;
+	sort_many_keys(list->best, list->best_count);
+	list->stage = STAGE_IN_ORDER;
+}
+
 static bool
 next_best(Shortlist *list, double cutoff, ItemPointer row)
 {
@@ -375,7 +399,7 @@ next_best(Shortlist *list, double cutoff, ItemPointer row)
 		}
 		if (list->reads > PATIENT_READS + list->count / PATIENT_SHARE)
 		{
-			list->position = 0;
+			order_by_block(list, cutoff);
 			return false;
 		}
 		if (!read_finalists(list, cutoff))
@@ -403,14 +427,13 @@ next_unmapped(Shortlist *list, ItemPointer row)
 static bool
 next_in_order(Shortlist *list, double cutoff, ItemPointer row)
 {
-	while (list->position < list->count)
+	while (list->best_position < list->best_count)
 	{
-		uint32 i = list->position++;
+		uint32 i = (uint32) list->best[list->best_position++];
 
 		CHECK_FOR_INTERRUPTS();
 		*row = list->rows[i];
-		if (!isnan(list->estimates[i]) &&
-			may_be_within(list, *row, list->ids[i], list->estimates[i],
+		if (may_be_within(list, *row, list->ids[i], list->estimates[i],
 						  cutoff))
 			return true;
 	}
@@ -451,9 +474,8 @@ shortlist_next(Shortlist *list, double cutoff, ItemPointer row)
 		list->stage = STAGE_BEST_FIRST;
 		if (next_best(list, cutoff, row))
 			return true;
-		list->stage = STAGE_IN_ORDER;
 	}
-	if (next_in_order(list, cutoff, row))
+	if (list->stage == STAGE_IN_ORDER && next_in_order(list, cutoff, row))
 		return true;
 	empty_batch(list);
 	return false;

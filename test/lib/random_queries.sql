@@ -92,11 +92,13 @@ $$;
 
 -- What follows FROM.
 CREATE FUNCTION random_source(subject text) RETURNS text LANGUAGE sql AS $$
-	SELECT subject || ' t ' || pick('', '', '', '',
+	SELECT subject || ' t ' || pick('', '', '', '', '',
 			format('JOIN topics p ON p.topic = t.topic AND p.area = %s', below(5)),
 			format('JOIN grants g ON g.owner = t.owner AND g.team < %s', below(25)),
 			format('JOIN (SELECT DISTINCT owner FROM grants WHERE team < %s) g ON g.owner = t.owner', below(25)),
 			format('JOIN labels l ON l.id = t.id AND l.label = %s', below(7)),
+			format('JOIN grants g ON g.owner = t.owner + 0 AND g.team < %s', below(25)),
+			format('JOIN topics p ON p.topic = t.topic JOIN grants g ON g.owner = p.area AND g.team = %s', below(5)),
 			'LEFT JOIN labels l ON l.id = t.id')
 		|| ' WHERE ' || pick('true', random_condition(), random_condition(), random_condition(),
 			format('%s AND %s', random_condition(), random_condition()),
