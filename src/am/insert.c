@@ -11,9 +11,11 @@
 #include "utils/memutils.h"
 
 #include "am/insert.h"
+#include "cache/codes.h"
 #include "catalog/column.h"
 #include "maintain/launcher.h"
 #include "storage/change.h"
+#include "storage/links.h"
 #include "storage/row_list.h"
 #include "update/linker.h"
 

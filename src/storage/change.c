@@ -12,25 +12,24 @@
 Change
 change_begin(Store *store)
 {
-	return (Change) {.store = store, .state = GenericXLogStart(store->index)};
+	return (Change) {.store = store};
 }
 
 static Page
-add_buffer(Change *change, Buffer buffer, int flags)
+add_buffer(Change *change, Buffer buffer)
 {
-	Page page = GenericXLogRegisterBuffer(change->state, buffer, flags);
-
-	change->buffers[change->count] = buffer;
-	change->pages[change->count++] = page;
-	return page;
+	if (change->count == MAX_GENERIC_XLOG_PAGES)
+		elog(ERROR, "too many pages for one WAL record");
+	change->drafts[change->count] = draft_make(buffer, 0, BLCKSZ);
+	return change->drafts[change->count++].bytes;
 }
 
 static Page
 find_page(const Change *change, BlockNumber block)
 {
 	for (int i = 0; i < change->count; i++)
-		if (BufferGetBlockNumber(change->buffers[i]) == block)
-			return change->pages[i];
+		if (BufferGetBlockNumber(change->drafts[i].buffer) == block)
+			return change->drafts[i].bytes;
 	return NULL;
 }
 
@@ -43,10 +42,11 @@ change_meta(Change *change)
 
 	Assert(change->count == 0);
 	buffer = store_read_meta(change->store->index, BUFFER_LOCK_EXCLUSIVE);
-	page = add_buffer(change, buffer, 0);
+	page = add_buffer(change, buffer);
 	change->meta = page_meta(page);
 
 	/* This is where a metapage of format 1 is migrated. */
+	change->drafts[0].whole = change->meta->version != FORMAT_VERSION;
 	page_read_meta(page, change->meta);
 	((PageHeader) page)->pd_lower = page_lower(page);
 	store_adopt(change->store, change->meta);
@@ -65,9 +65,8 @@ change_page(Change *change, BlockNumber block, PageKind kind)
 	if (page != NULL)
 		return page;
 	Assert(change->count == 0 || change->meta != NULL);
-	return add_buffer(
-		change,
-		store_read_page(change->store, block, kind, BUFFER_LOCK_EXCLUSIVE), 0);
+	return add_buffer(change, store_read_page(change->store, block, kind,
+											  BUFFER_LOCK_EXCLUSIVE));
 }
 
 /* The caller seals the node after changing it. */
@@ -99,6 +98,18 @@ change_peek_node(Change *change, NodeId id, DiskNode *node)
 	return true;
 }
 
+/* An image of an empty page takes next to no WAL, and nor do its zeroes. */
+static void
+clear_page(Relation index, Buffer buffer)
+{
+	Draft draft = draft_make(buffer, 0, BLCKSZ);
+
+	PageInit(draft.bytes, BLCKSZ, 0);
+	draft.whole = true;
+	page_log_apply(index, &draft, 1);
+	pfree(draft.bytes);
+}
+
 static Page
 append_block(Change *change, PageKind kind)
 {
@@ -112,8 +123,9 @@ append_block(Change *change, PageKind kind)
 	buffer = block < length ? ReadBuffer(index, block)
 							: compat_extend(index, MAIN_FORKNUM);
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+	clear_page(index, buffer);
 
-	page = add_buffer(change, buffer, GENERIC_XLOG_FULL_IMAGE);
+	page = add_buffer(change, buffer);
 	page_init(page, kind);
 	change->meta->nblocks++;
 	return page;
@@ -173,7 +185,10 @@ static void
 release_buffers(Change *change)
 {
 	for (int i = 0; i < change->count; i++)
-		UnlockReleaseBuffer(change->buffers[i]);
+	{
+		UnlockReleaseBuffer(change->drafts[i].buffer);
+		pfree(change->drafts[i].bytes);
+	}
 }
 
 /* Seals every page but those of nodes, logs them and unlocks them. */
@@ -181,12 +196,12 @@ void
 change_commit(Change *change)
 {
 	for (int i = 0; i < change->count; i++)
-		if (page_trailer(change->pages[i])->kind != PAGE_NODES)
-			page_seal(change->pages[i],
-					  BufferGetBlockNumber(change->buffers[i]));
+		if (page_trailer(change->drafts[i].bytes)->kind != PAGE_NODES)
+			page_seal(change->drafts[i].bytes,
+					  BufferGetBlockNumber(change->drafts[i].buffer));
 	if (change->meta != NULL)
 		store_adopt(change->store, change->meta);
-	GenericXLogFinish(change->state);
+	page_log_apply(change->store->index, change->drafts, change->count);
 	release_buffers(change);
 }
 
@@ -194,7 +209,6 @@ change_commit(Change *change)
 void
 change_abandon(Change *change)
 {
-	GenericXLogAbort(change->state);
 	release_buffers(change);
 }
 

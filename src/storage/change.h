@@ -5,8 +5,7 @@
 #ifndef CHANGE_H
 #define CHANGE_H
 
-#include "access/generic_xlog.h"
-
+#include "storage/page_log.h"
 #include "storage/store.h"
 
 /*
@@ -19,11 +18,9 @@
 typedef struct Change
 {
 	Store *store;
-	GenericXLogState *state;
 	Meta *meta; /* NULL until change_meta() */
 	int count;
-	Buffer buffers[MAX_GENERIC_XLOG_PAGES];
-	Page pages[MAX_GENERIC_XLOG_PAGES];
+	Draft drafts[MAX_GENERIC_XLOG_PAGES];
 } Change;
 
 extern Change change_begin(Store *store);

@@ -206,7 +206,7 @@ typedef struct Upkeep
 
 	/* Meta.added_rows when each was last done, or found useless. */
 	uint64 added_at_training;
-	uint64 added_at_stitching;
+	uint64 added_at_stitching; /* less the rows removed since; may wrap */
 	uint64 misfits; /* rows added since the training that it does not fit */
 
 	uint32 learned_queries; /* the live queries that the last pass had */

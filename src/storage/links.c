@@ -13,6 +13,7 @@
 #include "graph/neighbors.h"
 #include "storage/change.h"
 #include "storage/links.h"
+#include "storage/page_check.h"
 
 /* Starts a change that holds the metapage, with a node on the free list. */
 static Change
@@ -80,8 +81,13 @@ links_drop_pending(Store *store, NodeId id)
 {
 	Change change = change_begin(store);
 	Meta *meta = change_meta(&change);
+	const DiskNode *node = change_node(&change, id);
 
-	if (node_is_deleted(change_node(&change, id)))
+	if (node->role != NODE_PENDING &&
+		ids_contain(meta->backlog, (int) meta->backlog_count, id))
+		store_corrupt(store->index, META_BLOCK,
+					  "The backlog lists a node that is not pending.");
+	if (node_is_deleted(node))
 		meta_remove_pending(meta, id);
 	change_commit(&change);
 }
@@ -196,70 +202,179 @@ links_make_twin(Store *store, NodeId id, NodeId vertex)
 	return true;
 }
 
-/* Edges that the node has already, or has no room for, are not added. */
+/*
+ * Edges that the node has already, or has no room for, are not added.  Every
+ * edge that moves costs WAL, so a new one takes the place of one that goes, or
+ * else that of the first stitched edge.
+ */
 void
 node_edit_edges(DiskNode *node, int max_neighbors, const EdgeEdit *edit)
 {
+	NodeId *edges = node->neighbors;
 	int plain = node->degree - node->stitched;
+	NodeId fresh[MAX_DEGREE];
+	int nfresh = 0;
+	int used = 0;
 	int degree = 0;
+
+	for (int i = 0; i < edit->nadd; i++)
+		if (!ids_contain(fresh, nfresh, edit->add[i]) &&
+			(!ids_contain(edges, node->degree, edit->add[i]) ||
+			 ids_contain(edit->remove, edit->nremove, edit->add[i])))
+			fresh[nfresh++] = edit->add[i];
 
 	for (int i = 0; i < node->degree; i++)
 	{
-		if (!ids_contain(edit->remove, edit->nremove, node->neighbors[i]))
-			node->neighbors[degree++] = node->neighbors[i];
+		if (!ids_contain(edit->remove, edit->nremove, edges[i]))
+			edges[degree++] = edges[i];
 		else if (i >= plain)
 			node->stitched--;
+		else if (used < nfresh)
+			edges[degree++] = fresh[used++];
 	}
 
-	for (int i = 0; i < edit->nadd && degree < max_neighbors; i++)
+	for (; used < nfresh && degree < max_neighbors; degree++)
 	{
-		int place = degree - node->stitched;
-
-		if (ids_contain(node->neighbors, degree, edit->add[i]))
-			continue;
-		memmove(node->neighbors + place + 1, node->neighbors + place,
-				(degree - place) * sizeof(NodeId));
-		node->neighbors[place] = edit->add[i];
-		degree++;
+		edges[degree] = edges[degree - node->stitched];
+		edges[degree - node->stitched] = fresh[used++];
 	}
 	node->degree = degree;
 }
 
-/* Changes a vertex's edges, unless it has been deleted meanwhile. */
-void
-links_edit(Store *store, NodeId id, const EdgeEdit *edit)
+static void
+release_drafts(const Draft *drafts, int count)
 {
-	Change change = change_begin(store);
-	DiskNode *node = change_node(&change, id);
-
-	if (!node_is_linkable(node))
+	for (int i = 0; i < count; i++)
 	{
-		change_abandon(&change);
-		return;
+		UnlockReleaseBuffer(drafts[i].buffer);
+		pfree(drafts[i].bytes);
 	}
-	node_edit_edges(node, store->meta.shape.max_neighbors, edit);
-	node_seal(node, &store->layout, id);
-	change_commit(&change);
 }
 
-/* Likewise, for one of a query's answers. */
+/* Like store_read_page() for writing, or InvalidBuffer rather than wait. */
+static Buffer
+try_node_page(const Store *store, BlockNumber block)
+{
+	Buffer buffer = ReadBuffer(store->index, block);
+	Page page = BufferGetPage(buffer);
+
+	if (!ConditionalLockBuffer(buffer))
+		ReleaseBuffer(buffer);
+	else if (check_page(page, block) != NULL ||
+			 page_trailer(page)->kind != PAGE_NODES)
+		UnlockReleaseBuffer(buffer);
+	else
+		return buffer;
+	return InvalidBuffer;
+}
+
+/* Drafts the nodes from "first" to "last" of a locked page. */
+static Draft
+draft_nodes(const Layout *layout, Buffer buffer, NodeId first, NodeId last)
+{
+	Page page = BufferGetPage(buffer);
+
+	return draft_make(buffer, (char *) page_node(page, layout, first) - page,
+					  (Size) (last - first + 1) * layout->node_size);
+}
+
+/* The drafted copy of a node, which is checked; NULL unless it is linkable. */
+static DiskNode *
+drafted_vertex(const Store *store, const Draft *draft, NodeId id)
+{
+	Page page = BufferGetPage(draft->buffer);
+	DiskNode *node = store_checked_node(store, page, id);
+
+	if (!node_is_linkable(node))
+		return NULL;
+	return (DiskNode *) (draft->bytes +
+						 ((char *) node - page - draft->offset));
+}
+
+/* Drafts edits of one page.  "order" has their nodes and places, sorted. */
+static Draft
+draft_edits(const Store *store, Buffer buffer, const EdgeEdit *edits,
+			const uint64 *order, int count)
+{
+	Draft draft = draft_nodes(&store->layout, buffer, order[0] >> 32,
+							  order[count - 1] >> 32);
+
+	for (int i = 0; i < count; i++)
+	{
+		const EdgeEdit *edit = &edits[(uint32) order[i]];
+		DiskNode *node = drafted_vertex(store, &draft, edit->id);
+
+		if (node == NULL)
+			continue;
+		node_edit_edges(node, store->meta.shape.max_neighbors, edit);
+		node_seal(node, &store->layout, edit->id);
+	}
+	return draft;
+}
+
+/*
+ * Changes the edges of up to MAX_DEGREE vertices that have been read, but for
+ * those deleted meanwhile.  Pages share a record, which halves their WAL, if
+ * they can be locked without waiting.
+ */
+void
+links_edit(Store *store, const EdgeEdit *edits, int count)
+{
+	const Layout *layout = &store->layout;
+	uint64 order[MAX_DEGREE];
+
+	for (int i = 0; i < count; i++)
+		order[i] = (uint64) edits[i].id << 32 | i;
+	keys_sort(order, count);
+
+	for (int first = 0; first < count;)
+	{
+		Draft drafts[MAX_GENERIC_XLOG_PAGES];
+		int pages = 0;
+
+		while (first < count && pages < MAX_GENERIC_XLOG_PAGES)
+		{
+			BlockNumber block = layout_node_block(layout, order[first] >> 32);
+			Buffer buffer = pages > 0
+								? try_node_page(store, block)
+								: store_read_page(store, block, PAGE_NODES,
+												  BUFFER_LOCK_EXCLUSIVE);
+			int end = first + 1;
+
+			if (buffer == InvalidBuffer)
+				break;
+			while (end < count &&
+				   layout_node_block(layout, order[end] >> 32) == block)
+				end++;
+			drafts[pages++] =
+				draft_edits(store, buffer, edits, order + first, end - first);
+			first = end;
+		}
+		page_log_apply(store->index, drafts, pages);
+		release_drafts(drafts, pages);
+	}
+}
+
+/* Gives one of a query's answers its fellows, unless it has been deleted. */
 void
 links_stitch(Store *store, const Stitch *stitch, int place)
 {
+	const Layout *layout = &store->layout;
 	NodeId id = stitch->answers[place];
-	Change change;
+	Draft draft;
 	DiskNode *node;
 
 	CHECK_FOR_INTERRUPTS();
-	change = change_begin(store);
-	node = change_node(&change, id);
-	if (!node_is_linkable(node) ||
-		!stitch_apply(stitch, place, node_edges(node),
-					  store->meta.shape.max_neighbors))
+	draft = draft_nodes(layout,
+						store_read_page(store, layout_node_block(layout, id),
+										PAGE_NODES, BUFFER_LOCK_EXCLUSIVE),
+						id, id);
+	node = drafted_vertex(store, &draft, id);
+	if (node != NULL && stitch_apply(stitch, place, node_edges(node),
+									 store->meta.shape.max_neighbors))
 	{
-		change_abandon(&change);
-		return;
+		node_seal(node, layout, id);
+		page_log_apply(store->index, &draft, 1);
 	}
-	node_seal(node, &store->layout, id);
-	change_commit(&change);
+	release_drafts(&draft, 1);
 }

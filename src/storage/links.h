@@ -14,6 +14,7 @@
  */
 typedef struct EdgeEdit
 {
+	NodeId id;
 	int nremove;
 	int nadd;
 	NodeId remove[MAX_DEGREE];
@@ -29,7 +30,7 @@ extern bool node_same_vector(const DiskNode *a, const DiskNode *b,
 							 const Layout *layout);
 extern void node_edit_edges(DiskNode *node, int max_neighbors,
 							const EdgeEdit *edit);
-extern void links_edit(Store *store, NodeId id, const EdgeEdit *edit);
+extern void links_edit(Store *store, const EdgeEdit *edits, int count);
 extern void links_stitch(Store *store, const Stitch *stitch, int place);
 
 static inline EdgeList

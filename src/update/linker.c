@@ -13,68 +13,21 @@
 
 #include "graph/neighbors.h"
 #include "search/search.h"
+#include "update/edges_back.h"
 #include "update/linker.h"
 
 /* A search passes through this many deleted nodes for each that it wants. */
 #define DELETED_SHARE 2
 
-/*
- * Makes the edit that gives member 0 the best "limit" of the other members as
- * its edges, besides those from the sample.
- */
-void
-linker_choose_again(VertexCopies *copies, int limit, EdgeEdit *edit)
+/* A new row is linked with half of build_list_size, down to this. */
+#define SHORT_LIST 64
+
+static int
+list_size(const Shape *shape)
 {
-	int degree = copies_prune(copies, limit, edit->add);
-	const DiskNode *node = copies_node(copies, 0);
+	uint32 full = shape->build_list_size;
 
-	for (int i = 0; i < degree; i++)
-		edit->add[i] = copies->ids[edit->add[i]];
-	edit->nadd = degree;
-	for (int i = 0; i < node->degree - node->stitched; i++)
-		if (!ids_contain(edit->add, degree, node->neighbors[i]) &&
-			!ids_contain(edit->remove, edit->nremove, node->neighbors[i]))
-			edit->remove[edit->nremove++] = node->neighbors[i];
-}
-
-/* A full node is pruned to less than its limit, to make that rare. */
-static void
-link_back(Store *store, VertexCopies *scratch, const VertexCopies *copies,
-		  int member, NodeId id)
-{
-	const DiskNode *node = copies_node(copies, member);
-	int limit = store->meta.shape.max_neighbors;
-	EdgeEdit edit;
-
-	CHECK_FOR_INTERRUPTS();
-	if (ids_contain(node->neighbors, node->degree, id))
-		return;
-	edit.nremove = 0;
-	edit.nadd = 1;
-	edit.add[0] = id;
-
-	if (node->degree == limit)
-	{
-		int plain = node->degree - node->stitched;
-
-		scratch->count = 0;
-		copies_add(scratch, copies->ids[member], node);
-		copies_add(scratch, id, copies_node(copies, 0));
-		for (int i = 0; i < plain; i++)
-			(void) copies_read(scratch, node->neighbors[i]);
-		linker_choose_again(scratch, plain - limit / 12, &edit);
-	}
-	links_edit(store, copies->ids[member], &edit);
-}
-
-static void
-link_all_back(Store *store, const VertexCopies *copies, const NodeId *members,
-			  int count, NodeId id)
-{
-	VertexCopies *scratch = copies_create(store);
-
-	for (int i = 0; i < count; i++)
-		link_back(store, scratch, copies, (int) members[i], id);
+	return (int) Max(full / 2, Min(full, SHORT_LIST));
 }
 
 /* Searches for the neighbours of member 0. */
@@ -93,13 +46,33 @@ search_near(const Codes *codes, const VertexCopies *copies)
 	return search;
 }
 
+/*
+ * Copies the best candidates that a search has left, which uses it up.  They
+ * give the longer edges of a longer search, without scoring their neighbours.
+ */
+static void
+copy_runners_up(Search *search, int count, VertexCopies *copies)
+{
+	while (count-- > 0 && beam_best(&search->beam).id != NO_NODE)
+	{
+		NodeId id = beam_take(&search->beam).id;
+
+		CHECK_FOR_INTERRUPTS();
+		reader_expect(&search->reader, beam_best(&search->beam).id);
+		if (id != copies->ids[0] &&
+			reader_read(&search->reader, id, search->node) &&
+			node_is_linkable(search->node))
+			copies_add(copies, id, search->node);
+	}
+}
+
 /* Makes a pending node a vertex or a twin.  The caller has claimed it. */
 static void
 link_pending(Store *store, NodeId id)
 {
 	const Shape shape = store->meta.shape;
 	Codes codes = codes_open(store, true);
-	VertexCopies *copies = copies_create(store);
+	VertexCopies *copies = copies_create(store, LENGTHS_FOR_EDGES);
 	DiskNode *node = store_new_node(store);
 	NodeId members[MAX_DEGREE];
 	Search *search;
@@ -112,21 +85,20 @@ link_pending(Store *store, NodeId id)
 	}
 	copies_add(copies, id, node);
 	search = search_near(&codes, copies);
-
-	/* A longer list makes up for the second pass that a build would run. */
-	while (search_next(search, shape.build_list_size * 3 / 2))
+	while (search_next(search, list_size(&shape)))
 	{
 		if (node_same_vector(node, search->node, &store->layout) &&
 			links_make_twin(store, id, search->id))
 			return;
 		copies_add(copies, search->id, search->node);
 	}
+	copy_runners_up(search, list_size(&shape) / 2, copies);
 
 	node->degree = copies_prune(copies, shape.max_neighbors, members);
 	for (int i = 0; i < node->degree; i++)
 		node->neighbors[i] = copies->ids[members[i]];
 	if (links_make_vertex(store, id, node))
-		link_all_back(store, copies, members, node->degree, id);
+		edges_back_add(store, copies, members, node->degree, false);
 }
 
 /* Claims a pending node that nobody else is linking, or returns NO_NODE. */
@@ -173,9 +145,9 @@ linker_relink(Store *store, NodeId id)
 {
 	const Shape shape = store->meta.shape;
 	Codes codes = codes_open(store, false);
-	VertexCopies *copies = copies_create(store);
+	VertexCopies *copies = copies_create(store, LENGTHS_FOR_EDGES);
 	NodeId members[MAX_DEGREE];
-	EdgeEdit edit = {0};
+	EdgeEdit edit = {.id = id};
 	Search *search;
 
 	if (!copies_read(copies, id))
@@ -184,10 +156,11 @@ linker_relink(Store *store, NodeId id)
 	while (search_next(search, shape.build_list_size))
 		if (search->id != id)
 			copies_add(copies, search->id, search->node);
+	copy_runners_up(search, list_size(&shape), copies);
 
 	edit.nadd = copies_prune(copies, shape.max_neighbors, members);
 	for (int i = 0; i < edit.nadd; i++)
 		edit.add[i] = copies->ids[members[i]];
-	links_edit(store, id, &edit);
-	link_all_back(store, copies, members, edit.nadd, id);
+	links_edit(store, &edit, 1);
+	edges_back_add(store, copies, members, edit.nadd, true);
 }

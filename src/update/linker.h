@@ -5,13 +5,9 @@
 #ifndef LINKER_H
 #define LINKER_H
 
-#include "cache/codes.h"
-#include "storage/links.h"
-#include "update/vertex_copies.h"
+#include "storage/store.h"
 
 extern int linker_link_backlog(Store *store, int limit);
 extern void linker_relink(Store *store, NodeId id);
-extern void linker_choose_again(VertexCopies *copies, int limit,
-								EdgeEdit *edit);
 
 #endif /* LINKER_H */

@@ -15,8 +15,8 @@
 #include "compat.h"
 #include "graph/neighbors.h"
 #include "storage/change.h"
-#include "update/linker.h"
 #include "update/repair.h"
+#include "update/vertex_copies.h"
 
 /* Slots for counting votes, of which half may be used. */
 #define BALLOT_BITS 12
@@ -37,7 +37,6 @@ typedef struct Ballot
 /* What is to change in one node. */
 typedef struct Mend
 {
-	NodeId id;
 	NodeId old_next;
 	NodeId next;
 	NodeId old_twin;
@@ -191,7 +190,7 @@ mend_edges(Repair *repair, NodeId id, const DiskNode *node, EdgeEdit *edit)
 	for (int i = 0; i < plain; i++)
 		if (!ids_contain(edit->remove, edit->nremove, node->neighbors[i]))
 			(void) copies_read(copies, node->neighbors[i]);
-	linker_choose_again(copies, Min(plain, limit), edit);
+	copies_choose_again(copies, Min(plain, limit), edit);
 
 	/* The few nodes that are left within two hops are not the nearest. */
 	if (lost > plain * 3 / 4 && starved->count < starved->capacity)
@@ -204,7 +203,7 @@ plan_mend(Repair *repair, NodeId id, const DiskNode *node, Mend *mend)
 {
 	if (node->role == NODE_FREE || node_is_deleted(node))
 		return false;
-	mend->id = id;
+	mend->edit.id = id;
 	mend->old_next = node->next;
 	mend->next = skip_deleted(repair, node->next);
 	mend->old_twin = node->twin;
@@ -244,14 +243,14 @@ repair_page(Repair *repair, uint32 data_page)
 	change = change_begin(store);
 	for (const Mend *mend = repair->mends; count-- > 0; mend++)
 	{
-		DiskNode *node = change_node(&change, mend->id);
+		DiskNode *node = change_node(&change, mend->edit.id);
 
 		if (node->next == mend->old_next)
 			node->next = mend->next;
 		if (node->twin == mend->old_twin)
 			node->twin = mend->twin;
 		node_edit_edges(node, store->meta.shape.max_neighbors, &mend->edit);
-		node_seal(node, layout, mend->id);
+		node_seal(node, layout, mend->edit.id);
 	}
 	change_commit(&change);
 }
@@ -289,7 +288,7 @@ repair_graph(Store *store, const Suspects *suspects, Starved *starved)
 {
 	Repair repair = {store, suspects, starved};
 
-	repair.copies = copies_create(store);
+	repair.copies = copies_create(store, LENGTHS_FOR_EDGES);
 	repair.scratch = store_new_node(store);
 	repair.ballot = palloc(sizeof(Ballot));
 	repair.mends = palloc(store->layout.page_nodes * sizeof(Mend));

@@ -87,7 +87,7 @@ mark_page(Vacuum *vacuum, uint32 data_page)
 	const Layout *layout = &store->layout;
 	NodeId first = data_page * layout->page_nodes;
 	PGAlignedBlock copy;
-	Change change = {0};
+	Change change = change_begin(store);
 	NodeId dead_ids[PAGE_CAPACITY / sizeof(DiskNode)];
 	int ndead = 0;
 
@@ -116,8 +116,6 @@ mark_page(Vacuum *vacuum, uint32 data_page)
 		/* It may have been linked, or given a twin, since our copy. */
 		if (dead || (is_useless(node) && !node_is_deleted(node)))
 		{
-			if (change.state == NULL)
-				change = change_begin(store);
 			node = change_node(&change, id);
 			if (dead)
 				ItemPointerSetInvalid(&node->row);
@@ -133,7 +131,7 @@ mark_page(Vacuum *vacuum, uint32 data_page)
 		if (node_is_deleted(node) && node->role == NODE_TWIN)
 			suspects_add(&vacuum->bereaved, node->neighbors[0]);
 	}
-	if (change.state != NULL)
+	if (change.count > 0)
 		change_commit(&change);
 }
 
@@ -216,7 +214,7 @@ free_page(Vacuum *vacuum, uint32 data_page)
 	const Layout *layout = &store->layout;
 	NodeId first = data_page * layout->page_nodes;
 	PGAlignedBlock copy;
-	Change change = {0};
+	Change change = change_begin(store);
 
 	if (!copy_suspect_page(store, &vacuum->suspects, data_page, copy.data))
 		return;
@@ -227,11 +225,8 @@ free_page(Vacuum *vacuum, uint32 data_page)
 
 		if (!node_is_deleted(page_node(copy.data, layout, id)))
 			continue;
-		if (change.state == NULL)
-		{
-			change = change_begin(store);
+		if (change.count == 0)
 			change_meta(&change);
-		}
 		node = change_node(&change, id);
 		if (node->role == NODE_PENDING)
 			meta_remove_pending(change.meta, id);
@@ -243,7 +238,7 @@ free_page(Vacuum *vacuum, uint32 data_page)
 		change.meta->free_nodes = id;
 		meta_note_node(change.meta, id, node);
 	}
-	if (change.state != NULL)
+	if (change.count > 0)
 		change_commit(&change);
 }
 
@@ -321,6 +316,7 @@ save_counts(const Vacuum *vacuum, const Meta *before, uint64 kept_listed,
 			vacuum->removed_rows);
 	meta->rows = Min(meta->rows, vacuum->kept_rows + meta->added_rows -
 									 before->added_rows);
+	meta->upkeep.added_at_stitching -= vacuum->removed_rows;
 	meta->removals += vacuum->removed_rows > 0 || vacuum->deleted_nodes > 0;
 	recount(&meta->listed_rows, meta->listed_rows == before->listed_rows,
 			kept_listed, removed_listed);

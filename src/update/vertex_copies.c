@@ -6,18 +6,28 @@
 
 #include <math.h>
 
+#include "graph/neighbors.h"
 #include "update/vertex_copies.h"
 
+/* Among fewer dimensions the weights differ too much, and cost recall. */
+#define MIN_WEIGHTED_WIDTH 48
+
 VertexCopies *
-copies_create(const Store *store)
+copies_create(const Store *store, Lengths lengths)
 {
 	VertexCopies *copies = palloc0(sizeof(VertexCopies));
 
 	copies->store = store;
-	copies->capacity = store->meta.shape.max_neighbors + 2;
+	copies->capacity = store->meta.shape.max_neighbors * 2 + 2;
 	copies->ids = palloc(copies->capacity * sizeof(NodeId));
 	copies->nodes = palloc((Size) copies->capacity * store->layout.node_size);
+	copies->distances = palloc(copies->capacity * sizeof(float));
+	copies->weights = palloc(copies->capacity * sizeof(float));
 	copies->widened = palloc(store->meta.shape.width * sizeof(float));
+	if (lengths == LENGTHS_FOR_EDGES &&
+		store->meta.shape.width >= MIN_WEIGHTED_WIDTH &&
+		store->meta.shape.metric != METRIC_INNER_PRODUCT)
+		copies->centre = palloc0(store->meta.shape.width * sizeof(float));
 	return copies;
 }
 
@@ -29,6 +39,10 @@ next_place(VertexCopies *copies)
 	{
 		copies->capacity *= 3;
 		copies->ids = repalloc(copies->ids, copies->capacity * sizeof(NodeId));
+		copies->distances =
+			repalloc(copies->distances, copies->capacity * sizeof(float));
+		copies->weights =
+			repalloc(copies->weights, copies->capacity * sizeof(float));
 		copies->nodes =
 			repalloc_huge(copies->nodes, (Size) copies->capacity *
 											 copies->store->layout.node_size);
@@ -36,11 +50,26 @@ next_place(VertexCopies *copies)
 	return copies_node(copies, copies->count);
 }
 
+/* Makes a member of the node in next_place(). */
+static void
+admit(VertexCopies *copies, NodeId id)
+{
+	const Store *store = copies->store;
+	const DiskNode *node = copies_node(copies, copies->count);
+	float weight = frame_weight(&store->frame, node->norm);
+
+	if (copies->centre != NULL)
+		weight /= sqrtf(
+			1 + frame_l2(&store->frame, &store->layout, copies->centre, node));
+	copies->weights[copies->count] = weight;
+	copies->ids[copies->count++] = id;
+}
+
 void
 copies_add(VertexCopies *copies, NodeId id, const DiskNode *node)
 {
 	memcpy(next_place(copies), node, copies->store->layout.node_size);
-	copies->ids[copies->count++] = id;
+	admit(copies, id);
 }
 
 /* Adds a stored node if edges may lead to it. */
@@ -51,7 +80,7 @@ copies_read(VertexCopies *copies, NodeId id)
 
 	if (!store_read_node(copies->store, id, node) || !node_is_linkable(node))
 		return false;
-	copies->ids[copies->count++] = id;
+	admit(copies, id);
 	return true;
 }
 
@@ -63,7 +92,6 @@ measure(const void *space, NodeId from, const NodeId *to, int count,
 	const Frame *frame = &copies->store->frame;
 	const Layout *layout = &copies->store->layout;
 	const DiskNode *a = copies_node(copies, (int) from);
-	float weight = frame_weight(frame, a->norm);
 
 	frame_widen(frame, layout, a, copies->widened);
 	for (int i = 0; i < count; i++)
@@ -71,7 +99,7 @@ measure(const void *space, NodeId from, const NodeId *to, int count,
 		const DiskNode *b = copies_node(copies, (int) to[i]);
 		float distance = frame_l2(frame, layout, copies->widened, b);
 
-		distance *= weight * frame_weight(frame, b->norm);
+		distance *= copies->weights[from] * copies->weights[to[i]];
 		distances[i] = isnan(distance) ? INFINITY : distance;
 	}
 }
@@ -89,7 +117,7 @@ copies_prune(VertexCopies *copies, int limit, NodeId *members)
 	int count = copies->count - 1;
 	Neighbor *candidates = palloc(count * sizeof(Neighbor));
 	NodeId *others = palloc(count * sizeof(NodeId));
-	float *distances = palloc(count * sizeof(float));
+	float *distances = copies->distances + 1;
 	int degree;
 
 	for (int i = 0; i < count; i++)
@@ -99,8 +127,26 @@ copies_prune(VertexCopies *copies, int limit, NodeId *members)
 		candidates[i] = (Neighbor) {distances[i], others[i]};
 	degree = robust_prune(copies_ruler(copies), candidates, count,
 						  copies->store->meta.shape.alpha, limit, members);
-	pfree(distances);
 	pfree(others);
 	pfree(candidates);
 	return degree;
+}
+
+/*
+ * Makes the edit that gives member 0 the best "limit" of the other members as
+ * its edges, besides those from the sample.
+ */
+void
+copies_choose_again(VertexCopies *copies, int limit, EdgeEdit *edit)
+{
+	int degree = copies_prune(copies, limit, edit->add);
+	const DiskNode *node = copies_node(copies, 0);
+
+	for (int i = 0; i < degree; i++)
+		edit->add[i] = copies->ids[edit->add[i]];
+	edit->nadd = degree;
+	for (int i = 0; i < node->degree - node->stitched; i++)
+		if (!ids_contain(edit->add, degree, node->neighbors[i]) &&
+			!ids_contain(edit->remove, edit->nremove, node->neighbors[i]))
+			edit->remove[edit->nremove++] = node->neighbors[i];
 }

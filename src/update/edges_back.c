@@ -1,0 +1,168 @@
+/*
+ * edges_back.c
+ *	  Giving a vertex's neighbours edges to it.
+ *
+ * Pruning a full neighbour again means reading all of its own neighbours.  But
+ * those that matter lie near the newcomer, whose search has read them already.
+ * They mostly show that the edge is needless, or which one it can replace.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "port/pg_bitutils.h"
+
+#include "graph/neighbors.h"
+#include "update/edges_back.h"
+
+/* Shares of max_neighbors: the most edges back, and those never left out. */
+#define MOST_EDGES 0.58
+#define SURE_EDGES 0.3
+
+/* The room that pruning leaves, to make it rare. */
+#define SPARE_EDGES 0.11
+
+typedef struct Newcomer
+{
+	Store *store;
+	const VertexCopies *copies; /* of which it is member 0 */
+	uint32 *slots;				/* a hash table of the other members */
+	uint32 mask;
+	VertexCopies *scratch;
+	bool thorough;
+} Newcomer;
+
+/* What a neighbour's edges to other members say about one to the newcomer. */
+typedef struct Verdict
+{
+	bool shaded;	/* a shorter one leads towards the newcomer */
+	bool occluded;	/* even so that RobustPrune would drop the new one */
+	NodeId replace; /* the one that the new one shades most, or NO_NODE */
+} Verdict;
+
+static int
+share_of_edges(const Newcomer *new, double share)
+{
+	return (int) (new->store->meta.shape.max_neighbors *share);
+}
+
+/* The slot that holds a node's member number, or else 0. */
+static uint32 *
+slot_of(const Newcomer *new, NodeId id)
+{
+	uint32 slot = (id * UINT64CONST(0x9E3779B97F4A7C15)) >> 32 & new->mask;
+
+	while (new->slots[slot] != 0 && new->copies->ids[new->slots[slot]] != id)
+		slot = (slot + 1) & new->mask;
+	return &new->slots[slot];
+}
+
+static Verdict
+judge_edge(const Newcomer *new, NodeId member)
+{
+	const VertexCopies *copies = new->copies;
+	const DiskNode *node = copies_node(copies, (int) member);
+	Ruler ruler = copies_ruler(copies);
+	float direct = copies->distances[member];
+	Verdict verdict = {.replace = NO_NODE};
+	NodeId known[MAX_DEGREE];
+	float lengths[MAX_DEGREE];
+	float least_share = 1;
+	int count = 0;
+
+	for (int i = 0; i < node->degree - node->stitched; i++)
+	{
+		known[count] = *slot_of(new, node->neighbors[i]);
+		count += known[count] != 0;
+	}
+	ruler.measure(ruler.space, member, known, count, lengths);
+	for (int i = 0; i < count; i++)
+	{
+		float rest = copies->distances[known[i]];
+
+		if (lengths[i] < direct)
+		{
+			verdict.shaded |= rest < direct;
+			verdict.occluded |= new->store->meta.shape.alpha *rest < direct;
+		}
+		else if (rest < least_share * lengths[i])
+		{
+			least_share = rest / lengths[i];
+			verdict.replace = copies->ids[known[i]];
+		}
+	}
+	return verdict;
+}
+
+static void
+prune_again(const Newcomer *new, const DiskNode *node, EdgeEdit *edit)
+{
+	VertexCopies *scratch = new->scratch;
+	int plain = node->degree - node->stitched;
+
+	scratch->count = 0;
+	copies_add(scratch, edit->id, node);
+	copies_add(scratch, new->copies->ids[0], copies_node(new->copies, 0));
+	for (int i = 0; i < plain; i++)
+		(void) copies_read(scratch, node->neighbors[i]);
+	copies_choose_again(scratch, plain - share_of_edges(new, SPARE_EDGES),
+						edit);
+}
+
+/* Returns whether the member is to get an edge. */
+static bool
+plan_edge(const Newcomer *new, NodeId member, bool sure, EdgeEdit *edit)
+{
+	const DiskNode *node = copies_node(new->copies, (int) member);
+	bool full = node->degree == new->store->meta.shape.max_neighbors;
+	Verdict verdict = {.replace = NO_NODE};
+
+	edit->id = new->copies->ids[member];
+	edit->nremove = 0;
+	edit->nadd = 1;
+	edit->add[0] = new->copies->ids[0];
+	if (ids_contain(node->neighbors, node->degree, edit->add[0]))
+		return false;
+	if (!new->thorough && (full || !sure))
+		verdict = judge_edge(new, member);
+	if (verdict.occluded && !sure)
+		return false;
+	if (!full)
+		return true;
+
+	if (verdict.replace != NO_NODE)
+		edit->remove[edit->nremove++] = verdict.replace;
+	else if (verdict.shaded && !sure)
+		return false;
+	else
+		prune_again(new, node, edit);
+	return true;
+}
+
+/*
+ * "members" are the edges that copies_prune() has just chosen for member 0, in
+ * its order.  If "thorough", all get an edge, and full ones are pruned.
+ */
+void
+edges_back_add(Store *store, const VertexCopies *copies, const NodeId *members,
+			   int count, bool thorough)
+{
+	Newcomer new = {.store = store,
+					.copies = copies,
+					.thorough = thorough,
+					.mask = pg_nextpower2_32(8 * copies->count) - 1,
+					.scratch = copies_create(store, LENGTHS_FOR_EDGES)};
+	int most = thorough ? count : share_of_edges(&new, MOST_EDGES);
+	int sure = share_of_edges(&new, SURE_EDGES);
+	EdgeEdit *edits = palloc(most * sizeof(EdgeEdit));
+	int made = 0;
+
+	new.slots = palloc0((new.mask + 1) * sizeof(uint32));
+	for (int member = 1; member < copies->count; member++)
+		*slot_of(&new, copies->ids[member]) = member;
+	for (int i = 0; i < count && made < most; i++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		made += plan_edge(&new, members[i], made < sure, &edits[made]);
+	}
+	links_edit(store, edits, made);
+}
