@@ -147,7 +147,7 @@ tally_edges(const Gorder *gorder, const Edges *edges, int most)
 	for (int i = 0; i < edges->degree && i < most; i++)
 	{
 		unpacked[count] = edges->to[i];
-		count += !gorder->packed[edges->to[i]];
+		count += gorder->packed[edges->to[i]] ? 0 : 1;
 	}
 	for (int i = 0; i < count; i++)
 		tally_add(gorder->tally, unpacked[i]);

@@ -150,9 +150,8 @@ void
 greedy_search(Greedy *greedy, NodeId start, NodeId target, int list_size,
 			  NodeId below)
 {
-	NodeId unseen[MAX_PRUNE_CANDIDATES];
+	NodeId unseen[MAX_PRUNE_CANDIDATES] = {start};
 
-	unseen[0] = start;
 	search(greedy, unseen, 1, target, list_size, below);
 }
 
@@ -164,7 +163,7 @@ void
 greedy_search_widely(Greedy *greedy, NodeId target, int list_size,
 					 NodeId below)
 {
-	NodeId unseen[MAX_PRUNE_CANDIDATES];
+	NodeId unseen[MAX_PRUNE_CANDIDATES] = {0};
 	uint32_t count = below < STARTS ? below : STARTS;
 	uint32_t step = below / count;
 	NodeId first = random_at(START_SEED, target) % step;

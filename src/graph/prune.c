@@ -47,7 +47,7 @@ occlude_by_ruler(const void *source, Pruning pruning, int chosen)
 	{
 		ids[open] = pruning.candidates[i].id;
 		places[open] = i;
-		open += is_clear(pruning, i, pruning.alpha);
+		open += is_clear(pruning, i, pruning.alpha) ? 1 : 0;
 	}
 	if (open == 0)
 		return;

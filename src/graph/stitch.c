@@ -72,7 +72,8 @@ stitch_choose(Ruler ruler, Distances *between, Stitch *stitch)
 
 /*
  * Gives an answer the edges to its fellows that it lacks; false if none.  A
- * full node gives up its last plain edges, up to half, then its oldest others.
+ * full node gives up its last plain edges, down to a quarter, and then its
+ * oldest others.  Only the rows that answer many queries come to that.
  */
 bool
 stitch_apply(const Stitch *stitch, int place, EdgeList edges, int max_degree)
@@ -89,7 +90,7 @@ stitch_apply(const Stitch *stitch, int place, EdgeList edges, int max_degree)
 		{
 			int victim = max_degree - *edges.stitched;
 
-			if (*edges.stitched < max_degree / 2)
+			if (*edges.stitched < max_degree * 3 / 4)
 				victim--;
 			else
 				--*edges.stitched;
