@@ -45,7 +45,7 @@ CREATE FUNCTION hidden(n int) RETURNS int STABLE LANGUAGE plpgsql AS 'BEGIN RETU
 SELECT filter, strategy, rows, tried < 1000 AS few_tried FROM (VALUES
 	('tag = 7'), ('tag IN (7, 8)'), ('tag = -1'), ('tag = 999'), ('tags @> ''{7}'''), ('tag = 7 OR tags && ''{8}'''),
 	('side = 1'), ('side = (SELECT 2)'), ('side = (SELECT 3)'), ('tag BETWEEN (SELECT 0) AND (SELECT 150)'),
-	('id % 4 = 0'), ('id % 4000 = 0'), ('id % 4 = 5'), ('id IN (1, 2, 3)')) f (filter),
+	('side = 1 AND id % 4000 = 1'), ('id % 4 = 0'), ('id % 4000 = 0'), ('id % 4 = 5'), ('id IN (1, 2, 3)')) f (filter),
 	run(format('SELECT id FROM t WHERE %s ORDER BY v <-> $1 LIMIT 10', filter));
 
 -- A join is fed by the graph, or by the rows of the other side's keys.  Without an index on those, the ordinary join
@@ -99,6 +99,9 @@ SELECT id FROM t WHERE tag = 7 ORDER BY 1 - (v <-> :origin) DESC LIMIT 1;
 CREATE SEQUENCE calls;
 SELECT * FROM run('SELECT id FROM t WHERE mark + 0 * nextval(''calls'') = 1 ORDER BY v <-> $1 LIMIT 10');
 SELECT currval('calls') = count(*) AS once_each FROM t;
+ALTER SEQUENCE calls RESTART;
+SELECT * FROM run('SELECT id FROM t WHERE side = 1 AND mark + 0 * nextval(''calls'') = 99 ORDER BY v <-> $1 LIMIT 10');
+SELECT currval('calls') = count(*) AS once_each FROM t WHERE side = 1;
 ALTER SEQUENCE calls RESTART;
 SELECT rows FROM run('SELECT id FROM t JOIN owners USING (tag)
 	WHERE mark + 0 * nextval(''calls'') = 1 ORDER BY v <-> $1 LIMIT 10');
@@ -162,6 +165,14 @@ GRANT SELECT ON mixed TO filters_reader;
 SET ROLE filters_reader;
 SELECT by_index('SELECT id FROM mixed WHERE value::int = 78 ORDER BY v <-> $1 LIMIT 5', :origin);
 RESET ROLE;
+
+-- The ordinary join may read the vectors from a covering index.
+CREATE TABLE covered AS SELECT id, tag, v, repeat('x', 500) AS filler FROM t WHERE id <= 2000;
+CREATE INDEX ON covered USING ooddiskann (v) WITH (max_neighbors = 8, build_list_size = 16);
+CREATE INDEX ON covered (id) INCLUDE (tag, v);
+VACUUM ANALYZE covered;
+SELECT strategy, rows FROM run('SELECT id FROM covered c JOIN owners o ON o.tag = c.tag + 0 WHERE owner = 7
+	ORDER BY v <-> $1 LIMIT 10');
 
 -- Every strategy counts as one scan of the index.
 BEGIN;

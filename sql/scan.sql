@@ -27,9 +27,9 @@ SELECT source, judge(source, 'v <-> $1', :'queries') FROM (VALUES
 	('t WHERE NOT EXISTS (SELECT FROM groups g WHERE g.grp = t.grp AND g.grp > 3)')
 ) cases (source);
 
--- At worst, a filter that matches nothing ends in one pass over the index.
+-- A filter that matches nothing soon leaves the graph for a pass over the table.
 SELECT by_index('SELECT id FROM t WHERE grp + random() < -2 ORDER BY v <-> $1 LIMIT 1', :'q');
-SELECT nodes_expanded BETWEEN 7000 AND 1.25 * 8040 AS one_pass FROM ooddiskann_last_scan();
+SELECT nodes_expanded < 8040 / 4 AS one_pass FROM ooddiskann_last_scan();
 
 -- OFFSET continues where LIMIT stopped.
 SELECT cardinality(page), page = whole[21:30] AS continues

@@ -58,6 +58,7 @@ typedef struct FilteredScan
 	Source source; /* of the current row */
 	TableScanDesc table;
 	tried_hash *tried;
+	uint64 bitmap_tries;
 	uint64 *next_tried; /* in the table's order */
 	bool finished;
 
@@ -164,14 +165,14 @@ start_pass(FilteredScan *scan)
 	scan->strategy = strategy_begin(&input);
 }
 
-/* The sources before a bitmap or the table give few enough rows to note. */
+/* Notes the row for as long as another source may repeat it. */
 static bool
 is_first_try(FilteredScan *scan, ItemPointer tuple)
 {
 	uint64 key = (uint64) itemptr_encode(tuple);
 	bool known;
 
-	if (scan->source >= SOURCE_BITMAP)
+	if (scan->source == SOURCE_BITMAP && ++scan->bitmap_tries > BITMAP_TRIAL)
 		return scan->tried == NULL || tried_lookup(scan->tried, key) == NULL;
 	if (scan->tried == NULL)
 		scan->tried = tried_create(scan->context, 256, NULL);
@@ -339,6 +340,7 @@ end_pass(FilteredScan *scan)
 	scan->source = SOURCE_LISTS;
 	scan->table = NULL;
 	scan->tried = NULL;
+	scan->bitmap_tries = 0;
 	scan->finished = false;
 }
 
@@ -369,22 +371,26 @@ end_scan(CustomScanState *node)
 		ExecEndNode(linitial(node->custom_ps));
 }
 
-/* Without ANALYZE, the ways that the scan may choose from. */
+/* Without ANALYZE, the ways that the scan chooses from at first. */
 static const char *
 strategy_name(const FilteredScan *scan, bool analyze)
 {
+	static const char *const names[] = {[SOURCE_GRAPH] = "graph",
+										[SOURCE_BITMAP] = "bitmap",
+										[SOURCE_TABLE] = "table"};
 	bool rival = scan->cutoff != NULL && scan->cutoff->plan->has_rival;
-	bool graph = scan->used[SOURCE_GRAPH];
+	StringInfoData used;
 
 	if (!analyze && scan->bitmap != NULL)
 		return "graph or bitmap";
 	if (!analyze)
 		return rival ? "graph" : "graph or table";
-	if (scan->used[SOURCE_BITMAP])
-		return graph ? "graph, bitmap" : "bitmap";
-	if (scan->used[SOURCE_TABLE])
-		return graph ? "graph, table" : "table";
-	return graph ? "graph" : "none";
+	initStringInfo(&used);
+	for (int source = SOURCE_GRAPH; source <= SOURCE_TABLE; source++)
+		if (scan->used[source])
+			appendStringInfo(&used, "%s%s", used.len > 0 ? ", " : "",
+							 names[source]);
+	return used.len > 0 ? used.data : "none";
 }
 
 static void

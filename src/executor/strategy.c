@@ -55,6 +55,7 @@ struct Strategy
 
 	BitmapRows *bitmap;
 	uint64 bitmap_rows;
+	uint64 bitmap_tries;
 	bool bitmap_ended;
 	Shortlist *shortlist;
 };
@@ -184,15 +185,6 @@ concede(Strategy *strategy)
 static void
 take_other_way(Strategy *strategy)
 {
-	const NearestPlan *plan = strategy->in.plan;
-	double rows = (double) strategy->store->meta.rows;
-
-	/* Other conditions may well reject all of a large bitmap's rows. */
-	if (strategy->other_way == SOURCE_BITMAP && !strategy->bitmap_ended &&
-		strategy->in.cutoff->found == 0 && !has_rival(strategy) &&
-		plan->bitmap_rows > rows / 4 &&
-		plan->share * rows < plan->bitmap_rows / 2 && plan->keys.column == 0)
-		strategy->other_way = SOURCE_TABLE;
 	strategy->source = strategy->other_way;
 	if (strategy->other_way == SOURCE_NONE)
 		concede(strategy);
@@ -430,6 +422,17 @@ next_from_graph(Strategy *strategy, ItemPointer row)
 	return false;
 }
 
+/* Other conditions may reject all of a large bitmap's rows, one by one. */
+static bool
+bitmap_is_hopeless(const Strategy *strategy)
+{
+	return strategy->bitmap_tries == BITMAP_TRIAL &&
+		   strategy->in.cutoff->found == 0 &&
+		   strategy->in.cutoff->plan->join_price == 0 &&
+		   (double) strategy->bitmap_rows * PRICE_FETCH / 2 >
+			   price_of_table(strategy);
+}
+
 static bool
 next_from_bitmap(Strategy *strategy, ItemPointer row)
 {
@@ -439,8 +442,13 @@ next_from_bitmap(Strategy *strategy, ItemPointer row)
 	if (has_rival(strategy) &&
 		cutoff->spent > Max(cutoff->plan->rival_price / 2, PATIENCE))
 		concede(strategy);
+	else if (bitmap_is_hopeless(strategy))
+		strategy->source = SOURCE_TABLE;
 	else if (shortlist_next(shortlist_of(strategy), farthest(strategy), row))
+	{
+		strategy->bitmap_tries++;
 		return true;
+	}
 	else if (strategy->bitmap_ended)
 		strategy->source = SOURCE_NONE;
 	else

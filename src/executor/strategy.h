@@ -17,6 +17,9 @@ typedef enum Source
 	SOURCE_NONE
 } Source;
 
+/* After more of a bitmap's rows than this, no other source follows. */
+#define BITMAP_TRIAL 128
+
 /* One pass of a scan. */
 typedef struct StrategyInput
 {

@@ -161,6 +161,17 @@ remove_index_scans(RelOptInfo *rel)
 			rel->pathlist = foreach_delete_current(rel->pathlist, cell);
 }
 
+static bool
+has_index_only_scan(List *paths)
+{
+	ListCell *cell;
+
+	foreach (cell, paths)
+		if (((Path *) lfirst(cell))->pathtype == T_IndexOnlyScan)
+			return true;
+	return false;
+}
+
 /* Carries the ctid through the joins, so that rows can be judged by code. */
 static void
 output_row_pointer(RelOptInfo *rel)
@@ -168,6 +179,10 @@ output_row_pointer(RelOptInfo *rel)
 	Relids *needed =
 		&rel->attr_needed[SelfItemPointerAttributeNumber - rel->min_attr];
 
+	/* Those have been planned already, and have no ctid to give. */
+	if (has_index_only_scan(rel->pathlist) ||
+		has_index_only_scan(rel->partial_pathlist))
+		return;
 	if (bms_is_empty(*needed))
 	{
 		rel->reltarget->exprs =
