@@ -9,6 +9,7 @@
  */
 #include "postgres.h"
 
+#include <float.h>
 #include <math.h>
 
 #include "miscadmin.h"
@@ -119,6 +120,24 @@ list_needed(const Codes *codes, const float *query, const NodeId *ids,
 	return sum / Max(found, 1);
 }
 
+/*
+ * The logarithm of the codes' error, for a row that stands in for a query. Its
+ * own neighbours are too easily found to tell two generations apart.
+ */
+static double
+error_made(const Codes *codes, const float *query, const NodeId *ids,
+		   const float *scores, uint32 count)
+{
+	Scorer scorer = scorer_begin(codes, query);
+	float *estimates = palloc(count * sizeof(float));
+	double sum = DBL_MIN;
+
+	scorer_estimate(&scorer, ids, (int) count, estimates);
+	for (uint32 row = 0; row < count; row++)
+		sum += fmin(fabs((double) estimates[row] - scores[row]), FLT_MAX);
+	return log(sum);
+}
+
 /* The sample's codes under a new quantizer, numbered by their places. */
 static Codes
 encode_sample(const Store *store, Team *team, const Quantizer *quantizer,
@@ -151,7 +170,7 @@ typedef struct Contest
 	Codes new;
 } Contest;
 
-/* The mean of list_needed() that the new codes save. */
+/* How much of list_needed() or error_made() the new codes save. */
 static double
 mean_gain(const Contest *contest, const float *queries, uint32 count,
 		  bool are_rows)
@@ -165,6 +184,8 @@ mean_gain(const Contest *contest, const float *queries, uint32 count,
 		CurrentMemoryContext, "ooddiskann contest", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	uint32 step = (count + CONTEST_QUERIES - 1) / CONTEST_QUERIES;
+	double (*loss)(const Codes *, const float *, const NodeId *, const float *,
+				   uint32) = are_rows ? error_made : list_needed;
 	double gain = 0;
 
 	for (uint32 row = 0; row < sample->count; row++)
@@ -190,9 +211,8 @@ mean_gain(const Contest *contest, const float *queries, uint32 count,
 												  book->dims);
 		}
 		gain +=
-			list_needed(&contest->old, query, sample->ids, scores,
-						sample->count) -
-			list_needed(&contest->new, query, places, scores, sample->count);
+			loss(&contest->old, query, sample->ids, scores, sample->count) -
+			loss(&contest->new, query, places, scores, sample->count);
 		MemoryContextReset(context);
 	}
 	MemoryContextSwitchTo(caller);
