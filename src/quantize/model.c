@@ -106,6 +106,13 @@ quantizer_is_sound(const Quantizer *quantizer, size_t size, int dims,
 		   model.chunk_start[chunks] == quantizer->components;
 }
 
+/* The mean of the training rows. */
+const float *
+quantizer_centre(const Quantizer *quantizer)
+{
+	return model_of(quantizer).centre;
+}
+
 float
 quantizer_usual_error(const Quantizer *quantizer)
 {

@@ -104,6 +104,8 @@ extern float encoder_run(Encoder *encoder, const float *row, uint8_t *code);
 /* The squared error that nine in ten of the training rows stay within. */
 extern float quantizer_usual_error(const Quantizer *quantizer);
 
+extern const float *quantizer_centre(const Quantizer *quantizer);
+
 extern size_t quantizer_size(const Quantizer *quantizer);
 
 /* Is it safe to use these bytes as a quantizer of this shape? */
