@@ -22,6 +22,8 @@
 /* A row that would need more is left as it decodes. */
 #define MAX_SCALE 16
 
+#define SCORE_BATCH 256
+
 static void
 term_put(float term, uint8_t *bytes)
 {
@@ -36,15 +38,20 @@ term_put(float term, uint8_t *bytes)
 }
 
 static inline float
-term_get(const uint8_t *bytes)
+term_of_bits(uint32_t bits)
 {
-	uint32_t bits = bytes[0] | bytes[1] << 8;
 	float term;
 
 	bits = (bits & TERM_SIGN) << 16 |
 		   (((bits & (TERM_SIGN - 1)) << TERM_SHIFT) + TERM_BIAS);
 	memcpy(&term, &bits, sizeof(term));
 	return term;
+}
+
+static inline float
+term_get(const uint8_t *bytes)
+{
+	return term_of_bits(bytes[0] | bytes[1] << 8);
 }
 
 /*
@@ -258,26 +265,59 @@ quantizer_table(const Quantizer *quantizer, const float *query, void *space)
 	return scratch.table;
 }
 
+/* A code's term and scale, as the low and the high half of a word. */
+static inline uint32_t
+tail_bits(const uint8_t *tail)
+{
+	return tail[0] | tail[1] << 8 | tail[2] << 16 | (uint32_t) tail[3] << 24;
+}
+
+/* Gathering the tails first lets the arithmetic vectorize. */
+static void
+score_batch(const CodeTable *table, const uint8_t *const *codes, int count,
+			float *restrict estimates)
+{
+	int chunks = table->lookup.chunks;
+	float base = table->base;
+	float unit = table->term_unit;
+	uint32_t tails[SCORE_BATCH];
+
+	kernels.table_sums(&table->lookup, codes, count, estimates);
+	if (table->form == FORM_FORMAT1)
+	{
+		for (int j = 0; j < count; j++)
+			estimates[j] += base + unit * term_get(codes[j] + chunks);
+		return;
+	}
+	for (int j = 0; j < count; j++)
+		tails[j] = tail_bits(codes[j] + chunks);
+	if (table->form == FORM_SCALED)
+		for (int j = 0; j < count; j++)
+			estimates[j] +=
+				base + (estimates[j] + base) * term_of_bits(tails[j] >> 16) +
+				unit * term_of_bits(tails[j]);
+	else
+		for (int j = 0; j < count; j++)
+			estimates[j] = estimates[j] * wide_of_bits(tails[j] >> 16) +
+						   unit * wide_of_bits(tails[j]);
+}
+
 void
 code_table_score(const CodeTable *table, const uint8_t *const *codes,
 				 int count, float *estimates)
 {
-	kernels.table_sums(&table->lookup, codes, count, estimates);
+	float constant = table->constant;
+	float scale = table->scale;
+
+	for (int first = 0; first < count; first += SCORE_BATCH)
+		score_batch(table, codes + first,
+					count - first < SCORE_BATCH ? count - first : SCORE_BATCH,
+					estimates + first);
 	for (int j = 0; j < count; j++)
 	{
-		const uint8_t *tail = codes[j] + table->lookup.chunks;
-		float sum = estimates[j] + table->base;
+		float estimate = constant + scale * estimates[j];
 
-		if (table->form == FORM_UNTRAINED)
-			sum = sum * wide_get(tail + CODE_SCALE) +
-				  table->term_unit * wide_get(tail + CODE_TERM);
-		else
-		{
-			if (table->form == FORM_SCALED)
-				sum += sum * term_get(tail + CODE_SCALE);
-			sum += table->term_unit * term_get(tail + CODE_TERM);
-		}
-		sum = table->constant + table->scale * sum;
-		estimates[j] = isnan(sum) ? INFINITY : sum;
+		/* This turns NaN into infinity. */
+		estimates[j] = estimate < INFINITY ? estimate : INFINITY;
 	}
 }

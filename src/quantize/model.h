@@ -119,13 +119,19 @@ wide_put(float value, uint8_t *bytes)
 }
 
 static inline float
-wide_get(const uint8_t *bytes)
+wide_of_bits(uint32_t bits)
 {
-	uint32_t bits = (uint32_t) (bytes[0] | bytes[1] << 8) << 16;
 	float value;
 
+	bits <<= 16;
 	memcpy(&value, &bits, sizeof(value));
 	return value;
+}
+
+static inline float
+wide_get(const uint8_t *bytes)
+{
+	return wide_of_bits(bytes[0] | bytes[1] << 8);
 }
 
 static inline bool

@@ -16,7 +16,7 @@
 #include "search/scorer.h"
 
 /* Codes that are looked up together. */
-#define BATCH 64
+#define BATCH 160
 
 /* The error is a mean over about this many of the latest nodes. */
 #define ERROR_WINDOW 32
@@ -93,57 +93,75 @@ prefetch_codes(const uint8 *const *codes, int count, Size size)
 			__builtin_prefetch(codes[i] + Min(offset, size - 1));
 }
 
+/* Takes the codes of one kind at a time, and the uncached ones singly. */
 static void
-estimate_batch(Scorer *scorer, const NodeId *ids, int count, float *estimates)
+estimate_mixed(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 {
 	const Codes *codes = scorer->codes;
-	Size code_size = codes->store->layout.code_size;
 	NodeId cached_limit = scorer->by_vectors ? 0 : codes->cached_limit;
-	const uint8 *cached[BATCH];
-	uint8 places[BATCH];
-	int left = 0;
+	const uint8 *alike[CODE_KINDS][BATCH];
+	uint8 places[CODE_KINDS][BATCH];
+	int counts[CODE_KINDS] = {0};
 
 	for (int i = 0; i < count; i++)
 	{
-		if (unlikely(ids[i] >= cached_limit))
+		const uint8 *code;
+		CodeKind kind;
+
+		if (ids[i] >= cached_limit)
 		{
 			estimates[i] = estimate_from_pages(scorer, ids[i]);
 			continue;
 		}
-		cached[left] = codes->cached + ids[i] * code_size;
-		places[left++] = i;
+		code = codes->cached + (Size) ids[i] * codes->store->layout.code_size;
+		kind = codebook_kind(&codes->book, code);
+		alike[kind][counts[kind]] = code;
+		places[kind][counts[kind]++] = i;
 	}
-	prefetch_codes(cached, left, code_size);
-
-	/* Each round takes the codes of one kind.  Mostly that is all. */
-	while (left > 0)
+	for (CodeKind kind = 0; kind < CODE_KINDS; kind++)
 	{
-		CodeKind kind = codebook_kind(&codes->book, cached[0]);
-		const uint8 *alike[BATCH] = {cached[0]};
-		uint8 targets[BATCH] = {places[0]};
+		bool known = codebook_knows(&codes->book, kind);
 		float found[BATCH];
-		int nalike = 1;
-		int others = 0;
 
-		for (int i = 1; i < left; i++)
-		{
-			bool same = codebook_kind(&codes->book, cached[i]) == kind;
-
-			alike[nalike] = cached[others] = cached[i];
-			targets[nalike] = places[others] = places[i];
-			nalike += same;
-			others += !same;
-		}
-		left = others;
-
-		if (likely(codebook_knows(&codes->book, kind)))
-			code_table_score(table_for(scorer, kind), alike, nalike, found);
-		else
-			for (int i = 0; i < nalike; i++)
-				found[i] = scorer_measure(scorer, ids[targets[i]]);
-		for (int i = 0; i < nalike; i++)
-			estimates[targets[i]] = found[i];
+		if (counts[kind] > 0 && known)
+			code_table_score(table_for(scorer, kind), alike[kind],
+							 counts[kind], found);
+		for (int i = 0; i < counts[kind]; i++)
+			estimates[places[kind][i]] =
+				known ? found[i]
+					  : scorer_measure(scorer, ids[places[kind][i]]);
 	}
+}
+
+/* Mostly all codes are cached and of one kind, and then this is all it does.
+ */
+static bool
+estimate_alike(Scorer *scorer, const NodeId *ids, int count, float *estimates)
+{
+	const Codes *codes = scorer->codes;
+	Size code_size = codes->store->layout.code_size;
+	const uint8 *cached[BATCH];
+	int uncached = scorer->by_vectors;
+	int differences = 0;
+	CodeKind kind;
+
+	for (int i = 0; i < count; i++)
+		uncached |= ids[i] >= codes->cached_limit;
+	if (uncached || count < 1)
+		return false;
+	for (int i = 0; i < count; i++)
+		cached[i] = codes->cached + ids[i] * code_size;
+	prefetch_codes(cached, count, code_size);
+
+	kind = codebook_kind(&codes->book, cached[0]);
+	if (!codes->book.format1)
+		for (int i = 1; i < count; i++)
+			differences |=
+				cached[i][codes->book.chunks + CODE_KIND] ^ (int) kind;
+	if (differences != 0 || !codebook_knows(&codes->book, kind))
+		return false;
+	code_table_score(table_for(scorer, kind), cached, count, estimates);
+	return true;
 }
 
 /* The nodes must be below the store's limit.  No estimate is NaN. */
@@ -151,8 +169,12 @@ void
 scorer_estimate(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 {
 	for (int first = 0; first < count; first += BATCH)
-		estimate_batch(scorer, ids + first, Min(count - first, BATCH),
-					   estimates + first);
+	{
+		int part = Min(count - first, BATCH);
+
+		if (!estimate_alike(scorer, ids + first, part, estimates + first))
+			estimate_mixed(scorer, ids + first, part, estimates + first);
+	}
 }
 
 /* Call this for each node that was read because of its estimate. */

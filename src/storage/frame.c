@@ -138,18 +138,16 @@ frame_place(const Frame *frame, const float *projected, float *placed)
 {
 	double factor = 1 / frame->unit;
 	int width = frame->shape.width;
-	bool whole = true;
+	int beyond = 0;
 
 	for (int i = 0; i < width; i++)
 		placed[i] =
 			(float) (((double) projected[i] - frame->centre[i]) * factor);
 	for (int i = 0; i < width; i++)
-		if (unlikely(fabsf(placed[i]) > FRAME_LIMIT))
-		{
-			placed[i] = (float) clamp(placed[i], FRAME_LIMIT);
-			whole = false;
-		}
-	return whole;
+		beyond += fabsf(placed[i]) > (float) FRAME_LIMIT;
+	for (int i = 0; beyond > 0 && i < width; i++)
+		placed[i] = (float) clamp(placed[i], FRAME_LIMIT);
+	return beyond == 0;
 }
 
 /* Likewise.  For inner product only a query's direction matters. */
