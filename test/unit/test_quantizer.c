@@ -12,8 +12,8 @@
 #include "check.h"
 #include "kernels/kernels.h"
 #include "quantize/quantizer.h"
-#include "team/random.h"
 #include "threads.h"
+#include "vectors.h"
 
 #define PROBES 40
 #define NEIGHBORS 10
@@ -57,48 +57,6 @@ typedef struct Job
 } Job;
 
 static const char *const kind_names[] = {"pq", "opq", "apq", "aopq"};
-
-static void *
-allocate(size_t bytes)
-{
-	void *memory = malloc(bytes);
-
-	if (memory == NULL)
-		abort();
-	return memset(memory, 0xFF, bytes);
-}
-
-/* Near enough to a standard normal. */
-static float
-normal_at(uint64_t seed, uint64_t position)
-{
-	uint64_t bits = random_at(seed, position);
-	float sum = 0;
-
-	for (int i = 0; i < 4; i++, bits >>= 16)
-		sum += (bits & 0xFFFF) / 65535.0f - 0.5f;
-	return sum * sqrtf(3);
-}
-
-/* Vectors that vary mostly along "rank" directions, which "seed" picks. */
-static void
-generate(float *out, size_t count, int dims, int rank, uint64_t seed,
-		 float offset)
-{
-	for (size_t v = 0; v < count; v++)
-	{
-		for (int i = 0; i < dims; i++)
-		{
-			float value = offset * normal_at(seed, i) +
-						  0.2f * normal_at(seed + 1, v * dims + i);
-
-			for (int axis = 0; axis < rank; axis++)
-				value += normal_at(seed + 2, v * rank + axis) *
-						 normal_at(seed + 3, axis * dims + i) / sqrtf(rank);
-			out[v * dims + i] = value;
-		}
-	}
-}
 
 /* Rows, and queries from elsewhere or else from the same distribution. */
 static Data
