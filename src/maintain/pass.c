@@ -26,6 +26,9 @@
 /* Rows linked between two pauses. */
 #define LINK_BATCH 32
 
+/* During the other steps, the least time between two looks at the backlog. */
+#define LINK_INTERVAL_USECS 50000
+
 /* The queries may take one part in this many of maintenance_work_mem. */
 #define QUERIES_SHARE 4
 
@@ -35,7 +38,11 @@ typedef struct Pass
 	const Maintainer *maintainer;
 	Lesson *lesson;
 	MemoryContext scratch; /* current during a step, and reset after it */
+	TimestampTz link_at;   /* when to look at the backlog next */
 } Pass;
+
+/* For pause_reshaping(), which a team calls with no argument. */
+static Pass *reshaping;
 
 static void
 pause_pass(const Pass *pass)
@@ -43,6 +50,53 @@ pause_pass(const Pass *pass)
 	CHECK_FOR_INTERRUPTS();
 	if (pass->maintainer->pause != NULL)
 		pass->maintainer->pause();
+}
+
+/* Stops after one backlog's worth, since writers may keep it from emptying. */
+static int
+link_backlog(const Pass *pass, Store *store)
+{
+	int total = 0;
+
+	for (int linked = LINK_BATCH; linked == LINK_BATCH && total < MAX_BACKLOG;
+		 total += linked)
+	{
+		/* This is the writers' work, and they would only wait for a delay. */
+		VacuumCostBalance = 0;
+		pause_pass(pass);
+		linked = linker_link_backlog(store, LINK_BATCH);
+	}
+	return total;
+}
+
+/*
+ * The other steps can take minutes, in which the backlog would fill and slow
+ * the writers down.  So linking goes on, in at most half of the time.
+ */
+static void
+pause_reshaping(void)
+{
+	Pass *pass = reshaping;
+	TimestampTz began = GetCurrentTimestamp();
+	MemoryContext context;
+	MemoryContext caller;
+	Store *store;
+
+	pause_pass(pass);
+	if (began < pass->link_at)
+		return;
+	context = AllocSetContextCreate(CurrentMemoryContext, "ooddiskann backlog",
+									ALLOCSET_DEFAULT_SIZES);
+	caller = MemoryContextSwitchTo(context);
+
+	/* The step's own store must not change under it. */
+	store = store_open(pass->store->index);
+	if (due_for_rows(&store->meta) & STEP_LINK)
+		(void) link_backlog(pass, store);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	pass->link_at = GetCurrentTimestamp();
+	pass->link_at += Max(pass->link_at - began, LINK_INTERVAL_USECS);
 }
 
 static void
@@ -67,20 +121,11 @@ end_step(const Pass *pass, Step step, const char *outcome)
 	store_refresh(pass->store);
 }
 
-/* Stops after one backlog's worth, since writers may keep it from emptying. */
 static void
 link_rows(const Pass *pass)
 {
-	int total = 0;
+	int total = link_backlog(pass, pass->store);
 
-	for (int linked = LINK_BATCH; linked == LINK_BATCH && total < MAX_BACKLOG;
-		 total += linked)
-	{
-		/* This is the writers' work, and they would only wait for a delay. */
-		VacuumCostBalance = 0;
-		pause_pass(pass);
-		linked = linker_link_backlog(pass->store, LINK_BATCH);
-	}
 	/* A user expects the rows that others are linking to be done too. */
 	if (pass->maintainer->asked)
 	{
@@ -97,7 +142,7 @@ recode(const Pass *pass)
 
 	while (pass->store->meta.upkeep.unrecoded > 0)
 	{
-		pause_pass(pass);
+		pause_reshaping();
 		recode_next_group(pass->store);
 		MemoryContextReset(pass->scratch);
 	}
@@ -109,9 +154,8 @@ static bool
 train(const Pass *pass)
 {
 	Size budget = (Size) maintenance_work_mem * 1024;
-	bool better =
-		retrain(pass->store, pass->lesson, budget - budget / QUERIES_SHARE,
-				pass->maintainer->pause);
+	bool better = retrain(pass->store, pass->lesson,
+						  budget - budget / QUERIES_SHARE, pause_reshaping);
 
 	end_step(pass, STEP_TRAIN,
 			 better ? "new codes" : "kept the old codes, which are as good");
@@ -136,7 +180,7 @@ stitch(const Pass *pass)
 		queries = 0;
 	for (uint32 q = 0; q < queries; q++)
 	{
-		pause_pass(pass);
+		pause_reshaping();
 		restitch_query(store, pass->lesson->shapers + q * width,
 					   stitch_breadth(store->meta.rows, queries));
 		MemoryContextReset(pass->scratch);
@@ -157,7 +201,7 @@ calibrate(const Pass *pass)
 	Team team = team_measuring(1);
 
 	calibrate_measure_memory(&team, lesson->njudges);
-	team = pausing_team(team.peak, pass->maintainer->pause);
+	team = pausing_team(team.peak, pause_reshaping);
 	calibrate_kinds(&team, &codes, lesson->judges, lesson->njudges,
 					&lesson->calibration);
 	calibration_save(store, &lesson->calibration);
@@ -212,6 +256,7 @@ reshape(Pass *pass, int steps)
 	bool changed = recoded;
 	uint64 added_rows = store->meta.added_rows;
 
+	reshaping = pass;
 	note_start(store);
 	if (steps & STEP_LEARN)
 	{

@@ -76,6 +76,8 @@ is( $main->query(q{
 		VACUUM slow;
 		SELECT sound_rows('slow'), nearest('slow', point_at(2600), 1)}),
 	'2600|{2600}', 'inserts, VACUUM, queries and ooddiskann_verify go on beside it');
+wait_until('the backlog is short', sub { info('slow_ix', 'unlinked_rows') < 128 });
+is(info('slow_ix', 'trained'), 'f', 'and it links rows in the middle of a long step');
 
 make_due($other, 'far');
 wait_until('the other database has a worker in line',
