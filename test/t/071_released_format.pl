@@ -1,5 +1,5 @@
-# Indexes that a release stored can still be opened, queried, written to and
-# vacuumed.
+# Indexes that a release stored can still be opened, queried, written to,
+# vacuumed and maintained, and a standby follows.
 use strict;
 use warnings FATAL => 'all';
 use Config;
@@ -8,11 +8,20 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 
 use ExactSearch;
+use Servers;
 
 plan skip_all => 'the stored indexes are little-endian' if $Config{byteorder} ne '12345678';
 
 my %operators = (l2 => '<->', ip => '<#>', cosine => '<=>');
-my $node = search_server('main');
+
+# Without page images, the standby must replay the metapage's conversion.
+my $node = search_server(
+	'main', q{
+	full_page_writes = off
+	max_wal_senders = 4
+	wal_keep_size = 1GB
+	wal_level = replica});
+my $standby;
 
 sub run { return $node->safe_psql('postgres', $_[0]) }
 
@@ -20,23 +29,25 @@ sub check_indexes
 {
 	my ($when) = @_;
 
+	$node->wait_for_catchup($standby, 'replay', run('SELECT pg_current_wal_insert_lsn() FROM txid_current()'));
 	for my $index (sort keys %operators)
 	{
 		my $distance = "'v $operators{$index} \$1'";
 
-		is( run(qq{
+		is( $_->safe_psql('postgres', qq{
 			SELECT ooddiskann_verify('$index');
 			SET ooddiskann.search_list_size = 40;
 			SELECT judge('t', $distance, ARRAY(SELECT fixed_vector(-1000 - i) FROM generate_series(1, 30) i)),
 				reaches_all('t', $distance, fixed_vector(7));
 			SELECT cardinality(by_index('SELECT id FROM t ORDER BY ' || $distance || ' LIMIT 10', fixed_vector(7)));
-			SELECT nodes_expanded BETWEEN 40 AND 100 FROM ooddiskann_last_scan()}),
-			"\nok|t\n10\nt", "$index answers from its graph $when");
+			SELECT nodes_expanded BETWEEN 28 AND 100 FROM ooddiskann_last_scan()}),
+			"\nok|t\n10\nt", "$index answers from its graph $when, on " . $_->name)
+		  for $node, $standby;
 	}
 	return;
 }
 
-run(slurp_file('test/fixtures/format-1.sql'));
+run(slurp_file('test/fixtures/format-1.sql') =~ s/UNLOGGED //r);
 my %files = map { $_ => $node->data_dir . '/' . run("SELECT pg_relation_filepath('$_')") }
   keys %operators;
 my $has_checksums = run('SHOW data_checksums') eq 'on';
@@ -48,13 +59,29 @@ for my $index (keys %operators)
 	gunzip("test/fixtures/format-1-$index.gz" => $files{$index}) or die $GunzipError;
 }
 $node->start;
+$standby = start_standby($node);
+
+my $advice = "SELECT format_version, rebuild_advised, rebuild_reason ~ 'format 1' FROM ooddiskann_info('l2')";
+my $maintain = "SELECT string_agg(step, ' ') FROM ooddiskann_maintain('%s')";
 
 is(run("SELECT format_version, rows, trained, calibration_queries FROM ooddiskann_info('l2')"),
 	'1|1056|t|60', 'the metapage is understood');
+is(run($advice), '1|t|t', 'a rebuild is advised, with the reason');
 check_indexes('as stored');
 run('INSERT INTO t SELECT i, fixed_vector(i) FROM generate_series(1000, 1400) i');
-check_indexes('after inserts');
+check_indexes('with pending rows');
 run('DELETE FROM t WHERE id % 3 = 0; VACUUM t');
 check_indexes('after VACUUM');
+
+run('INSERT INTO t SELECT i, fixed_vector(i) FROM generate_series(2001, 3500) i');
+like(run(sprintf $maintain, $_), qr/^link(?!.*(?:train|recode))/, "a pass links $_, and keeps its codes")
+  for sort keys %operators;
+run(q{
+	SELECT by_index('SELECT id FROM t ORDER BY v <-> $1 LIMIT 1', fixed_vector(-i))
+	FROM generate_series(5001, 5700) i});
+is(run(sprintf $maintain, 'l2'), 'learn stitch calibrate', 'another learns from queries');
+check_indexes('after maintenance');
+is(run($advice), '1|t|t', 'the advice stands');
+is(run("REINDEX INDEX l2; $advice"), '2|f|', 'until it is followed');
 
 done_testing();

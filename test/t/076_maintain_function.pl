@@ -1,0 +1,92 @@
+# ooddiskann_maintain(), what ooddiskann_info says of it, and version 1.0 of the
+# extension, which has neither.
+use strict;
+use warnings FATAL => 'all';
+use LiveTable;
+use PostgreSQL::Test::Utils;
+use Servers;
+use Test::More;
+use Upkeep;
+
+my $node = live_server('main', '', allows_streaming => 1);
+my $main = PsqlSession->new($node);
+my $state = q{
+	SELECT maintained_at IS NOT NULL, learned_queries, maintenance_due,
+		measured_recall >= 0.9, unlinked_rows
+	FROM ooddiskann_info('ix')};
+
+$main->query(q{
+	\set VERBOSITY verbose
+	CREATE TABLE sample AS SELECT query_at(i) AS v FROM generate_series(1, 300) i;
+	SELECT create_table('t'); SELECT create_index('ix', 't', 'query_sample = sample');
+	CREATE INDEX plain ON t (id);
+	CREATE ROLE reader;
+	GRANT ALL ON t TO reader});
+is($main->query($state), 'f|0|||0', 'a new index has nothing to report');
+is($main->query("SELECT add_rows('t', 1, 1200) \\g /dev/null\n $state"),
+	'f|0|link, train, stitch, calibrate||1200', 'inserts leave work due, and do none');
+
+my $call = "SELECT maintained, step FROM ooddiskann_maintain('ix')";
+like($main->attempt("SET ROLE reader; $call; RESET ROLE"),
+	qr/42501: must be owner of index ix/, 'only the owner may ask for it');
+like($main->attempt("BEGIN READ ONLY; $call; ROLLBACK"),
+	qr/25006: .*read-only transaction/, 'and not in a read-only transaction');
+like($main->attempt("SELECT ooddiskann_maintain('plain')"),
+	qr/42809: "plain" is not an ooddiskann index/, 'nor for another kind of index');
+my $standby = start_standby($node);
+like(errors_of($standby, $call), qr/during recovery/, 'nor on a standby');
+
+is( $main->query("BEGIN; $call; ROLLBACK"),
+	join("\n", map { "ix|$_" } qw(link train recode stitch calibrate)),
+	'it returns a row for each step');
+is($main->query($state), 't|0||t|0', 'which outlast a rollback');
+$main->query('SELECT txid_current()');
+$node->wait_for_catchup($standby);
+is($standby->safe_psql('postgres', $state), 't|0||t|0', 'and reach the standby');
+$standby->stop;
+
+is($main->query($call), '', 'a second call does nothing');
+unlike($main->query("EXPLAIN (ANALYZE, WAL) $call"), qr/WAL:/, 'and writes no WAL');
+
+$main->query(q{
+	CREATE TABLE parted (id int, v vector(16)) PARTITION BY RANGE (id);
+	CREATE TABLE low PARTITION OF parted FOR VALUES FROM (1) TO (11);
+	CREATE TABLE high PARTITION OF parted DEFAULT;
+	SELECT create_index('parted_ix', 'parted'); SELECT add_rows('parted', 1, 30)});
+is( $main->query("SELECT * FROM ooddiskann_maintain('parted_ix') ORDER BY outcome"),
+	"low_v_idx|link|10 rows\nhigh_v_idx|link|20 rows",
+	'a partitioned index is done partition by partition');
+
+# Two calls at once, of which one must wait for the other.
+my $other = PsqlSession->new($node);
+make_due($main, 'twice');
+$_->start("SELECT maintain('twice'); SELECT trained, unlinked_rows FROM ooddiskann_info('twice_ix')")
+  for $main, $other;
+my $replies = join "\n", map { $_->finish } $main, $other;
+is(scalar(() = $replies =~ /train/g), 1, 'of two calls at once, one trains');
+is(scalar(() = $replies =~ /^t\|0$/mg), 2, 'and both return with the work done');
+$other->quit;
+
+reconfigure($node, $main, 'ooddiskann.auto_maintain = on');
+$node->safe_psql('postgres', "CREATE DATABASE $_") for 'old', 'restored';
+my $old = PsqlSession->new($node, 'old');
+$old->query(
+	slurp_file('test/lib/live_table.sql') =~ s/CASCADE;/VERSION '1.0' CASCADE; SET check_function_bodies = off;/r);
+make_due($old, 't');
+$old->query("CREATE VIEW health AS SELECT * FROM ooddiskann_info('t_ix')");
+wait_until('the worker has trained the index', sub { $old->query('SELECT trained FROM health') eq 't' });
+
+my $health = 'SELECT format_version, rows, rebuild_advised, sound_rows(\'public.t\') FROM health';
+is($old->query($health), '2|1100|f|1100', 'the library works with version 1.0, worker and all');
+is($old->query("ALTER EXTENSION ooddiskann UPDATE; $health"),
+	'2|1100|f|1100', 'a view made under it survives the update');
+is($old->query("SELECT maintain('t') \\g /dev/null\n SELECT unlinked_rows FROM ooddiskann_info('t_ix')"),
+	0, 'which brings the new function and columns');
+
+my $dump = $node->basedir . '/dump';
+$node->command_ok([ 'pg_dump', '-Fc', '-f', $dump, 'old' ], 'the database is dumped');
+$node->command_ok([ 'pg_restore', '--exit-on-error', '-d', 'restored', $dump ], 'and restored');
+is($node->safe_psql('restored', $health), '2|1100|f|1100', 'with its view');
+
+$_->quit for $main, $old;
+done_testing();
