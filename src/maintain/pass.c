@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "access/xlog.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
@@ -244,6 +245,9 @@ note_finish(Store *store, const Lesson *lesson, uint64 added_rows, int steps,
 		for (int kind = 0; kind < QUERY_KINDS; kind++)
 			meta->calibration.kinds[kind].queries = 0;
 	change_commit(&change);
+
+	/* No commit does this for us, and a crash also takes the live queries. */
+	XLogFlush(XactLastRecEnd);
 }
 
 /* Everything but linking.  Hold LOCK_MAINTAINER. */

@@ -40,7 +40,6 @@ is( $main->query("BEGIN; $call; ROLLBACK"),
 	join("\n", map { "ix|$_" } qw(link train recode stitch calibrate)),
 	'it returns a row for each step');
 is($main->query($state), 't|0||t|0', 'which outlast a rollback');
-$main->query('SELECT txid_current()');
 $node->wait_for_catchup($standby);
 is($standby->safe_psql('postgres', $state), 't|0||t|0', 'and reach the standby');
 $standby->stop;
