@@ -32,9 +32,7 @@ for my $table ('t', 'u')
 sub holds
 {
 	my ($session, $table, $rows, $when) = @_;
-	my ($found, $recall) = split /\|/, $session->query(qq{
-		SET ooddiskann.search_list_size = 60;
-		SELECT sound_rows('$table'), recall('$table')});
+	my ($found, $recall) = split /\|/, $session->query("SELECT sound_rows('$table'), recall('$table')");
 
 	ok($found == $rows && $recall >= 0.93, "$when: $found rows, recall $recall");
 	return;
