@@ -5,6 +5,7 @@
  */
 #include "graph/edges.h"
 #include "graph/neighbors.h"
+#include "graph/stitch.h"
 #include "kernels/kernels.h"
 
 /* Pruning by tiles is faster, but a small build cannot spare the memory. */
@@ -17,7 +18,9 @@ edges_alloc(Team *team, const Points *points, const Graph *graph,
 
 	if (tiled)
 	{
-		result.panel = panel_alloc(team, points, graph->capacity);
+		result.panel = panel_alloc(
+			team, points,
+			graph->capacity > MAX_ANSWERS ? graph->capacity : MAX_ANSWERS);
 		result.table = (PruneTable) {
 			team_alloc_own(team, side * side, sizeof(float)), side};
 	}

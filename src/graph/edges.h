@@ -17,7 +17,7 @@ typedef struct RowGraph
 	uint32_t rows;
 	int max_degree;
 
-	/* This member's own, for pruning. */
+	/* This member's own, for a node's edges or a query's answers. */
 	Panel panel;
 	PruneTable table;
 } RowGraph;

@@ -36,6 +36,23 @@ sample_edges_measure(Team *team)
 }
 
 static void
+choose_fellows(const RowGraph *rows, Distances *between, Stitch *stitch)
+{
+	Panel panel = rows->panel;
+
+	if (panel.tiles == NULL)
+	{
+		stitch_choose(points_ruler(rows->points), between, stitch);
+		return;
+	}
+	panel_fill(&panel, stitch->answers, stitch->count);
+	for (int place = 0; place < stitch->count; place += TILE)
+		panel_measure(&panel, place / TILE, &panel, between->of[place],
+					  sizeof(between->of[0]) / sizeof(float));
+	stitch_choose_measured(between, stitch);
+}
+
+static void
 join_answers(const RowGraph *rows, const Stitch *stitch, TeamRange range)
 {
 	for (int place = 0; place < stitch->count; place++)
@@ -78,8 +95,7 @@ sample_edges_add(Team *team, const RowGraph *rows, uint32_t queries,
 				greedy->listed < breadth ? greedy->listed : breadth;
 			for (int i = 0; i < stitch->count; i++)
 				stitch->answers[i] = greedy_result(greedy, i);
-			stitch_choose(points_ruler(rows->points), stitcher.between,
-						  stitch);
+			choose_fellows(rows, stitcher.between, stitch);
 		}
 		team_foreach (team, range, rows->rows, graph_share(team, rows->rows))
 			for (uint32_t i = 0; i < count; i++)

@@ -66,6 +66,14 @@ stitch_choose(Ruler ruler, Distances *between, Stitch *stitch)
 		for (int spare = stitch->count; spare % TILE != 0; spare++)
 			between->of[place][spare] = INFINITY;
 	}
+	stitch_choose_measured(between, stitch);
+}
+
+/* The same, given the distances.  Infinite ones pad each row to whole tiles.
+ */
+void
+stitch_choose_measured(const Distances *between, Stitch *stitch)
+{
 	for (int place = 0; place < stitch->count; place++)
 		choose_fellows(between, stitch, place);
 }

@@ -40,6 +40,7 @@ typedef struct Distances
 
 extern int stitch_breadth(uint64_t rows, uint64_t queries);
 extern void stitch_choose(Ruler ruler, Distances *between, Stitch *stitch);
+extern void stitch_choose_measured(const Distances *between, Stitch *stitch);
 extern bool stitch_apply(const Stitch *stitch, int place, EdgeList edges,
 						 int max_degree);
 
