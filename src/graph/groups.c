@@ -478,6 +478,7 @@ add_candidates(const Grouper *grouper, size_t seat, uint32_t share,
 	const NodeId *ids = grouper->seated + seat;
 	int size = (int) grouper->sizes[seat];
 	int nearest = nearest_in(grouper, size);
+	const Graph *graph = grouper->rows->graph;
 	uint8_t admired[MAX_GROUP] = {0};
 	uint16_t ours[MAX_GROUP];
 	int count = 0;
@@ -503,14 +504,17 @@ add_candidates(const Grouper *grouper, size_t seat, uint32_t share,
 		NodeId to[MAX_NEAREST];
 
 		if (i + AHEAD < count)
-			graph_prefetch(grouper->rows->graph, ids[ours[i + AHEAD]],
-						   grouper->rows->graph->capacity);
+			graph_prefetch(graph, ids[ours[i + AHEAD]], graph->capacity);
 		for (int rank = 0; rank < nearest; rank++)
 			to[rank] = ids[places[rank]];
 		edges_add(grouper->rows, ids[ours[i]], to, nearest, alpha);
-		edges_add(grouper->rows, ids[ours[i]],
-				  grouper->admirers + (size_t) ours[i] * (MAX_ADMIRERS + 1),
-				  admired[ours[i]], alpha);
+
+		/* A hub would be pruned over and over, for little gain. */
+		if (graph_edges(graph, ids[ours[i]])->degree < graph->capacity * 3 / 4)
+			edges_add(grouper->rows, ids[ours[i]],
+					  grouper->admirers +
+						  (size_t) ours[i] * (MAX_ADMIRERS + 1),
+					  admired[ours[i]], alpha);
 	}
 	team_poll(grouper->team);
 }
