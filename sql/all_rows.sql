@@ -47,4 +47,10 @@ DELETE FROM t WHERE id % 20 <> 0;
 SELECT * FROM faults('SELECT v <-> $1 FROM t ORDER BY 1 LIMIT 200', 200);
 SELECT * FROM faults('SELECT v <-> $1 FROM t ORDER BY 1 LIMIT 5', 5);
 
+-- The list of a low effort goes on growing past the tenth row.
+CREATE TABLE easy AS SELECT id, v::vector(4) FROM points(5000, 4);
+CREATE INDEX ON easy USING ooddiskann (v) WITH (search_list_size = 5);
+SELECT filled, ordered, recall >= 0.9 AS accurate
+FROM compare('easy', 'v <-> $1', ARRAY(SELECT v FROM points(20, 4)), 20);
+
 \i :root/test/lib/regress_teardown.sql

@@ -20,6 +20,7 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
+#include "compat.h"
 #include "executor/filtered_scan.h"
 #include "executor/index_query.h"
 #include "executor/strategy.h"

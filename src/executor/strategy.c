@@ -365,7 +365,7 @@ walk_is_hopeless(const Strategy *strategy, double rank)
 	const Cutoff *cutoff = strategy->in.cutoff;
 	double spent = spent_against_other_way(strategy);
 
-	if (strategy->walk_exhausted ||
+	if (strategy->walk_exhausted || walk_lost_twins(strategy->walk) ||
 		list_size_for(strategy, rank) > longest_list(strategy) ||
 		price_of_rank(strategy, rank) > strategy->other_price)
 		return true;
@@ -388,10 +388,9 @@ review_walk(Strategy *strategy)
 		rank =
 			list_size * (double) cutoff->wanted / ((double) cutoff->found + 1);
 
-	if (walk_lost_twins(strategy->walk))
-		take_other_way(strategy);
-	else if (farthest(strategy) < RANK_INFINITY &&
-			 list_size_for(strategy, rank) <= 1.1 * list_size)
+	if (farthest(strategy) < RANK_INFINITY &&
+		!walk_lost_twins(strategy->walk) &&
+		list_size_for(strategy, rank) <= 1.1 * list_size)
 		strategy->source = SOURCE_NONE;
 	else if (walk_is_hopeless(strategy, rank))
 		take_other_way(strategy);

@@ -288,6 +288,12 @@ select_best(Shortlist *list, uint32 most, float limit)
 	list->best_position = 0;
 }
 
+static NodeId
+best_node(const Shortlist *list, uint32 place)
+{
+	return list->ids[neighbor_of_key(list->best[place]).id];
+}
+
 /* Starts to load the nodes from a place in "best" on. */
 static void
 expect_nodes(Shortlist *list, uint32 place, uint32 end)
@@ -295,14 +301,12 @@ expect_nodes(Shortlist *list, uint32 place, uint32 end)
 	NodeId ids[MAX_BATCH];
 	int count = Min(end - place, MAX_BATCH);
 
-	for (int i = 0; i < Min(count, 3); i++)
-		ids[i] = list->ids[neighbor_of_key(list->best[place + i]).id];
 	if (count > 2)
-		reader_expect(&list->reader, ids[2]);
-	if (!reader_would_wait(&list->reader, ids[0]))
+		reader_expect(&list->reader, best_node(list, place + 2));
+	if (!reader_would_wait(&list->reader, best_node(list, place)))
 		return;
-	for (int i = 3; i < count; i++)
-		ids[i] = list->ids[neighbor_of_key(list->best[place + i]).id];
+	for (int i = 0; i < count; i++)
+		ids[i] = best_node(list, place + i);
 	reader_fetch(&list->reader, ids, count);
 }
 

@@ -1,6 +1,7 @@
 """filters, joins and policies of each kind and share, and a few beside HNSW's iterative scan"""
 import time
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 
@@ -127,9 +128,9 @@ def _judge(measured: list[tuple[Case, Row]], report: Report) -> None:
         if case.bar:
             report.bar(f"{case.name}: latency / unfiltered", row["searches"], at_most=case.bar)
     rows = [row for _, row in measured]
-    least = min(rows, key=lambda row: row["recall"])
+    least = min(rows, key=itemgetter("recall"))
     report.bar(f"least recall ({least['filter']})", least["recall"], HEADLINE)
-    most = max(rows, key=lambda row: row["excess_ms"])
+    most = max(rows, key=itemgetter("excess_ms"))
     report.bar(f"most ms over twice the plan without the index ({most['filter']})",
                most["excess_ms"], at_most=1)
 
@@ -139,7 +140,7 @@ def _run_beside_hnsw(bench: Workbench, report: Report) -> None:
     unfiltered = workloads(bench)[0]
     filtered = {name: _filtered(bench, unfiltered.kind, share)
                 for name, share in _PER_THOUSAND.items()}
-    rows = {}
+    rows: dict[tuple[str, str], Row] = {}
     for contender in bench.contenders(OURS, "hnsw"):
         bench.activate(contender)
         searcher = Searcher(bench, contender, unfiltered)
