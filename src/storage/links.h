@@ -23,7 +23,7 @@ typedef struct EdgeEdit
 
 extern bool links_add_pending(Store *store, const DiskNode *node,
 							  const uint8 *code, bool misfit);
-extern bool links_make_vertex(Store *store, NodeId id, const DiskNode *node);
+extern bool links_make_vertex(Store *store, NodeId id, const DiskNode *linked);
 extern bool links_make_twin(Store *store, NodeId id, NodeId vertex);
 extern void links_drop_pending(Store *store, NodeId id);
 extern bool node_same_vector(const DiskNode *a, const DiskNode *b,

@@ -150,7 +150,7 @@ edges_back_add(Store *store, const VertexCopies *copies, const NodeId *members,
 					.copies = copies,
 					.thorough = thorough,
 					.mask = pg_nextpower2_32(8 * copies->count) - 1,
-					.scratch = copies_create(store, LENGTHS_FOR_EDGES)};
+					.scratch = copies_create(store, copies->centre)};
 	int most = thorough ? count : share_of_edges(&new, MOST_EDGES);
 	int sure = share_of_edges(&new, SURE_EDGES);
 	EdgeEdit *edits = palloc(most * sizeof(EdgeEdit));

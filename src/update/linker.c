@@ -72,7 +72,7 @@ link_pending(Store *store, NodeId id)
 {
 	const Shape shape = store->meta.shape;
 	Codes codes = codes_open(store, true);
-	VertexCopies *copies = copies_create(store, LENGTHS_FOR_EDGES);
+	VertexCopies *copies = copies_create(store, copies_centre(&codes));
 	DiskNode *node = store_new_node(store);
 	NodeId members[MAX_DEGREE];
 	Search *search;
@@ -92,7 +92,7 @@ link_pending(Store *store, NodeId id)
 			return;
 		copies_add(copies, search->id, search->node);
 	}
-	copy_runners_up(search, list_size(&shape) / 2, copies);
+	copy_runners_up(search, list_size(&shape), copies);
 
 	node->degree = copies_prune(copies, shape.max_neighbors, members);
 	for (int i = 0; i < node->degree; i++)
@@ -145,7 +145,7 @@ linker_relink(Store *store, NodeId id)
 {
 	const Shape shape = store->meta.shape;
 	Codes codes = codes_open(store, false);
-	VertexCopies *copies = copies_create(store, LENGTHS_FOR_EDGES);
+	VertexCopies *copies = copies_create(store, copies_centre(&codes));
 	NodeId members[MAX_DEGREE];
 	EdgeEdit edit = {.id = id};
 	Search *search;

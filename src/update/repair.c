@@ -276,6 +276,17 @@ repair_spine_head(Repair *repair)
 	change_commit(&change);
 }
 
+/* The codes' own may not outlast a training, which can run beside us. */
+static const float *
+copy_centre(const Store *store)
+{
+	Codes codes = codes_open(store, false);
+	const float *centre = copies_centre(&codes);
+	Size size = store->meta.shape.width * sizeof(float);
+
+	return centre ? memcpy(palloc(size), centre, size) : NULL;
+}
+
 /*
  * Removes every link from a node that stays to a deleted one.  All inserts
  * that began before the nodes were deleted must have ended.
@@ -288,7 +299,7 @@ repair_graph(Store *store, const Suspects *suspects, Starved *starved)
 {
 	Repair repair = {store, suspects, starved};
 
-	repair.copies = copies_create(store, LENGTHS_FOR_EDGES);
+	repair.copies = copies_create(store, copy_centre(store));
 	repair.scratch = store_new_node(store);
 	repair.ballot = palloc(sizeof(Ballot));
 	repair.mends = palloc(store->layout.page_nodes * sizeof(Mend));

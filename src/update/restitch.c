@@ -19,7 +19,7 @@ choose_placed(const Codes *codes, const float *placed, int breadth,
 			  Stitch *stitch)
 {
 	const Store *store = codes->store;
-	VertexCopies *copies = copies_create(store, LENGTHS_PLAIN);
+	VertexCopies *copies = copies_create(store, NULL);
 	Neighbor nearest[MAX_ANSWERS + 1];
 	Search *search;
 

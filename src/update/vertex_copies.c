@@ -12,8 +12,26 @@
 /* Among fewer dimensions the weights differ too much, and cost recall. */
 #define MIN_WEIGHTED_WIDTH 48
 
+/*
+ * As in a build, edges are chosen by distances that are divided by both ends'
+ * distances from the centre, which favours the rows that far queries ask for.
+ * This is that centre, if there is one to use.  The frame's will not do, since
+ * it may be just the first row.
+ */
+const float *
+copies_centre(const Codes *codes)
+{
+	const Codebook *book = &codes->book;
+	const Quantizer *quantizer = book->quantizers[book->newest];
+
+	if (quantizer == NULL || book->inner_product ||
+		book->dims < MIN_WEIGHTED_WIDTH)
+		return NULL;
+	return quantizer_centre(quantizer);
+}
+
 VertexCopies *
-copies_create(const Store *store, Lengths lengths)
+copies_create(const Store *store, const float *centre)
 {
 	VertexCopies *copies = palloc0(sizeof(VertexCopies));
 
@@ -24,10 +42,7 @@ copies_create(const Store *store, Lengths lengths)
 	copies->distances = palloc(copies->capacity * sizeof(float));
 	copies->weights = palloc(copies->capacity * sizeof(float));
 	copies->widened = palloc(store->meta.shape.width * sizeof(float));
-	if (lengths == LENGTHS_FOR_EDGES &&
-		store->meta.shape.width >= MIN_WEIGHTED_WIDTH &&
-		store->meta.shape.metric != METRIC_INNER_PRODUCT)
-		copies->centre = palloc0(store->meta.shape.width * sizeof(float));
+	copies->centre = centre;
 	return copies;
 }
 

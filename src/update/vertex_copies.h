@@ -5,19 +5,9 @@
 #ifndef VERTEX_COPIES_H
 #define VERTEX_COPIES_H
 
+#include "cache/codes.h"
 #include "graph/prune.h"
 #include "storage/links.h"
-
-/*
- * As in a build, edges are chosen by distances that are divided by both ends'
- * distances from the centre, which favours the rows that far queries ask for.
- * Inner product has its own weights, and so ignores this.
- */
-typedef enum Lengths
-{
-	LENGTHS_PLAIN,
-	LENGTHS_FOR_EDGES
-} Lengths;
 
 /* Members are numbered from 0; the Ruler and the pruning use those numbers. */
 typedef struct VertexCopies
@@ -29,11 +19,12 @@ typedef struct VertexCopies
 	char *nodes;
 	float *distances; /* from member 0, as of the last pruning */
 	float *weights;
-	float *centre; /* placed, so zeroes; NULL unless it affects the weights */
+	const float *centre; /* see copies_centre(); NULL for plain distances */
 	float *widened;
 } VertexCopies;
 
-extern VertexCopies *copies_create(const Store *store, Lengths lengths);
+extern VertexCopies *copies_create(const Store *store, const float *centre);
+extern const float *copies_centre(const Codes *codes);
 extern void copies_add(VertexCopies *copies, NodeId id, const DiskNode *node);
 extern bool copies_read(VertexCopies *copies, NodeId id);
 extern Ruler copies_ruler(const VertexCopies *copies);
