@@ -29,8 +29,7 @@ sub pages_read_by
 	return $main->query($count) - $before;
 }
 
-my $built = size();
-my @pages;
+my ($built, @pages);
 for my $round (1 .. 10)
 {
 	my $gone = $main->query(qq{
@@ -40,6 +39,9 @@ for my $round (1 .. 10)
 		VACUUM t});
 	push @pages,
 	  pages_read_by("SELECT add_linked_rows('t', $round * 10000 + 1, $round * 10000 + $gone)");
+
+	# The first training makes room for a second quantizer.
+	$built //= size();
 }
 is($main->query("SELECT sound_rows('t')"), 3000, 'ten rounds of replacing half lose no row');
 cmp_ok(size(), '<=', $built * 1.02, 'the index is no larger');
