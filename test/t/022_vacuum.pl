@@ -44,7 +44,7 @@ for my $round (1 .. 10)
 	$built //= size();
 }
 is($main->query("SELECT sound_rows('t')"), 3000, 'ten rounds of replacing half lose no row');
-cmp_ok(size(), '<=', $built * 1.02, 'the index is no larger');
+cmp_ok(size() - 2 * 8192, '<=', $built * 1.02, 'the index is no larger, but for a second quantizer');
 cmp_ok($pages[-1], '<=', $pages[1] * 1.25, "inserts read no more pages: @pages");
 my $churned = recall();
 $main->query('REINDEX INDEX ix');
