@@ -73,7 +73,9 @@ measure_points(Team *team, uint32 rows)
 static void
 measure_graph(Team *team, uint32 rows)
 {
-	(void) graph_alloc(team, rows, vamana_capacity(MAX_DEGREE));
+	VamanaSpec spec = {.rows = rows, .max_degree = MAX_DEGREE};
+
+	(void) graph_alloc(team, rows, vamana_capacity(&spec));
 }
 
 static void
@@ -84,7 +86,7 @@ measure_vamana(Team *team, uint32 rows)
 					   .max_degree = MAX_DEGREE,
 					   .list_size = 2048};
 
-	vamana_measure(team, &spec, MAX_WIDTH);
+	vamana_measure(team, &spec, &(Points) {.dims = MAX_WIDTH});
 }
 
 static void
