@@ -14,6 +14,7 @@
 #include "create/state.h"
 #include "graph/points.h"
 #include "graph/stitch.h"
+#include "graph/vamana.h"
 
 /* The frame is chosen from at most this many rows, or this many bytes. */
 #define PROBE_ROWS 512
@@ -48,6 +49,7 @@ probe_rows(Build *build)
 					   PROBE_BYTES / (width * sizeof(float)));
 	SpooledRow *spooled = palloc(spooled_size(shape));
 	float *vectors = palloc(count * width * sizeof(float));
+	float lengths[PROBE_ROWS];
 	double norms = 0;
 	double squares = 0;
 	Frame frame;
@@ -59,9 +61,15 @@ probe_rows(Build *build)
 		files_sample_row(build, i, count, spooled);
 		memcpy(vectors + i * width, spooled->vector, width * sizeof(float));
 		norm = vector_norm(spooled->vector, (int) width);
+		lengths[i] = (float) norm;
 		norms += norm * norm;
 		squares += norm * norm * norm;
 	}
+
+	shared->plan.by_direction =
+		shape->metric != METRIC_INNER_PRODUCT && width >= MIN_SPHERE_DIMS &&
+		lengths_agree(select_value(lengths, count, count / 10),
+					  select_value(lengths, count, count * 9 / 10));
 
 	/* A mean in which the long rows count the most. */
 	shared->query_norm = (float) Min(squares / Max(norms, DBL_MIN), FLT_MAX);

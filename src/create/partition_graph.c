@@ -63,8 +63,7 @@ vamana_spec(const BuildShared *shared, uint32 vertices)
 						 .list_size = shared->plan.list_size,
 						 .alpha = shared->meta.shape.alpha,
 						 .candidates = shared->plan.candidates,
-						 .weighted = shared->meta.shape.metric ==
-									 METRIC_INNER_PRODUCT};
+						 .by_direction = shared->plan.by_direction};
 }
 
 static Linker

@@ -112,7 +112,8 @@ typedef struct BuildPlan
 	int degree;			   /* of a partition's graph */
 	int list_size;		   /* for building it */
 	Candidates candidates;
-	bool byte_points; /* see Points.bytes */
+	bool byte_points;  /* see Points.bytes */
+	bool by_direction; /* see VamanaSpec */
 	bool train;
 	TrainingPlan training;
 	uint32 cached_groups; /* of codes, for the searches that end a build */

@@ -1,7 +1,6 @@
 /*
  * edges.h
- *	  Pruning, reversing and completing the edges of a graph under
- *construction.
+ *	  Pruning, reversing and completing the edges of a new graph.
  */
 #ifndef EDGES_H
 #define EDGES_H

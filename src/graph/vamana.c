@@ -4,9 +4,9 @@
  *
  * A row's candidates come from groups (groups.c), or from a search as in the
  * paper.  Searches go in batches.  A batch first searches the graph as it
- *stands, and then each member adds the edges that end in its share of the
- *nodes.  No two members write one node, so there are no locks, and the graph
- *is the same for any team.
+ * stands, and then each member adds the edges that end in its share of the
+ * nodes.  No two members write one node, so there are no locks, and the graph
+ * is the same for any team.
  */
 #include <math.h>
 
@@ -394,7 +394,7 @@ link_clusters(Vamana *build)
 static void
 set_weights(const Vamana *build, bool by_direction)
 {
-	if (build->spec->weighted)
+	if (!build->spec->by_direction)
 		return;
 	team_foreach (build->team, range, build->spec->rows, 4096)
 		for (NodeId id = range.begin; id < range.end; id++)

@@ -23,8 +23,17 @@ typedef struct VamanaSpec
 	int list_size;
 	float alpha;
 	Candidates candidates;
-	bool weighted; /* else all weights are 1, and the origin is central */
+	bool by_direction; /* see "Distances" in the README; all weights are 1 */
 } VamanaSpec;
+
+/* Only rows of one length, and of this many dimensions, go by direction. */
+#define MIN_SPHERE_DIMS 48
+
+static inline bool
+lengths_agree(double a, double b)
+{
+	return a <= 1.01 * b && b <= 1.01 * a;
+}
 
 static inline bool
 vamana_uses_groups(const VamanaSpec *spec)

@@ -7,16 +7,14 @@
 #include <math.h>
 
 #include "graph/neighbors.h"
+#include "graph/vamana.h"
 #include "update/vertex_copies.h"
 
-/* Among fewer dimensions the weights differ too much, and cost recall. */
-#define MIN_WEIGHTED_WIDTH 48
-
 /*
- * As in a build, edges are chosen by distances that are divided by both ends'
- * distances from the centre, which favours the rows that far queries ask for.
- * This is that centre, if there is one to use.  The frame's will not do, since
- * it may be just the first row.
+ * As in a build, edges among rows on a sphere are chosen by distances that are
+ * divided by both ends' distances from the centre, which favours the rows that
+ * far queries ask for. This is that centre, if there is one to use.  The
+ * frame's will not do, since it may be just the first row.
  */
 const float *
 copies_centre(const Codes *codes)
@@ -25,7 +23,7 @@ copies_centre(const Codes *codes)
 	const Quantizer *quantizer = book->quantizers[book->newest];
 
 	if (quantizer == NULL || book->inner_product ||
-		book->dims < MIN_WEIGHTED_WIDTH)
+		book->dims < MIN_SPHERE_DIMS)
 		return NULL;
 	return quantizer_centre(quantizer);
 }
@@ -76,6 +74,10 @@ admit(VertexCopies *copies, NodeId id)
 	if (copies->centre != NULL)
 		weight /= sqrtf(
 			1 + frame_l2(&store->frame, &store->layout, copies->centre, node));
+	if (copies->count == 0)
+		copies->off_sphere = 0;
+	else if (!lengths_agree(node->norm, copies_node(copies, 0)->norm))
+		copies->off_sphere++;
 	copies->weights[copies->count] = weight;
 	copies->ids[copies->count++] = id;
 }
@@ -107,6 +109,8 @@ measure(const void *space, NodeId from, const NodeId *to, int count,
 	const Frame *frame = &copies->store->frame;
 	const Layout *layout = &copies->store->layout;
 	const DiskNode *a = copies_node(copies, (int) from);
+	bool plain =
+		copies->centre != NULL && copies->off_sphere > copies->count / 5;
 
 	frame_widen(frame, layout, a, copies->widened);
 	for (int i = 0; i < count; i++)
@@ -114,7 +118,8 @@ measure(const void *space, NodeId from, const NodeId *to, int count,
 		const DiskNode *b = copies_node(copies, (int) to[i]);
 		float distance = frame_l2(frame, layout, copies->widened, b);
 
-		distance *= copies->weights[from] * copies->weights[to[i]];
+		if (!plain)
+			distance *= copies->weights[from] * copies->weights[to[i]];
 		distances[i] = isnan(distance) ? INFINITY : distance;
 	}
 }

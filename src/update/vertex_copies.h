@@ -20,6 +20,7 @@ typedef struct VertexCopies
 	float *distances; /* from member 0, as of the last pruning */
 	float *weights;
 	const float *centre; /* see copies_centre(); NULL for plain distances */
+	int off_sphere;		 /* members of another length than member 0's */
 	float *widened;
 } VertexCopies;
 

@@ -46,6 +46,24 @@ for my $candidates (qw(groups search))
 isnt($pages{groups}, $pages{search}, 'the option changes the graph');
 cmp_ok($recall{groups}, '>', $recall{search} - 0.04, 'without a sample, groups serve text queries as well');
 
+# Rows of many lengths, whose nearest neighbours lie towards the centre.
+run(q{
+	CREATE FUNCTION spread(i int) RETURNS vector LANGUAGE sql RETURN ARRAY(
+		SELECT sqrt(-2 * ln(1 - random()) / (8 + axis + 0 * i)) * cos(2 * pi() * random())
+		FROM generate_series(1, 128) axis)::vector;
+	SELECT setseed(0);
+	CREATE TABLE uneven AS SELECT spread(i)::vector(128) AS v FROM generate_series(1, 6000) i;
+	CREATE TABLE alike AS SELECT spread(i) AS v FROM generate_series(1, 200) i});
+my $low_effort = q{
+	SET ooddiskann.search_list_size = 40;
+	SELECT recall FROM compare('uneven', 'v <-> $1', ARRAY(SELECT v FROM alike), 10)};
+for my $candidates (qw(groups search))
+{
+	build('uneven', 'l2', "candidates = $candidates");
+	$recall{$candidates} = run($low_effort);
+}
+cmp_ok($recall{groups}, '>', $recall{search} - 0.025, 'and rows of many lengths');
+
 for my $case (
 	[ 'l2', 'max_neighbors = 256, alpha = 4', 0.95 ],
 	[ 'l2', 'max_neighbors = 4, build_list_size = 4', 0.6 ],

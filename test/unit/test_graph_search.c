@@ -111,8 +111,8 @@ run_member(Team *team, void *argument)
 {
 	Outcome *outcome = argument;
 	const Rows *rows = outcome->rows;
-	VamanaSpec spec = {ROWS, QUERIES,			DEGREE,		   64,
-					   1.2F, CANDIDATES_GROUPS, rows->weighted};
+	VamanaSpec spec = {ROWS, QUERIES,			DEGREE,			64,
+					   1.2F, CANDIDATES_GROUPS, !rows->weighted};
 	Points points =
 		points_alloc(team, ROWS + QUERIES, rows->dims, rows->dims == MAX_DIMS);
 	Graph graph = graph_alloc(team, ROWS + QUERIES, vamana_capacity(&spec));
