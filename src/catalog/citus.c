@@ -3,9 +3,9 @@
  *	  Letting the build of a shard's index read a reference table.
  *
  * Citus forbids a command on a shard to query its tables.  Such a query is
- *harmless for a reference table, of which every node has a copy.  A
- *distributed table stays forbidden: shards that are rebuilt together could
- *wait for each other.
+ * harmless for a reference table, of which every node has a copy.  A
+ * distributed table stays forbidden: shards that are rebuilt together could
+ * wait for each other.
  */
 #include "postgres.h"
 

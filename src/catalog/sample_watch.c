@@ -4,7 +4,7 @@
  *
  * CREATE INDEX CONCURRENTLY commits before it builds, and ALTER INDEX builds
  * nothing.  The callback for options is not told their index.  Unlike a hook
- *on utility commands, object_access_hook is in time even for the command that
+ * on utility commands, object_access_hook is in time even for the command that
  * makes the server load this library.
  */
 #include "postgres.h"

@@ -1,7 +1,7 @@
 /*
  * nearest.h
  *	  What the planner, the top-N node and the scans beneath it tell each
- *other.
+ *	  other.
  */
 #ifndef NEAREST_H
 #define NEAREST_H

@@ -1,7 +1,6 @@
 /*
  * edges.c
- *	  Pruning, reversing and completing the edges of a graph under
- *construction.
+ *	  Pruning, reversing and completing the edges of a new graph.
  */
 #include "graph/edges.h"
 #include "graph/neighbors.h"

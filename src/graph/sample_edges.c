@@ -1,7 +1,6 @@
 /*
  * sample_edges.c
- *	  Stitching the answers of all sample queries, in a graph under
- *construction.
+ *	  Stitching the answers of all sample queries, in a new graph.
  */
 #include "graph/sample_edges.h"
 #include "graph/stitch.h"

@@ -1,7 +1,6 @@
 /*
  * sample_edges.h
- *	  Stitching the answers of all sample queries, in a graph under
- *construction.
+ *	  Stitching the answers of all sample queries, in a new graph.
  */
 #ifndef SAMPLE_EDGES_H
 #define SAMPLE_EDGES_H

@@ -5,10 +5,10 @@
  * In one chunk, putting the pivot c for the components y raises a query's
  * estimate by the distortion s.(t * c - y), where the scale t is that of the
  * row's nearest pivots.  The loss adds up its magnitude over the row's
- *relevant queries.  With the slopes of model.h, this is the paper's loss both
- *for L2 and for inner product, except that the paper rewards an underestimate
- *for the nearest queries.  We take the mean distortion off the row's term
- *instead.
+ * relevant queries.  With the slopes of model.h, this is the paper's loss both
+ * for L2 and for inner product, except that the paper rewards an underestimate
+ * for the nearest queries.  We take the mean distortion off the row's term
+ * instead.
  */
 #include <math.h>
 #include <string.h>

@@ -4,8 +4,8 @@
  *
  * A kind is a shell in the space of sketches, as any cloud is in many
  * dimensions.  A calibration speaks only for the queries in its shells, so
- *neither junk nor a change of model can make the index careless with the
- *others.
+ * neither junk nor a change of model can make the index careless with the
+ * others.
  */
 #include "postgres.h"
 
