@@ -33,7 +33,7 @@ sub start_server
 sub start_standby
 {
 	my ($primary, $configuration) = @_;
-	my $standby = PostgreSQL::Test::Cluster->new('standby');
+	my $standby = PostgreSQL::Test::Cluster->new($primary->name . '_standby');
 
 	$primary->backup('base');
 	$standby->init_from_backup($primary, 'base', has_streaming => 1);

@@ -14,21 +14,15 @@ plan skip_all => 'the stored indexes are little-endian' if $Config{byteorder} ne
 
 my %operators = (l2 => '<->', ip => '<#>', cosine => '<=>');
 
-# Without page images, the standby must replay the metapage's conversion.
-my $node = search_server(
-	'main', q{
-	full_page_writes = off
-	max_wal_senders = 4
-	wal_keep_size = 1GB
-	wal_level = replica});
-my $standby;
+my ($node, $standby);
 
 sub run { return $node->safe_psql('postgres', $_[0]) }
 
 sub check_indexes
 {
-	my ($when) = @_;
+	my ($when, $most_nodes) = @_;
 
+	$most_nodes //= 100;
 	$node->wait_for_catchup($standby, 'replay', run('SELECT pg_current_wal_insert_lsn() FROM txid_current()'));
 	for my $index (sort keys %operators)
 	{
@@ -40,30 +34,45 @@ sub check_indexes
 			SELECT judge('t', $distance, ARRAY(SELECT fixed_vector(-1000 - i) FROM generate_series(1, 30) i)),
 				reaches_all('t', $distance, fixed_vector(7));
 			SELECT cardinality(by_index('SELECT id FROM t ORDER BY ' || $distance || ' LIMIT 10', fixed_vector(7)));
-			SELECT nodes_expanded BETWEEN 28 AND 100 FROM ooddiskann_last_scan()}),
+			SELECT nodes_expanded BETWEEN 28 AND $most_nodes FROM ooddiskann_last_scan()}),
 			"\nok|t\n10\nt", "$index answers from its graph $when, on " . $_->name)
 		  for $node, $standby;
 	}
 	return;
 }
 
-run(slurp_file('test/fixtures/format-1.sql') =~ s/UNLOGGED //r);
-my %files = map { $_ => $node->data_dir . '/' . run("SELECT pg_relation_filepath('$_')") }
-  keys %operators;
-my $has_checksums = run('SHOW data_checksums') eq 'on';
-
-$node->stop;
-system_or_bail('pg_checksums', '--disable', '--no-sync', $node->data_dir) if $has_checksums;
-for my $index (keys %operators)
+# Starts a server and its standby with the indexes that a format stored.
+sub open_stored
 {
-	gunzip("test/fixtures/format-1-$index.gz" => $files{$index}) or die $GunzipError;
+	my ($format) = @_;
+
+	# Without page images, the standby must replay the metapage's conversion.
+	$node = search_server(
+		"format$format", q{
+		full_page_writes = off
+		max_wal_senders = 4
+		wal_keep_size = 1GB
+		wal_level = replica});
+	run(slurp_file("test/fixtures/format-$format.sql") =~ s/UNLOGGED //r);
+	my %files = map { $_ => $node->data_dir . '/' . run("SELECT pg_relation_filepath('$_')") }
+	  keys %operators;
+	my $has_checksums = run('SHOW data_checksums') eq 'on';
+
+	$node->stop;
+	system_or_bail('pg_checksums', '--disable', '--no-sync', $node->data_dir) if $has_checksums;
+	for my $index (keys %operators)
+	{
+		gunzip("test/fixtures/format-$format-$index.gz" => $files{$index}) or die $GunzipError;
+	}
+	$node->start;
+	$standby = start_standby($node);
+	return;
 }
-$node->start;
-$standby = start_standby($node);
 
 my $advice = "SELECT format_version, rebuild_advised, rebuild_reason ~ 'format 1' FROM ooddiskann_info('l2')";
 my $maintain = "SELECT string_agg(step, ' ') FROM ooddiskann_maintain('%s')";
 
+open_stored(1);
 is(run("SELECT format_version, rows, trained, calibration_queries FROM ooddiskann_info('l2')"),
 	'1|1056|t|60', 'the metapage is understood');
 is(run($advice), '1|t|t', 'a rebuild is advised, with the reason');
@@ -83,5 +92,18 @@ is(run(sprintf $maintain, 'l2'), 'learn stitch calibrate', 'another learns from 
 check_indexes('after maintenance');
 is(run($advice), '1|t|t', 'the advice stands');
 is(run("REINDEX INDEX l2; $advice"), '2|f|', 'until it is followed');
+$_->stop for $standby, $node;
+
+open_stored(2);
+is( run(q{
+	SELECT format_version, rows, trained, calibration_queries, unlinked_rows, maintenance_due
+	FROM unnest('{l2,ip,cosine}'::regclass[]) i, ooddiskann_info(i)}) =~ s/\n/ /gr,
+	'2|1182|t|60|30| 2|1182|f|0|450|link, train 2|1182|t|0|30|',
+	'the metapages of format 2 are understood');
+check_indexes('as format 2 stored it', 200);
+run('DELETE FROM t WHERE id % 3 = 0; VACUUM t');
+run('INSERT INTO t SELECT i, fixed_vector(i) FROM generate_series(2001, 3500) i');
+like(run(sprintf $maintain, $_), qr/^link train/, "a pass links and trains $_") for sort keys %operators;
+check_indexes('after writes to format 2');
 
 done_testing();
