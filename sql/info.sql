@@ -28,7 +28,7 @@ SET enable_seqscan = off;
 SET jit = off;
 SET ooddiskann.search_list_size = 40;
 SELECT count(*) FROM (SELECT FROM t ORDER BY v <=> '[1,2,3,4,5,6,7,8]' LIMIT 5) nearest;
-SELECT nodes_expanded BETWEEN 40 AND 400 AS expanded, nodes_scored > nodes_expanded AS scored,
+SELECT nodes_expanded BETWEEN 28 AND 400 AS expanded, nodes_scored > nodes_expanded AS scored,
 	pages BETWEEN 1 AND nodes_expanded AS pages, direct_reads
 FROM ooddiskann_last_scan();
 

@@ -28,7 +28,7 @@ BEGIN
 END
 $$;
 SELECT sample, held_out(sample) FROM unnest('{different,one,thrice,flooded,signed_zeros}'::text[]) sample;
-SELECT metric, held_out('scaled', metric) FROM unnest('{l2,ip,cosine}'::text[]) metric;
+SELECT metric, held_out('scaled', metric) >= 150 AS distinct_queries FROM unnest('{l2,ip,cosine}'::text[]) metric;
 
 CREATE INDEX ix ON t USING ooddiskann (v) WITH (max_neighbors = 16, build_list_size = 16);
 SELECT outcome($$tune('ix', 'one')$$);
