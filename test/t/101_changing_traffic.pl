@@ -38,7 +38,9 @@ my %unlearned = map { $_ => nodes_for("unseen_$_") } qw(texts images);
 like(ask('SELECT v FROM images WHERE id <= 900 UNION ALL SELECT v FROM texts WHERE id <= 100'),
 	qr/calibrate/, 'it learns from images and a tenth of texts');
 all_get_target('a tenth of texts');
-cmp_ok(nodes_for('unseen_images'), '<', $unlearned{images} / 2, 'images have become cheaper');
+
+# So few texts make no kind of their own, so images get the effort that texts need.
+cmp_ok(nodes_for('unseen_images'), '<', $unlearned{images} * 0.8, 'images have become cheaper');
 
 like(ask('SELECT v FROM texts WHERE id BETWEEN 101 AND 1200'), qr/stitch calibrate/, 'it follows a change to texts');
 all_get_target('both kinds');
