@@ -6,11 +6,15 @@ use Test::More;
 
 use CitusCluster;
 use JSON::PP;
-use List::Util qw(sum);
+use List::Util qw(all sum);
+use LiveTable;
 use Manual;
 use PsqlSession;
+use Upkeep;
 
-my ($coordinator, @workers) = citus_cluster();
+my ($coordinator, @workers) = citus_cluster(q{
+	autovacuum_vacuum_cost_delay = 0
+	autovacuum_vacuum_cost_limit = 1});
 my ($setup, $with_setting, $inspection) = code_blocks('docs/scaling-out.md', 'sql', 'Shards with Citus');
 
 $coordinator->safe_psql('postgres', join '', 'SELECT setseed(0);', code_blocks('README.md', 'sql'));
@@ -39,6 +43,8 @@ srand 1;
 my @queries = draw_queries(20);
 
 # In a form of query, the first %s is the table and the second the distance.
+my $plain = '%s ORDER BY %s';
+
 sub search
 {
 	my ($form, $table, $query) = @_;
@@ -73,8 +79,9 @@ sub check_search
 {
 	my ($what, $form) = @_;
 	my (undef, @shards) = plans($session, $form, 'all_images');
+	my $node = $form eq $plain ? 'Index Scan using' : 'ooddiskann top-N';
 
-	is(scalar(grep { /all_images_idx_\d+/ && /Order By: / } @shards), 4, "$what: every shard uses its index")
+	is(scalar(grep { /\Q$node\E.*all_images_idx_\d+.*Order By: /s } @shards), 4, "$what: every shard uses its index")
 	  or diag @shards;
 	cmp_ok(recall($form), '>=', 0.9, "$what: recall");
 	return;
@@ -95,7 +102,33 @@ sub on_shards
 			\$\$SELECT $call(replace(%L, 'all_images', 'all_images_idx'))\$\$)});
 }
 
-my $plain = '%s ORDER BY %s';
+# Asks new queries, and then goes on with an old one until each shard passes a
+# test and has nothing due.
+sub ask_until
+{
+	my ($what, $count, $test) = @_;
+
+	$session->query(join ';', map { search($plain, 'all_images', $_) } draw_queries($count));
+	wait_until(
+		$what,
+		sub {
+			$session->query(search($plain, 'all_images', $queries[0]));
+			return all { $test->($_) && !defined $_->{maintenance_due} } inspect();
+		});
+	return;
+}
+
+sub add_images
+{
+	my ($first, $last) = @_;
+
+	$session->query(qq{
+		INSERT INTO all_images SELECT i, i % 100, array_agg(random())::vector(64)
+			FROM generate_series($first, $last) i, generate_series(1, 64) GROUP BY i;
+		INSERT INTO unindexed SELECT * FROM all_images WHERE id >= $first});
+	return;
+}
+
 my %forms = (
 	'no filter' => $plain,
 	'a broad filter' => '%s WHERE topic < 50 ORDER BY %s',
@@ -104,8 +137,7 @@ my %forms = (
 	'a tie-breaker' => '%s ORDER BY %s, id',
 	'a similarity' => '%s ORDER BY 1 - %s DESC');
 
-check_search($_, $forms{$_}) for 'no filter', 'a broad filter';
-cmp_ok(recall($forms{$_}), '>=', 0.9, "$_: recall") for 'a narrow filter', 'a join', 'a tie-breaker', 'a similarity';
+check_search($_, $forms{$_}) for sort keys %forms;
 
 # Only the first of these sessions has loaded our planner hooks.
 my $unhooked = PsqlSession->new($coordinator);
@@ -134,15 +166,51 @@ is(sum(map { $_->{rows} } inspect()), $remaining, 'and VACUUM');
 $session->query('REINDEX INDEX CONCURRENTLY all_images_idx');
 check_search('after REINDEX CONCURRENTLY', $plain);
 
+is_deeply([ map { @$_{qw(learned_queries maintained_at)} } inspect() ], [ (0, undef) x 4 ],
+	'a new shard has learned nothing');
+
+my @on_workers = map { PsqlSession->new($_) } @workers;
+for my $i (0, 1)
+{
+	$on_workers[$i]->query(q{LOAD 'ooddiskann'});
+	reconfigure($workers[$i], $on_workers[$i], 'ooddiskann.auto_maintain = on');
+}
+my $has_learned = sub { $_[0]{learned_queries} >= 250 && defined $_[0]{maintained_at} };
+ask_until('every shard has learned', 300, $has_learned);
+is(on_shards('search_list_source FROM ooddiskann_info'), 'true calibration', 'each shard calibrates itself');
+check_search('after learning', $plain);
+
+my $before = $session->query('SELECT now()');
+add_images(5001, 7000);
+ask_until('every shard has followed its rows',
+	0, sub { $session->query("SELECT timestamptz '$_[0]{maintained_at}' > '$before'") eq 't' });
+check_search("after growth, $_", $forms{$_}) for 'no filter', 'a narrow filter';
+
+# Move the very shard that is being maintained, and drop its old copy.
+reconfigure($workers[0], $on_workers[0], $CRAWL);
+add_images(7001, 10000);
+my $pid = wait_for_pass($on_workers[0], 'all_images_idx_\d+');
+my ($busy) = $on_workers[0]->query("SELECT query FROM $WORKER AND pid = $pid") =~ /_(\d+)$/ or die;
 my ($from, $to) = map { $_->port } @workers;
-my $placed = "FROM citus_shards WHERE table_name = 'all_images'::regclass AND nodeport =";
 $session->query(qq{
 	ALTER TABLE unindexed REPLICA IDENTITY FULL;
 	SELECT citus_move_shard_placement(shardid, nodename, $from, nodename, $to, 'force_logical')
-	FROM (SELECT * $placed $from LIMIT 1) shard;
+	FROM citus_shards WHERE shardid = $busy;
+	SET client_min_messages = error;
+	CALL citus_cleanup_orphaned_resources();
+	RESET client_min_messages;
 	ANALYZE all_images});
-is($session->query("SELECT count(*) $placed $to"), 3, 'a shard has moved');
+is($session->query("SELECT nodeport FROM citus_shards WHERE shardid = $busy"), $to, 'a shard moves during its pass');
+is($on_workers[0]->query("SELECT to_regclass('all_images_$busy') IS NULL"), 't', 'and its old copy is dropped');
+like(slurp_file($workers[0]->logfile), qr/canceling maintenance of index "all_images_idx_$busy"/,
+	'since the worker gives way');
+is(scalar(grep { !$_->{learned_queries} } inspect()), 1, 'only the moved shard has to learn again');
 check_search('after the move', $plain);
+
+reconfigure($workers[0], $on_workers[0], 'autovacuum_vacuum_cost_delay = 0');
+$_->quit for @on_workers;
+ask_until('the moved shard has learned again', 300, $has_learned);
+check_search('after learning again', $plain);
 is(on_shards('ooddiskann_verify'), 'true ', 'every shard is sound');
 
 $workers[0]->stop;
