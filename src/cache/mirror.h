@@ -26,7 +26,8 @@ typedef struct MirrorLoader
 	const Store *store;
 	void *arg;
 
-	/* Copies a code page in, or returns false if the store is too old for it.
+	/*
+	 * Copies a code page in, or returns false if the store is too old for it.
 	 */
 	bool (*load)(void *arg, uint32 group, Page page);
 

@@ -26,7 +26,8 @@
 /* The partmethod of a table that has a single shard. */
 #define NOT_DISTRIBUTED 'n'
 
-/* Reads a column, passed by value, of a relation's row in a catalog of Citus.
+/*
+ * Reads a column, passed by value, of a relation's row in a catalog of Citus.
  */
 static bool
 look_up(const char *catalog_name, Oid relation, const char *column,

@@ -19,7 +19,8 @@
 #define SHUFFLE_SEED 0x53687566
 #define FIRST_CAPACITY 64
 
-/* Of a float's 23 bits of fraction, those that do not tell directions apart.
+/*
+ * Of a float's 23 bits of fraction, those that do not tell directions apart.
  */
 #define NOISY_BITS 11
 

@@ -138,7 +138,8 @@ sample_find_repacked_table(Relation index, const char *name)
 	return InvalidOid;
 }
 
-/* The tables in other schemas from which the definition may have been copied.
+/*
+ * The tables in other schemas from which the definition may have been copied.
  */
 List *
 sample_find_namesakes(Relation index, const char *name)

@@ -49,7 +49,8 @@ check_created(Oid id)
 	if (index == NULL)
 		return;
 
-	/* This completes the relcache entry; the server is about to do the same.
+	/*
+	 * This completes the relcache entry; the server is about to do the same.
 	 */
 	CommandCounterIncrement();
 	if (!index->rd_index->indisready)

@@ -66,7 +66,8 @@ queries_to_keep(const Meta *meta, uint32 queries, uint64 rows)
 	return Min(queries, meta->held_out + wanted);
 }
 
-/* Lays out the pages that blob_write(), which knows only the main fork, would.
+/*
+ * Lays out the pages that blob_write(), which knows only the main fork, would.
  */
 static void
 copy_sample(const Store *built, Meta *meta)

@@ -14,7 +14,8 @@
 #define MAX_ROUND 256
 #define SEED_ORDER_SEED 0x476F7264
 
-/* Counting siblings through more in-neighbours, or more of each, gains little.
+/*
+ * Counting siblings through more in-neighbours, or more of each, gains little.
  */
 #define MAX_IN_DEGREE 16
 #define MAX_SIBLINGS 24

@@ -66,7 +66,8 @@ typedef struct Grouper
 	NodeId *members;   /* region after region */
 	Regions *regions;
 
-	/* By seat: a batch has GROUPS_JOINED for each member, group after group.
+	/*
+	 * By seat: a batch has GROUPS_JOINED for each member, group after group.
 	 */
 	NodeId *seated;
 	uint32_t *sizes;  /* of the group that starts at this seat */

@@ -20,7 +20,8 @@ typedef struct Ruler
 	const void *space;
 } Ruler;
 
-/* The distance from candidate i to a later one j is between[i * stride + j].
+/*
+ * The distance from candidate i to a later one j is between[i * stride + j].
  */
 typedef struct PruneTable
 {

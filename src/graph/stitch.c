@@ -69,7 +69,8 @@ stitch_choose(Ruler ruler, Distances *between, Stitch *stitch)
 	stitch_choose_measured(between, stitch);
 }
 
-/* The same, given the distances.  Infinite ones pad each row to whole tiles.
+/*
+ * The same, given the distances.  Infinite ones pad each row to whole tiles.
  */
 void
 stitch_choose_measured(const Distances *between, Stitch *stitch)

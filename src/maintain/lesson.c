@@ -20,7 +20,8 @@ lesson_is_possible(const Store *store)
 		   live_queries_count(store) >= LEAST_LEARNED;
 }
 
-/* Queries of no kind take no part.  The shapers stay where the queries were.
+/*
+ * Queries of no kind take no part.  The shapers stay where the queries were.
  */
 static void
 divide_live(const Store *store, const LiveQueries *live, Lesson *lesson)
@@ -61,7 +62,8 @@ divide_live(const Store *store, const LiveQueries *live, Lesson *lesson)
 	if (lesson->nshapers < LEAST_LEARNED)
 		lesson->nshapers = 0;
 
-	/* With their near repeats, which would otherwise always seem to be news.
+	/*
+	 * With their near repeats, which would otherwise always seem to be news.
 	 */
 	for (int kind = 0; kind < QUERY_KINDS; kind++)
 		kinds[kind].queries =

@@ -178,7 +178,8 @@ admit(const Store *store, Ring *ring, uint32 hash, const float *query)
 	LWLockRelease(&ring->lock);
 }
 
-/* Notes a query of the column's dimensions; then as live_queries_are_news().
+/*
+ * Notes a query of the column's dimensions; then as live_queries_are_news().
  */
 bool
 live_queries_observe(const Store *store, const float *query)

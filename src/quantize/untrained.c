@@ -21,7 +21,8 @@
 #define ROTATION_ROUNDS 3
 #define ROTATION_SEED 0x526F7461
 
-/* By bits: the even spacing that best fits a normal distribution (Max, 1960)
+/*
+ * By bits: the even spacing that best fits a normal distribution (Max, 1960)
  */
 static const float level_steps[CHUNK_BITS + 1] = {
 	0, 1.596F, 0.9957F, 0.586F, 0.3352F, 0.1881F, 0.1041F, 0.0569F, 0.0308F};

@@ -17,8 +17,7 @@
 #include "search/search.h"
 #include "storage/change.h"
 
-/* A part of a kind that is this distinct and this large gets the target too.
- */
+/* A part of a kind this distinct and this large gets the target too. */
 #define PART_SEPARATION 0.3
 #define LEAST_PART 0.07
 

@@ -100,7 +100,7 @@ estimate_mixed(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 	const Codes *codes = scorer->codes;
 	NodeId cached_limit = scorer->by_vectors ? 0 : codes->cached_limit;
 	const uint8 *alike[CODE_KINDS][BATCH];
-	uint8 places[CODE_KINDS][BATCH];
+	uint8 places[CODE_KINDS][BATCH] = {0};
 	int counts[CODE_KINDS] = {0};
 
 	for (int i = 0; i < count; i++)
@@ -133,8 +133,7 @@ estimate_mixed(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 	}
 }
 
-/* Mostly all codes are cached and of one kind, and then this is all it does.
- */
+/* The usual case: all codes are cached and of one kind. */
 static bool
 estimate_alike(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 {

@@ -206,7 +206,8 @@ search_list_size(const Search *search, uint32 rank)
 	if (rank <= RECALL_ROWS)
 		return Max(search->effort.list_size, rank);
 
-	/* Later rows deserve the overtime and the care that the first ones took.
+	/*
+	 * Later rows deserve the overtime and the care that the first ones took.
 	 */
 	if (search->effort.care > 0)
 		first = Max(first, 0.8 * search->first_rows_cost);

@@ -23,7 +23,8 @@
 /* So few rows are measured sooner than a query's tables are made. */
 #define FEW_ROWS 16
 
-/* Nodes are read at least this many at a time, and returned by their scores.
+/*
+ * Nodes are read at least this many at a time, and returned by their scores.
  */
 #define LEAST_READ 16
 
@@ -37,7 +38,8 @@
 #define PATIENT_READS 256
 #define PATIENT_SHARE 128
 
-/* A private map is worth making if it has at most this many nodes for a row.
+/*
+ * A private map is worth making if it has at most this many nodes for a row.
  */
 #define PRIVATE_NODES 16
 #define PRIVATE_FREE_NODES 50000

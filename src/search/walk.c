@@ -137,7 +137,8 @@ expect_rows(Walk *walk, double cutoff)
 	heap_rows_expect(walk->heap, rows, count);
 }
 
-/* A node that is not what the chain promised was freed since we saw the link.
+/*
+ * A node that is not what the chain promised was freed since we saw the link.
  */
 static bool
 next_twin(Walk *walk, ItemPointer row)

@@ -256,7 +256,8 @@ typedef struct Meta
 	uint64 listed_rows; /* in row lists; likewise */
 	uint64 built_rows;	/* "rows" at the end of the build */
 	uint64 added_rows;	/* put in nodes since */
-	/* The generation before "model", while Upkeep.unrecoded; then spare room.
+	/*
+	 * The generation before "model", while Upkeep.unrecoded; then spare room.
 	 */
 	Blob old_model;
 	Upkeep upkeep;

@@ -20,7 +20,7 @@ choose_placed(const Codes *codes, const float *placed, int breadth,
 {
 	const Store *store = codes->store;
 	VertexCopies *copies = copies_create(store, NULL);
-	Neighbor nearest[MAX_ANSWERS + 1];
+	Neighbor nearest[MAX_ANSWERS + 1] = {0};
 	Search *search;
 
 	search = search_begin_graph(codes, placed);

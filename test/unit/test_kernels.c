@@ -31,7 +31,8 @@ static const int long_lengths[] = {255, 256, 257, 768, 784, 1536, MAX_LENGTH};
 static char *fences[3];
 static Kernels twin;
 
-/* A test of one version at one length, with "gap" elements before the fence.
+/*
+ * A test of one version at one length, with "gap" elements before the fence.
  */
 typedef bool Trial(const Kernels *version, Element element, int n, int gap);
 
@@ -214,10 +215,11 @@ fenced_tiles(int fence, Element element, int count, int words, int gap)
 static double
 tile_element(Element element, const TileWords *tile, int i, int place)
 {
+	int row = TILE_HEAD + place / 4;
+
 	if (element == ELEMENT_FLOAT32)
 		return tile[TILE_HEAD + place].floats[i];
-	return (double) tile[TILE_SCALE].floats[i] *
-		   tile[TILE_HEAD + place / 4].bytes[i][place % 4];
+	return (double) tile[TILE_SCALE].floats[i] * tile[row].bytes[i][place % 4];
 }
 
 /* Checks two places of each row, since emulated CPUs are slow. */
@@ -305,7 +307,10 @@ try_missing_ids(const Kernels *version, Element element, int n, int gap)
 	missing = version->missing_ids(set, count, ids, TILE, out);
 	for (int j = 0; j < TILE; j++)
 		if (ids[j] % 2 == 1 || ids[j] / 2 >= (uint32_t) count)
-			ok &= expected < missing && out[expected++] == ids[j];
+		{
+			ok &= expected < missing && out[expected] == ids[j];
+			expected++;
+		}
 	return ok && missing == expected;
 }
 
