@@ -120,16 +120,19 @@ estimate_mixed(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 	}
 	for (CodeKind kind = 0; kind < CODE_KINDS; kind++)
 	{
-		bool known = codebook_knows(&codes->book, kind);
+		int members = counts[kind];
 		float found[BATCH];
 
-		if (counts[kind] > 0 && known)
-			code_table_score(table_for(scorer, kind), alike[kind],
-							 counts[kind], found);
-		for (int i = 0; i < counts[kind]; i++)
-			estimates[places[kind][i]] =
-				known ? found[i]
-					  : scorer_measure(scorer, ids[places[kind][i]]);
+		if (members == 0)
+			continue;
+		if (codebook_knows(&codes->book, kind))
+			code_table_score(table_for(scorer, kind), alike[kind], members,
+							 found);
+		else
+			for (int i = 0; i < members; i++)
+				found[i] = scorer_measure(scorer, ids[places[kind][i]]);
+		for (int i = 0; i < members; i++)
+			estimates[places[kind][i]] = found[i];
 	}
 }
 
