@@ -143,7 +143,6 @@ begin_round(TopN *top, uint64 wanted, bool ties)
 		wanted = ALL_ROWS;
 	top->cutoff = (Cutoff) {
 		.wanted = wanted, .ties = ties, .rank = INFINITY, .plan = &top->plan};
-	top->argument = nearest_evaluate(&top->node.ss.ps, top->query);
 	top->best = wanted == ALL_ROWS
 					? NULL
 					: binaryheap_allocate((int) wanted, compare_ranks, NULL);
@@ -202,6 +201,14 @@ take_row(TopN *top, TupleTableSlot *row)
 	memcpy(slot->tts_isnull, row->tts_isnull, columns * sizeof(bool));
 	context->ecxt_scantuple = ExecStoreVirtualTuple(slot);
 
+	/* No sooner: setrefs.c may have made the query refer to a column. */
+	if (top->cutoff.found == 0)
+	{
+		caller = MemoryContextSwitchTo(top->context);
+		top->argument = nearest_evaluate(&top->node.ss.ps, top->query);
+		MemoryContextSwitchTo(caller);
+	}
+
 	ResetExprContext(context);
 	caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
 	vector = ExecEvalExpr(top->vector, context, &distance.isnull);
@@ -232,14 +239,18 @@ start_input(Input *input)
 	input->started = true;
 }
 
-/* Returns NULL if the rival's rows must all be measured. */
+/*
+ * Returns NULL if the rival's rows must all be measured.  The query needs no
+ * row here, since a join's columns are only variables and placeholders.
+ */
 static Shortlist *
 begin_shortlist(TopN *top)
 {
 	Store *store = store_open(top->index);
+	NullableDatum argument = nearest_evaluate(&top->node.ss.ps, top->query);
 	float *query = top->search.node != NULL
-					   ? index_query_vector(store, top->argument)
-					   : index_query_begin(store, top->argument);
+					   ? index_query_vector(store, argument)
+					   : index_query_begin(store, argument);
 	Gauge *gauge;
 
 	if (query == NULL || store->frame.centre == NULL ||

@@ -12,6 +12,7 @@
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
+#include "optimizer/tlist.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
@@ -80,11 +81,17 @@ linear_form(Node *node)
 	return form;
 }
 
+/*
+ * Each of our nodes evaluates such an expression for itself, so it must not
+ * run a subplan, which they would share.  A plain subquery is a parameter by
+ * now.
+ */
 static bool
 is_fixed_for_scan(PlannerInfo *root, Node *node)
 {
 	return bms_is_empty(pull_varnos(root, node)) &&
-		   !contain_volatile_functions(node);
+		   !contain_volatile_functions(node) &&
+		   !contain_window_function(node) && !contain_subplans(node);
 }
 
 /* Splits an operator between something of a row and something that is not. */
@@ -118,6 +125,10 @@ order_of_query(PlannerInfo *root, DistanceOrder *order)
 	key = (Node *) linitial_node(EquivalenceMember,
 								 pathkey->pk_eclass->ec_members)
 			  ->em_expr;
+
+	/* What merely equals the sort key may have columns that no plan keeps. */
+	if (tlist_member((Expr *) key, root->processed_tlist) == NULL)
+		return false;
 	form = linear_form(key);
 	if (compat_pathkey_descends(pathkey) ? form.slope > 0 : form.base != key)
 		return false;

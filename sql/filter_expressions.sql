@@ -1,0 +1,35 @@
+-- The top-N plans evaluate parts of a query in places of their own, where each must still mean the same.
+\getenv root PG_ABS_SRCDIR
+\set schema filter_expressions
+\i :root/test/lib/regress_setup.sql
+
+CREATE TABLE t AS SELECT i AS id, i % 50 AS tag, (i + i % 2)::float8 AS length, ARRAY[i, 0]::vector(2) AS v
+FROM generate_series(1, 2000) i;
+CREATE INDEX ON t USING ooddiskann (v) WITH (max_neighbors = 8, build_list_size = 16);
+CREATE INDEX ON t (tag);
+CREATE TABLE numbers AS SELECT n, n::float8 AS length FROM generate_series(1, 4) n;
+ANALYZE t, numbers;
+SET jit = off;
+\set origin '''[0,0]'''
+
+-- The query vector is also a column of a UNION ALL's branches.
+SET plan_cache_mode = force_generic_plan;
+PREPARE both_halves (vector) AS SELECT id, q FROM
+	(SELECT id, v, $1 AS q FROM t UNION ALL SELECT id, v, $1 FROM t) u
+	WHERE id % 3 = 1 ORDER BY v <-> $1 LIMIT 3;
+EXECUTE both_halves(:origin);
+RESET plan_cache_mode;
+
+-- The sort key equals a distance, whose vector the query does not select.
+SELECT id FROM t WHERE v <-> :origin = length ORDER BY length LIMIT 3;
+SET enable_hashjoin = off;
+SET enable_mergejoin = off;
+SELECT id FROM t JOIN numbers n ON v <-> :origin = n.length ORDER BY n.length LIMIT 3;
+RESET enable_hashjoin;
+RESET enable_mergejoin;
+
+-- A window function gives each row a query vector of its own.
+SELECT count(*) FROM
+	(SELECT id FROM t WHERE tag < 40 ORDER BY v <-> ARRAY[row_number() OVER (), 0]::real[]::vector LIMIT 3) s;
+
+\i :root/test/lib/regress_teardown.sql
