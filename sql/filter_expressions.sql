@@ -32,4 +32,8 @@ RESET enable_mergejoin;
 SELECT count(*) FROM
 	(SELECT id FROM t WHERE tag < 40 ORDER BY v <-> ARRAY[row_number() OVER (), 0]::real[]::vector LIMIT 3) s;
 
+-- Numbering reads a row beyond the LIMIT, of a sort that has discarded many.
+SELECT id, row_number() OVER (ORDER BY v <-> '[3000,0]') FROM t WHERE tag = 7 AND id < 700
+ORDER BY v <-> '[3000,0]' LIMIT 2;
+
 \i :root/test/lib/regress_teardown.sql

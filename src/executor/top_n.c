@@ -61,6 +61,7 @@ typedef struct TopN
 	NullableDatum argument;
 	binaryheap *best; /* the ranks of the wanted rows, the worst first */
 	Tuplesortstate *sort;
+	uint64 readable; /* a bounded sort must not be read past its bound */
 
 	/* What earlier rounds have returned. */
 	double floor;
@@ -149,7 +150,8 @@ begin_round(TopN *top, uint64 wanted, bool ties)
 	top->sort =
 		tuplesort_begin_heap(columns, 1, &key, &less, &collation, &nulls_first,
 							 work_mem, NULL, TUPLESORT_ALLOWBOUNDED);
-	if (wanted != ALL_ROWS && !ties)
+	top->readable = ties ? ALL_ROWS : wanted;
+	if (top->readable != ALL_ROWS)
 		tuplesort_set_bound(top->sort, (int64) wanted);
 	MemoryContextSwitchTo(caller);
 }
@@ -397,17 +399,22 @@ is_new(TopN *top, double rank)
 	return true;
 }
 
-/* Leaves the round's next row in top->sorted. */
+/*
+ * Leaves the round's next row in top->sorted.  A WindowAgg asks for more rows
+ * than the LIMIT above it, though none of them changes its results.
+ */
 static bool
 next_of_round(TopN *top)
 {
 	TupleTableSlot *sorted = top->sorted;
 
-	while (tuplesort_gettupleslot(top->sort, true, false, sorted, NULL))
+	while (top->readable > 0 &&
+		   tuplesort_gettupleslot(top->sort, true, false, sorted, NULL))
 	{
 		double rank;
 
 		CHECK_FOR_INTERRUPTS();
+		top->readable--;
 		slot_getallattrs(sorted);
 		rank = DatumGetFloat8(sorted->tts_values[sorted->tts_nvalid - 1]);
 		if (rank > top->cutoff.rank)
