@@ -168,7 +168,7 @@ oodbuild(Relation heap, Relation index, IndexInfo *info)
 	Sample sample;
 
 	/* Even an empty index will need it, and this is the time to say so. */
-	training_load_blas(index);
+	(void) training_load_blas(index);
 
 	/* A truncation may rebuild the index in the same file. */
 	if (!RelationUsesLocalBuffers(index))

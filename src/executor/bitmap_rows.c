@@ -63,7 +63,8 @@ collect_keys(PlanState *input, AttrNumber column)
 	return makeArrayResult(array, caller);
 }
 
-/* Starts "first column = ANY (keys)", for which a B-tree gives no row twice.
+/*
+ * Starts "first column = ANY (keys)", for which a B-tree gives no row twice.
  */
 static void
 look_up_keys(BitmapRows *bitmap, const JoinKeys *keys)

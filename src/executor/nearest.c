@@ -49,7 +49,8 @@ nearest_evaluate(PlanState *node, ExprState *expression)
 	return result;
 }
 
-/* Names the index and the order as an Index Scan does.  "counts" may be NULL.
+/*
+ * Names the index and the order as an Index Scan does.  "counts" may be NULL.
  */
 void
 nearest_explain(CustomScanState *node, Expr *distance, const char *strategy,

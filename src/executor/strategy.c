@@ -199,7 +199,8 @@ shortlist_of(Strategy *strategy)
 	return strategy->shortlist;
 }
 
-/* Moves rows from the bitmap to the shortlist, until about "most" have come.
+/*
+ * Moves rows from the bitmap to the shortlist, until about "most" have come.
  */
 static void
 read_bitmap(Strategy *strategy, double most)

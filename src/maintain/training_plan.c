@@ -10,12 +10,15 @@
 /* The least that the quantizer accepts. */
 #define FEWEST_ROWS 256
 
-/* Raises an error unless the library is installed. */
-void
+/* Raises an error if the library is missing; false means out of memory. */
+bool
 training_load_blas(Relation index)
 {
-	const char *problem = quantizer_load_blas();
+	const char *problem;
 
+	if (!blas_has_room_to_load())
+		return false;
+	problem = quantizer_load_blas();
 	if (problem != NULL)
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_FILE),
 				errmsg("could not load OpenBLAS to train index \"%s\"",
@@ -23,17 +26,17 @@ training_load_blas(Relation index)
 				errdetail_internal("%s", problem),
 				errhint("Install OpenBLAS on the server; Debian's package is "
 						"libopenblas0-pthread."));
+	return true;
 }
 
 /* Call this in each process, before it trains. */
 void
 training_require_blas(Relation index)
 {
-	training_load_blas(index);
-	if (!blas_reserve_buffer())
+	if (!training_load_blas(index) || !blas_reserve_buffer())
 		ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory"),
-				errdetail("OpenBLAS needs %d MB to train index \"%s\".",
-						  BLAS_BUFFER_MEGABYTES,
+				errdetail("OpenBLAS needs up to %d MB to train index \"%s\".",
+						  BLAS_CODE_MEGABYTES + 2 * BLAS_BUFFER_MEGABYTES,
 						  RelationGetRelationName(index)),
 				errhint("Raise the server's limit on address space, or the "
 						"system's on committed memory."));

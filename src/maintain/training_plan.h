@@ -17,7 +17,7 @@ typedef struct TrainingPlan
 	uint32 queries;
 } TrainingPlan;
 
-extern void training_load_blas(Relation index);
+extern bool training_load_blas(Relation index);
 extern void training_require_blas(Relation index);
 
 extern TrainingPlan training_plan(const Shape *shape, uint64 rows,

@@ -20,6 +20,7 @@
 
 Blas blas;
 
+static bool loaded;
 static char failure[256];
 
 static void *
@@ -55,10 +56,30 @@ find_routine(void *openblas, const char *name, void *pointer)
 
 #define FIND(name) find_routine(openblas, #name "_", &blas.name)
 
+/*
+ * OpenBLAS keeps the buffers that it maps, and if the system refuses one it
+ * tries again for ever.  So we first see that as much can be had.
+ */
+static bool
+has_room(size_t megabytes)
+{
+	void *volatile room = malloc((megabytes + 1) * 1024 * 1024);
+	bool granted = room != NULL;
+
+	free(room);
+	return granted;
+}
+
+/* Later versions map one buffer as they are loaded. */
+bool
+blas_has_room_to_load(void)
+{
+	return loaded || has_room(BLAS_CODE_MEGABYTES + BLAS_BUFFER_MEGABYTES);
+}
+
 const char *
 quantizer_load_blas(void)
 {
-	static bool loaded;
 	void *openblas;
 	void (*set_threads)(int);
 
@@ -82,27 +103,21 @@ quantizer_load_blas(void)
 }
 
 /*
- * Call this between loading and the first routine; false means out of memory.
- *
- * OpenBLAS maps its buffer when it first needs one, and keeps it.  If the
- * system refuses, it tries again for ever.  So we see that as much can be had,
- * and make it take the buffer at once.
+ * Makes OpenBLAS take its working buffer now.  Call this between loading and
+ * the first routine; false means out of memory.
  */
 bool
 blas_reserve_buffer(void)
 {
 	static bool reserved;
-	void *volatile room;
 	const int one = 1;
 	float matrix = 1;
 	int info;
 
 	if (reserved)
 		return true;
-	room = malloc((size_t) (BLAS_BUFFER_MEGABYTES + 1) * 1024 * 1024);
-	if (room == NULL)
+	if (!has_room(BLAS_BUFFER_MEGABYTES))
 		return false;
-	free(room);
 	blas.spotrf("L", &one, &matrix, &one, &info, 1);
 	reserved = true;
 	return true;

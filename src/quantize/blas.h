@@ -11,7 +11,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-/* What OpenBLAS maps for its own work on x86-64; elsewhere it takes less. */
+/* What OpenBLAS maps on x86-64; elsewhere it takes less. */
+#define BLAS_CODE_MEGABYTES 48
 #define BLAS_BUFFER_MEGABYTES 128
 
 typedef void BlasTriangular(const char *side, const char *uplo,
@@ -48,6 +49,7 @@ typedef struct Blas
 /* Valid once quantizer_load_blas() has succeeded. */
 extern Blas blas;
 
+extern bool blas_has_room_to_load(void);
 extern bool blas_reserve_buffer(void);
 
 #endif /* BLAS_H */

@@ -28,10 +28,15 @@ is($main->attempt("SELECT create_index('of_empty', 'empty'); TRUNCATE empty"),
 	'', 'a build that does not train needs no buffer');
 like(
 	$main->attempt("SELECT create_index('ix', 't')"),
-	qr/ERROR:  53200: out of memory.*OpenBLAS needs 128 MB to train index "ix"/s,
+	qr/ERROR:  53200: out of memory.*OpenBLAS needs up to 304 MB to train index "ix"/s,
 	'one that trains gets an error');
 
+# Enough for one buffer: some versions of OpenBLAS take two.
 leave_megabytes(200);
+like($main->attempt("BEGIN; SELECT create_index('ix', 't'); ROLLBACK"),
+	qr/^$|ERROR:  53200/, 'with more room it still does not hang');
+
+leave_megabytes(330);
 is($main->attempt("SELECT create_index('ix', 't')"), '', 'it succeeds once there is room');
 leave_megabytes(50);
 is($main->attempt('REINDEX INDEX ix'), '', 'and later builds use the same buffer');
