@@ -110,6 +110,7 @@ plan_partitions(BuildShared *shared, Size budget)
 						  ? (plan->list_size + 1) / 2
 						  : (plan->list_size * 2 + 2) / 3;
 	plan->stitch_queries = plan->graph_queries;
+	plan->stitch_memory = budget / 3;
 	plan->graph_queries = 0;
 	while (low < high)
 	{

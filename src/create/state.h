@@ -109,8 +109,9 @@ typedef struct BuildPlan
 	uint32 partition_sample;
 	uint32 graph_queries;  /* of the sample, in the one partition's graph */
 	uint32 stitch_queries; /* or else stitched across the partitions */
-	int degree;			   /* of a partition's graph */
-	int list_size;		   /* for building it */
+	Size stitch_memory;
+	int degree;	   /* of a partition's graph */
+	int list_size; /* for building it */
 	Candidates candidates;
 	bool byte_points;  /* see Points.bytes */
 	bool by_direction; /* see VamanaSpec */

@@ -2,7 +2,7 @@
  * stitch_partitions.c
  *	  Stitching the sample's answers across partitions, on the stored graph.
  *
- * A page changes dozens of times here, and nobody else can see the index yet,
+ * A page changes many times here, and nobody else can see the index yet,
  * so each is logged once, at the end.
  */
 #include "postgres.h"
@@ -15,8 +15,12 @@
 #include "storage/links.h"
 #include "update/restitch.h"
 
-/* Queries searched for at once, before their answers are joined. */
-#define STITCH_BATCH 64
+static Election
+allocate(Team *team, const BuildPlan *plan)
+{
+	return election_alloc(team, plan->rows, plan->stitch_queries,
+						  plan->stitch_memory);
+}
 
 void
 stitch_partitions_measure(Team *team, const BuildShared *shared)
@@ -24,39 +28,30 @@ stitch_partitions_measure(Team *team, const BuildShared *shared)
 	Size mark = team->used;
 
 	if (shared->plan.stitch_queries > 0)
-		(void) team_alloc(team, STITCH_BATCH, sizeof(Stitch));
+		(void) allocate(team, &shared->plan);
 	team->used = mark;
 }
 
 static void
-join_answer(const Store *store, const Stitch *stitch, int place)
+join_answers(const Store *store, const Election *election, uint32 slot)
 {
-	NodeId id = stitch->answers[place];
-	Buffer buffer =
-		store_read_page(store, layout_node_block(&store->layout, id),
-						PAGE_NODES, BUFFER_LOCK_EXCLUSIVE);
-	DiskNode *node = store_checked_node(store, BufferGetPage(buffer), id);
+	int max_degree = store->meta.shape.max_neighbors;
+	Elected elected;
+	Buffer buffer;
+	DiskNode *node;
 
-	if (stitch_apply(stitch, place, node_edges(node),
-					 store->meta.shape.max_neighbors))
+	if (!election_count(election, slot, max_degree, &elected))
+		return;
+	buffer =
+		store_read_page(store, layout_node_block(&store->layout, elected.id),
+						PAGE_NODES, BUFFER_LOCK_EXCLUSIVE);
+	node = store_checked_node(store, BufferGetPage(buffer), elected.id);
+	if (elected_apply(&elected, node_edges(node), max_degree))
 	{
-		node_seal(node, &store->layout, id);
+		node_seal(node, &store->layout, elected.id);
 		MarkBufferDirty(buffer);
 	}
 	UnlockReleaseBuffer(buffer);
-	CHECK_FOR_INTERRUPTS();
-}
-
-/* Each member changes its own pages, in order, so the team does not matter. */
-static void
-join_answers(const Store *store, const Stitch *stitches, uint32 count,
-			 uint32 share, uint32 shares)
-{
-	for (const Stitch *stitch = stitches; count-- > 0; stitch++)
-		for (int place = 0; place < stitch->count; place++)
-			if (stitch->answers[place] / store->layout.page_nodes % shares ==
-				share)
-				join_answer(store, stitch, place);
 }
 
 /* log_newpage_range() would pin 32 buffers a member, which may be all. */
@@ -84,15 +79,15 @@ stitch_partitions(Team *team, const Build *build, const Store *store,
 	const BuildShared *shared = build->shared;
 	uint32 queries = shared->plan.stitch_queries;
 	Size mark = team->used;
-	Stitch *stitches = team_alloc(team, STITCH_BATCH, sizeof(Stitch));
+	Election election = allocate(team, &shared->plan);
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "ooddiskann stitch", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 
 	progress_phase(team, PHASE_STITCH, queries);
-	for (uint32 first = 0; first < queries; first += STITCH_BATCH)
+	for (uint32 first = 0; first < queries; first += election.queries)
 	{
-		uint32 count = Min(STITCH_BATCH, queries - first);
+		uint32 count = Min(election.queries, queries - first);
 
 		team_foreach (team, range, count, 1)
 		{
@@ -100,14 +95,15 @@ stitch_partitions(Team *team, const Build *build, const Store *store,
 
 			spill_read(&build->spills[SPILL_QUERIES],
 					   shared->meta.held_out + first + range.begin, 1, query);
-			restitch_choose(codes, query,
-							stitch_breadth(shared->plan.rows, queries),
-							&stitches[range.begin]);
+			(void) frame_place_query(&store->frame, query, query);
+			restitch_vote(codes, query, &election, range.begin);
 			MemoryContextReset(context);
+			team_advance(team, first + range.end, queries);
 		}
-		team_foreach (team, range, team->size, 1)
-			join_answers(store, stitches, count, range.begin, team->size);
-		team_advance(team, first + count, queries);
+		election_close(team, &election, count);
+		team_foreach (team, range, election.size, 256)
+			for (uint32 slot = range.begin; slot < range.end; slot++)
+				join_answers(store, &election, slot);
 	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);

@@ -188,35 +188,35 @@ choose_leaders(Grouper *grouper, const NodeId *ids, uint32_t count, int joined,
 }
 
 /* Some rows' choices of leaders: the first "joined" of every "stride". */
-typedef struct Ballots
+typedef struct Elections
 {
 	const NodeId *ids; /* NULL for all rows in order */
 	uint32_t count;
 	const uint16_t *choices;
 	int joined;
 	int stride;
-} Ballots;
+} Elections;
 
 /* Lists each leader's followers in turn.  They end at its place in "ends". */
 static void
-sort_by_leader(Team *team, Ballots ballots, NodeId *sorted, size_t *ends)
+sort_by_leader(Team *team, Elections elections, NodeId *sorted, size_t *ends)
 {
 	size_t total = 0;
 
 	memset(ends, 0, MAX_PLACES * sizeof(size_t));
-	for (size_t i = 0; i < ballots.count; i++)
-		for (int j = 0; j < ballots.joined; j++)
-			ends[ballots.choices[i * ballots.stride + j]]++;
+	for (size_t i = 0; i < elections.count; i++)
+		for (int j = 0; j < elections.joined; j++)
+			ends[elections.choices[i * elections.stride + j]]++;
 	for (int leader = 0; leader < MAX_PLACES; leader++)
 	{
 		total += ends[leader];
 		ends[leader] = total - ends[leader];
 	}
-	for (size_t i = 0; i < ballots.count; i++)
+	for (size_t i = 0; i < elections.count; i++)
 	{
-		for (int j = 0; j < ballots.joined; j++)
-			sorted[ends[ballots.choices[i * ballots.stride + j]]++] =
-				ballots.ids == NULL ? i : ballots.ids[i];
+		for (int j = 0; j < elections.joined; j++)
+			sorted[ends[elections.choices[i * elections.stride + j]]++] =
+				elections.ids == NULL ? i : elections.ids[i];
 		if (i % 65536 == 0)
 			team_poll(team);
 	}
@@ -243,8 +243,8 @@ list_regions(const Grouper *grouper)
 	size_t first = 0;
 
 	sort_by_leader(grouper->team,
-				   (Ballots) {NULL, grouper->rows->rows, grouper->choices,
-							  grouper->joined, grouper->joined},
+				   (Elections) {NULL, grouper->rows->rows, grouper->choices,
+								grouper->joined, grouper->joined},
 				   grouper->members, ends);
 	regions->count = 0;
 	for (int leader = 0; leader < grouper->leaders; leader++)
@@ -297,7 +297,7 @@ divide(Grouper *grouper, const NodeId *ids, uint32_t count, int joined,
 	choose_leaders(grouper, ids, count, joined, grouper->own_choices);
 	sort_by_leader(
 		grouper->team,
-		(Ballots) {ids, count, grouper->own_choices, joined, joined},
+		(Elections) {ids, count, grouper->own_choices, joined, joined},
 		grouper->seated + seat, ends);
 	for (int leader = 0; leader < leaders; first = ends[leader++])
 	{
@@ -568,7 +568,7 @@ groups_link(Team *team, const RowGraph *rows, int list_size, float alpha)
 	if (team->rank == 0)
 		sort_by_leader(
 			team,
-			(Ballots) {NULL, rows->rows, grouper.choices, 1, grouper.joined},
+			(Elections) {NULL, rows->rows, grouper.choices, 1, grouper.joined},
 			grouper.members, ends);
 	team_barrier(team);
 	team_foreach (team, range, rows->rows, 64)

@@ -3,102 +3,127 @@
  *	  Stitching the answers of all sample queries, in a new graph.
  */
 #include "graph/sample_edges.h"
-#include "graph/stitch.h"
+#include "graph/election.h"
 
-/* Queries searched for at once, before their answers are joined. */
-#define STITCH_BATCH 32
+/* A round's memory, in bytes a row.  The groups have just freed more. */
+#define ROUND_BYTES 100
 
 typedef struct Stitcher
 {
-	Stitch *stitches;
-	Distances *between; /* this member's own */
+	Election election;
+	Stitch *stitch; /* this member's own */
+	Distances *between;
 } Stitcher;
 
 static Stitcher
-allocate(Team *team)
+allocate(Team *team, const VamanaSpec *spec)
 {
 	Stitcher stitcher;
 
-	stitcher.stitches = team_alloc(team, STITCH_BATCH, sizeof(Stitch));
+	stitcher.election = election_alloc(team, spec->rows, spec->queries,
+									   (size_t) spec->rows * ROUND_BYTES);
+	stitcher.stitch = team_alloc_own(team, 1, sizeof(Stitch));
 	stitcher.between = team_alloc_own(team, 1, sizeof(Distances));
 	return stitcher;
 }
 
 /* Allocates on a measuring team as sample_edges_add() would. */
 void
-sample_edges_measure(Team *team)
+sample_edges_measure(Team *team, const VamanaSpec *spec)
 {
 	size_t mark = team->used;
 
-	(void) allocate(team);
+	(void) allocate(team, spec);
 	team->used = mark;
 }
 
+/* The search has needed the points' plain weights, so these come after. */
 static void
-choose_fellows(const RowGraph *rows, Distances *between, Stitch *stitch)
+weigh_by_direction(const Points *points, const Stitch *stitch,
+				   Distances *between)
+{
+	float weights[MAX_ANSWERS];
+
+	for (int i = 0; i < stitch->count; i++)
+		weights[i] =
+			direction_weight(points_at(points, stitch->answers[i])->square);
+	for (int i = 0; i < stitch->count; i++)
+		for (int j = 0; j < stitch->count; j++)
+			between->of[i][j] *= weights[i] * weights[j];
+}
+
+static void
+measure_answers(const RowGraph *rows, const Stitch *stitch, Distances *between)
 {
 	Panel panel = rows->panel;
 
 	if (panel.tiles == NULL)
 	{
-		stitch_choose(points_ruler(rows->points), between, stitch);
+		stitch_measure(points_ruler(rows->points), stitch, between);
 		return;
 	}
 	panel_fill(&panel, stitch->answers, stitch->count);
 	for (int place = 0; place < stitch->count; place += TILE)
 		panel_measure(&panel, place / TILE, &panel, between->of[place],
 					  sizeof(between->of[0]) / sizeof(float));
-	stitch_choose_measured(between, stitch);
+}
+
+/* A search's list is somewhat longer than the answers that are wanted. */
+static void
+stitch_query(const Stitcher *stitcher, const VamanaSpec *spec,
+			 const RowGraph *rows, Greedy *greedy, uint32_t query)
+{
+	Stitch *stitch = stitcher->stitch;
+	int breadth = stitcher->election.breadth;
+
+	greedy_search_widely(greedy, spec->rows + query,
+						 breadth + spec->list_size / 4, spec->rows);
+	stitch->count = greedy->listed < breadth ? greedy->listed : breadth;
+	for (int i = 0; i < stitch->count; i++)
+		stitch->answers[i] = greedy_result(greedy, i);
+	measure_answers(rows, stitch, stitcher->between);
+	if (spec->by_direction)
+		weigh_by_direction(rows->points, stitch, stitcher->between);
+	stitch_choose(stitcher->between, stitch);
 }
 
 static void
-join_answers(const RowGraph *rows, const Stitch *stitch, TeamRange range)
+join_answers(const RowGraph *rows, const Election *election, uint32_t slot)
 {
-	for (int place = 0; place < stitch->count; place++)
-	{
-		NodeId row = stitch->answers[place];
-		Edges *edges = graph_edges(rows->graph, row);
+	Elected elected;
+	Edges *edges;
 
-		if (row >= range.begin && row < range.end)
-			(void) stitch_apply(
-				stitch, place,
-				(EdgeList) {edges->to, &edges->degree, &edges->stitched},
-				rows->max_degree);
-	}
+	if (!election_count(election, slot, rows->max_degree, &elected))
+		return;
+	edges = graph_edges(rows->graph, elected.id);
+	(void) elected_apply(
+		&elected, (EdgeList) {edges->to, &edges->degree, &edges->stitched},
+		rows->max_degree);
 }
 
-/*
- * Called by every member.  The queries are the points after the rows.  A
- * search's list is longer by "slack" than the answers that are wanted.
- */
+/* Called by every member.  The queries are the points after the rows. */
 void
-sample_edges_add(Team *team, const RowGraph *rows, uint32_t queries,
-				 Greedy *greedy, int slack)
+sample_edges_add(Team *team, const VamanaSpec *spec, const RowGraph *rows,
+				 Greedy *greedy)
 {
 	size_t mark = team->used;
-	Stitcher stitcher = allocate(team);
-	int breadth = stitch_breadth(rows->rows, queries);
+	Stitcher stitcher = allocate(team, spec);
+	const Election *election = &stitcher.election;
+	uint32_t count;
 
-	for (uint32_t first = 0; first < queries; first += STITCH_BATCH)
+	for (uint32_t first = 0; first < spec->queries; first += count)
 	{
-		uint32_t count =
-			queries - first < STITCH_BATCH ? queries - first : STITCH_BATCH;
-
+		count = spec->queries - first;
+		count = count < election->queries ? count : election->queries;
 		team_foreach (team, range, count, 1)
 		{
-			Stitch *stitch = &stitcher.stitches[range.begin];
-
-			greedy_search_widely(greedy, rows->rows + first + range.begin,
-								 breadth + slack, rows->rows);
-			stitch->count =
-				greedy->listed < breadth ? greedy->listed : breadth;
-			for (int i = 0; i < stitch->count; i++)
-				stitch->answers[i] = greedy_result(greedy, i);
-			choose_fellows(rows, stitcher.between, stitch);
+			stitch_query(&stitcher, spec, rows, greedy, first + range.begin);
+			election_cast(election, range.begin, stitcher.stitch);
 		}
-		team_foreach (team, range, rows->rows, graph_share(team, rows->rows))
-			for (uint32_t i = 0; i < count; i++)
-				join_answers(rows, &stitcher.stitches[i], range);
+		election_close(team, election, count);
+		team_foreach (team, range, election->size, 1024)
+			for (uint32_t slot = range.begin; slot < range.end; slot++)
+				join_answers(rows, election, slot);
 	}
 	team->used = mark;
 }

@@ -7,9 +7,10 @@
 
 #include "graph/edges.h"
 #include "graph/greedy.h"
+#include "graph/vamana.h"
 
-extern void sample_edges_measure(Team *team);
-extern void sample_edges_add(Team *team, const RowGraph *rows,
-							 uint32_t queries, Greedy *greedy, int slack);
+extern void sample_edges_measure(Team *team, const VamanaSpec *spec);
+extern void sample_edges_add(Team *team, const VamanaSpec *spec,
+							 const RowGraph *rows, Greedy *greedy);
 
 #endif /* SAMPLE_EDGES_H */

@@ -13,9 +13,10 @@
 #define ROWS_PER_QUERY 10
 
 #define MAX_ANSWERS 256
-#define MAX_FELLOWS 16
+#define MAX_FELLOWS 15
 
-/* A query's answers, and the fellow answers that each should have edges to. */
+/* A query's answers, nearest first, and the fellows that each should link to.
+ */
 typedef struct Stitch
 {
 	int count;
@@ -38,10 +39,8 @@ typedef struct Distances
 	float of[MAX_ANSWERS][MAX_ANSWERS + 16];
 } Distances;
 
-extern int stitch_breadth(uint64_t rows, uint64_t queries);
-extern void stitch_choose(Ruler ruler, Distances *between, Stitch *stitch);
-extern void stitch_choose_measured(const Distances *between, Stitch *stitch);
-extern bool stitch_apply(const Stitch *stitch, int place, EdgeList edges,
-						 int max_degree);
+extern void stitch_measure(Ruler ruler, const Stitch *stitch,
+						   Distances *between);
+extern void stitch_choose(const Distances *between, Stitch *stitch);
 
 #endif /* STITCH_H */

@@ -84,7 +84,7 @@ vamana_measure(Team *team, const VamanaSpec *spec, const Points *points)
 	if (vamana_uses_groups(spec))
 		groups_measure(team, &build.rows, spec->list_size);
 	if (spec->queries > 0)
-		sample_edges_measure(team);
+		sample_edges_measure(team, spec);
 	team->used = mark;
 }
 
@@ -401,7 +401,7 @@ set_weights(const Vamana *build, bool by_direction)
 		{
 			Point *point = points_at(build->points, id);
 
-			point->weight = by_direction ? 1 / sqrtf(point->square + 1) : 1;
+			point->weight = by_direction ? direction_weight(point->square) : 1;
 		}
 }
 
@@ -438,8 +438,7 @@ vamana_build(Team *team, const VamanaSpec *spec, const Points *points,
 	else
 		link_by_searches(&build);
 	if (spec->queries > 0)
-		sample_edges_add(team, &build.rows, spec->queries, &build.greedy,
-						 spec->list_size / 4);
+		sample_edges_add(team, spec, &build.rows, &build.greedy);
 
 	if (team->rank == 0)
 		edges_adopt_orphans(team, &build.rows, build.reached);

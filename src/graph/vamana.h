@@ -56,4 +56,11 @@ extern void vamana_measure(Team *team, const VamanaSpec *spec,
 extern void vamana_build(Team *team, const VamanaSpec *spec,
 						 const Points *points, const Graph *graph);
 
+/* For a row at this squared distance from the centre; see the README. */
+static inline float
+direction_weight(float square)
+{
+	return 1 / __builtin_sqrtf(1 + square);
+}
+
 #endif /* VAMANA_H */

@@ -170,7 +170,6 @@ static bool
 stitch(const Pass *pass)
 {
 	Store *store = pass->store;
-	Size width = store->meta.shape.width;
 	uint64 added_rows = store->meta.added_rows;
 	uint32 queries = Min(pass->lesson->nshapers,
 						 Max(store->meta.rows / ROWS_PER_QUERY,
@@ -179,13 +178,9 @@ stitch(const Pass *pass)
 
 	if (!store->meta.shape.query_edges)
 		queries = 0;
-	for (uint32 q = 0; q < queries; q++)
-	{
-		pause_reshaping();
-		restitch_query(store, pass->lesson->shapers + q * width,
-					   stitch_breadth(store->meta.rows, queries));
-		MemoryContextReset(pass->scratch);
-	}
+	if (queries > 0)
+		restitch_live(store, pass->lesson->shapers, queries,
+					  (Size) maintenance_work_mem * 1024 / 2, pause_reshaping);
 	change = change_begin(store);
 	change_meta(&change)->upkeep.added_at_stitching = added_rows;
 	change_commit(&change);

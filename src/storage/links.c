@@ -355,12 +355,12 @@ links_edit(Store *store, const EdgeEdit *edits, int count)
 	}
 }
 
-/* Gives one of a query's answers its fellows, unless it has been deleted. */
+/* Gives a node the edges that queries want, unless it has been deleted. */
 void
-links_stitch(Store *store, const Stitch *stitch, int place)
+links_stitch(Store *store, const Elected *elected)
 {
 	const Layout *layout = &store->layout;
-	NodeId id = stitch->answers[place];
+	NodeId id = elected->id;
 	Draft draft;
 	DiskNode *node;
 
@@ -370,8 +370,8 @@ links_stitch(Store *store, const Stitch *stitch, int place)
 										PAGE_NODES, BUFFER_LOCK_EXCLUSIVE),
 						id, id);
 	node = drafted_vertex(store, &draft, id);
-	if (node != NULL && stitch_apply(stitch, place, node_edges(node),
-									 store->meta.shape.max_neighbors))
+	if (node != NULL && elected_apply(elected, node_edges(node),
+									  store->meta.shape.max_neighbors))
 	{
 		node_seal(node, layout, id);
 		page_log_apply(store->index, &draft, 1);

@@ -1,6 +1,6 @@
 /*
  * restitch.c
- *	  RobustStitch on the stored graph, one sample query at a time.
+ *	  RobustStitch on the stored graph.
  *
  * A build in partitions cannot join a query's answers while they lie in
  * different partitions, and inserted rows have never met the sample.  Both are
@@ -8,63 +8,119 @@
  */
 #include "postgres.h"
 
+#include "utils/memutils.h"
+
+#include "backend/local_team.h"
 #include "graph/neighbors.h"
 #include "search/search.h"
 #include "storage/links.h"
 #include "update/restitch.h"
 #include "update/vertex_copies.h"
 
-static void
-choose_placed(const Codes *codes, const float *placed, int breadth,
-			  Stitch *stitch)
+/* Slots of the election that are applied between two pauses. */
+#define APPLY_BATCH 256
+
+/*
+ * Casts the votes of a round's query, for edges among its nearest vertices.
+ * It leaves its garbage in the current memory context.
+ */
+void
+restitch_vote(const Codes *codes, const float *placed,
+			  const Election *election, uint32 number)
 {
 	const Store *store = codes->store;
-	VertexCopies *copies = copies_create(store, NULL);
+	VertexCopies *copies = copies_create(store, copies_centre(codes));
+	Search *search = search_begin_graph(codes, placed);
+	Distances *between = palloc(sizeof(Distances));
 	Neighbor nearest[MAX_ANSWERS + 1] = {0};
-	Search *search;
+	Stitch stitch = {0};
 
-	search = search_begin_graph(codes, placed);
-	stitch->count = 0;
-	while (
-		search_next(search, breadth + store->meta.shape.build_list_size / 2))
+	while (search_next(search, election->breadth +
+								   store->meta.shape.build_list_size / 2))
 	{
-		nearest[stitch->count] = (Neighbor) {search->score, copies->count};
+		nearest[stitch.count] = (Neighbor) {search->score, copies->count};
 		copies_add(copies, search->id, search->node);
-		neighbors_sort(nearest, stitch->count + 1);
-		stitch->count += stitch->count < breadth;
+		neighbors_sort(nearest, stitch.count + 1);
+		stitch.count += stitch.count < election->breadth;
 	}
 
-	for (int i = 0; i < stitch->count; i++)
-		stitch->answers[i] = nearest[i].id;
-	stitch_choose(copies_ruler(copies), palloc(sizeof(Distances)), stitch);
-	for (int i = 0; i < stitch->count; i++)
-		stitch->answers[i] = copies->ids[nearest[i].id];
+	for (int i = 0; i < stitch.count; i++)
+		stitch.answers[i] = nearest[i].id;
+	stitch_measure(copies_ruler(copies), &stitch, between);
+	stitch_choose(between, &stitch);
+	for (int i = 0; i < stitch.count; i++)
+		stitch.answers[i] = copies->ids[nearest[i].id];
+	election_cast(election, number, &stitch);
 }
 
-/* Finds a query's "breadth" nearest vertices, and chooses their fellows. */
-void
-restitch_choose(const Codes *codes, const float *projected, int breadth,
-				Stitch *stitch)
+/* VACUUM may have marked some of the elected nodes since the votes. */
+static void
+drop_deleted(const Store *store, Elected *elected, DiskNode *scratch)
 {
-	const Frame *frame = &codes->store->frame;
-	float *placed = palloc(frame->shape.width * sizeof(float));
+	int kept = 0;
 
-	(void) frame_place_query(frame, projected, placed);
-	choose_placed(codes, placed, breadth, stitch);
+	for (int i = 0; i < elected->count; i++)
+		if (store_read_node(store, elected->to[i], scratch) &&
+			node_is_linkable(scratch))
+			elected->to[kept++] = elected->to[i];
+	elected->count = kept;
 }
 
-/* Joins them, on a live index. */
-void
-restitch_query(Store *store, const float *placed, int breadth)
+static void
+apply_slots(Store *store, const Election *election, TeamRange slots)
 {
-	Codes codes;
-	Stitch stitch;
+	DiskNode *scratch = store_new_node(store);
+	Elected elected;
 
 	store_lock(store->index, LOCK_WRITERS, ShareLock);
-	store_refresh(store);
-	codes = codes_open(store, true);
-	choose_placed(&codes, placed, breadth, &stitch);
-	for (int place = 0; place < stitch.count; place++)
-		links_stitch(store, &stitch, place);
+	for (uint32 slot = slots.begin; slot < slots.end; slot++)
+	{
+		if (!election_count(election, slot, store->meta.shape.max_neighbors,
+							&elected))
+			continue;
+		drop_deleted(store, &elected, scratch);
+		links_stitch(store, &elected);
+	}
 	store_unlock(store->index, LOCK_WRITERS, ShareLock);
+	pfree(scratch);
+}
+
+/* Stitches a live index to at least one query.  "pause" is called often. */
+void
+restitch_live(Store *store, const float *placed, uint32 queries, Size memory,
+			  void (*pause)(void))
+{
+	MemoryContext context = AllocSetContextCreate(
+		CurrentMemoryContext, "ooddiskann stitch", ALLOCSET_DEFAULT_SIZES);
+	Team team = team_measuring(1);
+	MemoryContext caller;
+	Election election;
+
+	(void) election_alloc(&team, store->meta.rows, queries, memory);
+	team = pausing_team(team.peak, pause);
+	election = election_alloc(&team, store->meta.rows, queries, memory);
+
+	caller = MemoryContextSwitchTo(context);
+	for (Size first = 0; first < queries; first += election.queries)
+	{
+		uint32 count = Min(election.queries, queries - first);
+
+		team_foreach (&team, range, count, 1)
+		{
+			Codes codes;
+
+			store_refresh(store);
+			codes = codes_open(store, true);
+			restitch_vote(&codes,
+						  placed +
+							  (first + range.begin) * store->meta.shape.width,
+						  &election, range.begin);
+			MemoryContextReset(context);
+		}
+		election_close(&team, &election, count);
+		team_foreach (&team, range, election.size, APPLY_BATCH)
+			apply_slots(store, &election, range);
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
 }

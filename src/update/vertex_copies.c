@@ -72,8 +72,8 @@ admit(VertexCopies *copies, NodeId id)
 	float weight = frame_weight(&store->frame, node->norm);
 
 	if (copies->centre != NULL)
-		weight /= sqrtf(
-			1 + frame_l2(&store->frame, &store->layout, copies->centre, node));
+		weight *= direction_weight(
+			frame_l2(&store->frame, &store->layout, copies->centre, node));
 	if (copies->count == 0)
 		copies->off_sphere = 0;
 	else if (!lengths_agree(node->norm, copies_node(copies, 0)->norm))

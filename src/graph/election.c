@@ -1,0 +1,227 @@
+/*
+ * election.c
+ *	  Choosing the edges that many queries want most.
+ *
+ * A few rows answer most queries, and are offered far more edges than they
+ * can hold.  So each query's stitch is only a set of votes, which count for
+ * more the nearer both ends are to the query.  Queries vote in rounds that fit
+ * the memory, and a round changes each node once.
+ */
+#include "graph/election.h"
+#include "graph/neighbors.h"
+
+/* Each row should be among the answers of about this many queries. */
+#define COVERAGE 3
+#define MIN_ANSWERS 64
+
+/* More answers in a round would elect no better edges. */
+#define MAX_ROUND (1 << 19)
+
+/* A vote's weight falls with each end's rank plus this. */
+#define RANK_OFFSET 10.0F
+
+/* The most fellows of one node whose votes are counted. */
+#define MAX_TALLIED 512
+
+#define NO_ANSWER UINT32_MAX
+
+/* Query q's answer of rank r is number q * breadth + r. */
+struct Answer
+{
+	NodeId id;
+	uint32_t next; /* with the same node, at no better a rank */
+	uint8_t degree;
+	uint8_t fellows[MAX_FELLOWS]; /* their ranks */
+};
+
+typedef struct Tally
+{
+	int count;
+	Neighbor fellows[MAX_TALLIED]; /* with minus their votes for distances */
+	uint16_t places[2 * MAX_TALLIED]; /* a hash table of places plus one */
+} Tally;
+
+/* A round takes at least one query, whatever the memory. */
+Election
+election_alloc(Team *team, uint64_t rows, uint32_t queries, size_t memory)
+{
+	uint64_t breadth = COVERAGE * rows / queries;
+	size_t answers = memory / (sizeof(Answer) + 2 * sizeof(uint32_t));
+	Election election;
+
+	breadth = breadth > MIN_ANSWERS ? breadth : MIN_ANSWERS;
+	election.breadth = breadth < MAX_ANSWERS ? (int) breadth : MAX_ANSWERS;
+	answers = answers < MAX_ROUND ? answers : MAX_ROUND;
+
+	/* Rounds are equal, since the last has the last word. */
+	election.queries = answers / election.breadth + 1;
+	election.queries =
+		(queries - 1) / ((queries - 1) / election.queries + 1) + 1;
+
+	answers = (size_t) election.queries * election.breadth;
+	election.size = 2 * answers;
+	election.answers = team_alloc(team, answers, sizeof(Answer));
+	election.slots = team_alloc(team, election.size, sizeof(uint32_t));
+	return election;
+}
+
+/* Records the votes of a round's query.  Members may cast at the same time. */
+void
+election_cast(const Election *election, uint32_t number, const Stitch *stitch)
+{
+	Answer *answers = election->answers + (size_t) number * election->breadth;
+
+	for (int rank = 0; rank < stitch->count; rank++)
+	{
+		answers[rank].id = stitch->answers[rank];
+		answers[rank].degree = stitch->degrees[rank];
+		memcpy(answers[rank].fellows, stitch->fellows[rank],
+			   stitch->degrees[rank]);
+	}
+	for (int rank = stitch->count; rank < election->breadth; rank++)
+		answers[rank].id = NO_NODE;
+}
+
+static inline uint32_t
+home_of(NodeId id, uint32_t size)
+{
+	return (uint64_t) (id * 0x9E3779B1U) * size >> 32;
+}
+
+static void
+chain_answer(const Election *election, uint32_t number)
+{
+	Answer *answer = &election->answers[number];
+	uint32_t slot = home_of(answer->id, election->size);
+
+	if (answer->id == NO_NODE)
+		return;
+	while (election->slots[slot] != NO_ANSWER &&
+		   election->answers[election->slots[slot]].id != answer->id)
+		slot = slot + 1 < election->size ? slot + 1 : 0;
+	answer->next = election->slots[slot];
+	election->slots[slot] = number;
+}
+
+/* Called by every member, once this many queries have cast their votes. */
+void
+election_close(Team *team, const Election *election, uint32_t queries)
+{
+	if (team->rank == 0)
+	{
+		memset(election->slots, 0xFF, election->size * sizeof(uint32_t));
+		for (int rank = election->breadth; rank-- > 0; team_poll(team))
+			for (uint32_t query = 0; query < queries; query++)
+				chain_answer(election, query * election->breadth + rank);
+	}
+	team_barrier(team);
+}
+
+/* The weightiest votes come first, so a full tally turns away little. */
+static void
+tally_vote(Tally *tally, NodeId fellow, float weight)
+{
+	uint32_t slot = home_of(fellow, 2 * MAX_TALLIED);
+
+	for (; tally->places[slot] != 0; slot = (slot + 1) % (2 * MAX_TALLIED))
+	{
+		Neighbor *known = &tally->fellows[tally->places[slot] - 1];
+
+		if (known->id == fellow)
+		{
+			known->distance -= weight;
+			return;
+		}
+	}
+	if (tally->count == MAX_TALLIED)
+		return;
+	tally->fellows[tally->count++] = (Neighbor) {-weight, fellow};
+	tally->places[slot] = tally->count;
+}
+
+/* A quarter of a node's edges stay plain. */
+static int
+most_stitched(int max_degree)
+{
+	return max_degree * 3 / 4;
+}
+
+/* Counts the votes in a slot below election->size; false if it has no node. */
+bool
+election_count(const Election *election, uint32_t slot, int max_degree,
+			   Elected *elected)
+{
+	uint32_t number = election->slots[slot];
+	Tally tally;
+
+	if (number == NO_ANSWER)
+		return false;
+	elected->id = election->answers[number].id;
+	tally.count = 0;
+	memset(tally.places, 0, sizeof(tally.places));
+	for (; number != NO_ANSWER; number = election->answers[number].next)
+	{
+		const Answer *answer = &election->answers[number];
+		int rank = (int) (number % election->breadth);
+
+		for (int i = 0; i < answer->degree; i++)
+			tally_vote(&tally, answer[answer->fellows[i] - rank].id,
+					   1 / ((RANK_OFFSET + (float) rank) *
+							(RANK_OFFSET + (float) answer->fellows[i])));
+	}
+
+	neighbors_sort(tally.fellows, tally.count);
+	elected->count = tally.count < most_stitched(max_degree)
+						 ? tally.count
+						 : most_stitched(max_degree);
+	for (int i = 0; i < elected->count; i++)
+		elected->to[i] = tally.fellows[i].id;
+	return true;
+}
+
+/*
+ * Removes an edge of a full node that was not elected: its last plain one,
+ * down to a quarter, and then its oldest other.  The node lacks one of the
+ * elected edges, so there is such an edge.
+ */
+static void
+make_room(const Elected *elected, EdgeList edges, int max_degree)
+{
+	int plain = max_degree - *edges.stitched;
+	int spare = 0;
+	int victim = 0;
+
+	for (int i = 0; i < max_degree; i++)
+	{
+		if (ids_contain(elected->to, elected->count, edges.to[i]))
+			continue;
+		if (i >= plain && spare > max_degree - most_stitched(max_degree))
+			break;
+		victim = i;
+		if (i >= plain)
+			break;
+		spare++;
+	}
+	*edges.stitched -= victim >= plain;
+	memmove(edges.to + victim, edges.to + victim + 1,
+			(--*edges.degree - victim) * sizeof(NodeId));
+}
+
+/* Gives a node the elected edges that it lacks; false if none. */
+bool
+elected_apply(const Elected *elected, EdgeList edges, int max_degree)
+{
+	bool changed = false;
+
+	for (int i = elected->count - 1; i >= 0; i--)
+	{
+		if (ids_contain(edges.to, *edges.degree, elected->to[i]))
+			continue;
+		if (*edges.degree == max_degree)
+			make_room(elected, edges, max_degree);
+		edges.to[(*edges.degree)++] = elected->to[i];
+		++*edges.stitched;
+		changed = true;
+	}
+	return changed;
+}

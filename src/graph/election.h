@@ -1,0 +1,42 @@
+/*
+ * election.h
+ *	  Choosing the edges that many queries want most.
+ */
+#ifndef ELECTION_H
+#define ELECTION_H
+
+#include "graph/stitch.h"
+#include "team/team.h"
+
+typedef struct Answer Answer;
+
+/* The stitches of one round of queries, in a team's memory. */
+typedef struct Election
+{
+	int breadth;
+	uint32_t queries; /* that a round can take */
+	uint32_t size;	  /* of the hash table */
+	Answer *answers;
+	uint32_t *slots; /* for each node, the first of its answers */
+} Election;
+
+/* What a round wants for one node. */
+typedef struct Elected
+{
+	NodeId id;
+	int count;
+	NodeId to[MAX_DEGREE]; /* the most wanted first */
+} Elected;
+
+extern Election election_alloc(Team *team, uint64_t rows, uint32_t queries,
+							   size_t memory);
+extern void election_cast(const Election *election, uint32_t number,
+						  const Stitch *stitch);
+extern void election_close(Team *team, const Election *election,
+						   uint32_t queries);
+extern bool election_count(const Election *election, uint32_t slot,
+						   int max_degree, Elected *elected);
+extern bool elected_apply(const Elected *elected, EdgeList edges,
+						  int max_degree);
+
+#endif /* ELECTION_H */
