@@ -34,14 +34,28 @@ spec_is_accurate(const QuantizerSpec *spec)
  * A query's look-ups and its table both grow with the chunks, and the table
  * outgrows the CPU's caches, so past 512 dimensions a chunk takes more.
  */
-int
-quantizer_default_chunks(int dims)
+static int
+usual_chunks(int dims)
 {
 	if (dims <= 64)
 		return at_most(dims, 16);
 	if (dims <= 512)
 		return dims / 4;
 	return dims <= 1024 ? 128 : 64 + dims / 16;
+}
+
+/*
+ * A search waits for each cache line that a code touches, so a few chunks more
+ * or fewer are worth it if they make the code end where half a line does.
+ */
+int
+quantizer_default_chunks(int dims)
+{
+	int usual = usual_chunks(dims);
+	int least = (int) quantizer_code_size(usual - usual / 12);
+	int aligned = (least + 31) / 32 * 32 - (int) quantizer_code_size(0);
+
+	return aligned <= usual + usual / 4 ? aligned : usual;
 }
 
 size_t
