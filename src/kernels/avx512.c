@@ -257,22 +257,19 @@ transpose_words(__m512i *rows)
 	}
 }
 
-/* Adds to two sums the entries of a chunk that the words' low bytes name. */
+/* Adds to two sums those of a chunk's entries that the low bytes name. */
 INLINE void
-add_entries(const LookupTable *table, int chunk, __m512i words, Lanes *sums)
+add_entries(const __m512i *entries, Lanes scale, __m512i words, Lanes *sums)
 {
-	const uint16_t *entries = table->entries + (size_t) chunk * PIVOTS;
 	__mmask32 odd = _mm512_test_epi16_mask(words, _mm512_set1_epi16(64));
 	__mmask32 upper = _mm512_test_epi16_mask(words, _mm512_set1_epi16(128));
-	Lanes scale = splat(table->scales[chunk]);
 	__m512i quarters[4];
 	__m512i found;
 
 	UNROLLED
-	for (int i = 0; i < 4; i++, entries += 2 * WORD_LANES)
-		quarters[i] = _mm512_permutex2var_epi16(
-			_mm512_loadu_si512(entries), words,
-			_mm512_loadu_si512(entries + WORD_LANES));
+	for (int i = 0; i < 4; i++)
+		quarters[i] = _mm512_permutex2var_epi16(entries[2 * i], words,
+												entries[2 * i + 1]);
 	found = _mm512_mask_blend_epi16(
 		upper, _mm512_mask_blend_epi16(odd, quarters[0], quarters[1]),
 		_mm512_mask_blend_epi16(odd, quarters[2], quarters[3]));
@@ -283,45 +280,75 @@ add_entries(const LookupTable *table, int chunk, __m512i words, Lanes *sums)
 }
 
 /*
- * Turns 32 codes on their side, so that a register holds two chunks of each,
- * and looks up a chunk for all of them by shuffles.  Spare lanes repeat a
- * code.
+ * Turns up to 32 codes on their side, so that a register holds two chunks of
+ * each.  Spare lanes repeat a code.
  */
 TARGET static void
-table_sums(const LookupTable *table, const uint8_t *const *codes, int count,
-		   float *out)
+turn_codes(const uint8_t *const *codes, int count, int first, int chunks,
+		   __m512i *out)
 {
+	__mmask64 bytes = UINT64_MAX >> (BYTE_LANES - chunks);
+	__m512i rows[WORD_LANES];
+
+	_Pragma("GCC unroll 32") for (int s = 0; s < WORD_LANES; s++) rows[s] =
+		_mm512_maskz_loadu_epi8(bytes, codes[(s < count) * s] + first);
+	transpose_words(rows);
+	_Pragma("GCC unroll 32") for (int s = 0; s < WORD_LANES; s++) out[s] =
+		rows[s];
+}
+
+/*
+ * Looks up each chunk by shuffles, for one or two groups of 32 codes.  Two
+ * share the loads of the table, which is often too large for the first cache.
+ */
+INLINE void
+group_sums(const LookupTable *table, const uint8_t *const *codes, int count,
+		   int groups, float *out)
+{
+	const uint16_t *next = table->entries;
+	Lanes sums[4] = {0};
+
 	for (int first = 0; first < table->chunks; first += BYTE_LANES)
 	{
 		int chunks = table->chunks - first < BYTE_LANES ? table->chunks - first
 														: BYTE_LANES;
-		__mmask64 bytes = UINT64_MAX >> (BYTE_LANES - chunks);
+		__m512i rows[2][WORD_LANES];
 
-		for (int j = 0; j < count; j += WORD_LANES)
+		for (int g = 0; g < groups; g++)
+			turn_codes(codes + g * WORD_LANES, count - g * WORD_LANES, first,
+					   chunks, rows[g]);
+		for (int i = 0; i < chunks; i++)
 		{
-			int used = count - j < WORD_LANES ? count - j : WORD_LANES;
-			__mmask32 lanes = UINT32_MAX >> (WORD_LANES - used);
-			__mmask32 begun = first > 0 ? lanes : 0;
-			float *halves[2] = {out + j, out + j + (used > LANES ? LANES : 0)};
-			Lanes sums[2] = {_mm512_maskz_loadu_ps(begun, halves[0]),
-							 _mm512_maskz_loadu_ps(begun >> LANES, halves[1])};
-			__m512i rows[WORD_LANES];
+			Lanes scale = splat(table->scales[first + i]);
+			__m512i entries[PIVOTS / WORD_LANES];
 
-			_Pragma("GCC unroll 32") for (int s = 0; s < WORD_LANES; s++)
-				rows[s] = _mm512_maskz_loadu_epi8(
-					bytes, codes[j + (s < used) * s] + first);
-			transpose_words(rows);
-			for (int i = 0; i < chunks; i += 2)
-			{
-				add_entries(table, first + i, rows[i / 2], sums);
-				if (i + 1 < chunks)
-					add_entries(table, first + i + 1,
-								_mm512_srli_epi16(rows[i / 2], 8), sums);
-			}
-			_mm512_mask_storeu_ps(halves[0], lanes, sums[0]);
-			_mm512_mask_storeu_ps(halves[1], lanes >> LANES, sums[1]);
+			UNROLLED
+			for (int e = 0; e < PIVOTS / WORD_LANES; e++, next += WORD_LANES)
+				entries[e] = _mm512_loadu_si512(next);
+			UNROLLED
+			for (int g = 0; g < groups; g++)
+				add_entries(entries, scale,
+							_mm512_srli_epi16(rows[g][i / 2], i % 2 * 8),
+							sums + 2 * g);
 		}
 	}
+	UNROLLED
+	for (int s = 0; s < 2 * groups; s++)
+		if (count > s * LANES)
+			store_few(out + s * LANES, sums[s],
+					  count - s * LANES < LANES ? count - s * LANES : LANES);
+}
+
+TARGET static void
+table_sums(const LookupTable *table, const uint8_t *const *codes, int count,
+		   float *out)
+{
+	int j = 0;
+
+	for (; count - j > WORD_LANES; j += 2 * WORD_LANES)
+		group_sums(table, codes + j, count - j, 2, out + j);
+	if (j < count)
+		group_sums(table, codes + j, count - j, 1, out + j);
 }
 
 #include "kernels/entry_points.h"

@@ -264,8 +264,11 @@ static uint32
 wanted_list_size(const Ranking *ranking)
 {
 	uint32 rank = ranking->taken + 1;
+	uint32 size = search_list_size(ranking->search, rank);
 
-	return Min(search_list_size(ranking->search, rank),
+	if (size <= ranking->max_queued)
+		return size;
+	return Min(size,
 			   Max(ranking->max_queued,
 				   2 * search_list_size(ranking->search, RECALL_ROWS + 1)) +
 				   rank);

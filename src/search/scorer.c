@@ -82,15 +82,27 @@ estimate_from_pages(Scorer *scorer, NodeId id)
 	return estimate;
 }
 
-/* A prefetch stalls until its address is translated, so all go in a burst. */
-static void
-prefetch_codes(const uint8 *const *codes, int count, Size size)
+/*
+ * Starts loading codes that are about to be estimated.  A prefetch stalls
+ * until its address is translated, so all go in a burst.
+ */
+void
+scorer_expect(const Scorer *scorer, const NodeId *ids, int count)
 {
-	for (int i = 0; i < count; i++)
-		__builtin_prefetch(codes[i]);
-	for (Size offset = 64; offset < size + 63; offset += 64)
+	const Codes *codes = scorer->codes;
+	Size size = codes->store->layout.code_size;
+	Size reach = size % 32 == 0 ? size : size + 63;
+
+	if (codes->cached_limit == 0)
+		return;
+	for (Size offset = 0; offset < reach; offset += 64)
+	{
+		const uint8 *start = codes->cached + Min(offset, size - 1);
+
 		for (int i = 0; i < count; i++)
-			__builtin_prefetch(codes[i] + Min(offset, size - 1));
+			__builtin_prefetch(start +
+							   Min(ids[i], codes->cached_limit - 1) * size);
+	}
 }
 
 /* Takes the codes of one kind at a time, and the uncached ones singly. */
@@ -153,8 +165,6 @@ estimate_alike(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 		return false;
 	for (int i = 0; i < count; i++)
 		cached[i] = codes->cached + ids[i] * code_size;
-	prefetch_codes(cached, count, code_size);
-
 	kind = codebook_kind(&codes->book, cached[0]);
 	if (!codes->book.format1)
 		for (int i = 1; i < count; i++)

@@ -39,11 +39,11 @@
 #define LEAST_OVERTIME 512
 
 /*
- * The first rows need only this share of their list settled, but also this
- * share of it read without a gain.  Easy queries then leave work to hard ones.
+ * The first rows need only this share of their list settled.  See
+ * is_fruitful() for the rest, and for how it falls with the margin.
  */
-#define SETTLED_SHARE 0.6F
-#define FRUITLESS_SHARE 0.55F
+#define SETTLED_SHARE 0.3F
+#define MARGIN_DECAY 3.0F
 
 /* With full care, a search reads this many times what its last gain took. */
 #define PATIENCE 3.0F
@@ -73,22 +73,34 @@ expect_next(Search *search)
 	search->expected = id;
 }
 
-/* Scores the nodes that are new to the search and makes them candidates. */
+/*
+ * Notes the nodes that are new to the search, and starts loading their codes
+ * and the node that is next unless one of them wins.  Waiting for those is a
+ * search's largest cost, so other work should come before score_fresh().
+ */
 static void
-offer(Search *search, const NodeId *ids, int count)
+meet(Search *search, const NodeId *ids, int count)
 {
-	NodeId fresh[MAX_DEGREE + 1];
-	float estimates[MAX_DEGREE + 1];
-	int nfresh = node_set_add_all(&search->beam.seen, ids, count, fresh);
+	search->nfresh =
+		node_set_add_all(&search->beam.seen, ids, count, search->fresh);
+	scorer_expect(&search->scorer, search->fresh, search->nfresh);
+	expect_next(search);
+}
 
-	/* The node that is next unless a new one wins loads with their codes. */
+/* Makes them candidates.  Returns how many they are, and their estimates. */
+static int
+score_fresh(Search *search, float *estimates)
+{
+	int count = search->nfresh;
+
+	if (count == 0)
+		return 0;
+	scorer_estimate(&search->scorer, search->fresh, count, estimates);
+	beam_offer(&search->beam, search->fresh, estimates, count);
 	expect_next(search);
-	scorer_estimate(&search->scorer, fresh, nfresh, estimates);
-	beam_offer(&search->beam, fresh, estimates, nfresh);
-	search->counts.nodes_scored += nfresh;
-	if (search->on_scored != NULL)
-		search->on_scored(search->on_scored_arg, fresh, estimates, nfresh);
-	expect_next(search);
+	search->counts.nodes_scored += count;
+	search->nfresh = 0;
+	return count;
 }
 
 static bool
@@ -121,9 +133,22 @@ offer_longest(Search *search)
 		if (isfinite(score) && isinf(search->scorer.scratch->error))
 			score = -INFINITY;
 		beam_offer(&search->beam, &id, &score, 1);
-		if (search->on_scored != NULL)
-			search->on_scored(search->on_scored_arg, &id, &score, 1);
 	}
+}
+
+/* It may be infinite or NaN. */
+static float
+deviation(const float *values, int count)
+{
+	float mean = 0;
+	float square = 0;
+
+	for (int i = 0; i < count; i++)
+		mean += values[i];
+	mean /= (float) count;
+	for (int i = 0; i < count; i++)
+		square += (values[i] - mean) * (values[i] - mean);
+	return sqrtf(square / (float) count);
 }
 
 static void
@@ -132,6 +157,7 @@ offer_entry_points(Search *search)
 	const Store *store = search->codes->store;
 	const Meta *meta = &store->meta;
 	NodeId entries[1 + ENTRY_POINTS] = {meta->spine};
+	float estimates[1 + ENTRY_POINTS];
 	int count = 1;
 
 	for (int i = 0; i < ENTRY_POINTS; i++)
@@ -145,7 +171,9 @@ offer_entry_points(Search *search)
 			!is_in_blob(&meta->centre, page))
 			entries[count++] = id;
 	}
-	offer(search, entries, count);
+	meet(search, entries, count);
+	count = score_fresh(search, estimates);
+	search->spread = deviation(estimates, count);
 }
 
 static void
@@ -154,8 +182,13 @@ offer_backlog(Search *search)
 	const Meta *meta = &search->codes->store->meta;
 
 	for (uint32 first = 0; first < meta->backlog_count; first += 64)
-		offer(search, meta->backlog + first,
-			  Min(meta->backlog_count - first, 64));
+	{
+		float estimates[64];
+
+		meet(search, meta->backlog + first,
+			 Min(meta->backlog_count - first, 64));
+		(void) score_fresh(search, estimates);
+	}
 }
 
 /*
@@ -275,6 +308,21 @@ note_score(Search *search)
 }
 
 /*
+ * Have the nearest rows changed lately?  That means within a list's worth of
+ * reads, or fewer the farther the next node lies beyond them.  Easy queries
+ * thus leave work to hard ones.
+ */
+static bool
+is_fruitful(const Search *search, uint32 list_size, float margin)
+{
+	float lately = (float) (list_size - RECALL_ROWS);
+
+	if (margin > 0 && search->spread > 0 && isfinite(margin))
+		lately *= expf(-MARGIN_DECAY * margin / search->spread);
+	return (float) (search->vertices - search->last_gain) < lately;
+}
+
+/*
  * With its list settled, should the search read one more node?  It does if the
  * codes err enough for that node to be among the nearest; a longer list
  * allows for more.  It also does if the nearest were still changing not long
@@ -305,8 +353,7 @@ has_doubts(Search *search, uint32 list_size)
 		return true;
 	}
 	if (list_size <= effort->list_size &&
-		(float) (search->vertices - search->last_gain) <
-			FRUITLESS_SHARE * (float) (list_size - RECALL_ROWS))
+		is_fruitful(search, list_size, next.distance - reach))
 		return true;
 	return (float) search->vertices <
 		   effort->care *
@@ -330,7 +377,7 @@ pass_through(Search *search)
 	}
 	memcpy(onward, node->neighbors, node->degree * sizeof(NodeId));
 	onward[node->degree] = node->next;
-	offer(search, onward, node->degree + (node->role == NODE_VERTEX));
+	meet(search, onward, node->degree + (node->role == NODE_VERTEX));
 }
 
 /*
@@ -376,12 +423,17 @@ search_next(Search *search, uint32 list_size)
 			offer_backlog(search);
 	}
 
-	while (!beam_is_settled(&search->beam, settled) ||
-		   has_doubts(search, list_size))
+	for (;;)
 	{
-		Neighbor best = beam_take(&search->beam);
+		float estimates[MAX_DEGREE + 1];
+		Neighbor best;
 
 		CHECK_FOR_INTERRUPTS();
+		(void) score_fresh(search, estimates);
+		if (beam_is_settled(&search->beam, settled) &&
+			!has_doubts(search, list_size))
+			break;
+		best = beam_take(&search->beam);
 		if (!read_with_beam(search, best.id) || node->role == NODE_FREE)
 			continue;
 

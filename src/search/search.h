@@ -30,15 +30,17 @@ typedef struct Search
 	NodeId expected; /* the node last prefetched */
 	bool with_backlog;
 
-	/* Its caller may set these before the first search_next(). */
+	/* The nodes last met, whose codes are loading. */
+	NodeId fresh[MAX_DEGREE + 1];
+	int nfresh;
+
+	/* Its caller may set this before the first search_next(). */
 	uint32 tolerance; /* the deleted nodes that it may still pass through */
-	void (*on_scored)(void *arg, const NodeId *ids, const float *estimates,
-					  int count);
-	void *on_scored_arg;
 
 	/* What decides when it ends. */
 	Effort effort;
 	float nearest[RECALL_ROWS]; /* the best scores so far, in order */
+	float spread;				/* of the entry points' estimates */
 	uint32 vertices;			/* that it has returned */
 	uint32 last_gain;			/* "vertices" when "nearest" last changed */
 	uint32 overtime;			/* vertices read only for fear of the codes */

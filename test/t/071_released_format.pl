@@ -34,7 +34,7 @@ sub check_indexes
 			SELECT judge('t', $distance, ARRAY(SELECT fixed_vector(-1000 - i) FROM generate_series(1, 30) i)),
 				reaches_all('t', $distance, fixed_vector(7));
 			SELECT cardinality(by_index('SELECT id FROM t ORDER BY ' || $distance || ' LIMIT 10', fixed_vector(7)));
-			SELECT nodes_expanded BETWEEN 28 AND $most_nodes FROM ooddiskann_last_scan()}),
+			SELECT nodes_expanded BETWEEN 19 AND $most_nodes FROM ooddiskann_last_scan()}),
 			"\nok|t\n10\nt", "$index answers from its graph $when, on " . $_->name)
 		  for $node, $standby;
 	}
