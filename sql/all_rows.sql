@@ -37,6 +37,16 @@ RESET enable_seqscan;
 SELECT by_index('SELECT rank() OVER (ORDER BY v <-> $1) FROM t ORDER BY v <-> $1 LIMIT 3', widen('[1]', 32));
 SELECT nodes_expanded < 200 AS searched FROM ooddiskann_last_scan();
 
+-- How many rows tie with the last depends on which row that is.
+CREATE TABLE tied AS SELECT id, v FROM t, generate_series(0, id % 3) WHERE id <= 2000;
+CREATE INDEX ON tied USING ooddiskann (v) WITH (max_neighbors = 4, build_list_size = 8, search_list_size = 1);
+SELECT condition, count(*) FILTER (WHERE cardinality(by_index(format(query, condition), v)) <> (
+	SELECT count(*) FROM (SELECT FROM tied WHERE condition = 'true' OR id % 2 = 0
+		ORDER BY (tied.v <-> queries.v) + 0 FETCH FIRST 3 ROWS WITH TIES) exact)) AS wrong_counts
+FROM queries, unnest(ARRAY['true', 'id % 2 = 0']) condition,
+	CAST('SELECT id FROM tied WHERE %s ORDER BY v <-> $1 FETCH FIRST 3 ROWS WITH TIES' AS text) query
+GROUP BY 1 ORDER BY 1;
+
 -- The planner leaves a query that needs every row to a sort.
 SET random_page_cost = 1.1;
 SELECT uses_index('SELECT id FROM t ORDER BY v <-> $1', widen('[1]', 32)) AS no_limit,

@@ -36,4 +36,19 @@ SELECT count(*) FROM
 SELECT id, row_number() OVER (ORDER BY v <-> '[3000,0]') FROM t WHERE tag = 7 AND id < 700
 ORDER BY v <-> '[3000,0]' LIMIT 2;
 
+-- A hashed subquery follows its outer row, though a join's other side could be run in several places.
+-- The search first meets only rows that have no partner, and then turns to the partners' keys.
+CREATE TABLE big AS SELECT i AS id, i / 20 AS tag, ARRAY[i, 0]::vector(2) AS v FROM generate_series(1, 20000) i;
+CREATE INDEX ON big USING ooddiskann (v) WITH (max_neighbors = 8, build_list_size = 16, search_list_size = 10);
+CREATE INDEX ON big (tag);
+CREATE TABLE tags AS SELECT generate_series(400, 999) AS tag;
+CREATE UNIQUE INDEX ON tags (tag);
+ANALYZE big, tags;
+SET enable_material = off;
+SET enable_memoize = off;
+SELECT shift, ARRAY(
+	SELECT id FROM big JOIN tags USING (tag) WHERE tags.tag IN (SELECT n + shift FROM numbers) OR tags.tag < 0
+	ORDER BY v <-> :origin LIMIT 3)
+FROM unnest(ARRAY[500, 600, 700]) shift;
+
 \i :root/test/lib/regress_teardown.sql

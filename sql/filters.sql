@@ -189,5 +189,11 @@ SELECT run('SELECT id FROM t WHERE 1 / (id - 7999) = 5 ORDER BY v <-> $1 LIMIT 1
 SELECT run('SELECT id FROM t WHERE tag = 199 AND 1 / (id - 7999) = 5 ORDER BY v <-> $1 LIMIT 10');
 SELECT rows FROM run('SELECT id FROM t WHERE tag = 1 ORDER BY v <-> $1 LIMIT 10');
 
+-- A join whose inner side is far larger than expected soon goes to its rival.
+CREATE TABLE strangers AS SELECT -n AS tag FROM generate_series(2, 30000) n;
+ANALYZE strangers;
+SELECT strategy, rows, tried < 5 AS few_tried FROM run(
+	'SELECT id FROM t JOIN strangers s USING (tag) WHERE s.tag % 1 = 0 AND s.tag % 1 + 1 = 1 ORDER BY v <-> $1 LIMIT 10');
+
 \i :root/test/lib/regress_teardown.sql
 DROP ROLE filters_reader;

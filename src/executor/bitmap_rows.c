@@ -14,10 +14,14 @@
 #include "miscadmin.h"
 #include "nodes/tidbitmap.h"
 #include "utils/array.h"
+#include "utils/datum.h"
 #include "utils/lsyscache.h"
 
 #include "compat.h"
 #include "executor/bitmap_rows.h"
+
+/* The bytes that a join's key takes, besides two copies of its value. */
+#define KEY_OVERHEAD 24
 
 struct BitmapRows
 {
@@ -38,7 +42,10 @@ is_lone_btree(const PlanState *tree)
 				   ->biss_RelationDesc->rd_rel->relam == BTREE_AM_OID;
 }
 
-/* An array of the values in one column of a plan's rows. */
+/*
+ * An array of the values in one column of a plan's rows, or 0 if that and the
+ * B-tree's copies would not fit work_mem.
+ */
 static Datum
 collect_keys(PlanState *input, AttrNumber column)
 {
@@ -46,8 +53,9 @@ collect_keys(PlanState *input, AttrNumber column)
 	ArrayBuildState *array =
 		initArrayResult(type, CurrentMemoryContext, false);
 	MemoryContext caller = MemoryContextSwitchTo(input->state->es_query_cxt);
+	Size size = 0;
 
-	for (;;)
+	while (size <= (Size) work_mem * 1024)
 	{
 		TupleTableSlot *row = ExecProcNode(input);
 		bool isnull;
@@ -56,20 +64,28 @@ collect_keys(PlanState *input, AttrNumber column)
 		if (TupIsNull(row))
 			break;
 		key = slot_getattr(row, column, &isnull);
-		if (!isnull)
-			array = accumArrayResult(array, key, false, type, caller);
+		if (isnull)
+			continue;
+		array = accumArrayResult(array, key, false, type, caller);
+		size +=
+			KEY_OVERHEAD + 2 * datumGetSize(array->dvalues[array->nelems - 1],
+											array->typbyval, array->typlen);
 	}
 	MemoryContextSwitchTo(caller);
+	if (size > (Size) work_mem * 1024)
+		return (Datum) 0;
 	return makeArrayResult(array, caller);
 }
 
 /*
  * Starts "first column = ANY (keys)", for which a B-tree gives no row twice.
+ * With too many keys it takes all rows.
  */
 static void
 look_up_keys(BitmapRows *bitmap, const JoinKeys *keys)
 {
 	Datum array = collect_keys(bitmap->tree, keys->column);
+	int nkeys = array != (Datum) 0;
 	ScanKeyData key;
 	Oid left;
 	Oid right;
@@ -81,8 +97,8 @@ look_up_keys(BitmapRows *bitmap, const JoinKeys *keys)
 	bitmap->key_index = index_open(keys->index, AccessShareLock);
 	bitmap->btree =
 		compat_index_beginscan(bitmap->heap, bitmap->key_index,
-							   bitmap->tree->state->es_snapshot, 1, 0);
-	index_rescan(bitmap->btree, &key, 1, NULL, 0);
+							   bitmap->tree->state->es_snapshot, nkeys, 0);
+	index_rescan(bitmap->btree, &key, nkeys, NULL, 0);
 }
 
 /*

@@ -158,6 +158,24 @@ passage_through(PlanState *node)
 	}
 }
 
+/* Then the number of rows depends on which one is the last. */
+static bool
+takes_ties(const Limit *limit)
+{
+	return limit->limitOption == LIMIT_OPTION_WITH_TIES;
+}
+
+static bool
+skips_locked(const LockRows *locks)
+{
+	ListCell *cell;
+
+	foreach (cell, locks->rowMarks)
+		if (lfirst_node(PlanRowMark, cell)->waitPolicy == LockWaitSkip)
+			return true;
+	return false;
+}
+
 static void
 climb(Ascent *ascent, PlanState *node)
 {
@@ -165,12 +183,13 @@ climb(Ascent *ascent, PlanState *node)
 
 	if (!is_outer_input(node, ascent->reached))
 		ascent->passage = READS_ALL;
+	else if (IsA(node, LimitState) && takes_ties((Limit *) node->plan))
+		ascent->passage = READS_ALL;
 	else if (IsA(node, LimitState) && ((Limit *) node->plan)->limitCount)
 	{
 		demand->kind =
 			ascent->passage == PASSES_EACH ? DEMAND_LIMIT : DEMAND_FILTERED;
 		demand->limit = (LimitState *) node;
-		demand->ties |= demand->limit->limitOption == LIMIT_OPTION_WITH_TIES;
 		ascent->settled = true;
 	}
 	else
@@ -180,6 +199,8 @@ climb(Ascent *ascent, PlanState *node)
 		ascent->passage = Max(ascent->passage, passage);
 		demand->ties |= IsA(node, IncrementalSortState);
 		demand->locks |= IsA(node, LockRowsState);
+		demand->skips |=
+			IsA(node, LockRowsState) && skips_locked((LockRows *) node->plan);
 	}
 	ascent->settled |= ascent->passage == READS_ALL;
 }

@@ -22,6 +22,7 @@ typedef struct Demand
 	const LimitState *limit; /* for DEMAND_LIMIT */
 	bool ties;	/* rows that tie with the last one are needed too */
 	bool locks; /* a row that cannot be locked must be replaced */
+	bool skips; /* as must one that somebody else has locked */
 } Demand;
 
 #define ALL_ROWS PG_UINT64_MAX

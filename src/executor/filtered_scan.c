@@ -9,6 +9,7 @@
 #include "postgres.h"
 
 #include "access/genam.h"
+#include "access/multixact.h"
 #include "access/tableam.h"
 #include "catalog/index.h"
 #include "common/hashfn.h"
@@ -16,6 +17,7 @@
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "storage/predicate.h"
+#include "storage/procarray.h"
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
@@ -280,6 +282,28 @@ finish_pass(FilteredScan *scan)
 	scan->finished = true;
 }
 
+/* It errs towards yes, which only costs looking at more rows. */
+static bool
+seems_locked(TupleTableSlot *slot)
+{
+	BufferHeapTupleTableSlot *row = (BufferHeapTupleTableSlot *) slot;
+	TransactionId locker;
+	uint16 flags;
+
+	LockBuffer(row->buffer, BUFFER_LOCK_SHARE);
+	flags = row->base.tuple->t_data->t_infomask;
+	locker = HeapTupleHeaderGetRawXmax(row->base.tuple->t_data);
+	LockBuffer(row->buffer, BUFFER_LOCK_UNLOCK);
+
+	if (flags & HEAP_XMAX_INVALID || HEAP_LOCKED_UPGRADED(flags))
+		return false;
+	if (!HEAP_XMAX_IS_LOCKED_ONLY(flags))
+		return true;
+	if (flags & HEAP_XMAX_IS_MULTI)
+		return MultiXactIdIsRunning(locker, true);
+	return TransactionIdIsInProgress(locker);
+}
+
 static TupleTableSlot *
 next_candidate(ScanState *node)
 {
@@ -302,6 +326,8 @@ next_candidate(ScanState *node)
 		found = next_from_strategy(scan, slot);
 		MemoryContextSwitchTo(caller);
 	}
+	scan->cutoff->seems_locked =
+		found && scan->cutoff->skips && seems_locked(slot);
 	if (found)
 		return slot;
 	finish_pass(scan);
@@ -429,6 +455,13 @@ create_scan(CustomScan *plan)
 const CustomScanMethods filtered_scan_methods = {
 	.CustomName = "ooddiskann scan", .CreateCustomScanState = create_scan};
 
+bool
+is_filtered_scan(const PlanState *node)
+{
+	return IsA(node, CustomScanState) &&
+		   ((const CustomScanState *) node)->methods == &exec_methods;
+}
+
 /* Puts the scans that drive a top-N node's search under its cutoff. */
 void
 filtered_scans_attach(PlanState *node, Cutoff *cutoff)
@@ -438,8 +471,7 @@ filtered_scans_attach(PlanState *node, Cutoff *cutoff)
 		for (int i = 0; i < ((AppendState *) node)->as_nplans; i++)
 			filtered_scans_attach(((AppendState *) node)->appendplans[i],
 								  cutoff);
-	else if (IsA(node, CustomScanState) &&
-			 ((CustomScanState *) node)->methods == &exec_methods)
+	else if (is_filtered_scan(node))
 		((FilteredScan *) node)->cutoff = cutoff;
 	else if (outerPlanState(node) != NULL)
 		filtered_scans_attach(outerPlanState(node), cutoff);

@@ -11,6 +11,7 @@
 #include "commands/explain.h"
 #include "nodes/extensible.h"
 
+#include "executor/join_meter.h"
 #include "search/search.h"
 
 /*
@@ -103,11 +104,14 @@ typedef struct Cutoff
 	uint64 found;
 	double rank; /* of the last wanted row so far; infinity until found */
 	bool sated;	 /* more rows at the latest one's distance are of no use */
+	bool skips;	 /* a row that seems locked is kept, but does not count */
+	bool seems_locked; /* the latest row */
 
 	const NearestPlan *plan;
-	double spent;  /* by the scans */
-	bool closed;   /* no more rows are wanted */
-	bool conceded; /* a scan has left the query to the rival plan */
+	const JoinMeter *joins; /* counts nothing without a rival */
+	double spent;			/* by the scans */
+	bool closed;			/* no more rows are wanted */
+	bool conceded;			/* a scan has left the query to the rival plan */
 } Cutoff;
 
 extern List *nearest_plan_pack(const NearestPlan *plan);

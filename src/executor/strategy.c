@@ -45,6 +45,7 @@ struct Strategy
 	BlockNumber list_block;
 	RowPage *list_page;
 	int list_position;
+	uint64 listed;
 
 	Walk *walk;
 	uint32 list_size;
@@ -456,6 +457,25 @@ next_from_bitmap(Strategy *strategy, ItemPointer row)
 	return false;
 }
 
+/* The scan notes each row that it tries, in up to 64 bytes. */
+static bool
+has_tried_too_many(const Strategy *strategy)
+{
+	return strategy->listed + strategy->tried >
+		   Max((uint64) work_mem * 1024 / 64,
+			   4 * (uint64) strategy->list_size);
+}
+
+/* Whatever the estimates promised, have the joins cost a rival's price? */
+static bool
+joins_have_overrun(const Strategy *strategy)
+{
+	const Cutoff *cutoff = strategy->in.cutoff;
+
+	return join_meter_rows(cutoff->joins) * PRICE_ROW >
+		   Max(cutoff->plan->rival_price, PATIENCE);
+}
+
 /*
  * Gives the next row to try, and its source.  The rows of SOURCE_TABLE the
  * caller reads itself.  Each source may repeat rows of the ones before it.
@@ -465,14 +485,22 @@ strategy_next(Strategy *strategy, ItemPointer row)
 {
 	bool found = false;
 
+	if (joins_have_overrun(strategy))
+		concede(strategy);
 	while (!found && strategy->source < SOURCE_TABLE)
 	{
 		Source source = strategy->source;
 
 		CHECK_FOR_INTERRUPTS();
+		if (source < SOURCE_BITMAP && has_tried_too_many(strategy))
+		{
+			take_other_way(strategy);
+			continue;
+		}
 		if (source == SOURCE_LISTS)
 		{
 			found = next_from_lists(strategy, row);
+			strategy->listed += found;
 			strategy->source = found ? SOURCE_LISTS : SOURCE_GRAPH;
 			continue;
 		}

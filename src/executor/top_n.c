@@ -46,6 +46,7 @@ typedef struct TopN
 	NearestPlan plan;
 	Input search;
 	Input rival;
+	JoinMeter joins;
 	Relation index; /* open if the rival's rows can be judged by their codes */
 	ExprState *vector;
 	ExprState *query;
@@ -59,6 +60,7 @@ typedef struct TopN
 	MemoryContext context;
 	Cutoff cutoff;
 	NullableDatum argument;
+	bool has_argument;
 	binaryheap *best; /* the ranks of the wanted rows, the worst first */
 	Tuplesortstate *sort;
 	uint64 readable; /* a bounded sort must not be read past its bound */
@@ -99,6 +101,8 @@ begin_top_n(CustomScanState *node, EState *estate, int flags)
 	if (flags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
 
+	if (top->plan.has_rival)
+		join_meter_attach(&top->joins, top->search.node);
 	if (top->plan.row_column != 0)
 		top->index = index_open(top->plan.index, AccessShareLock);
 	fmgr_info(top->plan.function, &top->distance);
@@ -124,6 +128,7 @@ end_round(TopN *top)
 	if (top->sort != NULL)
 		tuplesort_end(top->sort);
 	top->sort = NULL;
+	top->has_argument = false;
 	MemoryContextReset(top->context);
 }
 
@@ -142,8 +147,13 @@ begin_round(TopN *top, uint64 wanted, bool ties)
 	if (wanted >
 		Min((Size) work_mem * 1024 / 2, MaxAllocSize / 2) / sizeof(Datum))
 		wanted = ALL_ROWS;
-	top->cutoff = (Cutoff) {
-		.wanted = wanted, .ties = ties, .rank = INFINITY, .plan = &top->plan};
+	top->cutoff = (Cutoff) {.wanted = wanted,
+							.ties = ties,
+							.skips = top->demand.skips,
+							.rank = INFINITY,
+							.plan = &top->plan,
+							.joins = &top->joins};
+	join_meter_reset(&top->joins);
 	top->best = wanted == ALL_ROWS
 					? NULL
 					: binaryheap_allocate((int) wanted, compare_ranks, NULL);
@@ -204,10 +214,11 @@ take_row(TopN *top, TupleTableSlot *row)
 	context->ecxt_scantuple = ExecStoreVirtualTuple(slot);
 
 	/* No sooner: setrefs.c may have made the query refer to a column. */
-	if (top->cutoff.found == 0)
+	if (!top->has_argument)
 	{
 		caller = MemoryContextSwitchTo(top->context);
 		top->argument = nearest_evaluate(&top->node.ss.ps, top->query);
+		top->has_argument = true;
 		MemoryContextSwitchTo(caller);
 	}
 
@@ -229,7 +240,8 @@ take_row(TopN *top, TupleTableSlot *row)
 		slot->tts_isnull[columns + 1] = false;
 		tuplesort_puttupleslot(top->sort, slot);
 	}
-	count_row(top, rank);
+	if (!top->cutoff.seems_locked)
+		count_row(top, rank);
 }
 
 /* A changed parameter makes ExecProcNode() rescan the input by itself. */
@@ -353,6 +365,11 @@ run_first_round(TopN *top)
 	wanted = top->demand.kind == DEMAND_OPEN ? RECALL_ROWS
 											 : demand_rows(&top->demand);
 	if (may_refill(top) && !top->plan.repeatable)
+		wanted = ALL_ROWS;
+
+	/* Only a scan can tell which rows seem locked, and only of its table. */
+	if (top->demand.skips &&
+		(top->rival.node != NULL || !is_filtered_scan(top->search.node)))
 		wanted = ALL_ROWS;
 	run_round(top, wanted, top->demand.ties || may_refill(top));
 }

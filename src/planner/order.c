@@ -270,6 +270,7 @@ query_needs_every_row(PlannerInfo *root)
 	return query->hasAggs || query->groupClause != NIL ||
 		   query->groupingSets != NIL || query->distinctClause != NIL ||
 		   query->hasTargetSRFs || root->hasHavingQual ||
+		   query->limitOption == LIMIT_OPTION_WITH_TIES ||
 		   (query->hasWindowFuncs &&
 			has_lookahead_window((Node *) query->targetList,
 								 query->windowClause));

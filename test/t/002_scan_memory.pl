@@ -10,7 +10,7 @@ use PsqlSession;
 
 plan skip_all => 'needs /proc' unless -w "/proc/$$/clear_refs";
 
-my $node = search_server('main', "enable_seqscan = off\nenable_sort = off");
+my $node = search_server('main', "enable_seqscan = off\nenable_sort = off\njit = off\nstatement_timeout = 100s");
 $node->safe_psql(
 	'postgres', q{
 	SELECT setseed(0);
@@ -58,5 +58,25 @@ cmp_ok(
 		"SELECT count(*) FROM (SELECT v FROM t LIMIT 8000) a, LATERAL ($rescans{$_}) n"),
 	'<', $slack,
 	"8,000 $_ take the memory of one") for sort keys %rescans;
+
+# The filter rejects the NULL rows, which sort first, and the join has far more keys than the planner thinks.
+$node->safe_psql(
+	'postgres', q{
+	CREATE TABLE sparse AS SELECT * FROM t UNION ALL SELECT id, NULL::vector(2) FROM generate_series(80001, 300000) id;
+	CREATE INDEX ON sparse USING ooddiskann (v) WITH (max_neighbors = 6, build_list_size = 8);
+	CREATE INDEX ON sparse (id);
+	CREATE TABLE keys AS SELECT -id AS id FROM generate_series(-5, 600000) id;
+	VACUUM ANALYZE sparse, keys});
+my %filters = (
+	'rejected NULL rows' => "sparse WHERE id + 0 < 60000 ORDER BY 1 - (v <-> '[0,0]') DESC",
+	'join keys' => "sparse JOIN keys USING (id) WHERE keys.id % 1 = 0 AND keys.id % 1 + 1 = 1 ORDER BY v <-> '[0,0]'");
+for my $name (sort keys %filters)
+{
+	my $sql = "SELECT FROM $filters{$name} LIMIT 3";
+
+	like($node->safe_psql('postgres', "EXPLAIN ANALYZE $sql"),
+		$name eq 'join keys' ? qr/Join Key Index/ : qr/Strategy: (graph|table)/, "$name go to a filtered scan");
+	cmp_ok(growth(1024, $sql), '<', 1024 + $slack, 'and stay within work_mem');
+}
 
 done_testing();
