@@ -1,11 +1,12 @@
-"""Times queries whose table and index are in no cache."""
+"""Times queries whose table and index are in no cache, or only in small shared buffers."""
 import os
 import time
 from pathlib import Path
 
 import numpy as np
 
-from .contenders import OURS, Contender, Settings
+from .contenders import OPERATORS, OURS, Contender, Settings
+from .datasets import K
 from .errors import BenchError
 from .pgbench import summarize
 from .progress import say
@@ -17,6 +18,8 @@ from .workbench import Workbench
 SMALL_CACHES = {"shared_buffers": "16MB", "effective_cache_size": "32MB"}
 # Ours take a few milliseconds, and a few dozen would not tell two I/O methods apart.
 _MORE = 20
+_METHODS = ("libaio", "buffered")
+_WARMING_QUERIES = 3000
 
 
 def measure(bench: Workbench, contender: Contender, workload: Workload, effort: int,
@@ -47,6 +50,44 @@ def measure(bench: Workbench, contender: Contender, workload: Workload, effort: 
     timing = summarize(np.array(latencies_ms), sum(latencies_ms) / 1e3)
     row = {"mean_ms": timing.mean_ms, "p99_ms": timing.p99_ms, "read_kB": read / count / 1024}
     return row | (dict(zip(COUNTERS, np.mean(scans, axis=0).tolist())) if scans else {})
+
+
+def measure_capped(bench: Workbench, ours: Contender, workload: Workload, effort: int,
+                   cap_mb: int) -> dict[str, Row]:
+    """Gives the codes and shared buffers this much, and the OS cache nothing.
+
+    The sample's queries fill the buffers. Then the I/O methods take turns, and no query repeats.
+    """
+    say(f"timing {ours.label} in {cap_mb} MB")
+    with bench.server.connect() as connection:
+        connection.execute("SELECT ooddiskann_prewarm(%s)", (ours.index_name("items"),))
+        codes = value(connection, "SELECT cached_bytes FROM ooddiskann_info(%s)",
+                      ours.index_name("items"))
+    bench.restart({"shared_buffers": f"{max(cap_mb - (codes >> 20), 16)}MB",
+                   "effective_cache_size": f"{max(cap_mb, 1)}MB"})
+    latencies_ms: dict[str, list[float]] = {method: [] for method in _METHODS}
+    read = dict.fromkeys(_METHODS, 0)
+    with Searcher(bench, ours, workload).session(effort) as connection:
+        files = _files(bench, connection)
+        connection.execute("SET ooddiskann.io_method = buffered")
+        if bench.dataset.sample is not None:
+            connection.execute(
+                f"SELECT count(*) FROM (TABLE sample LIMIT {_WARMING_QUERIES}) q, LATERAL "
+                f"(SELECT FROM items ORDER BY embedding {OPERATORS[bench.dataset.metric]} "
+                f"q.embedding LIMIT {K}) found")
+        for q in range(len(workload.truth)):
+            method = _METHODS[q % len(_METHODS)]
+            connection.execute(f"SET ooddiskann.io_method = {method}")
+            _evict(files)
+            before, started = _bytes_read(connection), time.perf_counter()
+            connection.execute(f"EXECUTE search({q})")
+            latencies_ms[method].append((time.perf_counter() - started) * 1e3)
+            read[method] += _bytes_read(connection) - before
+    timings = {method: summarize(np.array(taken), sum(taken) / 1e3)
+               for method, taken in latencies_ms.items()}
+    return {method: {"io_method": method, "mean_ms": timing.mean_ms, "p99_ms": timing.p99_ms,
+                     "read_kB": read[method] / len(latencies_ms[method]) / 1024}
+            for method, timing in timings.items()}
 
 
 def _files(bench: Workbench, connection: Connection) -> list[Path]:
