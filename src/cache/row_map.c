@@ -23,8 +23,11 @@
 #define NODE_BITS 31
 #define NODE_MASK ((UINT64CONST(1) << NODE_BITS) - 1)
 
-/* Rows whose slots are prefetched together. */
-#define BATCH 32
+/* A probe starts at a multiple of this many slots, which fill a cache line. */
+#define BUCKET 8
+
+/* A row's bucket is prefetched this many rows ahead. */
+#define LOOKAHEAD 24
 
 StaticAssertDecl(MAX_NODES < NODE_MASK, "a node's number fits its bits");
 
@@ -33,7 +36,7 @@ typedef struct SharedMap
 	Mirror mirror;
 	uint32 size;
 	uint32 used;
-	pg_atomic_uint64 slots[FLEXIBLE_ARRAY_MEMBER];
+	pg_attribute_aligned(64) pg_atomic_uint64 slots[FLEXIBLE_ARRAY_MEMBER];
 } SharedMap;
 
 typedef struct NewMap
@@ -53,7 +56,9 @@ key_of(const ItemPointerData *row)
 static inline uint32
 home_of(const RowMap *map, uint64 key)
 {
-	return (key * UINT64CONST(0x9E3779B97F4A7C15) >> 32) * map->size >> 32;
+	uint64 hash = key * UINT64CONST(0x9E3779B97F4A7C15) >> 32;
+
+	return (hash * (map->size / BUCKET) >> 32) * BUCKET;
 }
 
 /* The slot that has this key, or else the empty one where it would go. */
@@ -112,7 +117,7 @@ slots_for(const Store *store, uint32 groups)
 {
 	uint64 nodes = (uint64) groups * store->layout.group_nodes;
 
-	return (uint32) (Min(nodes, MAX_NODES) / 4 * 5 + 16);
+	return (uint32) TYPEALIGN(BUCKET, Min(nodes, MAX_NODES) / 4 * 5 + 16);
 }
 
 static void
@@ -187,27 +192,41 @@ row_map_make_private(const Store *store)
 	return map;
 }
 
+/* Most rows are in their own bucket, which is searched without a branch. */
+static inline NodeId
+look_up(const RowMap *map, uint64 key, uint32 home)
+{
+	uint64 least = PG_UINT64_MAX;
+
+#pragma GCC unroll 8
+	for (int i = 0; i < BUCKET; i++)
+	{
+		uint64 rest =
+			pg_atomic_read_u64(&map->slots[home + i]) ^ key << NODE_BITS;
+
+		least = Min(least, rest);
+	}
+	if (least > NODE_MASK)
+		(void) probe(map, key, home, &least);
+	return (NodeId) (least & NODE_MASK) - 1;
+}
+
 /* Gives NO_NODE for a row that it lacks, or whose node the store predates. */
 void
 row_map_find(const RowMap *map, const ItemPointerData *rows, int count,
 			 NodeId *ids)
 {
-	for (int first = 0; first < count; first += BATCH)
+	for (int ahead = 0, i = -LOOKAHEAD; i < count; ahead++, i++)
 	{
-		int end = Min(first + BATCH, count);
-
-		for (int i = first; i < end; i++)
+		if (ahead < count)
 		{
-			ids[i] = home_of(map, key_of(&rows[i]));
-			__builtin_prefetch(&map->slots[ids[i]]);
+			ids[ahead] = home_of(map, key_of(&rows[ahead]));
+			__builtin_prefetch(&map->slots[ids[ahead]]);
 		}
-		for (int i = first; i < end; i++)
+		if (i >= 0)
 		{
-			uint64 entry;
-			NodeId id;
+			NodeId id = look_up(map, key_of(&rows[i]), ids[i]);
 
-			(void) probe(map, key_of(&rows[i]), ids[i], &entry);
-			id = (NodeId) (entry & NODE_MASK) - 1;
 			ids[i] = id < map->store->node_limit ? id : NO_NODE;
 		}
 	}

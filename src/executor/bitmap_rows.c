@@ -9,6 +9,7 @@
 #include "postgres.h"
 
 #include "access/genam.h"
+#include "access/nbtree.h"
 #include "catalog/pg_am.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
@@ -140,6 +141,25 @@ bitmap_rows_begin(PlanState *tree, const JoinKeys *keys, Relation heap)
 	return bitmap;
 }
 
+/*
+ * A B-tree scan collects all matches of a leaf at once.  Taking them from its
+ * list costs a fraction of index_getnext_tid(), whose only other work here
+ * would be to count them.
+ */
+static int
+take_rest_of_leaf(IndexScanDesc scan, ItemPointerData *rows, int most)
+{
+	BTScanPos leaf = &((BTScanOpaque) scan->opaque)->currPos;
+	const BTScanPosItem *next = &leaf->items[leaf->itemIndex + 1];
+	int count = Min(leaf->lastItem - leaf->itemIndex, most);
+
+	for (int i = 0; i < count; i++)
+		rows[i] = next[i].heapTid;
+	leaf->itemIndex += count;
+	pgstat_count_index_tuples(scan->indexRelation, count);
+	return count;
+}
+
 static int
 read_btree(BitmapRows *bitmap, ItemPointerData *rows)
 {
@@ -155,8 +175,11 @@ read_btree(BitmapRows *bitmap, ItemPointerData *rows)
 			index_getnext_tid(bitmap->btree, ForwardScanDirection);
 
 		bitmap->ended = row == NULL;
-		if (row != NULL)
-			rows[count++] = *row;
+		if (bitmap->ended)
+			break;
+		rows[count++] = *row;
+		count += take_rest_of_leaf(bitmap->btree, rows + count,
+								   BITMAP_BATCH - count);
 	}
 	if (instrument != NULL)
 		InstrStopNode(instrument, count);
