@@ -8,6 +8,8 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
+
 #include "cache/codes.h"
 #include "cache/mirror.h"
 #include "cache/private_models.h"
@@ -222,29 +224,62 @@ codes_open_in_team(Team *team, const Store *store, uint32 groups)
 	return codes;
 }
 
-/*
- * Copies a code from its page; false if a later training has replaced it.
- * Checking the whole page for one code would cost more than the search.
- */
-bool
-codes_read(const Codes *codes, NodeId id, uint8 *code)
+/* Checking a whole page for a few codes would cost more than the search. */
+static Buffer
+lock_code_page(const Store *store, NodeId id)
 {
-	const Store *store = codes->store;
 	const Layout *layout = &store->layout;
 	BlockNumber block = layout_code_block(layout, id / layout->group_nodes);
 	Buffer buffer = ReadBuffer(store->index, block);
 	Page page = BufferGetPage(buffer);
 	const char *problem;
-	bool current;
 
+	__builtin_prefetch(page);
+	__builtin_prefetch(page_trailer(page));
+	__builtin_prefetch(page_code(page, layout, id));
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
 	problem = check_page_frame(page);
 	if (problem == NULL && page_trailer(page)->kind != PAGE_CODES)
 		problem = "The page is of the wrong kind.";
 	if (problem != NULL)
 		store_corrupt(store->index, block, problem);
-	current = page_trailer(page)->stamp <= codes->generation;
-	memcpy(code, page_code(page, layout, id), layout->code_size);
-	UnlockReleaseBuffer(buffer);
-	return current;
+	return buffer;
+}
+
+/*
+ * Points "found" to each node's code: in the cache, or else copied to its
+ * place in "room", or NULL if a later training has replaced it.
+ */
+void
+codes_find(const Codes *codes, const NodeId *ids, int count, uint8 *room,
+		   const uint8 **found)
+{
+	const Layout *layout = &codes->store->layout;
+	Size size = layout->code_size;
+
+	/* "room" itself marks a code that is yet to be read. */
+	for (int i = 0; i < count; i++)
+		found[i] = ids[i] < codes->cached_limit ? codes->cached + ids[i] * size
+												: room;
+	for (int i = 0; i < count; i++)
+	{
+		NodeId first = ids[i] - ids[i] % layout->group_nodes;
+		Buffer buffer;
+		Page page;
+		bool current;
+
+		if (found[i] != room)
+			continue;
+		CHECK_FOR_INTERRUPTS();
+		buffer = lock_code_page(codes->store, ids[i]);
+		page = BufferGetPage(buffer);
+		current = page_trailer(page)->stamp <= codes->generation;
+		for (int j = i; j < count; j++)
+			if (ids[j] - first < layout->group_nodes)
+				found[j] = current
+							   ? memcpy(room + j * size,
+										page_code(page, layout, ids[j]), size)
+							   : NULL;
+		UnlockReleaseBuffer(buffer);
+	}
 }

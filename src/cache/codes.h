@@ -23,6 +23,7 @@ extern Codebook codebook_make(const Frame *frame, const Meta *meta);
 extern Codes codes_open(const Store *store, bool may_load);
 extern Size codes_array_size(const Layout *layout, uint32 groups);
 extern Codes codes_open_in_team(Team *team, const Store *store, uint32 groups);
-extern bool codes_read(const Codes *codes, NodeId id, uint8 *code);
+extern void codes_find(const Codes *codes, const NodeId *ids, int count,
+					   uint8 *room, const uint8 **found);
 
 #endif /* CODES_H */

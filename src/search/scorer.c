@@ -18,6 +18,9 @@
 /* Codes that are looked up together. */
 #define BATCH 160
 
+/* About as many loads as a processor can have under way. */
+#define STRIDE 32
+
 /* The error is a mean over about this many of the latest nodes. */
 #define ERROR_WINDOW 32
 
@@ -35,8 +38,7 @@ scorer_begin(const Codes *codes, const float *placed_query)
 					 .context = CurrentMemoryContext,
 					 .by_vectors =
 						 !store_has_codes(store) || store_is_small(store),
-					 .scratch = store_new_node(store),
-					 .code = palloc(store->layout.code_size)};
+					 .scratch = store_new_node(store)};
 }
 
 /* Reads a node into scorer->scratch, and returns its exact score. */
@@ -65,23 +67,6 @@ table_for(Scorer *scorer, CodeKind kind)
 	return scorer->tables[kind];
 }
 
-/* The slow way, for a node whose code is not in shared memory. */
-static float
-estimate_from_pages(Scorer *scorer, NodeId id)
-{
-	const Codebook *book = &scorer->codes->book;
-	const uint8 *code = scorer->code;
-	float estimate;
-
-	CHECK_FOR_INTERRUPTS();
-	if (scorer->by_vectors || !codes_read(scorer->codes, id, scorer->code) ||
-		!codebook_knows(book, codebook_kind(book, code)))
-		return scorer_measure(scorer, id);
-	code_table_score(table_for(scorer, codebook_kind(book, code)), &code, 1,
-					 &estimate);
-	return estimate;
-}
-
 /*
  * Starts loading codes that are about to be estimated.  A prefetch stalls
  * until its address is translated, so all go in a burst.
@@ -105,29 +90,32 @@ scorer_expect(const Scorer *scorer, const NodeId *ids, int count)
 	}
 }
 
-/* Takes the codes of one kind at a time, and the uncached ones singly. */
+/* Takes the codes of one kind at a time, from wherever they are. */
 static void
 estimate_mixed(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 {
 	const Codes *codes = scorer->codes;
-	NodeId cached_limit = scorer->by_vectors ? 0 : codes->cached_limit;
+	const uint8 *all[BATCH] = {0};
 	const uint8 *alike[CODE_KINDS][BATCH];
 	uint8 places[CODE_KINDS][BATCH] = {0};
 	int counts[CODE_KINDS] = {0};
 
+	if (!scorer->by_vectors && scorer->room == NULL)
+		scorer->room = MemoryContextAlloc(
+			scorer->context, (Size) BATCH * codes->store->layout.code_size);
+	if (!scorer->by_vectors)
+		codes_find(codes, ids, count, scorer->room, all);
 	for (int i = 0; i < count; i++)
 	{
-		const uint8 *code;
 		CodeKind kind;
 
-		if (ids[i] >= cached_limit)
+		if (all[i] == NULL)
 		{
-			estimates[i] = estimate_from_pages(scorer, ids[i]);
+			estimates[i] = scorer_measure(scorer, ids[i]);
 			continue;
 		}
-		code = codes->cached + (Size) ids[i] * codes->store->layout.code_size;
-		kind = codebook_kind(&codes->book, code);
-		alike[kind][counts[kind]] = code;
+		kind = codebook_kind(&codes->book, all[i]);
+		alike[kind][counts[kind]] = all[i];
 		places[kind][counts[kind]++] = i;
 	}
 	for (CodeKind kind = 0; kind < CODE_KINDS; kind++)
@@ -148,7 +136,10 @@ estimate_mixed(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 	}
 }
 
-/* The usual case: all codes are cached and of one kind. */
+/*
+ * The usual case: all codes are cached and of one kind.  That is checked last,
+ * so that scoring need not wait until all codes have loaded.
+ */
 static bool
 estimate_alike(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 {
@@ -161,19 +152,20 @@ estimate_alike(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 
 	for (int i = 0; i < count; i++)
 		uncached |= ids[i] >= codes->cached_limit;
-	if (uncached || count < 1)
+	if (uncached || scorer->met_mixed || count < 1)
 		return false;
 	for (int i = 0; i < count; i++)
 		cached[i] = codes->cached + ids[i] * code_size;
 	kind = codebook_kind(&codes->book, cached[0]);
+	if (!codebook_knows(&codes->book, kind))
+		return false;
+	code_table_score(table_for(scorer, kind), cached, count, estimates);
 	if (!codes->book.format1)
 		for (int i = 1; i < count; i++)
 			differences |=
 				cached[i][codes->book.chunks + CODE_KIND] ^ (int) kind;
-	if (differences != 0 || !codebook_knows(&codes->book, kind))
-		return false;
-	code_table_score(table_for(scorer, kind), cached, count, estimates);
-	return true;
+	scorer->met_mixed = differences != 0;
+	return !scorer->met_mixed;
 }
 
 /* The nodes must be below the store's limit.  No estimate is NaN. */
@@ -186,6 +178,20 @@ scorer_estimate(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 
 		if (!estimate_alike(scorer, ids + first, part, estimates + first))
 			estimate_mixed(scorer, ids + first, part, estimates + first);
+	}
+}
+
+/* The same for a long list, whose codes load while earlier ones are scored. */
+void
+scorer_estimate_many(Scorer *scorer, const NodeId *ids, int count,
+					 float *estimates)
+{
+	scorer_expect(scorer, ids, Min(count, STRIDE));
+	for (int first = 0, next; first < count; first = next)
+	{
+		next = Min(first + STRIDE, count);
+		scorer_expect(scorer, ids + next, Min(count - next, STRIDE));
+		scorer_estimate(scorer, ids + first, next - first, estimates + first);
 	}
 }
 

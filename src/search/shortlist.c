@@ -186,9 +186,8 @@ estimate_rows(Shortlist *list, const ItemPointerData *rows, int count,
 	{
 		for (end = first; end < count && ids[end] != NO_NODE;)
 			end++;
-		scorer_expect(&list->scorer, ids + first, end - first);
-		scorer_estimate(&list->scorer, ids + first, end - first,
-						estimates + first);
+		scorer_estimate_many(&list->scorer, ids + first, end - first,
+							 estimates + first);
 		list->counts.nodes_scored += end - first;
 		if (end < count)
 			estimates[end] = -INFINITY;
