@@ -12,8 +12,8 @@
 #include "cache/codes.h"
 #include "catalog/options.h"
 #include "create/state.h"
+#include "graph/election.h"
 #include "graph/points.h"
-#include "graph/stitch.h"
 #include "graph/vamana.h"
 
 /* The frame is chosen from at most this many rows, or this many bytes. */
@@ -110,7 +110,7 @@ plan_partitions(BuildShared *shared, Size budget)
 						  ? (plan->list_size + 1) / 2
 						  : (plan->list_size * 2 + 2) / 3;
 	plan->stitch_queries = plan->graph_queries;
-	plan->stitch_memory = budget / 3;
+	plan->stitch_memory = Min(budget / 3, ELECTION_MEMORY);
 	plan->graph_queries = 0;
 	while (low < high)
 	{
@@ -165,6 +165,7 @@ plan_within(Build *build, Size memory)
 	plan->graph_queries =
 		shape->query_edges ? Min(queries, plan->rows / ROWS_PER_QUERY) : 0;
 	plan->stitch_queries = 0;
+	plan->stitch_memory = 0;
 	if (plan->rows > MIN_CAPACITY &&
 		step_memory(link_measure, shared) > budget)
 		plan_partitions(shared, budget);
@@ -176,7 +177,8 @@ plan_within(Build *build, Size memory)
 	if (plan->train)
 		plan->training = training_plan(shape, plan->rows, queries,
 									   budget - Min(writing, budget));
-	plan->cached_groups = groups_to_cache(build, budget / 2);
+	plan->cached_groups =
+		groups_to_cache(build, budget / 8 * 7 - plan->stitch_memory);
 	return job_memory(shared, JOB_MAKE, 1) <= memory;
 }
 

@@ -106,14 +106,25 @@ spill_scatter(const Spill *spill, const uint32 *places, Size count,
 	}
 }
 
+/* Reads across small gaps, which costs less than a system call for each. */
 void
 spill_gather(const Spill *spill, const uint32 *places, Size count,
 			 void *records)
 {
-	for (Size i = 0, length; i < count; i += length)
+	Size size = spill->record_size;
+	PGAlignedBlock span;
+
+	Assert(size <= sizeof(span));
+	for (Size first = 0, end; first < count; first = end)
 	{
-		length = run_length(places + i, count - i);
-		spill_read(spill, places[i], length,
-				   (char *) records + i * spill->record_size);
+		for (end = first + 1;
+			 end < count && places[end] > places[end - 1] &&
+			 places[end] - places[first] < sizeof(span) / size;)
+			end++;
+		spill_read(spill, places[first], places[end - 1] - places[first] + 1,
+				   span.data);
+		for (Size i = first; i < end; i++)
+			memcpy((char *) records + i * size,
+				   span.data + (places[i] - places[first]) * size, size);
 	}
 }

@@ -14,9 +14,6 @@
 #define COVERAGE 3
 #define MIN_ANSWERS 64
 
-/* More answers in a round would elect no better edges. */
-#define MAX_ROUND (1 << 19)
-
 /* A vote's weight falls with each end's rank plus this. */
 #define RANK_OFFSET 10.0F
 
@@ -46,12 +43,12 @@ Election
 election_alloc(Team *team, uint64_t rows, uint32_t queries, size_t memory)
 {
 	uint64_t breadth = COVERAGE * rows / queries;
-	size_t answers = memory / (sizeof(Answer) + 2 * sizeof(uint32_t));
+	size_t answers = (memory < ELECTION_MEMORY ? memory : ELECTION_MEMORY) /
+					 (sizeof(Answer) + 2 * sizeof(uint32_t));
 	Election election;
 
 	breadth = breadth > MIN_ANSWERS ? breadth : MIN_ANSWERS;
 	election.breadth = breadth < MAX_ANSWERS ? (int) breadth : MAX_ANSWERS;
-	answers = answers < MAX_ROUND ? answers : MAX_ROUND;
 
 	/* Rounds are equal, since the last has the last word. */
 	election.queries = answers / election.breadth + 1;

@@ -8,6 +8,9 @@
 #include "graph/stitch.h"
 #include "team/team.h"
 
+/* Larger rounds would elect no better edges. */
+#define ELECTION_MEMORY ((size_t) 16 * 1024 * 1024)
+
 typedef struct Answer Answer;
 
 /* The stitches of one round of queries, in a team's memory. */
