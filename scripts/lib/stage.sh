@@ -9,14 +9,11 @@ source "${BASH_SOURCE[0]%/*}/build.sh"
 source "${BASH_SOURCE[0]%/*}/pgvector.sh"
 
 STAGE=$SCRATCH/server
-# A directory of libraries that the server's programs find by a relative path.
-BUNDLED_LIBRARIES=
+# The function that puts the server's files under $STAGE.
+COPY_SERVER=copy_server
 
-# Builds and stages the extension, after need_postgres.  Sets PG_BIN to the
-# copy's programs and puts them first on PATH.
-stage_server() {
+copy_server() {
 	local part directory
-	need_pgvector
 	for part in bindir pkglibdir sharedir; do
 		directory=$("$PG_CONFIG" "--$part")
 		mkdir -p "$STAGE$directory"
@@ -25,7 +22,13 @@ stage_server() {
 			--exclude=./bitcode --exclude=./man --exclude='ooddiskann*' . |
 			tar -C "$STAGE$directory" -x --no-same-owner
 	done
-	[[ -z $BUNDLED_LIBRARIES ]] || cp -R --parents "$BUNDLED_LIBRARIES" "$STAGE"
+}
+
+# Builds and stages the extension, after need_postgres.  Sets PG_BIN to the
+# copy's programs and puts them first on PATH.
+stage_server() {
+	need_pgvector
+	"$COPY_SERVER"
 	[[ -z $PGVECTOR_FILES ]] || cp -R "$PGVECTOR_FILES/." "$STAGE"
 	build_extension install DESTDIR="$STAGE" >&2 || die "the extension does not build"
 	chmod -R a+rX "$STAGE"
