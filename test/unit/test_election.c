@@ -1,0 +1,94 @@
+/*
+ * test_election.c
+ *	  Which stitched edges a round of queries elects, and what they replace.
+ */
+#include <string.h>
+
+#include "check.h"
+#include "graph/election.h"
+#include "graph/neighbors.h"
+
+#define DEGREE 8
+#define HUB 1
+
+static _Alignas(64) char memory[1 << 20];
+
+/* The hub is the query's best answer, and votes for the one of this rank. */
+static void
+cast(const Election *election, uint32_t number, NodeId fellow, int rank)
+{
+	Stitch stitch = {.count = rank + 1, .answers = {HUB}, .degrees = {1}};
+
+	for (int i = 1; i < rank; i++)
+		stitch.answers[i] = 1000 + i;
+	stitch.answers[rank] = fellow;
+	stitch.fellows[0][0] = rank;
+	election_cast(election, number, &stitch);
+}
+
+static void
+check_votes(void)
+{
+	static const NodeId fellows[] = {10, 11, 11, 12, 13, 14, 15, 16, 17};
+	static const int ranks[] = {1, 5, 5, 40, 2, 30, 3, 4, 6};
+	static const NodeId expected[] = {11, 10, 13, 15, 16, 17};
+	uint32_t queries = sizeof(ranks) / sizeof(ranks[0]);
+	Team team = team_of_one(memory, sizeof(memory));
+	Election election = election_alloc(&team, 100, queries, sizeof(memory));
+	Elected elected;
+	Elected hub = {0};
+
+	for (uint32_t i = 0; i < queries; i++)
+		cast(&election, i, fellows[i], ranks[i]);
+	election_close(&team, &election, queries);
+	for (uint32_t slot = 0; slot < election.size; slot++)
+		if (election_count(&election, slot, DEGREE, &elected) &&
+			elected.id == HUB)
+			hub = elected;
+
+	check(hub.count == DEGREE * 3 / 4, "three quarters of the edges are won");
+	check(memcmp(hub.to, expected, sizeof(expected)) == 0,
+		  "two votes beat one, and a near answer beats a far one");
+}
+
+static void
+check_replacement(void)
+{
+	static const NodeId first[DEGREE] = {1, 2, 3, 4, 5, 8, 21, 20};
+	static const NodeId second[DEGREE] = {1, 2, 35, 34, 33, 32, 31, 30};
+	NodeId to[DEGREE] = {1, 2, 3, 4, 5, 6, 7, 8};
+	uint16_t degree = DEGREE;
+	uint16_t stitched = 0;
+	EdgeList edges = {to, &degree, &stitched};
+	Elected few = {HUB, 3, {20, 8, 21}};
+	Elected most = {HUB, 6, {30, 31, 32, 33, 34, 35}};
+
+	check(elected_apply(&few, edges, DEGREE) && stitched == 2 &&
+			  memcmp(to, first, sizeof(to)) == 0,
+		  "new edges replace the last plain ones that were not elected");
+	check(!elected_apply(&few, edges, DEGREE), "a repeat changes nothing");
+	check(elected_apply(&most, edges, DEGREE) && stitched == 6 &&
+			  memcmp(to, second, sizeof(to)) == 0,
+		  "a quarter stay plain, and older stitched edges go instead");
+}
+
+static void
+check_rounds(void)
+{
+	Team team = team_measuring(1);
+	Election election = election_alloc(&team, 1000000, 100000, 1 << 30);
+
+	check(team.peak < ELECTION_MEMORY * 1.01 && election.queries > 1000,
+		  "a round of %u queries keeps to its memory", election.queries);
+	check(election_alloc(&team, 1000000, 100000, 0).queries == 1,
+		  "without memory, a round has one query");
+}
+
+int
+main(void)
+{
+	check_votes();
+	check_replacement();
+	check_rounds();
+	return check_done();
+}
