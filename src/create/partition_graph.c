@@ -63,7 +63,8 @@ vamana_spec(const BuildShared *shared, uint32 vertices)
 						 .list_size = shared->plan.list_size,
 						 .alpha = shared->meta.shape.alpha,
 						 .candidates = shared->plan.candidates,
-						 .by_direction = shared->plan.by_direction};
+						 .by_direction = shared->plan.by_direction,
+						 .partial = shared->plan.partitions > 1};
 }
 
 static Linker

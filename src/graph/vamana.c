@@ -363,12 +363,13 @@ link_missed(Vamana *build, const NodeId *batch, uint32_t count)
 /*
  * Groups give no edge out of a cluster that stands apart.  So random rows are
  * searched for, and linked as Vamana would if missed, until few searches
- * stray.
+ * stray.  Partial graphs share that work.
  */
 static void
 link_clusters(Vamana *build)
 {
 	uint32_t rows = build->spec->rows;
+	uint32_t most = build->spec->partial ? rows / 2 : rows;
 	uint32_t probes = 0;
 	uint32_t astray = 0;
 	uint32_t count;
@@ -376,10 +377,10 @@ link_clusters(Vamana *build)
 	if (build->team->rank == 0)
 		random_permutation(build->orders[0], rows, ORDER_SEED);
 	team_barrier(build->team);
-	for (uint32_t done = 0; done < rows; done += count)
+	for (uint32_t done = 0; done < most; done += count)
 	{
 		count =
-			rows - done < build->max_batch ? rows - done : build->max_batch;
+			most - done < build->max_batch ? most - done : build->max_batch;
 		astray += link_missed(build, build->orders[0] + done, count);
 		probes += count;
 		if (probes < MIN_PROBES)

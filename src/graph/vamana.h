@@ -24,6 +24,7 @@ typedef struct VamanaSpec
 	float alpha;
 	Candidates candidates;
 	bool by_direction; /* see "Distances" in the README; all weights are 1 */
+	bool partial;	   /* each row gets edges from a second graph too */
 } VamanaSpec;
 
 /* Only rows of one length, and of this many dimensions, go by direction. */
