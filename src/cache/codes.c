@@ -257,6 +257,8 @@ codes_find(const Codes *codes, const NodeId *ids, int count, uint8 *room,
 	const Layout *layout = &codes->store->layout;
 	Size size = layout->code_size;
 
+	Assert(room != NULL);
+
 	/* "room" itself marks a code that is yet to be read. */
 	for (int i = 0; i < count; i++)
 		found[i] = ids[i] < codes->cached_limit ? codes->cached + ids[i] * size

@@ -181,9 +181,8 @@ climb(Ascent *ascent, PlanState *node)
 {
 	Demand *demand = &ascent->demand;
 
-	if (!is_outer_input(node, ascent->reached))
-		ascent->passage = READS_ALL;
-	else if (IsA(node, LimitState) && takes_ties((Limit *) node->plan))
+	if (!is_outer_input(node, ascent->reached) ||
+		(IsA(node, LimitState) && takes_ties((Limit *) node->plan)))
 		ascent->passage = READS_ALL;
 	else if (IsA(node, LimitState) && ((Limit *) node->plan)->limitCount)
 	{
