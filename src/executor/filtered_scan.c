@@ -70,22 +70,6 @@ typedef struct FilteredScan
 	SearchCounts counts;
 } FilteredScan;
 
-/*
- * A hashed subquery learns that its parameters have changed from a flag that
- * the bitmap would clear by running it.
- */
-static bool
-has_changing_subplan(const PlanState *node)
-{
-	ListCell *cell;
-
-	foreach (cell, node->subPlan)
-		if (!bms_is_empty(
-				lfirst_node(SubPlanState, cell)->planstate->plan->extParam))
-			return true;
-	return false;
-}
-
 static void
 begin_scan(CustomScanState *node, EState *estate, int flags)
 {
@@ -109,7 +93,8 @@ begin_scan(CustomScanState *node, EState *estate, int flags)
 		scan->bitmap =
 			ExecInitNode(linitial(plan->custom_plans), estate, flags);
 		node->custom_ps = list_make1(scan->bitmap);
-		if (scan->plan.shares_subplans && has_changing_subplan(&node->ss.ps))
+		if (scan->plan.shares_subplans &&
+			nearest_has_changing_hash(&node->ss.ps))
 			scan->bitmap = NULL;
 	}
 	if (flags & EXEC_FLAG_EXPLAIN_ONLY)

@@ -7,6 +7,7 @@
 #include "catalog/pg_type.h"
 #include "executor/executor.h"
 #include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/ruleutils.h"
@@ -78,4 +79,31 @@ nearest_explain(CustomScanState *node, Expr *distance, const char *strategy,
 	ExplainPropertyUInteger("Nodes Read", NULL, counts->nodes_expanded, es);
 	ExplainPropertyUInteger("Codes Scored", NULL, counts->nodes_scored, es);
 	ExplainPropertyUInteger("Direct Reads", NULL, counts->direct_reads, es);
+}
+
+static bool
+find_changing_hash(PlanState *node, void *unused)
+{
+	ListCell *cell;
+
+	foreach (cell, node->subPlan)
+	{
+		const SubPlanState *state = lfirst(cell);
+
+		if (state->subplan->useHashTable &&
+			!bms_is_empty(state->planstate->plan->extParam))
+			return true;
+	}
+	return planstate_tree_walker(node, find_changing_hash, NULL);
+}
+
+/*
+ * Is there a hashed subquery here or beneath whose parameters can change?  Its
+ * copies share one flag for that, which the first of them to run clears.  So
+ * they must not run in turns, as a bitmap, a rival or a second round would.
+ */
+bool
+nearest_has_changing_hash(PlanState *node)
+{
+	return find_changing_hash(node, NULL);
 }

@@ -68,7 +68,7 @@ typedef struct NearestPlan
 	double bitmap_rows;
 	double bitmap_price; /* before the first row */
 
-	bool shares_subplans; /* it runs those of the filter */
+	bool shares_subplans; /* it may run those of a filter or a join */
 	JoinKeys keys;
 } NearestPlan;
 
@@ -117,6 +117,7 @@ typedef struct Cutoff
 extern List *nearest_plan_pack(const NearestPlan *plan);
 extern NearestPlan nearest_plan_unpack(const List *packed);
 extern NullableDatum nearest_evaluate(PlanState *node, ExprState *expression);
+extern bool nearest_has_changing_hash(PlanState *node);
 extern void nearest_explain(CustomScanState *node, Expr *distance,
 							const char *strategy, const SearchCounts *counts,
 							List *ancestors, ExplainState *es);

@@ -87,6 +87,11 @@ begin_top_n(CustomScanState *node, EState *estate, int flags)
 		node->custom_ps =
 			lappend(node->custom_ps, ExecInitNode(lfirst(cell), estate,
 												  flags & ~EXEC_FLAG_REWIND));
+	if (nearest_has_changing_hash(&node->ss.ps))
+	{
+		top->plan.repeatable = false;
+		top->plan.has_search = !top->plan.has_rival;
+	}
 	if (top->plan.has_search)
 	{
 		top->search.node = linitial(node->custom_ps);

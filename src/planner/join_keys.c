@@ -121,7 +121,7 @@ scan_with_join_keys(PlannerInfo *root, Path *scan)
 		plan.bitmap_price =
 			price_of_path(keys, &copyable) + keys->rows * PRICE_DESCENT;
 
-		plan.shares_subplans = false;
+		plan.shares_subplans = true;
 		if (!copyable || plan.keys.column == 0 ||
 			plan.bitmap_rows > MAX_SHARE * best.bitmap_rows)
 			continue;
