@@ -251,7 +251,7 @@ note_extremes(const Trial *trial, const uint8 *labels, uint8 label,
 	kind->error = ERROR_MARGIN * select_value(errors, count, count * 98 / 100);
 	median = select_value(reaches, count, count / 2);
 	kind->reach = select_value(reaches, count, count * 99 / 100);
-	kind->least_reach = select_value(reaches, count, 0);
+	kind->least_reach = select_value(reaches, count, count / 100);
 	if (isfinite(kind->reach))
 	{
 		kind->reach += (kind->reach - median) / 4;

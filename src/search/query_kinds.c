@@ -244,13 +244,16 @@ draw_shell(Sketch *sketches, uint32 count, const uint8 *labels, uint8 label,
 	float *distances =
 		sorted_distances(sketches, count, labels, label, &cluster);
 
+	/* So few may lie inside without peel() finding them. */
+	uint32 strays = Min(cluster.count / THIN_SHARE + 1, cluster.count - least);
+
 	memcpy(kind->centre, cluster.centre, sizeof(Sketch));
 	kind->judges = kind->queries = cluster.count;
 	kind->inner_radius =
-		width < LEAST_KIND_WIDTH ? 0 : INNER_MARGIN * distances[0];
+		width < LEAST_KIND_WIDTH ? 0 : INNER_MARGIN * distances[strays];
 	kind->radius = fminf(RADIUS_MARGIN * distances[cluster.count * 99 / 100],
 						 MAX_RADIUS_MEDIANS * distances[cluster.count / 2]);
-	kind->radius = fmaxf(kind->radius, distances[least - 1]);
+	kind->radius = fmaxf(kind->radius, distances[strays + least - 1]);
 	pfree(distances);
 }
 

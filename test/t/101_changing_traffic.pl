@@ -10,7 +10,14 @@ use Traffic;
 my $node = traffic_server();
 
 sub run { return $node->safe_psql('postgres', $_[0]) }
-sub ask { return run("SELECT ask(\$\$$_[0]\$\$); SELECT maintain()") =~ s/^\d+\s*//r }
+
+my $asked = 0;
+
+sub ask
+{
+	$asked++;
+	return run("SELECT setseed($asked / 100.0); SELECT ask(\$\$$_[0]\$\$); SELECT maintain()") =~ s/^\s*\d+\s*//r;
+}
 
 sub all_get_target
 {
@@ -62,6 +69,12 @@ for my $name (sort keys %junk)
 		all_get_target("after $count of $name");
 	}
 }
+
+# The junk surrounds the real queries, and a few strays must not make them seem its like.
+run('REINDEX INDEX ix');
+like(ask("SELECT $junk{'loud noise'} FROM generate_series(1, 1500) i UNION ALL SELECT v FROM images WHERE id <= 20"),
+	qr/calibrate/, 'it learns from loud noise with a few strays');
+cmp_ok(nodes_for('unseen_texts'), '>=', 100, 'texts are searched with care');
 
 # Each of these is easier than the queries that it claims to stand for.
 for my $sample ('SELECT v FROM t LIMIT 2000', 'SELECT v FROM images')
