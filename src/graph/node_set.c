@@ -77,13 +77,29 @@ add_hashed(NodeSet *set, NodeId id)
 	return true;
 }
 
-static inline bool
-set_bit(uint32_t *words, NodeId id)
+/*
+ * Adds up to 64 ids to a bitmap.  Listing the new ones in the same loop would
+ * make each load wait for the address of the store before it.
+ */
+static int
+add_bits(uint32_t *words, NodeId limit, const NodeId *ids, int count,
+		 NodeId *added)
 {
-	uint32_t old = words[id / 32];
+	uint64_t fresh = 0;
+	int found = 0;
 
-	words[id / 32] = old | 1U << (id % 32);
-	return ~old >> (id % 32) & 1;
+	for (int i = 0; i < count; i++)
+	{
+		NodeId id = ids[i];
+
+		if (id >= limit)
+			continue;
+		fresh |= (uint64_t) (~words[id / 32] >> (id % 32) & 1) << i;
+		words[id / 32] |= 1U << (id % 32);
+	}
+	for (; fresh != 0; fresh &= fresh - 1)
+		added[found++] = ids[__builtin_ctzll(fresh)];
+	return found;
 }
 
 /* Returns whether "id", which is below the limit, is new. */
@@ -102,7 +118,6 @@ node_set_add(NodeSet *set, NodeId id)
 int
 node_set_add_all(NodeSet *set, const NodeId *ids, int count, NodeId *added)
 {
-	NodeSet copy;
 	int hashed;
 	int found = 0;
 	int i = 0;
@@ -114,16 +129,9 @@ node_set_add_all(NodeSet *set, const NodeId *ids, int count, NodeId *added)
 	}
 
 	hashed = found;
-
-	/* A copy that no store can alias stays in registers. */
-	for (copy = *set; i < count; i++)
-	{
-		NodeId id = ids[i];
-
-		added[found] = id;
-		if (id < copy.limit)
-			found += set_bit(copy.words, id);
-	}
+	for (; i < count; i += 64)
+		found += add_bits(set->words, set->limit, ids + i,
+						  count - i < 64 ? count - i : 64, added + found);
 	set->count += found - hashed;
 	return found;
 }

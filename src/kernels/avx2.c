@@ -48,10 +48,16 @@ store_few(float *out, Lanes a, int count)
 }
 
 INLINE void
-store_halves(uint16_t *out, Lanes a)
+store_last_bytes(uint8_t *out, const Lanes *a)
 {
+	__m256i last = _mm256_set1_epi32(UINT8_MAX);
+	__m256i words = _mm256_permute4x64_epi64(
+		_mm256_packus_epi32((__m256i) a[0] & last, (__m256i) a[1] & last),
+		_MM_SHUFFLE(3, 1, 2, 0));
+
 	_mm_storeu_si128((void *) out,
-					 _mm256_cvtps_ph(a, _MM_FROUND_TO_NEAREST_INT));
+					 _mm_packus_epi16(_mm256_castsi256_si128(words),
+									  _mm256_extracti128_si256(words, 1)));
 }
 
 INLINE Lanes
@@ -200,7 +206,73 @@ byte_tiles(const TileWords *a, const TileWords *b, int count, int words,
 			}
 }
 
+typedef __m256i Strips;
+
+INLINE Strips
+load_strips(const uint8_t *first, const uint8_t *second)
+{
+	return _mm256_loadu2_m128i((const void *) second, (const void *) first);
+}
+
+/* A shuffle gives zero where the top bit is set, and a blend goes by it. */
+INLINE Strips
+look_up(const uint8_t (*entries)[2][STRIP], Strips pivots)
+{
+	Strips flipped = pivots ^ _mm256_set1_epi8(INT8_MIN);
+	Strips found[8];
+
+	UNROLLED
+	for (int i = 0; i < 8; i++)
+		found[i] = _mm256_shuffle_epi8(load_bytes(entries[i]), pivots) |
+				   _mm256_shuffle_epi8(load_bytes(entries[i + 8]), flipped);
+	UNROLLED
+	for (int bit = 4; bit > 0; bit /= 2)
+	{
+		pivots = _mm256_add_epi8(pivots, pivots);
+		UNROLLED
+		for (int i = 0; i < bit; i++)
+			found[i] = _mm256_blendv_epi8(found[i], found[i + bit], pivots);
+	}
+	return found[0];
+}
+
+/* Sums STRIP codes' entries, given a register for each place in a strip. */
+INLINE void
+strip_sums(const ByteTable *table, const Strips *pivots, uint16_t *out)
+{
+	__m256i pairs = _mm256_setzero_si256();
+	__m256i odd = pairs;
+	__m256i even;
+
+	for (int place = 0; place < STRIP; place++)
+	{
+		Strips found = look_up(table->entries[place], pivots[place]);
+
+		pairs = _mm256_add_epi16(pairs, found);
+		odd = _mm256_add_epi16(odd, _mm256_srli_epi16(found, 8));
+	}
+	even = _mm256_sub_epi16(pairs, _mm256_slli_epi16(odd, 8));
+	pairs = _mm256_unpacklo_epi16(even, odd);
+	odd = _mm256_unpackhi_epi16(even, odd);
+	_mm256_storeu_si256(
+		(void *) out,
+		_mm256_add_epi16(_mm256_permute2x128_si256(pairs, odd, 0x20),
+						 _mm256_permute2x128_si256(pairs, odd, 0x31)));
+}
+
+#define zip_low _mm256_unpacklo_epi8
+#define zip_high _mm256_unpackhi_epi8
+
+#include "kernels/table_template.h"
+
 #include "kernels/entry_points.h"
+
+void
+table_sums_avx2(const ByteTable *table, const uint8_t *const *codes,
+				uint16_t *out)
+{
+	table_sums(table, codes, out);
+}
 
 Kernels
 kernels_avx2(void)

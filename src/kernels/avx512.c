@@ -54,10 +54,9 @@ store_few(float *out, Lanes a, int count)
 }
 
 INLINE void
-store_halves(uint16_t *out, Lanes a)
+store_last_bytes(uint8_t *out, const Lanes *a)
 {
-	_mm256_storeu_si256((void *) out,
-						_mm512_cvtps_ph(a, _MM_FROUND_TO_NEAREST_INT));
+	_mm_storeu_si128((void *) out, _mm512_cvtepi32_epi8((__m512i) a[0]));
 }
 
 INLINE Lanes
@@ -231,124 +230,11 @@ byte_tiles(const TileWords *a, const TileWords *b, int count, int words,
 		byte_half_tile(a, first, -(Sums) excess, b, 1, words, out, stride);
 }
 
-#define WORD_LANES 32
-
-/* Transposes a square of 16-bit words by five perfect shuffles. */
-INLINE void
-transpose_words(__m512i *rows)
+/* A table's two strips fill only the narrower registers. */
+static void
+table_sums(const ByteTable *table, const uint8_t *const *codes, uint16_t *out)
 {
-	const __m512i low = _mm512_set_epi16(
-		47, 15, 46, 14, 45, 13, 44, 12, 43, 11, 42, 10, 41, 9, 40, 8, 39, 7,
-		38, 6, 37, 5, 36, 4, 35, 3, 34, 2, 33, 1, 32, 0);
-	const __m512i high = _mm512_add_epi16(low, _mm512_set1_epi16(16));
-
-	UNROLLED
-	for (int step = WORD_LANES / 2; step > 0; step /= 2)
-	{
-		_Pragma("GCC unroll 32") for (int i = 0; i < WORD_LANES;
-									  i++) if ((i & step) == 0)
-		{
-			__m512i a = rows[i];
-
-			rows[i] = _mm512_permutex2var_epi16(a, low, rows[i + step]);
-			rows[i + step] =
-				_mm512_permutex2var_epi16(a, high, rows[i + step]);
-		}
-	}
-}
-
-/* Adds to two sums those of a chunk's entries that the low bytes name. */
-INLINE void
-add_entries(const __m512i *entries, Lanes scale, __m512i words, Lanes *sums)
-{
-	__mmask32 odd = _mm512_test_epi16_mask(words, _mm512_set1_epi16(64));
-	__mmask32 upper = _mm512_test_epi16_mask(words, _mm512_set1_epi16(128));
-	__m512i quarters[4];
-	__m512i found;
-
-	UNROLLED
-	for (int i = 0; i < 4; i++)
-		quarters[i] = _mm512_permutex2var_epi16(entries[2 * i], words,
-												entries[2 * i + 1]);
-	found = _mm512_mask_blend_epi16(
-		upper, _mm512_mask_blend_epi16(odd, quarters[0], quarters[1]),
-		_mm512_mask_blend_epi16(odd, quarters[2], quarters[3]));
-	sums[0] =
-		fused(scale, _mm512_cvtph_ps(_mm512_castsi512_si256(found)), sums[0]);
-	sums[1] = fused(
-		scale, _mm512_cvtph_ps(_mm512_extracti64x4_epi64(found, 1)), sums[1]);
-}
-
-/*
- * Turns up to 32 codes on their side, so that a register holds two chunks of
- * each.  Spare lanes repeat a code.
- */
-TARGET static void
-turn_codes(const uint8_t *const *codes, int count, int first, int chunks,
-		   __m512i *out)
-{
-	__mmask64 bytes = UINT64_MAX >> (BYTE_LANES - chunks);
-	__m512i rows[WORD_LANES];
-
-	_Pragma("GCC unroll 32") for (int s = 0; s < WORD_LANES; s++) rows[s] =
-		_mm512_maskz_loadu_epi8(bytes, codes[(s < count) * s] + first);
-	transpose_words(rows);
-	_Pragma("GCC unroll 32") for (int s = 0; s < WORD_LANES; s++) out[s] =
-		rows[s];
-}
-
-/*
- * Looks up each chunk by shuffles, for one or two groups of 32 codes.  Two
- * share the loads of the table, which is often too large for the first cache.
- */
-INLINE void
-group_sums(const LookupTable *table, const uint8_t *const *codes, int count,
-		   int groups, float *out)
-{
-	const uint16_t *next = table->entries;
-	Lanes sums[4] = {0};
-
-	for (int first = 0; first < table->chunks; first += BYTE_LANES)
-	{
-		int chunks = table->chunks - first < BYTE_LANES ? table->chunks - first
-														: BYTE_LANES;
-		__m512i rows[2][WORD_LANES];
-
-		for (int g = 0; g < groups; g++)
-			turn_codes(codes + g * WORD_LANES, count - g * WORD_LANES, first,
-					   chunks, rows[g]);
-		for (int i = 0; i < chunks; i++)
-		{
-			Lanes scale = splat(table->scales[first + i]);
-			__m512i entries[PIVOTS / WORD_LANES];
-
-			UNROLLED
-			for (int e = 0; e < PIVOTS / WORD_LANES; e++, next += WORD_LANES)
-				entries[e] = _mm512_loadu_si512(next);
-			UNROLLED
-			for (int g = 0; g < groups; g++)
-				add_entries(entries, scale,
-							_mm512_srli_epi16(rows[g][i / 2], i % 2 * 8),
-							sums + 2 * g);
-		}
-	}
-	UNROLLED
-	for (int s = 0; s < 2 * groups; s++)
-		if (count > s * LANES)
-			store_few(out + s * LANES, sums[s],
-					  count - s * LANES < LANES ? count - s * LANES : LANES);
-}
-
-TARGET static void
-table_sums(const LookupTable *table, const uint8_t *const *codes, int count,
-		   float *out)
-{
-	int j = 0;
-
-	for (; count - j > WORD_LANES; j += 2 * WORD_LANES)
-		group_sums(table, codes + j, count - j, 2, out + j);
-	if (j < count)
-		group_sums(table, codes + j, count - j, 1, out + j);
+	table_sums_avx2(table, codes, out);
 }
 
 #include "kernels/entry_points.h"

@@ -43,7 +43,8 @@ SPECIALIZE(int8, ELEMENT_INT8)
 		.add_halves = add_halves, \
 		.pivot_scores = pivot_scores, \
 		.least_score = least_score, \
-		.narrow_scores = narrow_scores, \
+		.score_range = score_range, \
+		.round_scores = round_scores, \
 		.table_sums = table_sums, \
 		.sum_magnitudes = sum_magnitudes \
 	}

@@ -12,6 +12,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "kernels/byte_table.h"
+
 /* How a vector's elements are stored.  The values are on disk. */
 typedef enum Element
 {
@@ -28,22 +30,8 @@ element_size(Element element)
 	return (size_t) 4 >> element;
 }
 
-/* A chunk of a product quantizer has a pivot for each value of a byte. */
-#define PIVOTS 256
-
 /* APQ weighs this many pivots against each other at a time. */
 #define CANDIDATES 16
-
-/*
- * A query's look-up table.  Pivot k of chunk i is worth scales[i] times the
- * binary16 entries[i * PIVOTS + k].  The scales are powers of two.
- */
-typedef struct LookupTable
-{
-	int chunks;
-	float *scales;
-	uint16_t *entries;
-} LookupTable;
 
 /*
  * A tile is TILE vectors turned on their side, so that a register holds the
@@ -131,15 +119,20 @@ typedef struct Kernels
 	/* The first position of the least of PIVOTS scores, none of them NaN. */
 	int (*least_score)(const float *scores);
 
-	/* Rounds PIVOTS scores, less "base", to entries; returns their scale. */
-	float (*narrow_scores)(const float *scores, float base, uint16_t *entries);
+	/* How far the greatest of PIVOTS scores lies above the least. */
+	float (*score_range)(const float *scores, float *least);
 
 	/*
-	 * out[j] is the worth of the pivots that the bytes of codes[j] name, added
-	 * in chunk order.  It is the same in every version and in any batch.
+	 * Rounds PIVOTS scores to "floor" plus up to 255 steps, for a chunk of a
+	 * ByteTable.  Each score is replaced by what that leaves of it.
 	 */
-	void (*table_sums)(const LookupTable *table, const uint8_t *const *codes,
-					   int count, float *out);
+	void (*round_scores)(float *scores, float floor, float step,
+						 uint8_t *entries);
+
+	/* out[j] is the sum of the entries that codes[j] names, for STRIP codes.
+	 */
+	void (*table_sums)(const ByteTable *table, const uint8_t *const *codes,
+					   uint16_t *out);
 
 	/*
 	 * Sums the magnitudes of CANDIDATES affine functions over the n-element

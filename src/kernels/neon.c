@@ -54,9 +54,10 @@ store_few(float *out, Lanes a, int count)
 }
 
 INLINE void
-store_halves(uint16_t *out, Lanes a)
+store_last_bytes(uint8_t *out, const Lanes *a)
 {
-	vst1_u16(out, vreinterpret_u16_f16(vcvt_f16_f32(a)));
+	vst1q_u8(out, vuzp1q_u8(vuzp1q_u8((uint8x16_t) a[0], (uint8x16_t) a[1]),
+							vuzp1q_u8((uint8x16_t) a[2], (uint8x16_t) a[3])));
 }
 
 INLINE Lanes
@@ -176,6 +177,67 @@ byte_tiles(const TileWords *a, const TileWords *b, int count, int words,
 										 out + (i + s) * stride + j);
 			}
 }
+
+typedef uint8x16x2_t Strips;
+
+INLINE Strips
+load_strips(const uint8_t *first, const uint8_t *second)
+{
+	return (Strips) {{vld1q_u8(first), vld1q_u8(second)}};
+}
+
+INLINE Strips
+zip_low(Strips a, Strips b)
+{
+	return (Strips) {
+		{vzip1q_u8(a.val[0], b.val[0]), vzip1q_u8(a.val[1], b.val[1])}};
+}
+
+INLINE Strips
+zip_high(Strips a, Strips b)
+{
+	return (Strips) {
+		{vzip2q_u8(a.val[0], b.val[0]), vzip2q_u8(a.val[1], b.val[1])}};
+}
+
+/* An instruction looks up 64 entries, and gives zero beyond them. */
+INLINE uint8x16_t
+look_up(const uint8_t (*entries)[2][STRIP], int strip, uint8x16_t pivots)
+{
+	uint8x16_t found = vdupq_n_u8(0);
+
+	UNROLLED
+	for (int i = 0; i < PIVOTS / STRIP; i += 4, pivots -= 4 * STRIP)
+	{
+		uint8x16x4_t part = {{vld1q_u8(entries[i][strip]),
+							  vld1q_u8(entries[i + 1][strip]),
+							  vld1q_u8(entries[i + 2][strip]),
+							  vld1q_u8(entries[i + 3][strip])}};
+
+		found |= vqtbl4q_u8(part, pivots);
+	}
+	return found;
+}
+
+INLINE void
+strip_sums(const ByteTable *table, const Strips *pivots, uint16_t *out)
+{
+	uint16x8_t low = vdupq_n_u16(0);
+	uint16x8_t high = low;
+
+	for (int place = 0; place < STRIP; place++)
+	{
+		uint8x16_t a = look_up(table->entries[place], 0, pivots[place].val[0]);
+		uint8x16_t b = look_up(table->entries[place], 1, pivots[place].val[1]);
+
+		low += vaddl_u8(vget_low_u8(a), vget_low_u8(b));
+		high += vaddl_high_u8(a, b);
+	}
+	vst1q_u16(out, low);
+	vst1q_u16(out + STRIP / 2, high);
+}
+
+#include "kernels/table_template.h"
 
 #include "kernels/entry_points.h"
 

@@ -259,31 +259,42 @@ least_score(const float *scores)
 }
 
 static float
-narrow_scores(const float *scores, float base, uint16_t *entries)
+score_range(const float *scores, float *least)
 {
-	float greatest = 0;
-	float scale;
+	float greatest = *least = scores[0];
 
-	for (int k = 0; k < PIVOTS; k++)
-		greatest = fmaxf(greatest, fabsf(scores[k] - base));
-	scale = scale_for_halves(greatest);
-	for (int k = 0; k < PIVOTS; k++)
-		entries[k] = half_from_float((scores[k] - base) / scale);
-	return scale;
+	for (int k = 1; k < PIVOTS; k++)
+	{
+		*least = scores[k] < *least ? scores[k] : *least;
+		greatest = scores[k] > greatest ? scores[k] : greatest;
+	}
+	return greatest - *least;
 }
 
 static void
-table_sums(const LookupTable *table, const uint8_t *const *codes, int count,
-		   float *out)
+round_scores(float *scores, float floor, float step, uint8_t *entries)
 {
-	for (int j = 0; j < count; j++)
+	for (int k = 0; k < PIVOTS; k++)
 	{
-		const uint16_t *entries = table->entries;
-		float sum = 0;
+		float level = (scores[k] - floor) * (1 / step) + ROUNDER;
+		uint32_t bits;
 
-		for (int i = 0; i < table->chunks; i++, entries += PIVOTS)
-			sum += table->scales[i] * widen_half(entries[codes[j][i]]);
-		out[j] = sum;
+		memcpy(&bits, &level, sizeof(bits));
+		entries[entry_offset(k)] = (uint8_t) bits;
+		scores[k] = scores[k] - floor - (level - ROUNDER) * step;
+	}
+}
+
+static void
+table_sums(const ByteTable *table, const uint8_t *const *codes, uint16_t *out)
+{
+	memset(out, 0, STRIP * sizeof(uint16_t));
+	for (int i = 0; i < table->width; i++)
+	{
+		const uint8_t *entries = byte_table_chunk(table, i);
+
+		for (int j = 0; j < STRIP; j++)
+			out[j] += entries[entry_offset(codes[j][table->first + i])];
 	}
 }
 
@@ -312,6 +323,13 @@ sum_magnitudes(const float *affine, const float *base, const uint32_t *offsets,
 #include "kernels/entry_points.h"
 
 Kernels kernels = KERNELS_NAMED("scalar");
+
+void
+table_sums_scalar(const ByteTable *table, const uint8_t *const *codes,
+				  uint16_t *out)
+{
+	table_sums(table, codes, out);
+}
 
 Kernels
 kernels_scalar(void)

@@ -9,7 +9,7 @@
  *	load(element, address)		LANES elements, as floats
  *	load_few(element, address, count)	fewer than LANES, then zeros
  *	store_few(out, a, count)	the first lanes of a
- *	store_halves(out, a)		all of a, rounded to binary16
+ *	store_last_bytes(out, a)	the last byte of each lane of a[STRIP / LANES]
  *	fused(a, b, c)				a * b + c
  *	magnitudes(a), lesser(a, b)	lane by lane
  *	total(a), least(a)			across the lanes
@@ -183,58 +183,42 @@ least_score(const float *scores)
 }
 
 TARGET static float
-narrow_scores(const float *scores, float base, uint16_t *entries)
+score_range(const float *scores, float *floor)
 {
-	Lanes low = splat(0);
-	float scale;
+	Lanes low[2] = {floats_at(scores, 0), floats_at(scores, LANES)};
+	Lanes high[2] = {-low[0], -low[1]};
 
 	UNROLLED
-	for (int k = 0; k < PIVOTS; k += 2 * LANES)
-		low = lesser(low,
-					 lesser(-magnitudes(floats_at(scores, k) - base),
-							-magnitudes(floats_at(scores, k + LANES) - base)));
-	scale = scale_for_halves(least(low));
-
-	UNROLLED
-	for (int k = 0; k < PIVOTS; k += LANES)
-		store_halves(entries + k,
-					 splat(1 / scale) * (floats_at(scores, k) - base));
-	return scale;
+	for (int k = 2; k < PIVOTS / LANES; k++)
+	{
+		low[k % 2] = lesser(low[k % 2], floats_at(scores, k * LANES));
+		high[k % 2] = lesser(high[k % 2], -floats_at(scores, k * LANES));
+	}
+	*floor = least(lesser(low[0], low[1]));
+	return -least(lesser(high[0], high[1])) - *floor;
 }
 
-/* Wider registers can hold a chunk's entries, and have a better way. */
-#if LANES <= 8
-
-/* Gather instructions are slower than this.  Spare lanes repeat a code. */
 TARGET static void
-table_sums(const LookupTable *table, const uint8_t *const *codes, int count,
-		   float *out)
+round_scores(float *scores, float floor, float step, uint8_t *entries)
 {
-	for (int j = 0; j < count; j += LANES)
+	Lanes factor = splat(1 / step);
+
+	for (int k = 0; k < PIVOTS; k += STRIP)
 	{
-		int used = count - j < LANES ? count - j : LANES;
-		const uint16_t *entries = table->entries;
-		const uint8_t *group[LANES];
-		Lanes sums = splat(0);
+		Lanes levels[STRIP / LANES];
 
 		UNROLLED
-		for (int s = 0; s < LANES; s++)
-			group[s] = codes[s < used ? j + s : j];
-		for (int i = 0; i < table->chunks; i++, entries += PIVOTS)
+		for (int s = 0; s < STRIP / LANES; s++)
 		{
-			uint16_t __attribute__((vector_size(2 * LANES))) found = {0};
+			Lanes above = floats_at(scores, k + s * LANES) - floor;
 
-			UNROLLED
-			for (int s = 0; s < LANES; s++)
-				found[s] = entries[group[s][i]];
-			sums = fused(splat(table->scales[i]),
-						 load(ELEMENT_FLOAT16, &found), sums);
+			levels[s] = fused(above, factor, splat(ROUNDER));
+			store(&scores[k + s * LANES],
+				  fused(levels[s] - ROUNDER, splat(-step), above));
 		}
-		store_few(out + j, sums, used);
+		store_last_bytes(entries + entry_offset(k), levels);
 	}
 }
-
-#endif
 
 /* LANES of sum_magnitudes' results, over "count" <= WIDE_STREAMS points. */
 INLINE Lanes

@@ -6,26 +6,18 @@
 #ifndef VERSIONS_H
 #define VERSIONS_H
 
-#include <string.h>
-
 #include "kernels/kernels.h"
 
-/* The power of two that brings a magnitude into binary16's top range. */
-static inline float
-scale_for_halves(float magnitude)
-{
-	uint32_t bits;
+/* Adding this leaves a small float's nearest integer in the last bits. */
+#define ROUNDER 0x1.8p23F
 
-	memcpy(&bits, &magnitude, sizeof(bits));
-	bits = bits >> 23 & 0xFF;
-	bits = (bits > 64 ? bits - 14 : 50) << 23;
-	memcpy(&magnitude, &bits, sizeof(bits));
-	return magnitude;
-}
-
+extern void table_sums_scalar(const ByteTable *table,
+							  const uint8_t *const *codes, uint16_t *out);
 extern Kernels kernels_scalar(void);
 
 #if defined(__x86_64__)
+extern void table_sums_avx2(const ByteTable *table,
+							const uint8_t *const *codes, uint16_t *out);
 extern Kernels kernels_avx2(void);
 extern Kernels kernels_avx512(void);
 extern Kernels kernels_avx512_vnni(void);

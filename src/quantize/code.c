@@ -22,8 +22,6 @@
 /* A row that would need more is left as it decodes. */
 #define MAX_SCALE 16
 
-#define SCORE_BATCH 256
-
 static void
 term_put(float term, uint8_t *bytes)
 {
@@ -198,17 +196,47 @@ quantizer_encode(const Quantizer *quantizer, const float *row, void *space,
 		   quantizer->unit * quantizer->unit;
 }
 
-/* Lays out a table whose entries are yet to be filled. */
-void
+/* Lays out a table, and returns the part that is yet to be filled. */
+Lookup *
 code_table_start(CodeTable *table, int chunks, CodeForm form)
 {
-	table->lookup = (LookupTable) {
-		.chunks = chunks,
-		.scales = (float *) (table->space + (size_t) chunks * PIVOTS),
-		.entries = table->space};
-	table->form = form;
-	table->base = table->constant = 0;
-	table->scale = 1;
+	*table = (CodeTable) {.chunks = chunks, .form = form, .scale = 1};
+	return (Lookup *) table->lookup;
+}
+
+typedef struct Slopes
+{
+	const Model *model;
+	const float *of;
+} Slopes;
+
+static void
+score_chunk(const void *source, int chunk, float *scores)
+{
+	const Slopes *slopes = source;
+	const Model *model = slopes->model;
+
+	kernels.pivot_scores(
+		chunk_pivots(model, chunk), slopes->of + model->chunk_start[chunk],
+		model->head->square, chunk_width(model, chunk), scores);
+}
+
+/*
+ * About the least that the codes of a query's answers will be off.  That is a
+ * row's error, in the direction in which its distance changes.  The change is
+ * slightest for a row as near to the query as its decoded form is, and a query
+ * far outside the rows has none so near.  Format 1 does not know its error.
+ */
+static float
+least_noise(const Quantizer *head, const float *slopes)
+{
+	float error = sqrtf(wide_get(head->usual_error));
+	float steepness =
+		sqrtf(kernels.dot[ELEMENT_FLOAT32](slopes, slopes, head->components));
+	float near = (steepness / NORMAL_RADIUS + head->square) * error;
+	float far = steepness - 2 * head->square * NORMAL_RADIUS;
+
+	return fmaxf(near, far) * error / sqrtf(head->dims);
 }
 
 /* Makes a table that scores in normalized units, without the query's norm. */
@@ -216,27 +244,12 @@ void
 code_table_fill(const Model *model, const float *slopes, CodeTable *table)
 {
 	const Quantizer *head = model->head;
-	LookupTable *lookup = &table->lookup;
-	_Alignas(64) float scores[PIVOTS];
+	Lookup *lookup = code_table_start(
+		table, head->chunks, is_format1(head) ? FORM_FORMAT1 : FORM_SCALED);
 
-	code_table_start(table, head->chunks,
-					 is_format1(head) ? FORM_FORMAT1 : FORM_SCALED);
 	table->term_unit = head->term_unit;
-	for (int chunk = 0; chunk < head->chunks; chunk++)
-	{
-		float base = 0;
-
-		kernels.pivot_scores(chunk_pivots(model, chunk),
-							 slopes + model->chunk_start[chunk], head->square,
-							 chunk_width(model, chunk), scores);
-
-		/* Where the least is the nearest pivot, keep the precision near it. */
-		if (head->square > 0.5f)
-			base = scores[kernels.least_score(scores)];
-		table->base += base;
-		lookup->scales[chunk] = kernels.narrow_scores(
-			scores, base, lookup->entries + (size_t) chunk * PIVOTS);
-	}
+	lookup_fill(lookup, head->chunks, score_chunk, &(Slopes) {model, slopes},
+				least_noise(head, slopes));
 }
 
 const CodeTable *
@@ -272,52 +285,58 @@ tail_bits(const uint8_t *tail)
 	return tail[0] | tail[1] << 8 | tail[2] << 16 | (uint32_t) tail[3] << 24;
 }
 
-/* Gathering the tails first lets the arithmetic vectorize. */
+/* Scores STRIP codes.  Gathering the tails first lets the rest vectorize. */
 static void
-score_batch(const CodeTable *table, const uint8_t *const *codes, int count,
+score_strip(const CodeTable *table, const uint8_t *const *codes,
 			float *restrict estimates)
 {
-	int chunks = table->lookup.chunks;
-	float base = table->base;
+	int chunks = table->chunks;
 	float unit = table->term_unit;
-	uint32_t tails[SCORE_BATCH];
+	uint32_t tails[STRIP];
 
-	kernels.table_sums(&table->lookup, codes, count, estimates);
+	lookup_sums((const Lookup *) table->lookup, codes, estimates);
 	if (table->form == FORM_FORMAT1)
-	{
-		for (int j = 0; j < count; j++)
-			estimates[j] += base + unit * term_get(codes[j] + chunks);
-		return;
-	}
-	for (int j = 0; j < count; j++)
-		tails[j] = tail_bits(codes[j] + chunks);
-	if (table->form == FORM_SCALED)
-		for (int j = 0; j < count; j++)
-			estimates[j] +=
-				base + (estimates[j] + base) * term_of_bits(tails[j] >> 16) +
-				unit * term_of_bits(tails[j]);
+		for (int j = 0; j < STRIP; j++)
+			estimates[j] += unit * term_get(codes[j] + chunks);
 	else
-		for (int j = 0; j < count; j++)
+		for (int j = 0; j < STRIP; j++)
+			tails[j] = tail_bits(codes[j] + chunks);
+	if (table->form == FORM_SCALED)
+		for (int j = 0; j < STRIP; j++)
+			estimates[j] += estimates[j] * term_of_bits(tails[j] >> 16) +
+							unit * term_of_bits(tails[j]);
+	else if (table->form == FORM_UNTRAINED)
+		for (int j = 0; j < STRIP; j++)
 			estimates[j] = estimates[j] * wide_of_bits(tails[j] >> 16) +
 						   unit * wide_of_bits(tails[j]);
+	for (int j = 0; j < STRIP; j++)
+	{
+		float estimate = table->constant + table->scale * estimates[j];
+
+		/* This turns NaN into infinity. */
+		estimates[j] = estimate < INFINITY ? estimate : INFINITY;
+	}
 }
 
+/* The last strip overlaps the one before, or else repeats a code. */
 void
 code_table_score(const CodeTable *table, const uint8_t *const *codes,
 				 int count, float *estimates)
 {
-	float constant = table->constant;
-	float scale = table->scale;
+	const uint8_t *padded[STRIP];
+	float found[STRIP];
 
-	for (int first = 0; first < count; first += SCORE_BATCH)
-		score_batch(table, codes + first,
-					count - first < SCORE_BATCH ? count - first : SCORE_BATCH,
-					estimates + first);
-	for (int j = 0; j < count; j++)
+	if (count >= STRIP)
 	{
-		float estimate = constant + scale * estimates[j];
-
-		/* This turns NaN into infinity. */
-		estimates[j] = estimate < INFINITY ? estimate : INFINITY;
+		for (int first = 0; first < count - STRIP; first += STRIP)
+			score_strip(table, codes + first, estimates + first);
+		score_strip(table, codes + count - STRIP, estimates + count - STRIP);
+	}
+	else if (count > 0)
+	{
+		for (int j = 0; j < STRIP; j++)
+			padded[j] = codes[j < count ? j : 0];
+		score_strip(table, padded, found);
+		memcpy(estimates, found, count * sizeof(float));
 	}
 }

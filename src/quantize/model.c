@@ -124,7 +124,7 @@ size_t
 code_space(int dims, int chunks)
 {
 	return LINE + 2 * on_line(dims * sizeof(float)) + sizeof(CodeTable) +
-		   chunks * (PIVOTS * sizeof(uint16_t) + sizeof(float));
+		   lookup_size(chunks);
 }
 
 /* Divides up code_space() bytes. */

@@ -32,7 +32,7 @@
 
 #include <string.h>
 
-#include "kernels/kernels.h"
+#include "quantize/lookup.h"
 #include "quantize/quantizer.h"
 
 /* The norm that 99 in 100 normalized rows stay within. */
@@ -97,13 +97,12 @@ typedef enum CodeForm
 
 struct CodeTable
 {
-	LookupTable lookup;
+	int chunks;
 	CodeForm form;
-	float base; /* taken off the entries, in all */
 	float constant;
 	float scale; /* from normalized distances to the caller's */
 	float term_unit;
-	_Alignas(64) uint16_t space[]; /* for the entries, then the scales */
+	_Alignas(64) char lookup[]; /* a Lookup */
 };
 
 /* Stores a float's upper half, which keeps its range and three digits. */
@@ -179,7 +178,7 @@ extern float code_scale(const Model *model, RowParts parts,
 extern float code_finish(const Model *model, RowParts parts,
 						 const float *components, float scale, float *work,
 						 uint8_t *code);
-extern void code_table_start(CodeTable *table, int chunks, CodeForm form);
+extern Lookup *code_table_start(CodeTable *table, int chunks, CodeForm form);
 extern void code_table_fill(const Model *model, const float *slopes,
 							CodeTable *table);
 

@@ -211,6 +211,23 @@ untrained_encode(int dims, int chunks, const float *row, const float *base,
 	wide_put(product > 0 ? norm / product : 0, code + chunks + CODE_SCALE);
 }
 
+typedef struct Slopes
+{
+	int dims;
+	int chunks;
+	const float *of;
+} Slopes;
+
+static void
+score_chunk(const void *source, int number, float *scores)
+{
+	const Slopes *slopes = source;
+	Chunk chunk = chunk_at(slopes->dims, slopes->chunks, number);
+
+	kernels.pivot_scores(pivots_of(chunk.width), slopes->of + chunk.first, 0,
+						 chunk.width, scores);
+}
+
 const CodeTable *
 untrained_table(int dims, int chunks, bool inner_product, const float *query,
 				const float *base, void *space)
@@ -218,9 +235,9 @@ untrained_table(int dims, int chunks, bool inner_product, const float *query,
 	Scratch scratch = scratch_in(dims, space);
 	CodeTable *table = scratch.table;
 	float *slopes = scratch.vector;
-	_Alignas(64) float scores[PIVOTS];
+	Lookup *lookup = code_table_start(table, chunks, FORM_UNTRAINED);
+	float steepness;
 
-	code_table_start(table, chunks, FORM_UNTRAINED);
 	rotate(dims, query, inner_product ? NULL : base, slopes);
 	if (!inner_product)
 		table->constant = kernels.dot[ELEMENT_FLOAT32](slopes, slopes, dims);
@@ -230,14 +247,8 @@ untrained_table(int dims, int chunks, bool inner_product, const float *query,
 	kernels.widen[ELEMENT_FLOAT32](slopes, inner_product ? -1 : -2, slopes,
 								   dims);
 
-	for (int number = 0; number < chunks; number++)
-	{
-		Chunk chunk = chunk_at(dims, chunks, number);
-
-		kernels.pivot_scores(pivots_of(chunk.width), slopes + chunk.first, 0,
-							 chunk.width, scores);
-		table->lookup.scales[number] = kernels.narrow_scores(
-			scores, 0, table->lookup.entries + (size_t) number * PIVOTS);
-	}
+	steepness = sqrtf(kernels.dot[ELEMENT_FLOAT32](slopes, slopes, dims));
+	lookup_fill(lookup, chunks, score_chunk, &(Slopes) {dims, chunks, slopes},
+				steepness * untrained_error(dims, chunks));
 	return table;
 }

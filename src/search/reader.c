@@ -198,6 +198,13 @@ last_buffer(const Reader *reader, NodeId id)
 	return &reader->codes->last_buffers[id / reader->store->layout.page_nodes];
 }
 
+/* Prepares for reader_expect(), which would wait for the note. */
+void
+reader_foresee(const Reader *reader, NodeId id)
+{
+	__builtin_prefetch((const Buffer *) last_buffer(reader, id));
+}
+
 /* Starts loading a node into the CPU's cache, from where it probably is. */
 void
 reader_expect(const Reader *reader, NodeId id)

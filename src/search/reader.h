@@ -26,6 +26,7 @@ typedef struct Reader
 } Reader;
 
 extern Reader reader_begin(const Codes *codes);
+extern void reader_foresee(const Reader *reader, NodeId id);
 extern void reader_expect(const Reader *reader, NodeId id);
 extern bool reader_would_wait(Reader *reader, NodeId id);
 extern void reader_fetch(Reader *reader, const NodeId *ids, int count);

@@ -20,8 +20,9 @@
 /*
  * A search starts from this many nodes, spread evenly over the index.  Their
  * codes cost less than the hops that they save, and reach every large cluster.
+ * With the spine's head they fill whole strips.
  */
-#define ENTRY_POINTS 128
+#define ENTRY_POINTS 127
 
 /* Candidates looked at for each read of a beam, since many share a page. */
 #define PEEK_SHARE 5
@@ -32,6 +33,9 @@
  * their pages.
  */
 #define LONE_HOPS 4
+
+/* See fresh_due(). */
+#define EAGER_HOPS 12
 
 /* See check_codes(). */
 #define MAX_MISLED 16
@@ -81,26 +85,42 @@ expect_next(Search *search)
 static void
 meet(Search *search, const NodeId *ids, int count)
 {
-	search->nfresh =
-		node_set_add_all(&search->beam.seen, ids, count, search->fresh);
-	scorer_expect(&search->scorer, search->fresh, search->nfresh);
+	NodeId *fresh = search->fresh + search->nfresh;
+
+	search->nloaded = search->nfresh;
+	count = node_set_add_all(&search->beam.seen, ids, count, fresh);
+	search->nfresh += count;
+	scorer_expect(&search->scorer, fresh, count);
 	expect_next(search);
 }
 
-/* Makes them candidates.  Returns how many they are, and their estimates. */
-static int
-score_fresh(Search *search, float *estimates)
+/* Makes the first "count" of them candidates, and gives their estimates. */
+static void
+score_fresh(Search *search, int count, float *estimates)
 {
-	int count = search->nfresh;
-
 	if (count == 0)
-		return 0;
+		return;
 	scorer_estimate(&search->scorer, search->fresh, count, estimates);
 	beam_offer(&search->beam, search->fresh, estimates, count);
 	expect_next(search);
 	search->counts.nodes_scored += count;
-	search->nfresh = 0;
-	return count;
+	search->nfresh -= count;
+	search->nloaded = 0;
+	memmove(search->fresh, search->fresh + count,
+			search->nfresh * sizeof(NodeId));
+}
+
+/*
+ * How many of them to score before the next node is chosen.  Once a search is
+ * among its answers, the latest node seldom leads to the next.  So its codes
+ * are left to load for a hop, but for those that fill a strip.
+ */
+static int
+fresh_due(const Search *search)
+{
+	if (search->vertices < EAGER_HOPS)
+		return search->nfresh;
+	return Min(search->nloaded + STRIP - 1, search->nfresh) / STRIP * STRIP;
 }
 
 static bool
@@ -157,7 +177,7 @@ offer_entry_points(Search *search)
 	const Store *store = search->codes->store;
 	const Meta *meta = &store->meta;
 	NodeId entries[1 + ENTRY_POINTS] = {meta->spine};
-	float estimates[1 + ENTRY_POINTS];
+	float estimates[MAX_FRESH];
 	int count = 1;
 
 	for (int i = 0; i < ENTRY_POINTS; i++)
@@ -172,7 +192,8 @@ offer_entry_points(Search *search)
 			entries[count++] = id;
 	}
 	meet(search, entries, count);
-	count = score_fresh(search, estimates);
+	count = search->nfresh;
+	score_fresh(search, count, estimates);
 	search->spread = deviation(estimates, count);
 }
 
@@ -183,11 +204,11 @@ offer_backlog(Search *search)
 
 	for (uint32 first = 0; first < meta->backlog_count; first += 64)
 	{
-		float estimates[64];
+		float estimates[MAX_FRESH];
 
 		meet(search, meta->backlog + first,
 			 Min(meta->backlog_count - first, 64));
-		(void) score_fresh(search, estimates);
+		score_fresh(search, search->nfresh, estimates);
 	}
 }
 
@@ -425,15 +446,21 @@ search_next(Search *search, uint32 list_size)
 
 	for (;;)
 	{
-		float estimates[MAX_DEGREE + 1];
+		float estimates[MAX_FRESH];
 		Neighbor best;
 
 		CHECK_FOR_INTERRUPTS();
-		(void) score_fresh(search, estimates);
+		score_fresh(search, fresh_due(search), estimates);
 		if (beam_is_settled(&search->beam, settled) &&
 			!has_doubts(search, list_size))
-			break;
+		{
+			if (search->nfresh == 0)
+				break;
+			score_fresh(search, search->nfresh, estimates);
+			continue;
+		}
 		best = beam_take(&search->beam);
+		reader_foresee(&search->reader, beam_best(&search->beam).id);
 		if (!read_with_beam(search, best.id) || node->role == NODE_FREE)
 			continue;
 

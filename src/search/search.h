@@ -6,9 +6,13 @@
 #define SEARCH_H
 
 #include "graph/beam.h"
+#include "kernels/byte_table.h"
 #include "search/effort.h"
 #include "search/reader.h"
 #include "search/scorer.h"
+
+/* What two nodes lead to, and the start of a strip. */
+#define MAX_FRESH (2 * (MAX_DEGREE + 1) + STRIP)
 
 typedef struct SearchCounts
 {
@@ -30,9 +34,10 @@ typedef struct Search
 	NodeId expected; /* the node last prefetched */
 	bool with_backlog;
 
-	/* The nodes last met, whose codes are loading. */
-	NodeId fresh[MAX_DEGREE + 1];
+	/* The nodes last met, which are yet to be scored. */
+	NodeId fresh[MAX_FRESH];
 	int nfresh;
+	int nloaded; /* the first of them, which an earlier hop met */
 
 	/* Its caller may set this before the first search_next(). */
 	uint32 tolerance; /* the deleted nodes that it may still pass through */

@@ -373,58 +373,66 @@ try_least_score(const Kernels *version, Element element, int n, int gap)
 	return version->least_score(scores) == first;
 }
 
-/* One score may dwarf the others, which must keep their precision. */
+/* The scores may be all alike, or of any size. */
 static bool
-try_narrow_scores(const Kernels *version, Element element, int n, int gap)
+try_round_scores(const Kernels *version, Element element, int n, int gap)
 {
 	float *scores = fenced_floats(0, PIVOTS, gap);
-	uint16_t *entries = fenced(1, element, PIVOTS, gap * sizeof(uint16_t));
-	uint16_t expected[PIVOTS];
-	float scale;
-	float base;
+	uint8_t *entries = fenced(1, element, entry_offset(PIVOTS - 1) + 1, gap);
+	float before[PIVOTS];
+	float least = INFINITY;
+	float greatest = -INFINITY;
+	float floor;
+	float step;
 	bool passed;
 
 	for (int k = 0; k < PIVOTS; k++)
-		scores[k] = n == 1 ? 0 : ldexpf(scores[k], n % 120 - 50);
-	scores[n % PIVOTS] *= gap * 1e4f;
-	base = n % 2 ? 0 : scores[0];
-	scale = version->narrow_scores(scores, base, entries);
-	passed = scale == twin.narrow_scores(scores, base, expected) &&
-			 memcmp(entries, expected, sizeof(expected)) == 0;
+	{
+		before[k] = scores[k] = ldexpf(n == 1 ? 1 : scores[k], n % 120 - 50);
+		least = fminf(least, scores[k]);
+		greatest = fmaxf(greatest, scores[k]);
+	}
+	passed = version->score_range(scores, &floor) == greatest - least &&
+			 floor == least;
+	step = fmaxf(greatest - least, 1e-30F) / UINT8_MAX;
+	version->round_scores(scores, floor, step, entries);
 	for (int k = 0; k < PIVOTS; k++)
-		passed &= fabs(scale * half_value(entries[k]) - (scores[k] - base)) <=
-				  fabsf(scores[k] - base) / 2048 + scale * 0x1p-25;
+		passed &= fabsf(scores[k]) <= 0.501 * step &&
+				  fabs((double) step * entries[entry_offset(k)] + scores[k] +
+					   floor - before[k]) <= 1e-3 * step;
 	return passed;
 }
 
+/* Some tables are full of the greatest entry. */
 static bool
 try_table_sums(const Kernels *version, Element element, int n, int gap)
 {
-	int chunks = n % 211 + 1;
-	int count = draw() % 70;
-	float scales[211];
-	LookupTable table = {
-		chunks, scales,
-		fenced(0, element, (size_t) chunks * PIVOTS, gap * sizeof(uint16_t))};
-	uint8_t *bytes = fenced(1, ELEMENT_INT8, (size_t) count * chunks, gap);
-	float *out = fenced_floats(2, count, gap);
-	const uint8_t *codes[70];
+	static ByteTable table;
+	uint8_t plain[TABLE_CHUNKS][PIVOTS];
+	int width = n % TABLE_CHUNKS + 1;
+	int first = n % 3;
+	size_t size = first + width;
+	uint8_t *bytes = fenced(1, element, STRIP * size, gap);
+	uint16_t *out = fenced(2, ELEMENT_FLOAT16, STRIP, gap * sizeof(uint16_t));
+	const uint8_t *codes[STRIP];
 	bool passed = true;
 
-	for (int i = 0; i < chunks; i++)
-		scales[i] = ldexpf(1, (int) (draw() % 9) - 4);
-	for (int i = 0; i < count * chunks; i++)
+	byte_table_start(&table, first, width);
+	for (int i = 0; i < width; i++)
+		for (int k = 0; k < PIVOTS; k++)
+			byte_table_chunk(&table, i)[entry_offset(k)] = plain[i][k] =
+				n % 5 == 0 ? UINT8_MAX : draw();
+	for (size_t i = 0; i < STRIP * size; i++)
 		bytes[i] = draw();
-	for (int j = 0; j < count; j++)
-		codes[j] = bytes + (size_t) (count - 1 - j) * chunks;
-	version->table_sums(&table, codes, count, out);
-	for (int j = 0; j < count; j++)
+	for (int j = 0; j < STRIP; j++)
+		codes[j] = bytes + (STRIP - 1 - j) * size;
+	version->table_sums(&table, codes, out);
+	for (int j = 0; j < STRIP; j++)
 	{
-		float sum = 0;
+		int sum = 0;
 
-		for (int i = 0; i < chunks; i++)
-			sum += scales[i] *
-				   float_from_half(table.entries[i * PIVOTS + codes[j][i]]);
+		for (int i = 0; i < width; i++)
+			sum += plain[i][codes[j][first + i]];
 		passed &= out[j] == sum;
 	}
 	return passed;
@@ -545,9 +553,9 @@ main(void)
 		check_trial(version, "pivot_scores", try_pivot_scores,
 					ELEMENT_FLOAT16);
 		check_trial(version, "least_score", try_least_score, ELEMENT_FLOAT32);
-		check_trial(version, "narrow_scores", try_narrow_scores,
-					ELEMENT_FLOAT16);
-		check_trial(version, "table_sums", try_table_sums, ELEMENT_FLOAT16);
+		check_trial(version, "score_range and round_scores", try_round_scores,
+					ELEMENT_INT8);
+		check_trial(version, "table_sums", try_table_sums, ELEMENT_INT8);
 		check_trial(version, "sum_magnitudes", try_sum_magnitudes,
 					ELEMENT_FLOAT32);
 	}
