@@ -9,6 +9,7 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "storage/buf_internals.h"
 
 #include "cache/codes.h"
 #include "cache/mirror.h"
@@ -203,37 +204,114 @@ codes_open(const Store *store, bool may_load)
 	return codes;
 }
 
+/* Allocates on a measuring team as codes_open_in_team() would. */
+void
+codes_measure_in_team(Team *team, const Layout *layout, uint32 rows,
+					  uint32 groups)
+{
+	(void) team_alloc(team, 1, codes_array_size(layout, groups));
+	(void) team_alloc(team, rows / layout->group_nodes + 1, sizeof(Buffer));
+}
+
 /*
  * For a build, whose team keeps the first groups in its own memory.  Called by
  * every member, once the index is whole and while nobody else can write to it.
  */
 Codes
-codes_open_in_team(Team *team, const Store *store, uint32 groups)
+codes_open_in_team(Team *team, const Store *store, uint32 rows, uint32 groups)
 {
 	const Layout *layout = &store->layout;
 	char *array = team_alloc(team, 1, codes_array_size(layout, groups));
 	Codes codes = make_codes(store, NULL);
+	uint32 noted = rows / layout->group_nodes + 1;
 
 	codes.cached_limit = groups * layout->group_nodes;
 	use_array(&codes, array, groups);
+	codes.code_buffers = team_alloc(team, noted, sizeof(Buffer));
+	codes.noted_groups = RelationUsesLocalBuffers(store->index) ? 0 : noted;
 	if (team->rank == 0)
+	{
 		memset(array, 0, notes_size(layout, groups));
+		memset(codes.code_buffers, 0, noted * sizeof(Buffer));
+	}
 	team_foreach (team, range, groups, 1)
 		(void) mirror_load_group(&(MirrorLoader) {store, &codes, load_codes},
 								 range.begin);
 	return codes;
 }
 
-/* Checking a whole page for a few codes would cost more than the search. */
-static Buffer
-lock_code_page(const Store *store, NodeId id)
+/* The note of the buffer with a node's code, or NULL.  It is only a guess. */
+static inline volatile Buffer *
+code_buffer(const Codes *codes, NodeId id)
 {
+	uint32 group = id / codes->store->layout.group_nodes;
+
+	return group < codes->noted_groups ? &codes->code_buffers[group] : NULL;
+}
+
+static void
+expect_uncached(const Codes *codes, NodeId id)
+{
+	const Layout *layout = &codes->store->layout;
+	volatile Buffer *note = code_buffer(codes, id);
+	Buffer buffer = note ? *note : InvalidBuffer;
+	const uint8 *code;
+
+	if (buffer == InvalidBuffer)
+		return;
+	code = page_code(BufferGetPage(buffer), layout, id);
+	__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
+	__builtin_prefetch(code);
+	__builtin_prefetch(code + layout->code_size - 1);
+}
+
+/*
+ * Starts loading codes that are about to be scored.  A prefetch stalls until
+ * its address is translated, so all go in a burst.
+ */
+void
+codes_expect(const Codes *codes, const NodeId *ids, int count)
+{
+	Size size = codes->store->layout.code_size;
+	Size reach = size % 32 == 0 ? size : size + 63;
+	NodeId limit = codes->cached_limit;
+
+	for (Size offset = 0; offset < reach && limit > 0; offset += 64)
+	{
+		const uint8 *start = codes->cached + Min(offset, size - 1);
+
+		for (int i = 0; i < count; i++)
+			__builtin_prefetch(start + Min(ids[i], limit - 1) * size);
+	}
+	for (int i = 0; i < count && codes->noted_groups > 0; i++)
+		if (ids[i] >= limit)
+			expect_uncached(codes, ids[i]);
+}
+
+/*
+ * Checking a whole page for a few codes would cost more than the search.  In a
+ * build, one that has been seen before needs no check, and is current.
+ */
+static Buffer
+lock_code_page(const Codes *codes, NodeId id, bool *current)
+{
+	const Store *store = codes->store;
 	const Layout *layout = &store->layout;
 	BlockNumber block = layout_code_block(layout, id / layout->group_nodes);
-	Buffer buffer = ReadBuffer(store->index, block);
-	Page page = BufferGetPage(buffer);
+	volatile Buffer *note = code_buffer(codes, id);
+	Buffer buffer = note ? *note : InvalidBuffer;
 	const char *problem;
+	Page page;
 
+	*current = store_pin_again(store, block, buffer);
+	if (*current)
+	{
+		LockBuffer(buffer, BUFFER_LOCK_SHARE);
+		return buffer;
+	}
+
+	buffer = ReadBuffer(store->index, block);
+	page = BufferGetPage(buffer);
 	__builtin_prefetch(page);
 	__builtin_prefetch(page_trailer(page));
 	__builtin_prefetch(page_code(page, layout, id));
@@ -243,6 +321,9 @@ lock_code_page(const Store *store, NodeId id)
 		problem = "The page is of the wrong kind.";
 	if (problem != NULL)
 		store_corrupt(store->index, block, problem);
+	*current = page_trailer(page)->stamp <= codes->generation;
+	if (note != NULL)
+		*note = buffer;
 	return buffer;
 }
 
@@ -273,9 +354,8 @@ codes_find(const Codes *codes, const NodeId *ids, int count, uint8 *room,
 		if (found[i] != room)
 			continue;
 		CHECK_FOR_INTERRUPTS();
-		buffer = lock_code_page(codes->store, ids[i]);
+		buffer = lock_code_page(codes, ids[i], &current);
 		page = BufferGetPage(buffer);
-		current = page_trailer(page)->stamp <= codes->generation;
 		for (int j = i; j < count; j++)
 			if (ids[j] - first < layout->group_nodes)
 				found[j] = current

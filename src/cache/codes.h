@@ -17,12 +17,20 @@ typedef struct Codes
 	uint8 *cached; /* the codes of the nodes below cached_limit */
 	NodeId cached_limit;
 	Buffer *last_buffers; /* where their data pages were last seen */
+
+	/* In a build, likewise for the code pages. */
+	Buffer *code_buffers;
+	uint32 noted_groups;
 } Codes;
 
 extern Codebook codebook_make(const Frame *frame, const Meta *meta);
 extern Codes codes_open(const Store *store, bool may_load);
 extern Size codes_array_size(const Layout *layout, uint32 groups);
-extern Codes codes_open_in_team(Team *team, const Store *store, uint32 groups);
+extern void codes_measure_in_team(Team *team, const Layout *layout,
+								  uint32 rows, uint32 groups);
+extern Codes codes_open_in_team(Team *team, const Store *store, uint32 rows,
+								uint32 groups);
+extern void codes_expect(const Codes *codes, const NodeId *ids, int count);
 extern void codes_find(const Codes *codes, const NodeId *ids, int count,
 					   uint8 *room, const uint8 **found);
 

@@ -27,7 +27,7 @@ make_index(Team *team, Build *build)
 		return;
 
 	store = store_open(build->index);
-	codes = codes_open_in_team(team, store, plan->cached_groups);
+	codes = codes_open_in_team(team, store, plan->rows, plan->cached_groups);
 	if (plan->stitch_queries > 0)
 		stitch_partitions(team, build, store, &codes);
 	progress_phase(team, PHASE_CALIBRATE, plan->rows);
@@ -44,8 +44,8 @@ measure_make(Team *team, const BuildShared *shared)
 	link_measure(team, shared);
 	merge_measure(team, shared);
 	write_measure(team, shared);
-	(void) team_alloc(team, 1,
-					  codes_array_size(&layout, shared->plan.cached_groups));
+	codes_measure_in_team(team, &layout, shared->plan.rows,
+						  shared->plan.cached_groups);
 	if (shared->plan.train)
 		calibrate_measure_memory(team, shared->meta.held_out);
 	stitch_partitions_measure(team, shared);

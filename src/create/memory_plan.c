@@ -95,6 +95,13 @@ step_memory(void (*measure)(Team *, const BuildShared *),
 	return team.peak;
 }
 
+static bool
+partition_fits(const BuildShared *shared, Size budget)
+{
+	return step_memory(link_measure, shared) <= budget &&
+		   step_memory(merge_measure, shared) <= budget;
+}
+
 static void
 plan_partitions(BuildShared *shared, Size budget)
 {
@@ -115,7 +122,7 @@ plan_partitions(BuildShared *shared, Size budget)
 	while (low < high)
 	{
 		plan->capacity = low + (high - low + 1) / 2;
-		if (step_memory(link_measure, shared) <= budget)
+		if (partition_fits(shared, budget))
 			low = plan->capacity;
 		else
 			high = plan->capacity - 1;
@@ -166,8 +173,7 @@ plan_within(Build *build, Size memory)
 		shape->query_edges ? Min(queries, plan->rows / ROWS_PER_QUERY) : 0;
 	plan->stitch_queries = 0;
 	plan->stitch_memory = 0;
-	if (plan->rows > MIN_CAPACITY &&
-		step_memory(link_measure, shared) > budget)
+	if (plan->rows > MIN_CAPACITY && !partition_fits(shared, budget))
 		plan_partitions(shared, budget);
 
 	plan->batch_pages = Max(Min(budget / 16 / BLCKSZ, MAX_BATCH_PAGES), 1);

@@ -312,7 +312,8 @@ describe_member(const Linker *linker, const Numbering *numbering,
 	NodeId vertex = linker->vertices[member];
 	const Edges *edges = graph_edges(&linker->graph, vertex);
 
-	*links = (Links) {linker->rows[member], NO_NODE, NO_NODE};
+	*links = (Links) {
+		.row = linker->rows[member], .next = NO_NODE, .twin = NO_NODE};
 	if (is_twin(linker, member))
 	{
 		links->role = NODE_TWIN;

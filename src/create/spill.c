@@ -83,6 +83,16 @@ spill_read(const Spill *spill, uint64 first, Size count, void *records)
 	}
 }
 
+/* Frees the disk and the OS cache of records that nobody will read again. */
+void
+spill_discard(const Spill *spill)
+{
+	if (FileTruncate(spill->file, 0, WAIT_EVENT_BUFFILE_TRUNCATE) < 0)
+		ereport(ERROR, errcode_for_file_access(),
+				errmsg("could not truncate file \"%s\": %m",
+					   FilePathName(spill->file)));
+}
+
 /* How many of the places, from the first, are consecutive. */
 Size
 run_length(const uint32 *places, Size count)

@@ -68,8 +68,8 @@ typedef enum SpillKind
 	SPILL_MEMBERS,	   /* rows, by partition and side */
 	SPILL_LOCAL_LINKS, /* Links between a partition's members, by member */
 	SPILL_NODES,	   /* the node of each row */
-	SPILL_HOME_LINKS,  /* Links between nodes, by node */
-	SPILL_GUEST_LINKS,
+	SPILL_HOME_LINKS,  /* Links between nodes, in the end by node */
+	SPILL_GUEST_LINKS, /* those that are merged into them */
 	SPILLS
 } SpillKind;
 
@@ -77,6 +77,7 @@ typedef enum SpillKind
 typedef struct Links
 {
 	uint32 row;
+	NodeId node; /* once the partitions are merged */
 	NodeId next;
 	NodeId twin;
 	uint16 degree;
@@ -226,8 +227,6 @@ extern void link_partition(Team *team, Build *build, Partition *partitions,
 extern void merge_measure(Team *team, const BuildShared *shared);
 extern NodeId merge_partitions(Team *team, Build *build,
 							   const Partition *partitions);
-extern void merge_edges(DiskNode *node, const Links *home, const Links *guest,
-						int max_neighbors);
 
 /* write_nodes.c */
 extern void write_measure(Team *team, const BuildShared *shared);

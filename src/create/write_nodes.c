@@ -32,7 +32,7 @@ typedef struct Writer
 	char *code_page; /* the leader's, for the current group */
 
 	/* This member's own, for one step. */
-	char *links[SIDES];
+	char *links;
 	float *placed;
 	float *origin;
 	void *space;
@@ -58,9 +58,7 @@ allocate(Team *team, const BuildShared *shared)
 					   layout.code_size);
 	}
 	writer.code_page = team_alloc(team, 1, BLCKSZ);
-	for (Side side = HOME; side < SIDES; side++)
-		writer.links[side] =
-			team_alloc_own(team, step_nodes, links_size(shape));
+	writer.links = team_alloc_own(team, step_nodes, links_size(shape));
 	writer.placed = team_alloc_own(team, shape->width, sizeof(float));
 	writer.origin = team_alloc_own(team, shape->width, sizeof(float));
 	writer.space =
@@ -144,17 +142,18 @@ fill_node(const Writer *writer, const Frame *frame, Size step_place,
 		  DiskNode *node)
 {
 	Size offset = step_place * links_size(&frame->shape);
-	const Links *home = (const Links *) (writer->links[HOME] + offset);
+	const Links *links = (const Links *) (writer->links + offset);
 
-	files_read_rows(writer->build, &home->row, 1, writer->spooled);
+	files_read_rows(writer->build, &links->row, 1, writer->spooled);
 	frame_fill_node(frame, &writer->build->layout, writer->spooled->vector,
 					node, writer->placed);
 	node->row = writer->spooled->row;
-	node->role = home->role;
-	node->next = home->next;
-	node->twin = home->twin;
-	merge_edges(node, home, (const Links *) (writer->links[GUEST] + offset),
-				frame->shape.max_neighbors);
+	node->role = links->role;
+	node->next = links->next;
+	node->twin = links->twin;
+	node->degree = links->degree;
+	node->stitched = links->stitched;
+	memcpy(node->neighbors, links->to, links->degree * sizeof(NodeId));
 }
 
 /* Codes the vector that fill_node() has placed. */
@@ -181,9 +180,7 @@ fill_pages(Team *team, const Writer *writer, const Batch *batch,
 					 build->shared->plan.rows);
 
 	spill_read(&build->spills[SPILL_HOME_LINKS], first, end - first,
-			   writer->links[HOME]);
-	spill_read(&build->spills[SPILL_GUEST_LINKS], first, end - first,
-			   writer->links[GUEST]);
+			   writer->links);
 	for (NodeId id = first; id < end; id++)
 	{
 		uint32 data_page = id / layout->page_nodes;

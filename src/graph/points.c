@@ -25,15 +25,33 @@ points_alloc(Team *team, uint32_t count, int dims, bool bytes)
 	return points;
 }
 
+/*
+ * A fine step for rounding a vector to bytes that keep the kernels' limits.
+ * Rounding adds up to 1 to a pair, and sqrt(SEGMENT / 2) to a segment's norm.
+ */
 static float
-largest_magnitude(const float *vector, int dims)
+byte_step(const float *vector, int dims)
 {
-	float largest = 1e-30F;
+	float pair = 1e-30F;
+	double square = 0;
 
-	for (int i = 0; i < dims; i++)
-		if (fabsf(vector[i]) > largest)
-			largest = fabsf(vector[i]);
-	return largest;
+	for (int first = 0; first < dims; first += 4 * SEGMENT)
+	{
+		double squares[2] = {0};
+
+		for (int i = first; i < dims && i < first + 4 * SEGMENT; i += 2)
+		{
+			double a = fabsf(vector[i]);
+			double b = i + 1 < dims ? fabsf(vector[i + 1]) : 0;
+
+			pair = a + b > pair ? (float) (a + b) : pair;
+			squares[i / 2 % 2] += a * a + b * b;
+		}
+		square = fmax(square, fmax(squares[0], squares[1]));
+	}
+	return fmaxf(pair / (MAX_BYTE_PAIR - 1),
+				 (float) (sqrt(square) /
+						  (sqrt(INT16_MAX) - sqrt(SEGMENT / 2.0) - 0.01)));
 }
 
 void
@@ -51,7 +69,7 @@ points_set(const Points *points, NodeId id, const float *vector, float weight)
 			kernels.dot[ELEMENT_FLOAT32](vector, vector, points->dims);
 		return;
 	}
-	point->scale = largest_magnitude(vector, points->dims) / 127;
+	point->scale = byte_step(vector, points->dims);
 	for (int i = 0; i < points->dims; i++)
 	{
 		elements[i] = (int8_t) lrintf(vector[i] / point->scale);
@@ -120,7 +138,7 @@ points_bytes_suffice(const float *vectors, int count, int dims)
 	for (int i = 0; i < count; i++)
 	{
 		const float *vector = vectors + (size_t) i * dims;
-		float step = largest_magnitude(vector, dims) / 127;
+		float step = byte_step(vector, dims);
 		float rounding = step * step * (float) dims / 12;
 		float nearest = INFINITY;
 
@@ -132,7 +150,7 @@ points_bytes_suffice(const float *vectors, int count, int dims)
 			if (square > 0 && square < nearest)
 				nearest = square;
 		}
-		blurred += nearest < 200 * rounding;
+		blurred += nearest < 100 * rounding;
 	}
 	return blurred <= count / 20;
 }

@@ -165,45 +165,129 @@ dot_int8_many(const int8_t *a, const int8_t *base, size_t stride,
 	memcpy(padded + overlap, a + last + overlap, BYTE_LANES - overlap);
 	tail = load_bytes(padded);
 
-	for (int j = 0; j < count; j++)
+	for (int j = 0; j < count; j += 4)
 	{
-		const int8_t *b = base + ids[j] * stride;
-		__m256i sum = byte_products(tail, load_bytes(b + last));
-		__m128i x;
+		const int8_t *b[4];
+		__m256i sums[4];
+		__m128i totals;
 
+		UNROLLED
+		for (int s = 0; s < 4; s++)
+		{
+			b[s] = base + ids[j + s < count ? j + s : j] * stride;
+			sums[s] = byte_products(tail, load_bytes(b[s] + last));
+		}
 		for (int i = 0; i < last; i += BYTE_LANES)
-			sum = _mm256_add_epi32(
-				sum, byte_products(load_bytes(a + i), load_bytes(b + i)));
-		x = _mm_add_epi32(_mm256_castsi256_si128(sum),
-						  _mm256_extracti128_si256(sum, 1));
-		x = _mm_add_epi32(x, _mm_unpackhi_epi64(x, x));
-		out[j] = _mm_cvtsi128_si32(x) + _mm_extract_epi32(x, 1);
+		{
+			UNROLLED
+			for (int s = 0; s < 4; s++)
+				sums[s] = _mm256_add_epi32(
+					sums[s],
+					byte_products(load_bytes(a + i), load_bytes(b[s] + i)));
+		}
+		sums[0] = _mm256_hadd_epi32(_mm256_hadd_epi32(sums[0], sums[1]),
+									_mm256_hadd_epi32(sums[2], sums[3]));
+		totals = _mm_add_epi32(_mm256_castsi256_si128(sums[0]),
+							   _mm256_extracti128_si256(sums[0], 1));
+		if (j + 4 <= count)
+			memcpy(out + j, &totals, sizeof(totals));
+		else
+			memcpy(out + j, &totals, (count - j) * sizeof(int32_t));
 	}
+}
+
+/* Vectors of "a" that are measured together. */
+#define BYTE_STREAMS 4
+
+/* Adds products of unsigned and signed bytes to sums that may wrap around. */
+INLINE __m256i
+add_pairs(__m256i sums, __m256i biased, __m256i bytes)
+{
+	return _mm256_add_epi16(sums, _mm256_maddubs_epi16(biased, bytes));
+}
+
+/*
+ * Adds to "dots" the products of some vectors of "a" with the tile "b", over a
+ * segment.  Adding 128 makes b unsigned, and "starts" undo that.
+ */
+INLINE void
+add_segment(const TileWords *a, int first, const TileWords *b, int words,
+			const TileWords *starts, __m256i dots[BYTE_STREAMS][2])
+{
+	__m256i bias = _mm256_set1_epi8(INT8_MIN);
+	__m256i sums[BYTE_STREAMS][2];
+
+	UNROLLED
+	for (int s = 0; s < BYTE_STREAMS; s++)
+		sums[s][0] = sums[s][1] =
+			_mm256_set1_epi32(word_at(starts, first + s));
+	for (int w = 0; w < words; w++)
+	{
+		__m256i left = bias ^ load_bytes(b[w].bytes[0]);
+		__m256i right = bias ^ load_bytes(b[w].bytes[LANES]);
+
+		UNROLLED
+		for (int s = 0; s < BYTE_STREAMS; s++)
+		{
+			__m256i word = _mm256_set1_epi32(word_at(a + w, first + s));
+
+			sums[s][0] = add_pairs(sums[s][0], left, word);
+			sums[s][1] = add_pairs(sums[s][1], right, word);
+		}
+	}
+	UNROLLED
+	for (int s = 0; s < 2 * BYTE_STREAMS; s++)
+		dots[s / 2][s % 2] = _mm256_add_epi32(
+			dots[s / 2][s % 2],
+			_mm256_madd_epi16(sums[s / 2][s % 2], _mm256_set1_epi16(1)));
+}
+
+static inline int
+segment_length(int first, int words)
+{
+	return words - first < SEGMENT ? words - first : SEGMENT;
+}
+
+/* For each segment, what the bias adds to the sums of "a", negated. */
+INLINE void
+find_starts(const TileWords *a, int words, TileWords *starts)
+{
+	for (int w = TILE_HEAD; w < words; w += SEGMENT, starts++)
+		for (int i = 0; i < TILE; i += LANES)
+		{
+			__m256i sums = _mm256_setzero_si256();
+
+			for (int k = 0; k < segment_length(w, words); k++)
+				sums = add_pairs(sums, _mm256_set1_epi8(INT8_MIN),
+								 load_bytes(a[w + k].bytes[i]));
+			_mm256_storeu_si256(
+				(void *) starts->bytes[i],
+				_mm256_sub_epi16(_mm256_setzero_si256(), sums));
+		}
 }
 
 TARGET static void
 byte_tiles(const TileWords *a, const TileWords *b, int count, int words,
 		   float *out, size_t stride)
 {
-	for (; count > 0; count--, b += words, out += TILE)
-		for (int j = 0; j < TILE; j += LANES)
-			for (int i = 0; i < TILE; i += WIDE_STREAMS)
-			{
-				Sums sums[WIDE_STREAMS] = {0};
+	TileWords starts[MAX_TILE_WORDS / SEGMENT + 1];
 
-				for (int w = TILE_HEAD; w < words; w++)
-				{
-					UNROLLED
-					for (int s = 0; s < WIDE_STREAMS; s++)
-						sums[s] += (Sums) byte_products(
-							load_bytes(b[w].bytes[j]),
-							_mm256_set1_epi32(word_at(a + w, i + s)));
-				}
-				UNROLLED
-				for (int s = 0; s < WIDE_STREAMS; s++)
-					store_byte_distances(a, i + s, b, j, sums[s],
-										 out + (i + s) * stride + j);
-			}
+	find_starts(a, words, starts);
+	for (; count > 0; count--, b += words, out += TILE)
+		for (int i = 0; i < TILE; i += BYTE_STREAMS)
+		{
+			const TileWords *start = starts;
+			__m256i dots[BYTE_STREAMS][2] = {0};
+
+			for (int w = TILE_HEAD; w < words; w += SEGMENT)
+				add_segment(a + w, i, b + w, segment_length(w, words), start++,
+							dots);
+			UNROLLED
+			for (int s = 0; s < 2 * BYTE_STREAMS; s++)
+				store_byte_distances(
+					a, i + s / 2, b, s % 2 * LANES, (Sums) dots[s / 2][s % 2],
+					out + (i + s / 2) * stride + (size_t) s % 2 * LANES);
+		}
 }
 
 typedef __m256i Strips;

@@ -54,6 +54,19 @@ typedef enum TileHead
 	TILE_HEAD = 4
 } TileHead;
 
+/*
+ * AVX2 multiplies bytes in pairs, and sums them fastest in 16 bits.  So the
+ * int8 vectors that are measured against each other keep two limits.  A word's
+ * first two elements, and its last two, add up to at most MAX_BYTE_PAIR in
+ * magnitude.  And in each SEGMENT words, the squares of all first pairs, and
+ * those of all last pairs, add up to at most INT16_MAX.
+ */
+#define MAX_BYTE_PAIR 128
+#define SEGMENT 10
+
+/* The most words in a tile, without its head. */
+#define MAX_TILE_WORDS 2048
+
 /* least_places() takes at most this many distances. */
 #define MAX_PLACES 1024
 

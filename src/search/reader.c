@@ -25,9 +25,6 @@
 
 #define MAX_RING 256
 
-/* Below this usage count a page is read so that the count rises. */
-#define SETTLED_USAGE 3
-
 /*
  * Direct reads warm no cache.  So one awaited page in this many is read
  * through shared buffers all the same, and the popular ones come to stay
@@ -220,24 +217,16 @@ reader_expect(const Reader *reader, NodeId id)
 }
 
 /*
- * Reads from a page that has passed its check before, without the buffer
- * table: cache misses there and on the page's ends would be a search's largest
- * cost. ReadRecentBuffer() neither ages nor counts the access.
+ * Reads from a page that has passed its check before.  Cache misses in the
+ * buffer table and on the page's ends would be a search's largest cost.
  */
 static bool
 read_again(const Store *store, Buffer buffer, NodeId id, DiskNode *node)
 {
 	const Layout *layout = &store->layout;
 
-	if (buffer == InvalidBuffer ||
-		BUF_STATE_GET_USAGECOUNT(pg_atomic_read_u32(
-			&GetBufferDescriptor(buffer - 1)->state)) < SETTLED_USAGE ||
-		!ReadRecentBuffer(RelationLocator(store->index), MAIN_FORKNUM,
-						  layout_node_block(layout, id), buffer))
+	if (!store_pin_again(store, layout_node_block(layout, id), buffer))
 		return false;
-	pgstat_count_buffer_read(store->index);
-	pgstat_count_buffer_hit(store->index);
-
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
 	compat_test_for_old_snapshot(store->snapshot, store->index,
 								 BufferGetPage(buffer));

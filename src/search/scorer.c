@@ -67,29 +67,6 @@ table_for(Scorer *scorer, CodeKind kind)
 	return scorer->tables[kind];
 }
 
-/*
- * Starts loading codes that are about to be estimated.  A prefetch stalls
- * until its address is translated, so all go in a burst.
- */
-void
-scorer_expect(const Scorer *scorer, const NodeId *ids, int count)
-{
-	const Codes *codes = scorer->codes;
-	Size size = codes->store->layout.code_size;
-	Size reach = size % 32 == 0 ? size : size + 63;
-
-	if (codes->cached_limit == 0)
-		return;
-	for (Size offset = 0; offset < reach; offset += 64)
-	{
-		const uint8 *start = codes->cached + Min(offset, size - 1);
-
-		for (int i = 0; i < count; i++)
-			__builtin_prefetch(start +
-							   Min(ids[i], codes->cached_limit - 1) * size);
-	}
-}
-
 /* Takes the codes of one kind at a time, from wherever they are. */
 static void
 estimate_mixed(Scorer *scorer, const NodeId *ids, int count, float *estimates)
@@ -186,11 +163,11 @@ void
 scorer_estimate_many(Scorer *scorer, const NodeId *ids, int count,
 					 float *estimates)
 {
-	scorer_expect(scorer, ids, Min(count, STRIDE));
+	codes_expect(scorer->codes, ids, Min(count, STRIDE));
 	for (int first = 0, next; first < count; first = next)
 	{
 		next = Min(first + STRIDE, count);
-		scorer_expect(scorer, ids + next, Min(count - next, STRIDE));
+		codes_expect(scorer->codes, ids + next, Min(count - next, STRIDE));
 		scorer_estimate(scorer, ids + first, next - first, estimates + first);
 	}
 }

@@ -23,7 +23,6 @@ typedef struct Scorer
 } Scorer;
 
 extern Scorer scorer_begin(const Codes *codes, const float *placed_query);
-extern void scorer_expect(const Scorer *scorer, const NodeId *ids, int count);
 extern void scorer_estimate(Scorer *scorer, const NodeId *ids, int count,
 							float *estimates);
 extern float scorer_measure(Scorer *scorer, NodeId id);

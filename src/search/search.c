@@ -90,7 +90,7 @@ meet(Search *search, const NodeId *ids, int count)
 	search->nloaded = search->nfresh;
 	count = node_set_add_all(&search->beam.seen, ids, count, fresh);
 	search->nfresh += count;
-	scorer_expect(&search->scorer, fresh, count);
+	codes_expect(search->codes, fresh, count);
 	expect_next(search);
 }
 

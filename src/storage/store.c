@@ -5,6 +5,8 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "pgstat.h"
+#include "storage/buf_internals.h"
 #include "storage/lmgr.h"
 #include "utils/memutils.h"
 
@@ -13,6 +15,9 @@
 #include "storage/format1.h"
 #include "storage/page_check.h"
 #include "storage/store.h"
+
+/* Below this usage count a page is read so that the count rises. */
+#define SETTLED_USAGE 3
 
 /* What rd_amcache holds.  The relcache may free it, so callers get copies. */
 typedef struct Remembered
@@ -39,6 +44,24 @@ store_refuse_rows(Relation index)
 				   RelationGetRelationName(index), MAX_NODES),
 			errhint("Partition the table."));
 	pg_unreachable();
+}
+
+/*
+ * Pins a block without the buffer table, if it is still in the shared buffer
+ * where it was last seen.  ReadRecentBuffer() neither ages nor counts that.
+ */
+bool
+store_pin_again(const Store *store, BlockNumber block, Buffer buffer)
+{
+	if (buffer == InvalidBuffer ||
+		BUF_STATE_GET_USAGECOUNT(pg_atomic_read_u32(
+			&GetBufferDescriptor(buffer - 1)->state)) < SETTLED_USAGE ||
+		!ReadRecentBuffer(RelationLocator(store->index), MAIN_FORKNUM, block,
+						  buffer))
+		return false;
+	pgstat_count_buffer_read(store->index);
+	pgstat_count_buffer_hit(store->index);
+	return true;
 }
 
 /* Returns the metapage, checked and locked in "mode". */

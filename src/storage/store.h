@@ -52,6 +52,8 @@ extern Buffer store_read_page(const Store *store, BlockNumber block,
 							  PageKind kind, int mode);
 extern bool store_copy_nodes(const Store *store, uint32 data_page, Page copy);
 extern DiskNode *store_checked_node(const Store *store, Page page, NodeId id);
+extern bool store_pin_again(const Store *store, BlockNumber block,
+							Buffer buffer);
 extern bool store_take_node(const Store *store, Buffer buffer, NodeId id,
 							DiskNode *node);
 extern bool store_read_node(const Store *store, NodeId id, DiskNode *node);

@@ -11,7 +11,6 @@
 #include "utils/memutils.h"
 
 #include "backend/local_team.h"
-#include "graph/neighbors.h"
 #include "search/search.h"
 #include "storage/links.h"
 #include "update/restitch.h"
@@ -32,16 +31,23 @@ restitch_vote(const Codes *codes, const float *placed,
 	VertexCopies *copies = copies_create(store, copies_centre(codes));
 	Search *search = search_begin_graph(codes, placed);
 	Distances *between = palloc(sizeof(Distances));
-	Neighbor nearest[MAX_ANSWERS + 1] = {0};
+	Neighbor nearest[MAX_ANSWERS] = {0};
 	Stitch stitch = {0};
 
-	while (search_next(search, election->breadth +
-								   store->meta.shape.build_list_size / 2))
+	/* The last of many answers have votes too slight to search on for. */
+	while (search_next(search, Max((uint32) election->breadth,
+								   store->meta.shape.build_list_size)))
 	{
-		nearest[stitch.count] = (Neighbor) {search->score, copies->count};
+		int place = Min(stitch.count, election->breadth - 1);
+
+		if (place < stitch.count && nearest[place].distance <= search->score)
+			continue;
+		stitch.count = place + 1;
+		for (; place > 0 && nearest[place - 1].distance > search->score;
+			 place--)
+			nearest[place] = nearest[place - 1];
+		nearest[place] = (Neighbor) {search->score, copies->count};
 		copies_add(copies, search->id, search->node);
-		neighbors_sort(nearest, stitch.count + 1);
-		stitch.count += stitch.count < election->breadth;
 	}
 
 	for (int i = 0; i < stitch.count; i++)

@@ -1,6 +1,6 @@
 /*
  * test_graph_parts.c
- *	  RobustPrune, node sets and the beam, against plain models of them.
+ *	  RobustPrune, tiles, node sets and the beam, against plain models.
  */
 #include <math.h>
 #include <stdlib.h>
@@ -8,8 +8,10 @@
 #include "check.h"
 #include "graph/beam.h"
 #include "graph/neighbors.h"
+#include "graph/panel.h"
 #include "graph/prune.h"
 #include "team/random.h"
+#include "threads.h"
 
 #define NODES 2000
 #define DEGREE 8
@@ -266,9 +268,50 @@ check_beam(void)
 	beam_free(&beam);
 }
 
+/*
+ * Flat vectors fill a segment, and those with a few large elements a pair.
+ * Each is measured against itself too, which gives the greatest sums.
+ */
+static void
+measure_tiles(Team *team, void *argument)
+{
+	int dims = *(int *) argument;
+	Points points = points_alloc(team, TILE, dims, true);
+	Panel panel = panel_alloc(team, &points, TILE);
+	float *vector = team_alloc(team, dims, sizeof(float));
+	float tiled[TILE][TILE];
+	NodeId ids[TILE];
+	bool ok = true;
+
+	for (int id = 0; id < TILE; id++)
+	{
+		for (int i = 0; i < dims; i++)
+			vector[i] = (id % 2 ? -1.0F : 1.0F) *
+						(i < 2 * id || id < 2 ? 1 : 0.01F * (float) (i % 7));
+		points_set(&points, ids[id] = id, vector, 1);
+	}
+	panel_fill(&panel, ids, TILE);
+	panel_measure(&panel, 0, &panel, tiled[0], TILE);
+	for (int id = 0; id < TILE; id++)
+	{
+		float plain[TILE];
+
+		points_measure(&points, id, ids, TILE, plain);
+		for (int other = 0; other < TILE; other++)
+			ok &=
+				fabsf(tiled[id][other] - plain[other]) < 1e-5F * (float) dims;
+	}
+	check(ok, "no sum overflows in tiles of %d bytes", dims);
+}
+
 int
 main(void)
 {
+	static _Alignas(64) char memory[1 << 16];
+
+	kernels_select();
+	for (int dims = 49; dims < 1000; dims *= 4)
+		threads_run(1, memory, sizeof(memory), measure_tiles, &dims);
 	check_prune();
 	check_prune_table();
 	check_node_set(NODES, true);

@@ -187,6 +187,31 @@ try_dot_int8_many(const Kernels *version, Element element, int n, int gap)
 	return passed;
 }
 
+/* Makes vector i keep the limits, at both of which some pairs then stand. */
+static void
+limit_bytes(TileWords *tile, int words, int i)
+{
+	int squares[2] = {0};
+
+	for (int w = TILE_HEAD; w < words; w++)
+		for (size_t half = 0; half < 2; half++)
+		{
+			int8_t *pair = tile[w].bytes[i] + 2 * half;
+
+			if ((w - TILE_HEAD) % SEGMENT == 0)
+				squares[half] = 0;
+			while (abs(pair[0]) + abs(pair[1]) > MAX_BYTE_PAIR ||
+				   squares[half] + pair[0] * pair[0] + pair[1] * pair[1] >
+					   INT16_MAX)
+			{
+				int8_t *larger = pair + (abs(pair[1]) > abs(pair[0]));
+
+				*larger += *larger < 0 ? 1 : -1;
+			}
+			squares[half] += pair[0] * pair[0] + pair[1] * pair[1];
+		}
+}
+
 /* Tiles of vectors of "words" - TILE_HEAD words, with heads that fit them. */
 static TileWords *
 fenced_tiles(int fence, Element element, int count, int words, int gap)
@@ -202,6 +227,8 @@ fenced_tiles(int fence, Element element, int count, int words, int gap)
 			float scale = 2 + draw_float();
 			int32_t square = 0;
 
+			if (element == ELEMENT_INT8)
+				limit_bytes(tile, words, i);
 			for (int w = TILE_HEAD; w < words; w++)
 				for (int k = 0; k < 4; k++)
 					square += tile[w].bytes[i][k] * tile[w].bytes[i][k];
@@ -226,7 +253,7 @@ tile_element(Element element, const TileWords *tile, int i, int place)
 static bool
 try_tiles(const Kernels *version, Element element, int n, int gap)
 {
-	int words = TILE_HEAD + 1 + (n > SHORT_LENGTHS ? n / 16 : n % 9);
+	int words = TILE_HEAD + 1 + (n > SHORT_LENGTHS ? n / 16 : n % 23);
 	int count = 1 + (int) (draw() % 3);
 	size_t stride = (size_t) count * TILE + gap;
 	TileWords *a = fenced_tiles(0, element, 1, words, gap);
