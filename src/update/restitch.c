@@ -52,7 +52,7 @@ restitch_vote(const Codes *codes, const float *placed,
 
 	for (int i = 0; i < stitch.count; i++)
 		stitch.answers[i] = nearest[i].id;
-	stitch_measure(copies_ruler(copies), &stitch, between);
+	copies_measure_answers(copies, &stitch, between);
 	stitch_choose(between, &stitch);
 	for (int i = 0; i < stitch.count; i++)
 		stitch.answers[i] = copies->ids[nearest[i].id];

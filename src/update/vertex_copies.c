@@ -6,7 +6,10 @@
 
 #include <math.h>
 
+#include "miscadmin.h"
+
 #include "graph/neighbors.h"
+#include "graph/panel.h"
 #include "graph/vamana.h"
 #include "update/vertex_copies.h"
 
@@ -101,6 +104,13 @@ copies_read(VertexCopies *copies, NodeId id)
 	return true;
 }
 
+/* Weights are for rows on a sphere; see copies_centre(). */
+static bool
+is_unweighted(const VertexCopies *copies)
+{
+	return copies->centre != NULL && copies->off_sphere > copies->count / 5;
+}
+
 static void
 measure(const void *space, NodeId from, const NodeId *to, int count,
 		float *distances)
@@ -109,8 +119,7 @@ measure(const void *space, NodeId from, const NodeId *to, int count,
 	const Frame *frame = &copies->store->frame;
 	const Layout *layout = &copies->store->layout;
 	const DiskNode *a = copies_node(copies, (int) from);
-	bool plain =
-		copies->centre != NULL && copies->off_sphere > copies->count / 5;
+	bool plain = is_unweighted(copies);
 
 	frame_widen(frame, layout, a, copies->widened);
 	for (int i = 0; i < count; i++)
@@ -128,6 +137,57 @@ Ruler
 copies_ruler(const VertexCopies *copies)
 {
 	return (Ruler) {measure, copies};
+}
+
+/* Spare places in the last tile are zeros. */
+static TileWords *
+make_tiles(const VertexCopies *copies, const NodeId *members, int count,
+		   Size words)
+{
+	const Store *store = copies->store;
+	TileWords *tiles = palloc0(tiles_for(count) * words * sizeof(TileWords));
+
+	for (int place = 0; place < count; place++)
+	{
+		TileWords *tile = tiles + place / TILE * words;
+
+		frame_widen(&store->frame, &store->layout,
+					copies_node(copies, (int) members[place]), copies->widened);
+		tile[TILE_WEIGHT].floats[place % TILE] =
+			is_unweighted(copies) ? 1 : copies->weights[members[place]];
+		for (Size word = TILE_HEAD; word < words; word++)
+			tile[word].floats[place % TILE] = copies->widened[word - TILE_HEAD];
+	}
+	return tiles;
+}
+
+/* Like stitch_measure() for answers that are members, but by tiles. */
+void
+copies_measure_answers(const VertexCopies *copies, const Stitch *stitch,
+					   Distances *between)
+{
+	int count = stitch->count;
+	Size words = TILE_HEAD + copies->store->meta.shape.width;
+	TileWords *tiles = make_tiles(copies, stitch->answers, count, words);
+
+	for (int first = 0; first < count; first += TILE)
+	{
+		CHECK_FOR_INTERRUPTS();
+		kernels.float_tiles(tiles + first / TILE * words, tiles,
+							first / TILE + 1, (int) words, between->of[first],
+							lengthof(between->of[0]));
+	}
+	for (int place = 0; place < count; place++)
+	{
+		float *row = between->of[place];
+
+		for (int other = 0; other <= place; other++)
+			between->of[other][place] = row[other] =
+				isnan(row[other]) ? INFINITY : row[other];
+		for (int spare = count; spare % TILE != 0; spare++)
+			row[spare] = INFINITY;
+	}
+	pfree(tiles);
 }
 
 /* Chooses edges for member 0 among the others, the nearest first. */

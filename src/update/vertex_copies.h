@@ -6,7 +6,7 @@
 #define VERTEX_COPIES_H
 
 #include "cache/codes.h"
-#include "graph/prune.h"
+#include "graph/stitch.h"
 #include "storage/links.h"
 
 /* Members are numbered from 0; the Ruler and the pruning use those numbers. */
@@ -29,6 +29,7 @@ extern const float *copies_centre(const Codes *codes);
 extern void copies_add(VertexCopies *copies, NodeId id, const DiskNode *node);
 extern bool copies_read(VertexCopies *copies, NodeId id);
 extern Ruler copies_ruler(const VertexCopies *copies);
+extern void copies_measure_answers(const VertexCopies *copies, const Stitch *stitch, Distances *between);
 extern int copies_prune(VertexCopies *copies, int limit, NodeId *members);
 extern void copies_choose_again(VertexCopies *copies, int limit,
 								EdgeEdit *edit);
