@@ -351,13 +351,6 @@ strip_sums(const ByteTable *table, const Strips *pivots, uint16_t *out)
 
 #include "kernels/entry_points.h"
 
-void
-table_sums_avx2(const ByteTable *table, const uint8_t *const *codes,
-				uint16_t *out)
-{
-	table_sums(table, codes, out);
-}
-
 Kernels
 kernels_avx2(void)
 {

@@ -230,12 +230,81 @@ byte_tiles(const TileWords *a, const TileWords *b, int count, int words,
 		byte_half_tile(a, first, -(Sums) excess, b, 1, words, out, stride);
 }
 
-/* A table's two strips fill only the narrower registers. */
-static void
-table_sums(const ByteTable *table, const uint8_t *const *codes, uint16_t *out)
+/* Both strips twice: for the even high nibbles, and for the odd ones. */
+typedef __m512i Strips;
+
+INLINE Strips
+load_strips(const uint8_t *first, const uint8_t *second)
 {
-	table_sums_avx2(table, codes, out);
+	return _mm512_mask_broadcast_i32x4(
+		_mm512_broadcast_i32x4(_mm_loadu_si128((const void *) first)), 0xF0F0,
+		_mm_loadu_si128((const void *) second));
 }
+
+INLINE __mmask64
+having_bit(Strips pivots, int bit)
+{
+	return _mm512_test_epi8_mask(pivots, _mm512_set1_epi8((char) bit));
+}
+
+/* An entry comes in the half that has its high nibble; the other gives 0. */
+INLINE Strips
+look_up(const uint8_t (*entries)[2][STRIP], Strips pivots)
+{
+	Strips low = pivots & _mm512_set1_epi8(STRIP - 1);
+	Strips found[4];
+
+	UNROLLED
+	for (int i = 0; i < 4; i++, entries += 4)
+		found[i] = _mm512_mask_shuffle_epi8(
+			_mm512_shuffle_epi8(_mm512_load_si512(entries), low),
+			having_bit(pivots, 0x20), _mm512_load_si512(entries + 2), low);
+	UNROLLED
+	for (int i = 0; i < 4; i += 2)
+		found[i] = _mm512_mask_blend_epi8(having_bit(pivots, 0x40), found[i],
+										  found[i + 1]);
+	return _mm512_maskz_mov_epi8(
+		having_bit(pivots, 0x10) ^ UINT32_MAX,
+		_mm512_mask_blend_epi8(having_bit(pivots, 0x80), found[0], found[2]));
+}
+
+INLINE __m128i
+sum_of_quarters(__m512i words)
+{
+	__m256i half = _mm256_add_epi16(_mm512_castsi512_si256(words),
+									_mm512_extracti64x4_epi64(words, 1));
+
+	return _mm_add_epi16(_mm256_castsi256_si128(half),
+						 _mm256_extracti128_si256(half, 1));
+}
+
+INLINE void
+strip_sums(const ByteTable *table, const Strips *pivots, uint16_t *out)
+{
+	__m512i pairs = _mm512_setzero_si512();
+	__m512i seconds = pairs;
+	__m128i even;
+	__m128i odd;
+
+	UNROLLED_STRIP
+	for (int place = 0; place < STRIP; place++)
+	{
+		Strips found = look_up(table->entries[place], pivots[place]);
+
+		pairs = _mm512_add_epi16(pairs, found);
+		seconds = _mm512_add_epi16(seconds, _mm512_srli_epi16(found, 8));
+	}
+	odd = sum_of_quarters(seconds);
+	even = _mm_sub_epi16(sum_of_quarters(pairs), _mm_slli_epi16(odd, 8));
+	_mm_storeu_si128((void *) out, _mm_unpacklo_epi16(even, odd));
+	_mm_storeu_si128((void *) (out + STRIP / 2),
+					 _mm_unpackhi_epi16(even, odd));
+}
+
+#define zip_low _mm512_unpacklo_epi8
+#define zip_high _mm512_unpackhi_epi8
+
+#include "kernels/table_template.h"
 
 #include "kernels/entry_points.h"
 

@@ -27,6 +27,7 @@
 
 /* An array of sums stays in registers only if its loops are unrolled. */
 #define UNROLLED _Pragma("GCC unroll 8")
+#define UNROLLED_STRIP _Pragma("GCC unroll 16")
 
 /* Elements i .. i + LANES - 1 of v. */
 INLINE Lanes

@@ -11,8 +11,6 @@
 #ifndef TABLE_TEMPLATE_H
 #define TABLE_TEMPLATE_H
 
-#define UNROLLED_STRIP _Pragma("GCC unroll 16")
-
 /* Transposes both squares of bytes, by four perfect shuffles. */
 INLINE void
 turn_strips(Strips *rows)

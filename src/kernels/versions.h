@@ -16,8 +16,6 @@ extern void table_sums_scalar(const ByteTable *table,
 extern Kernels kernels_scalar(void);
 
 #if defined(__x86_64__)
-extern void table_sums_avx2(const ByteTable *table,
-							const uint8_t *const *codes, uint16_t *out);
 extern Kernels kernels_avx2(void);
 extern Kernels kernels_avx512(void);
 extern Kernels kernels_avx512_vnni(void);
