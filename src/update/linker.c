@@ -19,7 +19,7 @@
 /* A search passes through this many deleted nodes for each that it wants. */
 #define DELETED_SHARE 2
 
-/* A new row is linked with half of build_list_size, down to this. */
+/* A new row is linked with 3/4 of build_list_size, down to this. */
 #define SHORT_LIST 64
 
 static int
@@ -27,7 +27,7 @@ list_size(const Shape *shape)
 {
 	uint32 full = shape->build_list_size;
 
-	return (int) Max(full / 2, Min(full, SHORT_LIST));
+	return (int) Max(full * 3 / 4, Min(full, SHORT_LIST));
 }
 
 /* Searches for the neighbours of member 0. */
