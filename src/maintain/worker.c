@@ -37,6 +37,9 @@
 /* How often it looks for work when idle, and for waiters when busy. */
 #define NAP_MS 50
 
+/* With no more indexes than this, it watches all of them between rounds. */
+#define FEW_INDEXES 16
+
 /* It stays this long after an error, which keeps another from repeating it. */
 #define FAILURE_LINGER_MS 5000
 
@@ -45,7 +48,7 @@ extern PGDLLEXPORT void ooddiskann_maintenance_worker(Datum database);
 /* Its stay in a database. */
 typedef struct Visit
 {
-	List *active; /* the indexes that have had work since all were looked at */
+	List *active; /* the indexes that it watches until the round ends */
 	List *failed; /* those that are left alone until retry_at */
 	TimestampTz retry_at;
 	TimestampTz leave_at;
@@ -301,6 +304,17 @@ try_indexes(Visit *visit, List *indexes)
 	return worked;
 }
 
+static void
+try_all_indexes(Visit *visit)
+{
+	List *indexes = list_indexes();
+
+	list_free(visit->active);
+	visit->active =
+		list_length(indexes) <= FEW_INDEXES ? list_copy(indexes) : NIL;
+	(void) try_indexes(visit, indexes);
+}
+
 /*
  * Looks at all indexes now and then, and at the active ones in between, until
  * none has had work for a while or another database has waited for its turn.
@@ -310,7 +324,7 @@ serve_database(void)
 {
 	Visit visit = {.leave_at = from_now(WORKER_LINGER_MS)};
 
-	(void) try_indexes(&visit, list_indexes());
+	try_all_indexes(&visit);
 	do
 	{
 		TimestampTz next_round = from_now(WORKER_LINGER_MS);
@@ -323,9 +337,7 @@ serve_database(void)
 			nap();
 			exit_if_unwanted();
 		}
-		list_free(visit.active);
-		visit.active = NIL;
-		(void) try_indexes(&visit, list_indexes());
+		try_all_indexes(&visit);
 	} while (GetCurrentTimestamp() < visit.leave_at &&
 			 !seat_is_taken(SEAT_NEXT));
 }
