@@ -83,6 +83,10 @@ pause_reshaping(void)
 	MemoryContext caller;
 	Store *store;
 
+	/* A user who waits for this pass would have done it with no delay. */
+	if (VacuumCostBalance > 0 &&
+		store_lock_is_wanted(pass->store->index, LOCK_MAINTAINER))
+		VacuumCostBalance = 0;
 	pause_pass(pass);
 	if (began < pass->link_at)
 		return;

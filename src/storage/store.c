@@ -281,13 +281,21 @@ store_lock(Relation index, StoreLock lock, LOCKMODE mode)
 	LockTuple(index, lock_address(&address, lock), mode);
 }
 
-static bool
-try_lock(Relation index, BlockNumber block, OffsetNumber offset, LOCKMODE mode)
+static LOCKTAG
+lock_tag(Relation index, BlockNumber block, OffsetNumber offset)
 {
 	LOCKTAG tag;
 
 	SET_LOCKTAG_TUPLE(tag, index->rd_lockInfo.lockRelId.dbId,
 					  index->rd_lockInfo.lockRelId.relId, block, offset);
+	return tag;
+}
+
+static bool
+try_lock(Relation index, BlockNumber block, OffsetNumber offset, LOCKMODE mode)
+{
+	LOCKTAG tag = lock_tag(index, block, offset);
+
 	return LockAcquire(&tag, mode, false, true) != LOCKACQUIRE_NOT_AVAIL;
 }
 
@@ -295,6 +303,15 @@ bool
 store_try_lock(Relation index, StoreLock lock, LOCKMODE mode)
 {
 	return try_lock(index, META_BLOCK, lock, mode);
+}
+
+/* Does anyone wait for a lock that we hold exclusively? */
+bool
+store_lock_is_wanted(Relation index, StoreLock lock)
+{
+	LOCKTAG tag = lock_tag(index, META_BLOCK, lock);
+
+	return LockHasWaiters(&tag, ExclusiveLock, false);
 }
 
 /* Keeps others from linking a pending node too; false if one is doing so. */

@@ -42,6 +42,7 @@ extern void *store_model(const Store *store, uint32 generation);
 
 extern void store_lock(Relation index, StoreLock lock, LOCKMODE mode);
 extern bool store_try_lock(Relation index, StoreLock lock, LOCKMODE mode);
+extern bool store_lock_is_wanted(Relation index, StoreLock lock);
 extern void store_unlock(Relation index, StoreLock lock, LOCKMODE mode);
 
 extern bool store_claim_node(Relation index, NodeId id);

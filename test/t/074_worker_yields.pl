@@ -75,6 +75,13 @@ is($main->query("SELECT maintained_at >= '$began'::timestamptz + '4 s' FROM oodd
 $main->query('DROP TABLE t');
 reconfigure($node, $main, $CRAWL);
 
+$pid = pass_under_way();
+is($main->query("SELECT count(*) FROM ooddiskann_maintain('t_ix') WHERE step = 'train'"),
+	0, 'a user who waits for the pass is spared its cost delay');
+is(due($main, 't_ix'), '', 'and finds the work done');
+dismiss($pid);
+$main->query('DROP TABLE t');
+
 $node->safe_psql('postgres', 'CREATE DATABASE doomed');
 load_functions($node, 'doomed');
 my $doomed = PsqlSession->new($node, 'doomed');
