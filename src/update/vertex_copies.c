@@ -152,11 +152,13 @@ make_tiles(const VertexCopies *copies, const NodeId *members, int count,
 		TileWords *tile = tiles + place / TILE * words;
 
 		frame_widen(&store->frame, &store->layout,
-					copies_node(copies, (int) members[place]), copies->widened);
+					copies_node(copies, (int) members[place]),
+					copies->widened);
 		tile[TILE_WEIGHT].floats[place % TILE] =
 			is_unweighted(copies) ? 1 : copies->weights[members[place]];
 		for (Size word = TILE_HEAD; word < words; word++)
-			tile[word].floats[place % TILE] = copies->widened[word - TILE_HEAD];
+			tile[word].floats[place % TILE] =
+				copies->widened[word - TILE_HEAD];
 	}
 	return tiles;
 }

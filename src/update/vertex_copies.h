@@ -29,7 +29,8 @@ extern const float *copies_centre(const Codes *codes);
 extern void copies_add(VertexCopies *copies, NodeId id, const DiskNode *node);
 extern bool copies_read(VertexCopies *copies, NodeId id);
 extern Ruler copies_ruler(const VertexCopies *copies);
-extern void copies_measure_answers(const VertexCopies *copies, const Stitch *stitch, Distances *between);
+extern void copies_measure_answers(const VertexCopies *copies,
+								   const Stitch *stitch, Distances *between);
 extern int copies_prune(VertexCopies *copies, int limit, NodeId *members);
 extern void copies_choose_again(VertexCopies *copies, int limit,
 								EdgeEdit *edit);
