@@ -26,8 +26,8 @@
 /* A probe starts at a multiple of this many slots, which fill a cache line. */
 #define BUCKET 8
 
-/* A row's bucket is prefetched this many rows ahead. */
-#define LOOKAHEAD 24
+/* Rows are looked up this many at a time, so that their buckets load. */
+#define STRETCH 64
 
 StaticAssertDecl(MAX_NODES < NODE_MASK, "a node's number fits its bits");
 
@@ -192,42 +192,72 @@ row_map_make_private(const Store *store)
 	return map;
 }
 
-/* Most rows are in their own bucket, which is searched without a branch. */
+/* Returns NO_NODE if the row is not in this bucket.  It takes no branch. */
 static inline NodeId
-look_up(const RowMap *map, uint64 key, uint32 home)
+look_in_bucket(pg_atomic_uint64 *bucket, uint64 key)
 {
-	uint64 least = PG_UINT64_MAX;
+	uint64 least = NODE_MASK + 1;
 
 #pragma GCC unroll 8
 	for (int i = 0; i < BUCKET; i++)
 	{
-		uint64 rest =
-			pg_atomic_read_u64(&map->slots[home + i]) ^ key << NODE_BITS;
+		uint64 rest = pg_atomic_read_u64(&bucket[i]) ^ key << NODE_BITS;
 
 		least = Min(least, rest);
 	}
-	if (least > NODE_MASK)
-		(void) probe(map, key, home, &least);
 	return (NodeId) (least & NODE_MASK) - 1;
 }
 
-/* Gives NO_NODE for a row that it lacks, or whose node the store predates. */
-void
+/* Up to STRETCH rows.  Most are in their own bucket. */
+static bool
+find_stretch(const RowMap *map, const ItemPointerData *rows, int count,
+			 NodeId *ids)
+{
+	NodeId limit = map->store->node_limit;
+	uint64 keys[STRETCH];
+	uint32 homes[STRETCH];
+	uint64 strays = 0;
+	bool complete = true;
+
+	for (int i = 0; i < count; i++)
+	{
+		keys[i] = key_of(&rows[i]);
+		homes[i] = home_of(map, keys[i]);
+		__builtin_prefetch(&map->slots[homes[i]]);
+	}
+	for (int i = 0; i < count; i++)
+	{
+		ids[i] = look_in_bucket(&map->slots[homes[i]], keys[i]);
+		strays |= (uint64) (ids[i] >= limit) << i;
+	}
+	for (uint64 rest = strays; rest != 0; rest &= rest - 1)
+		__builtin_prefetch(&map->slots[homes[__builtin_ctzll(rest)] + BUCKET]);
+	for (; strays != 0; strays &= strays - 1)
+	{
+		int i = __builtin_ctzll(strays);
+		uint64 entry;
+		NodeId id;
+
+		(void) probe(map, keys[i], homes[i], &entry);
+		id = (NodeId) (entry & NODE_MASK) - 1;
+		ids[i] = id < limit ? id : NO_NODE;
+		complete &= id < limit;
+	}
+	return complete;
+}
+
+/*
+ * Gives NO_NODE for a row that it lacks, or whose node the store predates, and
+ * returns whether there was no such row.
+ */
+bool
 row_map_find(const RowMap *map, const ItemPointerData *rows, int count,
 			 NodeId *ids)
 {
-	for (int ahead = 0, i = -LOOKAHEAD; i < count; ahead++, i++)
-	{
-		if (ahead < count)
-		{
-			ids[ahead] = home_of(map, key_of(&rows[ahead]));
-			__builtin_prefetch(&map->slots[ids[ahead]]);
-		}
-		if (i >= 0)
-		{
-			NodeId id = look_up(map, key_of(&rows[i]), ids[i]);
+	bool complete = true;
 
-			ids[i] = id < map->store->node_limit ? id : NO_NODE;
-		}
-	}
+	for (int first = 0; first < count; first += STRETCH)
+		complete &= find_stretch(map, rows + first,
+								 Min(count - first, STRETCH), ids + first);
+	return complete;
 }

@@ -21,7 +21,7 @@ typedef struct RowMap
 extern RowMap row_map_open(const Store *store);
 extern Size row_map_private_size(const Store *store);
 extern RowMap row_map_make_private(const Store *store);
-extern void row_map_find(const RowMap *map, const ItemPointerData *rows,
+extern bool row_map_find(const RowMap *map, const ItemPointerData *rows,
 						 int count, NodeId *ids);
 
 #endif /* ROW_MAP_H */

@@ -4,6 +4,7 @@
  */
 #include "graph/neighbors.h"
 #include "graph/prune.h"
+#include "team/random.h"
 
 #define BINS 512
 
@@ -25,6 +26,46 @@ keys_sort(uint64_t *keys, size_t count)
 				keys[place] = keys[place - gap];
 			keys[place] = key;
 		}
+}
+
+/* Moves the keys below the pivot to the front, and returns its new place. */
+static size_t
+partition_keys(uint64_t *keys, size_t first, size_t last, size_t chosen)
+{
+	uint64_t pivot = keys[chosen];
+	size_t place = first;
+
+	keys[chosen] = keys[last];
+
+	/* Swapping every key costs less than a branch that cannot be predicted. */
+	for (size_t i = first; i < last; i++)
+	{
+		uint64_t key = keys[i];
+
+		keys[i] = keys[place];
+		keys[place] = key;
+		place += key < pivot;
+	}
+	keys[last] = keys[place];
+	keys[place] = pivot;
+	return place;
+}
+
+/*
+ * Quickselect: puts at "place" the key that a sort would, and the lesser keys
+ * before it.  The keys must differ.
+ */
+void
+keys_select(uint64_t *keys, size_t count, size_t place)
+{
+	for (size_t first = 0, end = count; first + 1 < end;)
+	{
+		size_t chosen = first + random_at(first, end) % (end - first);
+		size_t split = partition_keys(keys, first, end - 1, chosen);
+
+		first = split <= place ? split + 1 : first;
+		end = split >= place ? split : end;
+	}
 }
 
 /* Insertion sort: a search leaves its nodes nearly in order already. */

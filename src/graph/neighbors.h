@@ -58,6 +58,7 @@ least_scores_add(float *least, int count, float score)
 }
 
 extern void keys_sort(uint64_t *keys, size_t count);
+extern void keys_select(uint64_t *keys, size_t count, size_t place);
 extern void neighbors_sort(Neighbor *neighbors, int count);
 extern void neighbors_sort_jumbled(Neighbor *neighbors, int count);
 

@@ -93,6 +93,7 @@ struct Shortlist
 	ItemPointerData *rows;
 	NodeId *ids; /* NULL if the batch is not judged */
 	float *estimates;
+	bool lacks_nodes; /* some of "ids" are NO_NODE */
 	uint32 position;
 	uint32 reads;
 
@@ -181,10 +182,13 @@ static void
 estimate_rows(Shortlist *list, const ItemPointerData *rows, int count,
 			  NodeId *ids, float *estimates)
 {
-	row_map_find(&list->map, rows, count, ids);
+	bool complete = row_map_find(&list->map, rows, count, ids);
+
+	list->lacks_nodes |= !complete;
 	for (int first = 0, end; first < count; first = end + 1)
 	{
-		for (end = first; end < count && ids[end] != NO_NODE;)
+		for (end = complete ? count : first;
+			 end < count && ids[end] != NO_NODE;)
 			end++;
 		scorer_estimate_many(&list->scorer, ids + first, end - first,
 							 estimates + first);
@@ -199,6 +203,7 @@ estimate_batch(Shortlist *list)
 {
 	list->ids = palloc(list->count * sizeof(NodeId));
 	list->estimates = palloc(list->count * sizeof(float));
+	list->lacks_nodes = false;
 	for (uint32 first = 0; first < list->count; first += 1024)
 	{
 		CHECK_FOR_INTERRUPTS();
@@ -281,12 +286,14 @@ select_best(Shortlist *list, uint32 most, float limit)
 		list->best[count++] = neighbor_key((Neighbor) {list->estimates[i], i});
 		if (count < 2 * most)
 			continue;
-		keys_sort(list->best, count);
+		keys_select(list->best, count, most - 1);
 		count = most;
 		limit = neighbor_of_key(list->best[most - 1]).distance;
 	}
-	keys_sort(list->best, count);
+	if (count > most)
+		keys_select(list->best, count, most - 1);
 	list->best_count = Min(count, most);
+	keys_sort(list->best, list->best_count);
 	list->best_position = 0;
 }
 
@@ -416,6 +423,8 @@ next_best(Shortlist *list, double cutoff, ItemPointer row)
 static bool
 next_unmapped(Shortlist *list, ItemPointer row)
 {
+	if (list->ids != NULL && !list->lacks_nodes)
+		return false;
 	while (list->position < list->count)
 	{
 		uint32 i = list->position++;

@@ -304,6 +304,32 @@ measure_tiles(Team *team, void *argument)
 	check(ok, "no sum overflows in tiles of %d bytes", dims);
 }
 
+/* The keys are 0 to count - 1, a step apart that is prime to the count. */
+static void
+check_select(uint64_t step)
+{
+	uint64_t keys[96];
+	int wrong = 0;
+
+	for (size_t count = 1; count <= 96; count++)
+		for (size_t place = 0; place < count; place++)
+		{
+			bool seen[96] = {0};
+
+			for (size_t i = 0; i < count; i++)
+				keys[i] = i * step % count;
+			keys_select(keys, count, place);
+			wrong += keys[place] != place;
+			for (size_t i = 0; i < count; i++)
+			{
+				wrong += seen[keys[i]] || (keys[i] < place) != (i < place);
+				seen[keys[i]] = true;
+			}
+		}
+	check(wrong == 0, "keys that are %d apart are split at any place",
+		  (int) step);
+}
+
 int
 main(void)
 {
@@ -319,5 +345,7 @@ main(void)
 	check_node_set(20 * NODES, true);
 	check_node_set(2000000000, false);
 	check_beam();
+	check_select(1);
+	check_select(101);
 	return check_done();
 }
