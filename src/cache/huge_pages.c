@@ -61,18 +61,19 @@ huge_pages_view(dsm_segment *segment)
 	return view;
 }
 
-/* For whoever creates a segment.  It gives up at the first refusal. */
+/*
+ * For whoever creates a segment, given its view.  Several may share the work,
+ * which is mostly copying.  It gives up at the first refusal.
+ */
 void
-huge_pages_request(dsm_segment *segment)
+huge_pages_request(char *view, Size size, int share, int shares)
 {
-	char *view = huge_pages_view(segment);
-	Size pages = dsm_segment_map_length(segment) / HUGE_PAGE;
-
 	if (huge_pages == HUGE_PAGES_OFF || (uintptr_t) view % HUGE_PAGE != 0)
 		return;
-	for (Size i = 0; i < pages && madvise(view + i * HUGE_PAGE, HUGE_PAGE,
-										  MADV_COLLAPSE) == 0;
-		 i++)
+	for (Size i = share;
+		 i < size / HUGE_PAGE &&
+		 madvise(view + i * HUGE_PAGE, HUGE_PAGE, MADV_COLLAPSE) == 0;
+		 i += shares)
 		CHECK_FOR_INTERRUPTS();
 }
 
@@ -96,7 +97,7 @@ huge_pages_view(dsm_segment *segment)
 }
 
 void
-huge_pages_request(dsm_segment *segment)
+huge_pages_request(char *view, Size size, int share, int shares)
 {
 }
 

@@ -7,7 +7,7 @@
 
 #include "storage/dsm.h"
 
-extern void huge_pages_request(dsm_segment *segment);
+extern void huge_pages_request(char *view, Size size, int share, int shares);
 extern char *huge_pages_view(dsm_segment *segment);
 extern void huge_pages_advise(char *memory, Size size);
 

@@ -294,7 +294,8 @@ create_and_register(const Store *store, SegmentKind kind, Size size,
 		report_refusal(store, size);
 		return;
 	}
-	huge_pages_request(segment);
+	huge_pages_request(huge_pages_view(segment),
+					   dsm_segment_map_length(segment), 0, 1);
 	pg_atomic_init_u32(&header_of(segment)->pins, 0);
 	pg_atomic_init_u32(&header_of(segment)->holders, 1);
 	init((char *) header_of(segment) + PG_CACHE_LINE_SIZE, arg);

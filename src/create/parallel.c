@@ -113,6 +113,8 @@ run_as_member(ParallelBuild *parallel, Build *build, dsm_segment *memory,
 	team.size = (int) pg_atomic_read_u32(&parallel->members);
 	team.counters = &parallel->counters;
 	team.wait = wait_for_team;
+	huge_pages_request(team.memory, team.capacity, rank, team.size);
+	team_barrier(&team);
 	job_run(build, parallel->job, &team);
 }
 
@@ -254,7 +256,6 @@ parallel_run(Build *build, BuildJob job, int members)
 
 	if (memory != NULL)
 	{
-		huge_pages_request(memory);
 		members = run_parallel(build, job, members, memory);
 		dsm_detach(memory);
 	}
