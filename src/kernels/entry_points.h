@@ -38,6 +38,7 @@ SPECIALIZE(int8, ELEMENT_INT8)
 		.dot_int8_many = dot_int8_many, \
 		.float_tiles = float_tiles, \
 		.byte_tiles = byte_tiles, \
+		.tile_products = tile_products, \
 		.least_places = least_places, \
 		.missing_ids = missing_ids, \
 		.add_halves = add_halves, \

@@ -104,6 +104,13 @@ typedef struct Kernels
 	TileDistances *byte_tiles;
 
 	/*
+	 * out[i * TILE + j] is the dot product of vector i of the "count" in
+	 * "rows" and vector j of a tile of n floats that has no head.
+	 */
+	void (*tile_products)(const float *rows, int count, const TileWords *tile,
+						  int n, float *out);
+
+	/*
 	 * The places of the k least among the distances to "count" tiles, least
 	 * first.  None is negative, and NaN is the greatest.  Those that agree in
 	 * the 13 leading bits of the mantissa count as equal, and come in the

@@ -183,6 +183,19 @@ byte_tiles(const TileWords *a, const TileWords *b, int count, int words,
 }
 
 static void
+tile_products(const float *rows, int count, const TileWords *tile, int n,
+			  float *out)
+{
+	for (int i = 0; i < count; i++, rows += n, out += TILE)
+	{
+		memset(out, 0, TILE * sizeof(float));
+		for (int w = 0; w < n; w++)
+			for (int j = 0; j < TILE; j++)
+				out[j] += rows[w] * tile[w].floats[j];
+	}
+}
+
+static void
 least_places(const float *distances, int count, int k, uint16_t *places)
 {
 	uint32_t least[MAX_PLACES + 1];

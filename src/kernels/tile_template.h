@@ -76,6 +76,33 @@ float_tiles(const TileWords *a, const TileWords *b, int count, int words,
 			}
 }
 
+/* The last rows are filled up by repeating one. */
+TARGET static void
+tile_products(const float *rows, int count, const TileWords *tile, int n,
+			  float *out)
+{
+	for (int first = 0; first < count; first += WIDE_STREAMS)
+		for (int j = 0; j < TILE; j += LANES)
+		{
+			Lanes sums[WIDE_STREAMS] = {0};
+			size_t taken[WIDE_STREAMS];
+
+			UNROLLED
+			for (int s = 0; s < WIDE_STREAMS; s++)
+				taken[s] = first + s < count ? first + s : first;
+			for (int w = 0; w < n; w++)
+			{
+				UNROLLED
+				for (int s = 0; s < WIDE_STREAMS; s++)
+					sums[s] = fused(splat(rows[taken[s] * n + w]),
+									floats_at(tile[w].floats, j), sums[s]);
+			}
+			UNROLLED
+			for (int s = 0; s < WIDE_STREAMS; s++)
+				store(out + taken[s] * TILE + j, sums[s]);
+		}
+}
+
 /*
  * A key is a distance with its place in the last bits.  Each pass finds the
  * least key above the one before, without a branch: lesser ones wrap around.

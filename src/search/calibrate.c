@@ -2,9 +2,8 @@
  * calibrate.c
  *	  Measuring what each list size buys.
  *
- * The queries that measure are called judges.  One pass over the index finds
- * their nearest vertices, and then each is searched for with ever longer
- * lists.
+ * The queries that measure are called judges.  Once their nearest vertices are
+ * known, each is searched for with ever longer lists.
  */
 #include "postgres.h"
 
@@ -14,7 +13,7 @@
 
 #include "search/calibrate.h"
 #include "search/query_kinds.h"
-#include "search/search.h"
+#include "search/truth.h"
 #include "storage/change.h"
 
 /* A part of a kind this distinct and this large gets the target too. */
@@ -25,14 +24,7 @@
 #define USUAL_RECALL 0.95
 #define ERROR_MARGIN 1.15F
 
-/* What the pass finds for one judge. */
-typedef struct Truth
-{
-	float scores[RECALL_ROWS]; /* of its nearest vertices, in order */
-	NodeId self;			   /* a vertex that has its very vector */
-} Truth;
-
-/* What its search finds at each step of effort. */
+/* What a judge's search finds at each step of effort. */
 typedef struct Verdict
 {
 	uint8 found[EFFORT_STEPS];
@@ -44,7 +36,7 @@ typedef struct Trial
 	const Codes *codes;
 	const float *queries;
 	uint32 count;
-	Truth *truths; /* for each member, then for each judge */
+	Truth *truths;
 	Verdict *verdicts;
 } Trial;
 
@@ -53,7 +45,7 @@ allocate(Team *team, uint32 count)
 {
 	Trial trial = {.count = count};
 
-	trial.truths = team_alloc(team, (Size) team->size * count, sizeof(Truth));
+	trial.truths = truths_alloc(team, count);
 	trial.verdicts = team_alloc(team, count, sizeof(Verdict));
 	return trial;
 }
@@ -68,80 +60,21 @@ calibrate_measure_memory(Team *team, uint32 count)
 	team->used = mark;
 }
 
-/*
- * A judge that is one of the rows would be led to its answers by that row's
- * own edges, as no other query is.  So its search goes without that row.
- */
-static bool
-is_self(const Store *store, const float *query, const DiskNode *node,
-		float score)
-{
-	int width = store->meta.shape.width;
-	float norm;
-
-	if (store->meta.shape.metric == METRIC_INNER_PRODUCT)
-		return false;
-	norm = sqrtf(kernels.dot[ELEMENT_FLOAT32](query, query, width));
-	return sqrtf(score) <= Min(node->error + 1e-3F * norm, 0.02F * norm);
-}
-
-static void
-score_page(const Trial *trial, uint32 data_page, Truth *truths)
-{
-	const Store *store = trial->codes->store;
-	const Layout *layout = &store->layout;
-	const DiskNode *vertices[PAGE_CAPACITY / sizeof(DiskNode)];
-	NodeId ids[PAGE_CAPACITY / sizeof(DiskNode)];
-	PGAlignedBlock copy;
-	int count = 0;
-
-	if (!store_copy_nodes(store, data_page, copy.data))
-		return;
-	for (uint32 slot = 0; slot < layout->page_nodes; slot++)
-	{
-		vertices[count] = page_node(copy.data, layout, slot);
-		ids[count] = data_page * layout->page_nodes + slot;
-		count += node_is_linkable(vertices[count]);
-	}
-	for (Size judge = 0; judge < trial->count; judge++)
-	{
-		const float *query = trial->queries + judge * store->meta.shape.width;
-		Truth *truth = &truths[judge];
-
-		for (int i = 0; i < count; i++)
-		{
-			float score =
-				frame_score(&store->frame, layout, query, vertices[i]);
-
-			if (likely(score > truth->scores[RECALL_ROWS - 1]))
-				continue;
-			if (is_self(store, query, vertices[i], score))
-				truth->self = Min(truth->self, ids[i]);
-			(void) least_scores_add(truth->scores, RECALL_ROWS, score);
-		}
-	}
-}
-
 /* Counts by score, not by identity, so that any of tied vertices will do. */
 static void
-run_judge(const Team *team, const Trial *trial, uint32 judge)
+run_judge(const Trial *trial, uint32 judge)
 {
 	Size width = trial->codes->store->meta.shape.width;
 	Search *search =
 		search_begin_graph(trial->codes, trial->queries + judge * width);
-	Truth *truth = &trial->truths[judge];
+	const Truth *truth = &trial->truths[judge];
 	Verdict *verdict = &trial->verdicts[judge];
 	int found = 0;
 
-	for (int member = 1; member < team->size; member++)
-	{
-		const Truth *other = &truth[(Size) member * trial->count];
-
-		truth->self = Min(truth->self, other->self);
-		for (int i = 0; i < RECALL_ROWS; i++)
-			(void) least_scores_add(truth->scores, RECALL_ROWS,
-									other->scores[i]);
-	}
+	/*
+	 * A judge that is one of the rows would be led to its answers by that
+	 * row's own edges, as no other query is.  So it goes without that row.
+	 */
 	if (truth->self != NO_NODE)
 		found += node_set_add(&search->beam.seen, truth->self);
 
@@ -162,28 +95,16 @@ run_judge(const Team *team, const Trial *trial, uint32 judge)
 static void
 run_trial(Team *team, const Trial *trial)
 {
-	const Store *store = trial->codes->store;
-	Truth *own = trial->truths + (Size) team->rank * trial->count;
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "ooddiskann calibration",
 							  ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 
-	for (uint32 judge = 0; judge < trial->count; judge++)
-	{
-		own[judge].self = NO_NODE;
-		for (int i = 0; i < RECALL_ROWS; i++)
-			own[judge].scores[i] = INFINITY;
-	}
-	team_foreach (team, range, store->data_pages, 16)
-	{
-		for (uint32 page = range.begin; page < range.end; page++)
-			score_page(trial, page, own);
-		team_advance(team, range.end, store->data_pages);
-	}
+	truths_find(team, trial->codes->store, trial->queries, trial->count,
+				trial->truths);
 	team_foreach (team, range, trial->count, 1)
 	{
-		run_judge(team, trial, range.begin);
+		run_judge(trial, range.begin);
 		MemoryContextReset(context);
 	}
 	MemoryContextSwitchTo(caller);
@@ -298,7 +219,6 @@ calibrate_kinds(Team *team, const Codes *codes, const float *placed,
 			queries_bisect(sketches, count, labels, number, part) >
 				PART_SEPARATION)
 		{
-
 			(void) lower_curve(&trial, labels, number, kind->judges,
 							   kind->recall);
 			(void) lower_curve(&trial, labels, part, kind->judges,

@@ -288,6 +288,27 @@ try_tiles(const Kernels *version, Element element, int n, int gap)
 	return ok;
 }
 
+static bool
+try_tile_products(const Kernels *version, Element element, int n, int gap)
+{
+	size_t count = 1 + draw() % 19;
+	const float *rows = fenced(0, element, count * n, gap * sizeof(float));
+	const TileWords *tile = fenced(1, element, (size_t) n * TILE, 0);
+	float *out = fenced_floats(2, count * TILE, gap);
+	bool ok = true;
+
+	version->tile_products(rows, (int) count, tile, n, out);
+	for (size_t i = 0; i < count * TILE; i++)
+	{
+		double sum = 0;
+
+		for (int w = 0; w < n; w++)
+			sum += (double) rows[i / TILE * n + w] * tile[w].floats[i % TILE];
+		ok &= fabs(out[i] - sum) <= 1e-6 * n;
+	}
+	return ok;
+}
+
 /* Whole numbers this small differ in their leading bits, or not at all. */
 static bool
 try_least_places(const Kernels *version, Element element, int n, int gap)
@@ -573,6 +594,8 @@ main(void)
 		check_trial(version, "dot_int8_many", try_dot_int8_many, ELEMENT_INT8);
 		check_trial(version, "float_tiles", try_tiles, ELEMENT_FLOAT32);
 		check_trial(version, "byte_tiles", try_tiles, ELEMENT_INT8);
+		check_trial(version, "tile_products", try_tile_products,
+					ELEMENT_FLOAT32);
 		check_trial(version, "least_places", try_least_places,
 					ELEMENT_FLOAT32);
 		check_trial(version, "missing_ids", try_missing_ids, ELEMENT_FLOAT32);
