@@ -488,6 +488,22 @@ search_next(Search *search, uint32 list_size)
 	return false;
 }
 
+/*
+ * Reads the best candidate that is left, without expanding it, and returns
+ * whether that was a vertex.  The search cannot be resumed afterwards.
+ */
+bool
+search_take_runner_up(Search *search)
+{
+	CHECK_FOR_INTERRUPTS();
+	if (beam_best(&search->beam).id == NO_NODE)
+		return false;
+	search->id = beam_take(&search->beam).id;
+	expect_next(search);
+	return read_with_beam(search, search->id) &&
+		   node_is_linkable(search->node);
+}
+
 SearchCounts
 search_counts(const Search *search)
 {

@@ -64,6 +64,7 @@ extern Search *search_begin_graph(const Codes *codes,
 								  const float *placed_query);
 extern uint32 search_list_size(const Search *search, uint32 rank);
 extern bool search_next(Search *search, uint32 list_size);
+extern bool search_take_runner_up(Search *search);
 extern SearchCounts search_counts(const Search *search);
 
 #endif /* SEARCH_H */

@@ -8,7 +8,6 @@
  */
 #include "postgres.h"
 
-#include "miscadmin.h"
 #include "utils/memutils.h"
 
 #include "graph/neighbors.h"
@@ -53,17 +52,9 @@ search_near(const Codes *codes, const VertexCopies *copies)
 static void
 copy_runners_up(Search *search, int count, VertexCopies *copies)
 {
-	while (count-- > 0 && beam_best(&search->beam).id != NO_NODE)
-	{
-		NodeId id = beam_take(&search->beam).id;
-
-		CHECK_FOR_INTERRUPTS();
-		reader_expect(&search->reader, beam_best(&search->beam).id);
-		if (id != copies->ids[0] &&
-			reader_read(&search->reader, id, search->node) &&
-			node_is_linkable(search->node))
-			copies_add(copies, id, search->node);
-	}
+	while (count-- > 0)
+		if (search_take_runner_up(search) && search->id != copies->ids[0])
+			copies_add(copies, search->id, search->node);
 }
 
 /* Makes a pending node a vertex or a twin.  The caller has claimed it. */
