@@ -4,6 +4,7 @@ use warnings FATAL => 'all';
 use LiveTable;
 use PostgreSQL::Test::Utils;
 use Test::More;
+use Time::HiRes qw(sleep);
 
 my $node = live_server('main');
 my $main = PsqlSession->new($node);
@@ -33,7 +34,8 @@ is(($main->finish)[1], '', "VACUUM runs beside $added inserts");
 is($main->query("RESET ALL; SELECT sound_rows('t')"), 750 + $added, 'and no list leads to a freed node');
 
 # An insert that began before the marks were made does not know them.  These
-# inserts are slow and never end, so some VACUUM soon meets one.
+# inserts never end, so a signal soon stops one halfway.  Left to run, they are
+# too quick for a wait to be logged.
 $main->query(q{
 	SELECT create_table('u');
 	SELECT add_rows('u', 1, 1500);
@@ -44,10 +46,19 @@ $other->start(q{DO $$ BEGIN FOR i IN 2001 .. 1000000 LOOP
 	PERFORM add_linked_rows('u', i, i); COMMIT; END LOOP; END $$});
 my $waited;
 
-for my $id (1 .. 1500)
+for my $id (1 .. 200)
 {
-	$main->query("DELETE FROM u WHERE id = $id; VACUUM (INDEX_CLEANUP on, TRUNCATE off) u");
-	$waited = slurp_file($node->logfile) =~ /process $pid still waiting for ExclusiveLock on tuple/;
+	my $latest = $main->query("DELETE FROM u WHERE id = $id; SELECT max(id) FROM u");
+
+	wait_until('no snapshot keeps VACUUM from the row',
+		sub { $main->query('SELECT max(id) FROM u') > $latest });
+	kill 'STOP', $other->pid or die $!;
+	$main->start('VACUUM (INDEX_CLEANUP on, TRUNCATE off) u');
+	sleep 0.1;
+	kill 'CONT', $other->pid or die $!;
+	my $messages = ($main->finish)[1];
+	die $messages if $messages;
+	$waited = slurp_file($node->logfile) =~ /process $pid still waiting for ExclusiveLock on tuple \(0,1\)/;
 	last if $waited;
 }
 ok($waited, 'VACUUM waits for the inserts that are under way');
