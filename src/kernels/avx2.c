@@ -292,10 +292,13 @@ byte_tiles(const TileWords *a, const TileWords *b, int count, int words,
 
 typedef __m256i Strips;
 
+#define ROUND_CODES STRIP
+
 INLINE Strips
-load_strips(const uint8_t *first, const uint8_t *second)
+load_strips(const uint8_t *const *codes, int first, int second)
 {
-	return _mm256_loadu2_m128i((const void *) second, (const void *) first);
+	return _mm256_loadu2_m128i((const void *) (*codes + second),
+							   (const void *) (*codes + first));
 }
 
 /* A shuffle gives zero where the top bit is set, and a blend goes by it. */

@@ -1,6 +1,6 @@
 /*
  * avx512.c
- *	  The kernels for x86-64 with AVX-512, with and without VNNI.
+ *	  The kernels for x86-64 with AVX-512, with and without VNNI and VBMI.
  */
 #include "kernels/versions.h"
 
@@ -12,6 +12,7 @@
 
 #define TARGET __attribute__((target(FEATURES)))
 #define TARGET_VNNI __attribute__((target(FEATURES ",avx512vnni")))
+#define TARGET_VBMI __attribute__((target(FEATURES ",avx512vbmi")))
 #define INLINE TARGET static inline __attribute__((always_inline))
 #define LANES 16
 
@@ -230,61 +231,53 @@ byte_tiles(const TileWords *a, const TileWords *b, int count, int words,
 		byte_half_tile(a, first, -(Sums) excess, b, 1, words, out, stride);
 }
 
-/* Both strips twice: for the even high nibbles, and for the odd ones. */
+/* Both strips of STRIP codes, and then those of the next STRIP. */
 typedef __m512i Strips;
 
-INLINE Strips
-load_strips(const uint8_t *first, const uint8_t *second)
+#define ROUND_CODES (2 * STRIP)
+
+INLINE __m256i
+both_strips(const uint8_t *code, int first, int second)
 {
-	return _mm512_mask_broadcast_i32x4(
-		_mm512_broadcast_i32x4(_mm_loadu_si128((const void *) first)), 0xF0F0,
-		_mm_loadu_si128((const void *) second));
+	return _mm256_loadu2_m128i((const void *) (code + second),
+							   (const void *) (code + first));
 }
 
-INLINE __mmask64
-having_bit(Strips pivots, int bit)
+INLINE Strips
+load_strips(const uint8_t *const *codes, int first, int second)
 {
-	return _mm512_test_epi8_mask(pivots, _mm512_set1_epi8((char) bit));
+	return _mm512_inserti64x4(
+		_mm512_castsi256_si512(both_strips(codes[0], first, second)),
+		both_strips(codes[STRIP], first, second), 1);
 }
 
-/* An entry comes in the half that has its high nibble; the other gives 0. */
-INLINE Strips
+/* A permutation reaches a quarter of the entries, by a byte's low 7 bits. */
+TARGET_VBMI static inline Strips
 look_up(const uint8_t (*entries)[2][STRIP], Strips pivots)
 {
-	Strips low = pivots & _mm512_set1_epi8(STRIP - 1);
+	Strips strips = _mm512_maskz_set1_epi8(0xFFFF0000FFFF0000, STRIP);
+	Strips offsets =
+		_mm512_add_epi8(pivots, pivots & _mm512_set1_epi8(-STRIP)) | strips;
+	__mmask64 odd = _mm512_test_epi8_mask(pivots, _mm512_set1_epi8(0x40));
 	Strips found[4];
 
 	UNROLLED
 	for (int i = 0; i < 4; i++, entries += 4)
-		found[i] = _mm512_mask_shuffle_epi8(
-			_mm512_shuffle_epi8(_mm512_load_si512(entries), low),
-			having_bit(pivots, 0x20), _mm512_load_si512(entries + 2), low);
-	UNROLLED
-	for (int i = 0; i < 4; i += 2)
-		found[i] = _mm512_mask_blend_epi8(having_bit(pivots, 0x40), found[i],
-										  found[i + 1]);
-	return _mm512_maskz_mov_epi8(
-		having_bit(pivots, 0x10) ^ UINT32_MAX,
-		_mm512_mask_blend_epi8(having_bit(pivots, 0x80), found[0], found[2]));
+		found[i] =
+			_mm512_permutex2var_epi8(_mm512_load_si512(entries), offsets,
+									 _mm512_load_si512(entries + 2));
+	return _mm512_mask_blend_epi8(
+		_mm512_movepi8_mask(pivots),
+		_mm512_mask_blend_epi8(odd, found[0], found[1]),
+		_mm512_mask_blend_epi8(odd, found[2], found[3]));
 }
 
-INLINE __m128i
-sum_of_quarters(__m512i words)
-{
-	__m256i half = _mm256_add_epi16(_mm512_castsi512_si256(words),
-									_mm512_extracti64x4_epi64(words, 1));
-
-	return _mm_add_epi16(_mm256_castsi256_si128(half),
-						 _mm256_extracti128_si256(half, 1));
-}
-
-INLINE void
+TARGET_VBMI static void
 strip_sums(const ByteTable *table, const Strips *pivots, uint16_t *out)
 {
 	__m512i pairs = _mm512_setzero_si512();
-	__m512i seconds = pairs;
-	__m128i even;
-	__m128i odd;
+	__m512i odd = pairs;
+	__m512i even;
 
 	UNROLLED_STRIP
 	for (int place = 0; place < STRIP; place++)
@@ -292,13 +285,15 @@ strip_sums(const ByteTable *table, const Strips *pivots, uint16_t *out)
 		Strips found = look_up(table->entries[place], pivots[place]);
 
 		pairs = _mm512_add_epi16(pairs, found);
-		seconds = _mm512_add_epi16(seconds, _mm512_srli_epi16(found, 8));
+		odd = _mm512_add_epi16(odd, _mm512_srli_epi16(found, 8));
 	}
-	odd = sum_of_quarters(seconds);
-	even = _mm_sub_epi16(sum_of_quarters(pairs), _mm_slli_epi16(odd, 8));
-	_mm_storeu_si128((void *) out, _mm_unpacklo_epi16(even, odd));
-	_mm_storeu_si128((void *) (out + STRIP / 2),
-					 _mm_unpackhi_epi16(even, odd));
+	even = _mm512_sub_epi16(pairs, _mm512_slli_epi16(odd, 8));
+	pairs = _mm512_unpacklo_epi16(even, odd);
+	odd = _mm512_unpackhi_epi16(even, odd);
+	_mm512_storeu_si512(
+		out, _mm512_add_epi16(
+				 _mm512_mask_shuffle_i64x2(pairs, 0xCC, odd, odd, 0xA0),
+				 _mm512_mask_shuffle_i64x2(odd, 0x33, pairs, pairs, 0xF5)));
 }
 
 #define zip_low _mm512_unpacklo_epi8
@@ -311,7 +306,11 @@ strip_sums(const ByteTable *table, const Strips *pivots, uint16_t *out)
 Kernels
 kernels_avx512_vnni(void)
 {
-	return (Kernels) KERNELS_NAMED("avx512-vnni");
+	Kernels version = KERNELS_NAMED("avx512-vnni");
+
+	if (!__builtin_cpu_supports("avx512vbmi"))
+		version.table_sums = kernels_avx2().table_sums;
+	return version;
 }
 
 Kernels
@@ -321,6 +320,7 @@ kernels_avx512(void)
 
 	version.dot_int8_many = kernels_avx2().dot_int8_many;
 	version.byte_tiles = kernels_avx2().byte_tiles;
+	version.table_sums = kernels_avx2().table_sums;
 	return version;
 }
 

@@ -18,6 +18,9 @@
 #define STRIP 16
 #define TABLE_CHUNKS (2 * STRIP)
 
+/* The most codes that any kernel looks up at once. */
+#define CODE_ROUND (2 * STRIP)
+
 typedef struct ByteTable
 {
 	int first; /* the byte of a code that is its first chunk */

@@ -149,10 +149,12 @@ typedef struct Kernels
 	void (*round_scores)(float *scores, float floor, float step,
 						 uint8_t *entries);
 
-	/* out[j] is the sum of the entries that codes[j] names, for STRIP codes.
+	/*
+	 * out[j] is the sum of the entries that codes[j] names.  Both arrays go on
+	 * to a multiple of CODE_ROUND, and there "codes" has any valid code.
 	 */
 	void (*table_sums)(const ByteTable *table, const uint8_t *const *codes,
-					   uint16_t *out);
+					   int count, uint16_t *out);
 
 	/*
 	 * Sums the magnitudes of CANDIDATES affine functions over the n-element

@@ -180,10 +180,12 @@ byte_tiles(const TileWords *a, const TileWords *b, int count, int words,
 
 typedef uint8x16x2_t Strips;
 
+#define ROUND_CODES STRIP
+
 INLINE Strips
-load_strips(const uint8_t *first, const uint8_t *second)
+load_strips(const uint8_t *const *codes, int first, int second)
 {
-	return (Strips) {{vld1q_u8(first), vld1q_u8(second)}};
+	return (Strips) {{vld1q_u8(*codes + first), vld1q_u8(*codes + second)}};
 }
 
 INLINE Strips

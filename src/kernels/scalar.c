@@ -299,14 +299,15 @@ round_scores(float *scores, float floor, float step, uint8_t *entries)
 }
 
 static void
-table_sums(const ByteTable *table, const uint8_t *const *codes, uint16_t *out)
+table_sums(const ByteTable *table, const uint8_t *const *codes, int count,
+		   uint16_t *out)
 {
-	memset(out, 0, STRIP * sizeof(uint16_t));
+	memset(out, 0, count * sizeof(uint16_t));
 	for (int i = 0; i < table->width; i++)
 	{
 		const uint8_t *entries = byte_table_chunk(table, i);
 
-		for (int j = 0; j < STRIP; j++)
+		for (int j = 0; j < count; j++)
 			out[j] += entries[entry_offset(codes[j][table->first + i])];
 	}
 }
@@ -339,9 +340,9 @@ Kernels kernels = KERNELS_NAMED("scalar");
 
 void
 table_sums_scalar(const ByteTable *table, const uint8_t *const *codes,
-				  uint16_t *out)
+				  int count, uint16_t *out)
 {
-	table_sums(table, codes, out);
+	table_sums(table, codes, count, out);
 }
 
 Kernels

@@ -1,17 +1,18 @@
 /*
  * table_template.h
- *	  Looking up codes in a ByteTable, STRIP codes at a time.
+ *	  Looking up codes in a ByteTable, many at a time.
  *
- * The including file defines Strips, two rows of STRIP bytes, and these:
+ * The including file defines ROUND_CODES, how many; Strips, two rows of STRIP
+ * bytes for each STRIP of those; and these:
  *
- *	load_strips(first, second)
+ *	load_strips(codes, first, second)	from every STRIPth code, at two offsets
  *	zip_low(a, b), zip_high(a, b)	the bytes of half of each row, in turns
- *	strip_sums(table, pivots, out)	STRIP sums, given Strips for each place
+ *	strip_sums(table, pivots, out)	a round's sums, given Strips for each place
  */
 #ifndef TABLE_TEMPLATE_H
 #define TABLE_TEMPLATE_H
 
-/* Transposes both squares of bytes, by four perfect shuffles. */
+/* Transposes each square of bytes, by four perfect shuffles. */
 INLINE void
 turn_strips(Strips *rows)
 {
@@ -31,24 +32,25 @@ turn_strips(Strips *rows)
 }
 
 TARGET static void
-table_sums(const ByteTable *table, const uint8_t *const *codes, uint16_t *out)
+table_sums(const ByteTable *table, const uint8_t *const *codes, int count,
+		   uint16_t *out)
 {
-	Strips rows[STRIP];
-
 	if (table->width < STRIP)
 	{
-		table_sums_scalar(table, codes, out);
+		table_sums_scalar(table, codes, count, out);
 		return;
 	}
-	UNROLLED_STRIP
-	for (int j = 0; j < STRIP; j++)
+	for (int done = 0; done < count; done += ROUND_CODES)
 	{
-		const uint8_t *code = codes[j] + table->first;
+		Strips rows[STRIP];
 
-		rows[j] = load_strips(code, code + table->width - STRIP);
+		UNROLLED_STRIP
+		for (int j = 0; j < STRIP; j++)
+			rows[j] = load_strips(codes + done + j, table->first,
+								  table->first + table->width - STRIP);
+		turn_strips(rows);
+		strip_sums(table, rows, out + done);
 	}
-	turn_strips(rows);
-	strip_sums(table, rows, out);
 }
 
 #endif /* TABLE_TEMPLATE_H */

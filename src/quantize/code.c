@@ -285,31 +285,35 @@ tail_bits(const uint8_t *tail)
 	return tail[0] | tail[1] << 8 | tail[2] << 16 | (uint32_t) tail[3] << 24;
 }
 
-/* Scores STRIP codes.  Gathering the tails first lets the rest vectorize. */
+/* Up to LOOKUP_CODES.  Gathering the tails first lets the rest vectorize. */
 static void
-score_strip(const CodeTable *table, const uint8_t *const *codes,
-			float *restrict estimates)
+score_some(const CodeTable *table, const uint8_t *const *codes, int count,
+		   float *restrict estimates)
 {
 	int chunks = table->chunks;
 	float unit = table->term_unit;
-	uint32_t tails[STRIP];
+	const uint8_t *padded[LOOKUP_CODES];
+	uint32_t tails[LOOKUP_CODES];
 
-	lookup_sums((const Lookup *) table->lookup, codes, estimates);
+	for (int j = 0; j < LOOKUP_CODES; j++)
+		padded[j] = codes[0];
+	memcpy((void *) padded, (const void *) codes, count * sizeof(codes[0]));
+	lookup_sums((const Lookup *) table->lookup, padded, count, estimates);
 	if (table->form == FORM_FORMAT1)
-		for (int j = 0; j < STRIP; j++)
+		for (int j = 0; j < count; j++)
 			estimates[j] += unit * term_get(codes[j] + chunks);
 	else
-		for (int j = 0; j < STRIP; j++)
+		for (int j = 0; j < count; j++)
 			tails[j] = tail_bits(codes[j] + chunks);
 	if (table->form == FORM_SCALED)
-		for (int j = 0; j < STRIP; j++)
+		for (int j = 0; j < count; j++)
 			estimates[j] += estimates[j] * term_of_bits(tails[j] >> 16) +
 							unit * term_of_bits(tails[j]);
 	else if (table->form == FORM_UNTRAINED)
-		for (int j = 0; j < STRIP; j++)
+		for (int j = 0; j < count; j++)
 			estimates[j] = estimates[j] * wide_of_bits(tails[j] >> 16) +
 						   unit * wide_of_bits(tails[j]);
-	for (int j = 0; j < STRIP; j++)
+	for (int j = 0; j < count; j++)
 	{
 		float estimate = table->constant + table->scale * estimates[j];
 
@@ -318,25 +322,12 @@ score_strip(const CodeTable *table, const uint8_t *const *codes,
 	}
 }
 
-/* The last strip overlaps the one before, or else repeats a code. */
 void
 code_table_score(const CodeTable *table, const uint8_t *const *codes,
 				 int count, float *estimates)
 {
-	const uint8_t *padded[STRIP];
-	float found[STRIP];
-
-	if (count >= STRIP)
-	{
-		for (int first = 0; first < count - STRIP; first += STRIP)
-			score_strip(table, codes + first, estimates + first);
-		score_strip(table, codes + count - STRIP, estimates + count - STRIP);
-	}
-	else if (count > 0)
-	{
-		for (int j = 0; j < STRIP; j++)
-			padded[j] = codes[j < count ? j : 0];
-		score_strip(table, padded, found);
-		memcpy(estimates, found, count * sizeof(float));
-	}
+	for (int first = 0; first < count; first += LOOKUP_CODES)
+		score_some(table, codes + first,
+				   count - first < LOOKUP_CODES ? count - first : LOOKUP_CODES,
+				   estimates + first);
 }

@@ -103,20 +103,20 @@ lookup_fill(Lookup *lookup, int chunks, ChunkScores *score, const void *source,
 	}
 }
 
-/* The worth of the pivots of each of STRIP codes. */
+/* The worth of each code's pivots.  Pad "codes" as for table_sums(). */
 void
-lookup_sums(const Lookup *lookup, const uint8_t *const *codes,
+lookup_sums(const Lookup *lookup, const uint8_t *const *codes, int count,
 			float *restrict sums)
 {
-	for (int j = 0; j < STRIP; j++)
+	for (int j = 0; j < count; j++)
 		sums[j] = lookup->base;
 	for (int i = 0; i < lookup->count; i++)
 	{
 		const Digit *digit = &lookup->digits[i];
-		uint16_t levels[STRIP];
+		uint16_t levels[LOOKUP_CODES];
 
-		kernels.table_sums(&digit->table, codes, levels);
-		for (int j = 0; j < STRIP; j++)
+		kernels.table_sums(&digit->table, codes, count, levels);
+		for (int j = 0; j < count; j++)
 			sums[j] += digit->step * (float) levels[j];
 	}
 }

@@ -20,7 +20,7 @@
 /*
  * A search starts from this many nodes, spread evenly over the index.  Their
  * codes cost less than the hops that they save, and reach every large cluster.
- * With the spine's head they fill whole strips.
+ * With the spine's head they fill whole rounds of the kernel.
  */
 #define ENTRY_POINTS 127
 
@@ -113,14 +113,15 @@ score_fresh(Search *search, int count, float *estimates)
 /*
  * How many of them to score before the next node is chosen.  Once a search is
  * among its answers, the latest node seldom leads to the next.  So its codes
- * are left to load for a hop, but for those that fill a strip.
+ * are left to load for a hop, give or take half a round of the kernel.
  */
 static int
 fresh_due(const Search *search)
 {
-	if (search->vertices < EAGER_HOPS)
-		return search->nfresh;
-	return Min(search->nloaded + STRIP - 1, search->nfresh) / STRIP * STRIP;
+	int due = Min(search->nloaded + CODE_ROUND / 2, search->nfresh);
+
+	return search->vertices < EAGER_HOPS ? search->nfresh
+										 : due - due % CODE_ROUND;
 }
 
 static bool

@@ -11,8 +11,8 @@
 #include "search/reader.h"
 #include "search/scorer.h"
 
-/* What two nodes lead to, and the start of a strip. */
-#define MAX_FRESH (2 * (MAX_DEGREE + 1) + STRIP)
+/* What two nodes lead to, and the start of a round. */
+#define MAX_FRESH (2 * (MAX_DEGREE + 1) + CODE_ROUND)
 
 typedef struct SearchCounts
 {

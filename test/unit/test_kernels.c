@@ -460,9 +460,11 @@ try_table_sums(const Kernels *version, Element element, int n, int gap)
 	int width = n % TABLE_CHUNKS + 1;
 	int first = n % 3;
 	size_t size = first + width;
-	uint8_t *bytes = fenced(1, element, STRIP * size, gap);
-	uint16_t *out = fenced(2, ELEMENT_FLOAT16, STRIP, gap * sizeof(uint16_t));
-	const uint8_t *codes[STRIP];
+	int count = n % (2 * CODE_ROUND + 1) + 1;
+	int room = (count + CODE_ROUND - 1) / CODE_ROUND * CODE_ROUND;
+	uint8_t *bytes = fenced(1, element, count * size, gap);
+	uint16_t *out = fenced(2, ELEMENT_FLOAT16, room, gap * sizeof(uint16_t));
+	const uint8_t *codes[3 * CODE_ROUND];
 	bool passed = true;
 
 	byte_table_start(&table, first, width);
@@ -470,12 +472,12 @@ try_table_sums(const Kernels *version, Element element, int n, int gap)
 		for (int k = 0; k < PIVOTS; k++)
 			byte_table_chunk(&table, i)[entry_offset(k)] = plain[i][k] =
 				n % 5 == 0 ? UINT8_MAX : draw();
-	for (size_t i = 0; i < STRIP * size; i++)
+	for (size_t i = 0; i < count * size; i++)
 		bytes[i] = draw();
-	for (int j = 0; j < STRIP; j++)
-		codes[j] = bytes + (STRIP - 1 - j) * size;
-	version->table_sums(&table, codes, out);
-	for (int j = 0; j < STRIP; j++)
+	for (int j = 0; j < room; j++)
+		codes[j] = bytes + (count - 1 - j % count) * size;
+	version->table_sums(&table, codes, count, out);
+	for (int j = 0; j < count; j++)
 	{
 		int sum = 0;
 

@@ -10,7 +10,7 @@
 #include "team/random.h"
 
 #define MAX_CHUNKS 200
-#define STRIPS 20
+#define ROUNDS 20
 
 /* What the last pivot of the first chunk is worth.  No code names it. */
 static float wild;
@@ -39,14 +39,14 @@ error_of(int chunks, float noise)
 	double squares = 0;
 
 	lookup_fill(lookup, chunks, score_chunk, NULL, noise);
-	for (int strip = 0; strip < STRIPS; strip++)
+	for (int turn = 0; turn < ROUNDS; turn++)
 	{
-		uint8_t bytes[STRIP][MAX_CHUNKS];
-		const uint8_t *codes[STRIP];
-		double exact[STRIP] = {0};
-		float sums[STRIP];
+		uint8_t bytes[CODE_ROUND][MAX_CHUNKS];
+		const uint8_t *codes[CODE_ROUND];
+		double exact[CODE_ROUND] = {0};
+		float sums[CODE_ROUND];
 
-		for (int j = 0; j < STRIP; j++)
+		for (int j = 0; j < CODE_ROUND; j++)
 		{
 			codes[j] = bytes[j];
 			for (int i = 0; i < chunks; i++)
@@ -55,12 +55,12 @@ error_of(int chunks, float noise)
 				exact[j] += worth(i, bytes[j][i]);
 			}
 		}
-		lookup_sums(lookup, codes, sums);
-		for (int j = 0; j < STRIP; j++)
+		lookup_sums(lookup, codes, CODE_ROUND, sums);
+		for (int j = 0; j < CODE_ROUND; j++)
 			squares += pow(sums[j] - exact[j], 2);
 	}
 	free(lookup);
-	return sqrt(squares / (STRIPS * STRIP));
+	return sqrt(squares / (ROUNDS * CODE_ROUND));
 }
 
 int
