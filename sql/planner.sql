@@ -45,6 +45,36 @@ RESET effective_cache_size;
 SELECT scans('SELECT * FROM points(5, 16) a,
 	LATERAL (SELECT id FROM narrow ORDER BY v <-> a.v LIMIT 3) b');
 
+-- A distance that only orders the rows is not computed, even by the statement
+-- that loads the library.  Each one would fetch a vector from out of line.
+CREATE FUNCTION fetches(query text) RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+	index oid := (SELECT indexrelid FROM pg_index, pg_class c
+		WHERE indrelid = reltoastrelid AND c.oid = 'wide'::regclass);
+	before bigint := pg_stat_get_xact_numscans(index);
+BEGIN
+	EXECUTE query;
+	RETURN pg_stat_get_xact_numscans(index) - before;
+END
+$$;
+CREATE TABLE asked AS SELECT id, v::text FROM wide WHERE id = 7;
+SELECT format('v <-> %L', v) AS distance FROM asked \gset
+\c
+SET search_path = planner, public;
+SELECT form, fetches(format(query, :'distance')) < 10 AS spared,
+	scans(format(query, :'distance'))
+FROM (VALUES
+	('first', 'SELECT id FROM wide ORDER BY %s LIMIT 10'),
+	('subquery', 'SELECT sum(id) FROM (SELECT id FROM wide ORDER BY %s LIMIT 10) s'),
+	('array', 'SELECT ARRAY(SELECT id FROM wide ORDER BY %s LIMIT 10)'),
+	('lateral', 'SELECT * FROM asked a,
+		LATERAL (SELECT id FROM wide ORDER BY v <-> a.v::vector LIMIT 10) s'),
+	('selected', 'SELECT id, %s FROM wide ORDER BY 2 LIMIT 10')
+) cases (form, query);
+SELECT ARRAY(SELECT id FROM wide ORDER BY :distance LIMIT 10) =
+	ARRAY(SELECT id FROM (SELECT id, :distance AS d FROM wide ORDER BY 2 LIMIT 10) s
+		ORDER BY d + 0) AS same_order;
+
 -- The index cannot serve these, whatever else is disabled.
 CREATE TABLE bare AS SELECT id, v::vector(2) FROM points(100, 2);
 CREATE INDEX bare_ix ON bare USING ooddiskann (v);

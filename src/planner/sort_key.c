@@ -4,82 +4,65 @@
  *
  * A query that orders by a distance without selecting it still computes it for
  * each row, as a junk column.  For a vector that is stored out of line, that
- * is a third of a search.  Where our scan is all of the plan but a LIMIT, the
- * column can only be thrown away, so we make it NULL, as the planner does with
- * a subquery's unused outputs.
+ * is a third of a search.  Where only a LIMIT stands between our scan and the
+ * end of a query or subquery, the column can only be thrown away.  So we make
+ * it NULL, as the planner does with a subquery's unused outputs.
  */
 #include "postgres.h"
 
-#include "access/amapi.h"
-#include "access/relation.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/planner.h"
-#include "utils/rel.h"
+#include "optimizer/tlist.h"
 
-#include "executor/scan.h"
+#include "planner/cost.h"
 #include "planner/sort_key.h"
 
-static planner_hook_type previous_planner;
+static create_upper_paths_hook_type previous_hook;
 
-static bool
-is_our_scan(const Plan *plan)
+/* A final path's target has an expression for each of the query's columns. */
+static void
+drop_sort_key(const PlannerInfo *root, Path *path)
 {
-	const IndexScan *scan = (const IndexScan *) plan;
-	Relation index;
-	bool ours;
+	const IndexPath *scan;
+	ListCell *column;
+	ListCell *computed;
 
-	if (!IsA(plan, IndexScan) || scan->indexorderbyorig == NIL)
-		return false;
+	if (IsA(path, LimitPath) &&
+		((LimitPath *) path)->limitOption != LIMIT_OPTION_WITH_TIES)
+		path = ((LimitPath *) path)->subpath;
+	if (!IsA(path, ProjectionPath))
+		return;
+	scan = (const IndexPath *) ((ProjectionPath *) path)->subpath;
+	if (!IsA(scan, IndexPath) || !index_is_ours(scan->indexinfo))
+		return;
 
-	/* Another extension's hypothetical index has no relation. */
-	index = try_relation_open(scan->indexid, AccessShareLock);
-	if (index == NULL)
-		return false;
-	ours = index->rd_indam->amgettuple == oodgettuple;
-	relation_close(index, NoLock);
-	return ours;
+	/* Other paths share it. */
+	path->pathtarget = copy_pathtarget(path->pathtarget);
+	forboth (column, root->processed_tlist, computed, path->pathtarget->exprs)
+		if (lfirst_node(TargetEntry, column)->resjunk &&
+			list_member(scan->indexorderbys, lfirst(computed)))
+			lfirst(computed) =
+				makeNullConst(exprType(lfirst(computed)), -1, InvalidOid);
 }
 
 static void
-drop_sort_key(Plan *top)
+trim_final_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input,
+				 RelOptInfo *output, void *extra)
 {
-	Plan *scan = top;
-	ListCell *output;
-	ListCell *computed;
+	ListCell *cell;
 
-	if (IsA(top, Limit) &&
-		((Limit *) top)->limitOption != LIMIT_OPTION_WITH_TIES)
-		scan = outerPlan(top);
-	if (!is_our_scan(scan))
+	if (previous_hook != NULL)
+		previous_hook(root, stage, input, output, extra);
+	if (stage != UPPERREL_FINAL)
 		return;
-
-	forboth (output, top->targetlist, computed, scan->targetlist)
-	{
-		TargetEntry *entry = lfirst_node(TargetEntry, computed);
-
-		if (lfirst_node(TargetEntry, output)->resjunk &&
-			list_member(((IndexScan *) scan)->indexorderbyorig, entry->expr))
-			entry->expr = (Expr *) makeNullConst(
-				exprType((Node *) entry->expr), -1, InvalidOid);
-	}
-}
-
-static PlannedStmt *
-plan_query(Query *query, const char *text, int options, ParamListInfo params)
-{
-	PlannedStmt *planned =
-		(previous_planner ? previous_planner
-						  : standard_planner)(query, text, options, params);
-
-	if (planned->commandType == CMD_SELECT)
-		drop_sort_key(planned->planTree);
-	return planned;
+	foreach (cell, output->pathlist)
+		drop_sort_key(root, lfirst(cell));
 }
 
 void
 sort_key_init(void)
 {
-	previous_planner = planner_hook;
-	planner_hook = plan_query;
+	previous_hook = create_upper_paths_hook;
+	create_upper_paths_hook = trim_final_paths;
 }
