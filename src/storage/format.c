@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "quantize/quantizer.h"
+#include "storage/crc.h"
 #include "storage/format1.h"
 
 /* The most elements that fit a node. */
@@ -126,8 +127,8 @@ page_checksum(Page page, BlockNumber block)
 
 	INIT_CRC32C(crc);
 	COMP_CRC32C(crc, &block, sizeof(block));
-	COMP_CRC32C(crc, PageGetContents(page),
-				page_lower(page) - MAXALIGN(SizeOfPageHeaderData));
+	crc = crc_extend(crc, PageGetContents(page),
+					 page_lower(page) - MAXALIGN(SizeOfPageHeaderData));
 	COMP_CRC32C(crc, &trailer->stamp,
 				sizeof(PageTrailer) - offsetof(PageTrailer, stamp));
 	FIN_CRC32C(crc);
@@ -141,9 +142,9 @@ page_checksum(Page page, BlockNumber block)
 pg_crc32c
 node_checksum(const DiskNode *node, const Layout *layout, NodeId id)
 {
-	pg_crc32c crc = ~id;
+	pg_crc32c crc = crc_extend(~id, &node->row,
+							   layout->node_size - offsetof(DiskNode, row));
 
-	COMP_CRC32C(crc, &node->row, layout->node_size - offsetof(DiskNode, row));
 	FIN_CRC32C(crc);
 	return crc;
 }

@@ -31,7 +31,8 @@ FUZZERS = $(basename $(notdir $(call in_root,test/unit/fuzz_*.c)))
 
 SERVER_FREE = $(call objects,$(foreach layer,team kernels quantize graph,src/$(layer)/*.c))
 # These use the server's headers and support libraries, but no running server.
-PAGE_CHECK = $(call objects,src/storage/page_check.c src/storage/format*.c)
+PAGE_CHECK = $(call objects,src/storage/page_check.c src/storage/crc.c src/storage/format*.c)
+STORAGE_TESTS = test_crc test_layout
 
 .PHONY: all
 all: $(TESTS) $(FUZZERS)
@@ -43,11 +44,11 @@ $(FUZZERS): %: objects/test/unit/%.o $(PAGE_CHECK) $(call objects,src/kernels/*.
 	$(CC) $(CFLAGS) -o $@ $^ -L$(shell $(PG_CONFIG) --pkglibdir) \
 		-L$(shell $(PG_CONFIG) --libdir) -lpgcommon -lpgport $(LDLIBS)
 
-test_layout: $(PAGE_CHECK)
-test_layout: LDLIBS += -L$(shell $(PG_CONFIG) --pkglibdir) \
+$(STORAGE_TESTS): $(PAGE_CHECK)
+$(STORAGE_TESTS): LDLIBS += -L$(shell $(PG_CONFIG) --pkglibdir) \
 	-L$(shell $(PG_CONFIG) --libdir) -lpgcommon -lpgport
 
-$(PAGE_CHECK) objects/test/unit/test_layout.o $(FUZZERS:%=objects/test/unit/%.o): \
+$(PAGE_CHECK) $(patsubst %,objects/test/unit/%.o,$(STORAGE_TESTS) $(FUZZERS)): \
 	CPPFLAGS += -isystem $(shell $(PG_CONFIG) --includedir-server)
 
 objects/%.o: $(ROOT)/%.c $(MAKEFILE)
