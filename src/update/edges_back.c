@@ -24,6 +24,7 @@
 typedef struct Newcomer
 {
 	Store *store;
+	Reader *reader;
 	const VertexCopies *copies; /* of which it is member 0 */
 	uint32 *slots;				/* a hash table of the other members */
 	uint32 mask;
@@ -102,8 +103,7 @@ prune_again(const Newcomer *new, const DiskNode *node, EdgeEdit *edit)
 	scratch->count = 0;
 	copies_add(scratch, edit->id, node);
 	copies_add(scratch, new->copies->ids[0], copies_node(new->copies, 0));
-	for (int i = 0; i < plain; i++)
-		(void) copies_read(scratch, node->neighbors[i]);
+	copies_read_many(scratch, new->reader, node->neighbors, plain);
 	copies_choose_again(scratch, plain - share_of_edges(new, SPARE_EDGES),
 						edit);
 }
@@ -143,10 +143,11 @@ plan_edge(const Newcomer *new, NodeId member, bool sure, EdgeEdit *edit)
  * its order.  If "thorough", all get an edge, and full ones are pruned.
  */
 void
-edges_back_add(Store *store, const VertexCopies *copies, const NodeId *members,
-			   int count, bool thorough)
+edges_back_add(Store *store, Reader *reader, const VertexCopies *copies,
+			   const NodeId *members, int count, bool thorough)
 {
 	Newcomer new = {.store = store,
+					.reader = reader,
 					.copies = copies,
 					.thorough = thorough,
 					.mask = pg_nextpower2_32(8 * copies->count) - 1,

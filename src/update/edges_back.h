@@ -7,7 +7,8 @@
 
 #include "update/vertex_copies.h"
 
-extern void edges_back_add(Store *store, const VertexCopies *copies,
-						   const NodeId *members, int count, bool thorough);
+extern void edges_back_add(Store *store, Reader *reader,
+						   const VertexCopies *copies, const NodeId *members,
+						   int count, bool thorough);
 
 #endif /* EDGES_BACK_H */

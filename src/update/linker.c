@@ -89,7 +89,8 @@ link_pending(Store *store, NodeId id)
 	for (int i = 0; i < node->degree; i++)
 		node->neighbors[i] = copies->ids[members[i]];
 	if (links_make_vertex(store, id, node))
-		edges_back_add(store, copies, members, node->degree, false);
+		edges_back_add(store, &search->reader, copies, members, node->degree,
+					   false);
 }
 
 /* Claims a pending node that nobody else is linking, or returns NO_NODE. */
@@ -153,5 +154,5 @@ linker_relink(Store *store, NodeId id)
 	for (int i = 0; i < edit.nadd; i++)
 		edit.add[i] = copies->ids[members[i]];
 	links_edit(store, &edit, 1);
-	edges_back_add(store, copies, members, edit.nadd, true);
+	edges_back_add(store, &search->reader, copies, members, edit.nadd, true);
 }

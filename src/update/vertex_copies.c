@@ -13,6 +13,9 @@
 #include "graph/vamana.h"
 #include "update/vertex_copies.h"
 
+/* Nodes that are prefetched together, so that their TLB misses overlap. */
+#define READ_AHEAD 4
+
 /*
  * As in a build, edges among rows on a sphere are chosen by distances that are
  * divided by both ends' distances from the centre, which favours the rows that
@@ -102,6 +105,35 @@ copies_read(VertexCopies *copies, NodeId id)
 		return false;
 	admit(copies, id);
 	return true;
+}
+
+/* The same for up to MAX_DEGREE, which load while earlier ones are copied. */
+void
+copies_read_many(VertexCopies *copies, Reader *reader, const NodeId *ids,
+				 int count)
+{
+	NodeId known[MAX_DEGREE];
+	int total = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		known[total] = ids[i];
+		total += ids[i] < copies->store->node_limit;
+		reader_foresee(reader, ids[i]);
+	}
+	for (int i = 0, expected = 0; i < total; i++)
+	{
+		DiskNode *node = next_place(copies);
+
+		for (;
+			 i % READ_AHEAD == 0 && expected < Min(i + 2 * READ_AHEAD, total);
+			 expected++)
+			reader_expect(reader, known[expected]);
+		if (reader_would_wait(reader, known[i]))
+			reader_fetch(reader, known + i, total - i);
+		if (reader_read(reader, known[i], node) && node_is_linkable(node))
+			admit(copies, known[i]);
+	}
 }
 
 /* Weights are for rows on a sphere; see copies_centre(). */

@@ -7,6 +7,7 @@
 
 #include "cache/codes.h"
 #include "graph/stitch.h"
+#include "search/reader.h"
 #include "storage/links.h"
 
 /* Members are numbered from 0; the Ruler and the pruning use those numbers. */
@@ -28,6 +29,8 @@ extern VertexCopies *copies_create(const Store *store, const float *centre);
 extern const float *copies_centre(const Codes *codes);
 extern void copies_add(VertexCopies *copies, NodeId id, const DiskNode *node);
 extern bool copies_read(VertexCopies *copies, NodeId id);
+extern void copies_read_many(VertexCopies *copies, Reader *reader,
+							 const NodeId *ids, int count);
 extern Ruler copies_ruler(const VertexCopies *copies);
 extern void copies_measure_answers(const VertexCopies *copies,
 								   const Stitch *stitch, Distances *between);
