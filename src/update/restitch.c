@@ -72,19 +72,27 @@ drop_deleted(const Store *store, Elected *elected, DiskNode *scratch)
 	elected->count = kept;
 }
 
+/*
+ * "removals" is Meta.removals from before the votes.  While that stands, a
+ * VACUUM that has marked nodes since has yet to wait for our lock, and will
+ * then repair our edges to them.
+ */
 static void
-apply_slots(Store *store, const Election *election, TeamRange slots)
+apply_slots(Store *store, const Election *election, TeamRange slots,
+			uint64 removals)
 {
 	DiskNode *scratch = store_new_node(store);
 	Elected elected;
 
 	store_lock(store->index, LOCK_WRITERS, ShareLock);
+	store_refresh(store);
 	for (uint32 slot = slots.begin; slot < slots.end; slot++)
 	{
 		if (!election_count(election, slot, store->meta.shape.max_neighbors,
 							&elected))
 			continue;
-		drop_deleted(store, &elected, scratch);
+		if (store->meta.removals != removals)
+			drop_deleted(store, &elected, scratch);
 		links_stitch(store, &elected);
 	}
 	store_unlock(store->index, LOCK_WRITERS, ShareLock);
@@ -110,6 +118,7 @@ restitch_live(Store *store, const float *placed, uint32 queries, Size memory,
 	for (Size first = 0; first < queries; first += election.queries)
 	{
 		uint32 count = Min(election.queries, queries - first);
+		uint64 removals = store->meta.removals;
 
 		team_foreach (&team, range, count, 1)
 		{
@@ -125,7 +134,7 @@ restitch_live(Store *store, const float *placed, uint32 queries, Size memory,
 		}
 		election_close(&team, &election, count);
 		team_foreach (&team, range, election.size, APPLY_BATCH)
-			apply_slots(store, &election, range);
+			apply_slots(store, &election, range, removals);
 	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);

@@ -272,12 +272,6 @@ remove_deleted(Vacuum *vacuum)
 	starved.ids = MemoryContextAllocHuge(CurrentMemoryContext,
 										 starved.capacity * sizeof(NodeId));
 
-	for (uint32 page = 0; page < store->data_pages; page++)
-	{
-		compat_vacuum_delay_point();
-		mark_bereaved(vacuum, page);
-	}
-
 	/* Inserts that start from here on see the marks. */
 	store_lock(store->index, LOCK_WRITERS, ExclusiveLock);
 	store_unlock(store->index, LOCK_WRITERS, ExclusiveLock);
@@ -348,6 +342,16 @@ oodbulkdelete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 	for (int kind = 0; kind < ROW_LISTS; kind++)
 		removed_listed +=
 			row_list_vacuum(store, kind, is_dead, arg, &kept_listed);
+	store_refresh(store);
+	for (uint32 page = 0; page < store->data_pages && vacuum.deleted_nodes > 0;
+		 page++)
+	{
+		compat_vacuum_delay_point();
+		mark_bereaved(&vacuum, page);
+	}
+
+	/* Meta.removals moves after all marks, and before the wait; see
+	 * restitch.c. */
 	save_counts(&vacuum, &before, kept_listed, removed_listed);
 	if (vacuum.deleted_nodes > 0)
 		remove_deleted(&vacuum);
