@@ -21,6 +21,7 @@
 #define MAX_TALLIED 512
 
 #define NO_ANSWER UINT32_MAX
+#define EMPTY_SLOT UINT64_MAX
 
 /* Query q's answer of rank r is number q * breadth + r. */
 struct Answer
@@ -44,7 +45,7 @@ election_alloc(Team *team, uint64_t rows, uint32_t queries, size_t memory)
 {
 	uint64_t breadth = COVERAGE * rows / queries;
 	size_t answers = (memory < ELECTION_MEMORY ? memory : ELECTION_MEMORY) /
-					 (sizeof(Answer) + 2 * sizeof(uint32_t));
+					 (sizeof(Answer) + sizeof(uint64_t) * 5 / 4);
 	Election election;
 
 	breadth = breadth > MIN_ANSWERS ? breadth : MIN_ANSWERS;
@@ -56,9 +57,9 @@ election_alloc(Team *team, uint64_t rows, uint32_t queries, size_t memory)
 		(queries - 1) / ((queries - 1) / election.queries + 1) + 1;
 
 	answers = (size_t) election.queries * election.breadth;
-	election.size = 2 * answers;
+	election.size = answers * 5 / 4;
 	election.answers = team_alloc(team, answers, sizeof(Answer));
-	election.slots = team_alloc(team, election.size, sizeof(uint32_t));
+	election.slots = team_alloc(team, election.size, sizeof(uint64_t));
 	return election;
 }
 
@@ -93,11 +94,28 @@ chain_answer(const Election *election, uint32_t number)
 
 	if (answer->id == NO_NODE)
 		return;
-	while (election->slots[slot] != NO_ANSWER &&
-		   election->answers[election->slots[slot]].id != answer->id)
+	while (election->slots[slot] != EMPTY_SLOT &&
+		   election->slots[slot] >> 32 != answer->id)
 		slot = slot + 1 < election->size ? slot + 1 : 0;
-	answer->next = election->slots[slot];
-	election->slots[slot] = number;
+	answer->next = (uint32_t) election->slots[slot];
+	election->slots[slot] = (uint64_t) answer->id << 32 | number;
+}
+
+/* The nodes of one page can then be changed together. */
+static void
+sort_slots(const Election *election)
+{
+	uint32_t used = 0;
+
+	for (uint32_t slot = 0; slot < election->size; slot++)
+	{
+		uint64_t key = election->slots[slot];
+
+		election->slots[slot] = EMPTY_SLOT;
+		election->slots[used] = key;
+		used += key != EMPTY_SLOT;
+	}
+	keys_sort(election->slots, used);
 }
 
 /* Called by every member, once this many queries have cast their votes. */
@@ -106,10 +124,11 @@ election_close(Team *team, const Election *election, uint32_t queries)
 {
 	if (team->rank == 0)
 	{
-		memset(election->slots, 0xFF, election->size * sizeof(uint32_t));
+		memset(election->slots, 0xFF, election->size * sizeof(uint64_t));
 		for (int rank = election->breadth; rank-- > 0; team_poll(team))
 			for (uint32_t query = 0; query < queries; query++)
 				chain_answer(election, query * election->breadth + rank);
+		sort_slots(election);
 	}
 	team_barrier(team);
 }
@@ -148,7 +167,7 @@ bool
 election_count(const Election *election, uint32_t slot, int max_degree,
 			   Elected *elected)
 {
-	uint32_t number = election->slots[slot];
+	uint32_t number = (uint32_t) election->slots[slot];
 	Tally tally;
 
 	if (number == NO_ANSWER)
@@ -177,12 +196,12 @@ election_count(const Election *election, uint32_t slot, int max_degree,
 }
 
 /*
- * Removes an edge of a full node that was not elected: its last plain one,
- * down to a quarter, and then its oldest other.  The node lacks one of the
- * elected edges, so there is such an edge.
+ * The edge that a full node gives up, of those that were not elected: its last
+ * plain one, down to a quarter, and then its first other.  The node lacks one
+ * of the elected edges, so there is such an edge.
  */
-static void
-make_room(const Elected *elected, EdgeList edges, int max_degree)
+static int
+spare_edge(const Elected *elected, EdgeList edges, int max_degree)
 {
 	int plain = max_degree - *edges.stitched;
 	int spare = 0;
@@ -199,9 +218,35 @@ make_room(const Elected *elected, EdgeList edges, int max_degree)
 			break;
 		spare++;
 	}
-	*edges.stitched -= victim >= plain;
+	return victim;
+}
+
+/*
+ * Frees a place among a node's stitched edges, and returns it.  Few edges move
+ * if a plain one goes, since WAL holds each word that changes.  Stitched ones
+ * close up, so that those of the latest rounds stay longest.
+ */
+static int
+make_room(const Elected *elected, EdgeList edges, int max_degree)
+{
+	int plain = *edges.degree - *edges.stitched;
+	int victim;
+
+	if (*edges.degree < max_degree)
+	{
+		++*edges.stitched;
+		return (*edges.degree)++;
+	}
+	victim = spare_edge(elected, edges, max_degree);
+	if (victim < plain)
+	{
+		++*edges.stitched;
+		edges.to[victim] = edges.to[plain - 1];
+		return plain - 1;
+	}
 	memmove(edges.to + victim, edges.to + victim + 1,
-			(--*edges.degree - victim) * sizeof(NodeId));
+			(max_degree - 1 - victim) * sizeof(NodeId));
+	return max_degree - 1;
 }
 
 /* Gives a node the elected edges that it lacks; false if none. */
@@ -214,10 +259,7 @@ elected_apply(const Elected *elected, EdgeList edges, int max_degree)
 	{
 		if (ids_contain(edges.to, *edges.degree, elected->to[i]))
 			continue;
-		if (*edges.degree == max_degree)
-			make_room(elected, edges, max_degree);
-		edges.to[(*edges.degree)++] = elected->to[i];
-		++*edges.stitched;
+		edges.to[make_room(elected, edges, max_degree)] = elected->to[i];
 		changed = true;
 	}
 	return changed;

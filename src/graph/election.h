@@ -18,9 +18,11 @@ typedef struct Election
 {
 	int breadth;
 	uint32_t queries; /* that a round can take */
-	uint32_t size;	  /* of the hash table */
+	uint32_t size;	  /* of "slots" */
 	Answer *answers;
-	uint32_t *slots; /* for each node, the first of its answers */
+
+	/* Each node, above its first answer: hashed, and once closed, in order. */
+	uint64_t *slots;
 } Election;
 
 /* What a round wants for one node. */

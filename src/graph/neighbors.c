@@ -1,16 +1,18 @@
 /*
  * neighbors.c
- *	  Ordering short lists of nodes.
+ *	  Ordering lists of nodes.
  */
 #include "graph/neighbors.h"
 #include "graph/prune.h"
 #include "team/random.h"
 
 #define BINS 512
+#define FEW_KEYS 64
+#define MAX_DEPTH 64
 
 /* Shell sort: for a few dozen keys, qsort's calls would cost more. */
-void
-keys_sort(uint64_t *keys, size_t count)
+static void
+sort_few(uint64_t *keys, size_t count)
 {
 	size_t gap = 1;
 
@@ -49,6 +51,32 @@ partition_keys(uint64_t *keys, size_t first, size_t last, size_t chosen)
 	keys[last] = keys[place];
 	keys[place] = pivot;
 	return place;
+}
+
+/* Quicksort, down to short stretches.  Many keys must not be mostly equal. */
+void
+keys_sort(uint64_t *keys, size_t count)
+{
+	size_t ends[MAX_DEPTH]; /* of the stretches that wait */
+	size_t first = 0;
+	int waiting = 0;
+
+	ends[waiting++] = count;
+	while (waiting > 0)
+	{
+		size_t end = ends[waiting - 1];
+
+		if (end - first > FEW_KEYS && waiting < MAX_DEPTH)
+		{
+			ends[waiting++] =
+				partition_keys(keys, first, end - 1,
+							   first + random_at(first, end) % (end - first));
+			continue;
+		}
+		sort_few(keys + first, end - first);
+		first = end + 1;
+		waiting--;
+	}
 }
 
 /*

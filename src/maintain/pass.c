@@ -276,6 +276,11 @@ reshape(Pass *pass, int steps)
 		recode(pass);
 	if ((steps & STEP_TRAIN) && train(pass))
 		changed = recoded = true;
+
+	/* Beside a training a stitch costs little, and rows have come meanwhile.
+	 */
+	if ((steps & STEP_TRAIN) && lesson->nshapers > 0)
+		steps |= STEP_STITCH;
 	if (steps & STEP_STITCH)
 		changed |= stitch(pass);
 	if (lesson->njudges > 0 && (changed || (steps & STEP_CALIBRATE)))

@@ -291,90 +291,119 @@ drafted_vertex(const Store *store, const Draft *draft, NodeId id)
 						 ((char *) node - page - draft->offset));
 }
 
-/* Drafts edits of one page.  "order" has their nodes and places, sorted. */
-static Draft
-draft_edits(const Store *store, Buffer buffer, const EdgeEdit *edits,
-			const uint64 *order, int count)
+/* Applies the change at "place" to a node; false if that did nothing. */
+typedef bool ApplyChange(const void *changes, uint32 place, DiskNode *node,
+						 int max_neighbors);
+
+/* Changes to the edges of several vertices. */
+typedef struct Batch
 {
-	Draft draft = draft_nodes(&store->layout, buffer, order[0] >> 32,
-							  order[count - 1] >> 32);
+	ApplyChange *apply;
+	const void *changes;
+	int count;
+	uint64 order[MAX_DEGREE]; /* each one's node, above its place */
+} Batch;
 
-	for (int i = 0; i < count; i++)
+/*
+ * Drafts the batch's changes from "*next" on that belong to a locked page.
+ * If they come to nothing, it releases the page and returns false.
+ */
+static bool
+draft_page(const Store *store, Buffer buffer, const Batch *batch, int *next,
+		   Draft *draft)
+{
+	const Layout *layout = &store->layout;
+	const uint64 *order = batch->order;
+	bool changed = false;
+	int end = *next + 1;
+
+	while (end < batch->count && layout_node_block(layout, order[end] >> 32) ==
+									 BufferGetBlockNumber(buffer))
+		end++;
+	*draft =
+		draft_nodes(layout, buffer, order[*next] >> 32, order[end - 1] >> 32);
+	for (; *next < end; ++*next)
 	{
-		const EdgeEdit *edit = &edits[(uint32) order[i]];
-		DiskNode *node = drafted_vertex(store, &draft, edit->id);
+		NodeId id = order[*next] >> 32;
+		DiskNode *node = drafted_vertex(store, draft, id);
 
-		if (node == NULL)
+		if (node == NULL ||
+			!batch->apply(batch->changes, (uint32) order[*next], node,
+						  store->meta.shape.max_neighbors))
 			continue;
-		node_edit_edges(node, store->meta.shape.max_neighbors, edit);
-		node_seal(node, &store->layout, edit->id);
+		node_seal(node, layout, id);
+		changed = true;
 	}
-	return draft;
+	if (!changed)
+		release_drafts(draft, 1);
+	return changed;
 }
 
 /*
- * Changes the edges of up to MAX_DEGREE vertices that have been read, but for
- * those deleted meanwhile.  Pages share a record, which halves their WAL, if
- * they can be locked without waiting.
+ * Leaves out the vertices that have been deleted.  Pages share a record, which
+ * halves their WAL, if they can be locked without waiting.
  */
-void
-links_edit(Store *store, const EdgeEdit *edits, int count)
+static void
+apply_batch(const Store *store, Batch *batch)
 {
-	const Layout *layout = &store->layout;
-	uint64 order[MAX_DEGREE];
-
-	for (int i = 0; i < count; i++)
-		order[i] = (uint64) edits[i].id << 32 | i;
-	keys_sort(order, count);
-
-	for (int first = 0; first < count;)
+	keys_sort(batch->order, batch->count);
+	for (int next = 0; next < batch->count;)
 	{
 		Draft drafts[MAX_GENERIC_XLOG_PAGES];
 		int pages = 0;
 
-		while (first < count && pages < MAX_GENERIC_XLOG_PAGES)
+		while (next < batch->count && pages < MAX_GENERIC_XLOG_PAGES)
 		{
-			BlockNumber block = layout_node_block(layout, order[first] >> 32);
+			BlockNumber block =
+				layout_node_block(&store->layout, batch->order[next] >> 32);
 			Buffer buffer = pages > 0
 								? try_node_page(store, block)
 								: store_read_page(store, block, PAGE_NODES,
 												  BUFFER_LOCK_EXCLUSIVE);
-			int end = first + 1;
 
 			if (buffer == InvalidBuffer)
 				break;
-			while (end < count &&
-				   layout_node_block(layout, order[end] >> 32) == block)
-				end++;
-			drafts[pages++] =
-				draft_edits(store, buffer, edits, order + first, end - first);
-			first = end;
+			pages += draft_page(store, buffer, batch, &next, &drafts[pages]);
 		}
-		page_log_apply(store->index, drafts, pages);
+		if (pages > 0)
+			page_log_apply(store->index, drafts, pages);
 		release_drafts(drafts, pages);
 	}
 }
 
-/* Gives a node the edges that queries want, unless it has been deleted. */
-void
-links_stitch(Store *store, const Elected *elected)
+static bool
+apply_edit(const void *edits, uint32 place, DiskNode *node, int max_neighbors)
 {
-	const Layout *layout = &store->layout;
-	NodeId id = elected->id;
-	Draft draft;
-	DiskNode *node;
+	node_edit_edges(node, max_neighbors, (const EdgeEdit *) edits + place);
+	return true;
+}
 
-	CHECK_FOR_INTERRUPTS();
-	draft = draft_nodes(layout,
-						store_read_page(store, layout_node_block(layout, id),
-										PAGE_NODES, BUFFER_LOCK_EXCLUSIVE),
-						id, id);
-	node = drafted_vertex(store, &draft, id);
-	if (node != NULL && elected_apply(elected, node_edges(node),
-									  store->meta.shape.max_neighbors))
-	{
-		node_seal(node, layout, id);
-		page_log_apply(store->index, &draft, 1);
-	}
-	release_drafts(&draft, 1);
+/* Changes the edges of up to MAX_DEGREE vertices that have been read. */
+void
+links_edit(Store *store, const EdgeEdit *edits, int count)
+{
+	Batch batch = {apply_edit, edits, count};
+
+	for (int i = 0; i < count; i++)
+		batch.order[i] = (uint64) edits[i].id << 32 | i;
+	apply_batch(store, &batch);
+}
+
+static bool
+apply_elected(const void *elected, uint32 place, DiskNode *node,
+			  int max_neighbors)
+{
+	return elected_apply((const Elected *) elected + place, node_edges(node),
+						 max_neighbors);
+}
+
+/* Gives up to MAX_DEGREE nodes the edges that queries want. */
+void
+links_stitch(Store *store, const Elected *elected, int count)
+{
+	Batch batch = {apply_elected, elected, count};
+
+	for (int i = 0; i < count; i++)
+		batch.order[i] = (uint64) elected[i].id << 32 | i;
+	apply_batch(store, &batch);
 }

@@ -31,7 +31,7 @@ extern bool node_same_vector(const DiskNode *a, const DiskNode *b,
 extern void node_edit_edges(DiskNode *node, int max_neighbors,
 							const EdgeEdit *edit);
 extern void links_edit(Store *store, const EdgeEdit *edits, int count);
-extern void links_stitch(Store *store, const Elected *elected);
+extern void links_stitch(Store *store, const Elected *elected, int count);
 
 static inline EdgeList
 node_edges(DiskNode *node)

@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "utils/memutils.h"
 
 #include "backend/local_team.h"
@@ -17,7 +18,7 @@
 #include "update/vertex_copies.h"
 
 /* Slots of the election that are applied between two pauses. */
-#define APPLY_BATCH 256
+#define APPLY_BATCH MAX_DEGREE
 
 /*
  * Casts the votes of a round's query, for edges among its nearest vertices.
@@ -65,6 +66,7 @@ drop_deleted(const Store *store, Elected *elected, DiskNode *scratch)
 {
 	int kept = 0;
 
+	CHECK_FOR_INTERRUPTS();
 	for (int i = 0; i < elected->count; i++)
 		if (store_read_node(store, elected->to[i], scratch) &&
 			node_is_linkable(scratch))
@@ -82,21 +84,21 @@ apply_slots(Store *store, const Election *election, TeamRange slots,
 			uint64 removals)
 {
 	DiskNode *scratch = store_new_node(store);
-	Elected elected;
+	Elected *elected = palloc(APPLY_BATCH * sizeof(Elected));
+	int count = 0;
+
+	for (uint32 slot = slots.begin; slot < slots.end; slot++)
+		count += election_count(
+			election, slot, store->meta.shape.max_neighbors, &elected[count]);
+	if (count == 0)
+		return;
 
 	store_lock(store->index, LOCK_WRITERS, ShareLock);
 	store_refresh(store);
-	for (uint32 slot = slots.begin; slot < slots.end; slot++)
-	{
-		if (!election_count(election, slot, store->meta.shape.max_neighbors,
-							&elected))
-			continue;
-		if (store->meta.removals != removals)
-			drop_deleted(store, &elected, scratch);
-		links_stitch(store, &elected);
-	}
+	for (int i = 0; i < count && store->meta.removals != removals; i++)
+		drop_deleted(store, &elected[i], scratch);
+	links_stitch(store, elected, count);
 	store_unlock(store->index, LOCK_WRITERS, ShareLock);
-	pfree(scratch);
 }
 
 /* Stitches a live index to at least one query.  "pause" is called often. */
@@ -134,7 +136,10 @@ restitch_live(Store *store, const float *placed, uint32 queries, Size memory,
 		}
 		election_close(&team, &election, count);
 		team_foreach (&team, range, election.size, APPLY_BATCH)
+		{
 			apply_slots(store, &election, range, removals);
+			MemoryContextReset(context);
+		}
 	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);

@@ -330,6 +330,23 @@ check_select(uint64_t step)
 		  (int) step);
 }
 
+static void
+check_sort(uint64_t step)
+{
+	static uint64_t keys[20000];
+	int wrong = 0;
+
+	for (size_t count = 1; count <= 20000; count += count / 8 + 1)
+	{
+		for (size_t i = 0; i < count; i++)
+			keys[i] = i * step % count;
+		keys_sort(keys, count);
+		for (size_t i = 0; i < count; i++)
+			wrong += keys[i] != i;
+	}
+	check(wrong == 0, "keys that are %d apart are sorted", (int) step);
+}
+
 int
 main(void)
 {
@@ -347,5 +364,7 @@ main(void)
 	check_beam();
 	check_select(1);
 	check_select(101);
+	check_sort(1);
+	check_sort(1000003);
 	return check_done();
 }

@@ -14,7 +14,7 @@ from ..workbench import Workbench
 
 # Rows are written in multiples of a batch, which is smaller for a small set.
 _BATCH = 1000
-_SUSTAINED_BATCHES = 4
+_SUSTAINED_BATCHES = 14  # enough to make one stitching due in 50,000 rows
 _BACKLOG_BATCHES = 2  # enough to fill the backlog
 _ALL_BATCHES = 2 + 2 * _SUSTAINED_BATCHES + 2 * _BACKLOG_BATCHES
 
