@@ -15,7 +15,7 @@
 #include "update/edges_back.h"
 
 /* Shares of max_neighbors: the most edges back, and those never left out. */
-#define MOST_EDGES 0.58
+#define MOST_EDGES 0.43
 #define SURE_EDGES 0.3
 
 /* The room that pruning leaves, to make it rare. */
