@@ -15,6 +15,13 @@ _Static_assert(offsetof(Point, scale) == TILE_SCALE * sizeof(float) &&
 
 typedef uint32_t Quad __attribute__((vector_size(16)));
 
+/* Four of two quads' eight words.  GCC would move a literal's one by one. */
+#ifdef __clang__
+#define PICK(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define PICK(a, b, ...) __builtin_shuffle(a, b, (Quad) {__VA_ARGS__})
+#endif
+
 /* Records are whole quads, so a tile has room for the words that pad them. */
 Panel
 panel_alloc(Team *team, const Points *points, int capacity)
@@ -40,8 +47,8 @@ quad_at(const char *record, int word)
 static inline void
 store_pairs(Quad a, Quad b, TileWords *words, int lane)
 {
-	Quad low = {a[0], a[1], b[0], b[1]};
-	Quad high = {a[2], a[3], b[2], b[3]};
+	Quad low = PICK(a, b, 0, 1, 4, 5);
+	Quad high = PICK(a, b, 2, 3, 6, 7);
 
 	memcpy(&words[0].floats[lane], &low, sizeof(Quad));
 	memcpy(&words[1].floats[lane], &high, sizeof(Quad));
@@ -56,10 +63,10 @@ turn_quads(const char *const *records, int word, TileWords *tile, int lane)
 	Quad c = quad_at(records[2], word);
 	Quad d = quad_at(records[3], word);
 
-	store_pairs((Quad) {a[0], b[0], a[1], b[1]},
-				(Quad) {c[0], d[0], c[1], d[1]}, tile + word, lane);
-	store_pairs((Quad) {a[2], b[2], a[3], b[3]},
-				(Quad) {c[2], d[2], c[3], d[3]}, tile + word + 2, lane);
+	store_pairs(PICK(a, b, 0, 4, 1, 5), PICK(c, d, 0, 4, 1, 5), tile + word,
+				lane);
+	store_pairs(PICK(a, b, 2, 6, 3, 7), PICK(c, d, 2, 6, 3, 7),
+				tile + word + 2, lane);
 }
 
 /* Spare places in the last tile repeat a point. */
