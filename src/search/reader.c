@@ -155,7 +155,12 @@ reader_fetch(Reader *reader, const NodeId *ids, int count)
 	if (!reader->direct || batch == 0)
 		return;
 
-	started = direct_submit(reader->file, reads, batch);
+	/*
+	 * The disk sees none of a batch until the kernel has prepared it all, so
+	 * the page that we need now goes ahead.
+	 */
+	started = direct_submit(reader->file, reads, 1);
+	started += direct_submit(reader->file, reads + 1, batch - 1);
 	reader->direct_reads += started;
 	reader->direct = started > 0;
 }
