@@ -295,10 +295,13 @@ score_some(const CodeTable *table, const uint8_t *const *codes, int count,
 	const uint8_t *padded[LOOKUP_CODES];
 	uint32_t tails[LOOKUP_CODES];
 
-	for (int j = 0; j < LOOKUP_CODES; j++)
-		padded[j] = codes[0];
-	memcpy((void *) padded, (const void *) codes, count * sizeof(codes[0]));
-	lookup_sums((const Lookup *) table->lookup, padded, count, estimates);
+	if (count % CODE_ROUND != 0)
+	{
+		for (int j = 0; j < LOOKUP_CODES; j++)
+			padded[j] = codes[j < count ? j : 0];
+		codes = padded;
+	}
+	lookup_sums((const Lookup *) table->lookup, codes, count, estimates);
 	if (table->form == FORM_FORMAT1)
 		for (int j = 0; j < count; j++)
 			estimates[j] += unit * term_get(codes[j] + chunks);
