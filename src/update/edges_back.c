@@ -15,8 +15,11 @@
 #include "update/edges_back.h"
 
 /* Shares of max_neighbors: the most edges back, and those never left out. */
-#define MOST_EDGES 0.43
+#define MOST_EDGES 0.45
 #define SURE_EDGES 0.3
+
+/* Beyond the most, since a sparse graph can spare fewer. */
+#define EXTRA_EDGES 2
 
 /* The room that pruning leaves, to make it rare. */
 #define SPARE_EDGES 0.11
@@ -152,7 +155,8 @@ edges_back_add(Store *store, Reader *reader, const VertexCopies *copies,
 					.thorough = thorough,
 					.mask = pg_nextpower2_32(8 * copies->count) - 1,
 					.scratch = copies_create(store, copies->centre)};
-	int most = thorough ? count : share_of_edges(&new, MOST_EDGES);
+	int most =
+		thorough ? count : share_of_edges(&new, MOST_EDGES) + EXTRA_EDGES;
 	int sure = share_of_edges(&new, SURE_EDGES);
 	EdgeEdit *edits = palloc(most * sizeof(EdgeEdit));
 	int made = 0;

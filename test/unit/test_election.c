@@ -54,8 +54,8 @@ check_votes(void)
 static void
 check_replacement(void)
 {
-	static const NodeId first[DEGREE] = {1, 2, 3, 4, 5, 8, 21, 20};
-	static const NodeId second[DEGREE] = {1, 2, 35, 34, 33, 32, 31, 30};
+	static const NodeId first[DEGREE] = {1, 2, 3, 4, 5, 8, 20, 21};
+	static const NodeId second[DEGREE] = {1, 2, 32, 33, 34, 35, 31, 30};
 	NodeId to[DEGREE] = {1, 2, 3, 4, 5, 6, 7, 8};
 	uint16_t degree = DEGREE;
 	uint16_t stitched = 0;
