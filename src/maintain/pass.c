@@ -277,8 +277,7 @@ reshape(Pass *pass, int steps)
 	if ((steps & STEP_TRAIN) && train(pass))
 		changed = recoded = true;
 
-	/* Beside a training a stitch costs little, and rows have come meanwhile.
-	 */
+	/* Beside a training, a stitch costs little. */
 	if ((steps & STEP_TRAIN) && lesson->nshapers > 0)
 		steps |= STEP_STITCH;
 	if (steps & STEP_STITCH)

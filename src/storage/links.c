@@ -352,6 +352,7 @@ apply_batch(const Store *store, Batch *batch)
 		Draft drafts[MAX_GENERIC_XLOG_PAGES];
 		int pages = 0;
 
+		CHECK_FOR_INTERRUPTS();
 		while (next < batch->count && pages < MAX_GENERIC_XLOG_PAGES)
 		{
 			BlockNumber block =
@@ -361,9 +362,11 @@ apply_batch(const Store *store, Batch *batch)
 								: store_read_page(store, block, PAGE_NODES,
 												  BUFFER_LOCK_EXCLUSIVE);
 
-			if (buffer == InvalidBuffer)
+			/* Unchanged pages must not keep the earlier ones locked. */
+			if (buffer == InvalidBuffer ||
+				!draft_page(store, buffer, batch, &next, &drafts[pages]))
 				break;
-			pages += draft_page(store, buffer, batch, &next, &drafts[pages]);
+			pages++;
 		}
 		if (pages > 0)
 			page_log_apply(store->index, drafts, pages);

@@ -343,15 +343,14 @@ oodbulkdelete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 		removed_listed +=
 			row_list_vacuum(store, kind, is_dead, arg, &kept_listed);
 	store_refresh(store);
-	for (uint32 page = 0; page < store->data_pages && vacuum.deleted_nodes > 0;
-		 page++)
+	data_pages = vacuum.deleted_nodes > 0 ? store->data_pages : 0;
+	for (uint32 page = 0; page < data_pages; page++)
 	{
 		compat_vacuum_delay_point();
 		mark_bereaved(&vacuum, page);
 	}
 
-	/* Meta.removals moves after all marks, and before the wait; see
-	 * restitch.c. */
+	/* restitch.c needs Meta.removals to move between marks and wait. */
 	save_counts(&vacuum, &before, kept_listed, removed_listed);
 	if (vacuum.deleted_nodes > 0)
 		remove_deleted(&vacuum);

@@ -123,12 +123,11 @@ copies_read_many(VertexCopies *copies, Reader *reader, const NodeId *ids,
 	}
 	for (int i = 0, expected = 0; i < total; i++)
 	{
+		int ahead = Min((i / READ_AHEAD + 2) * READ_AHEAD, total);
 		DiskNode *node = next_place(copies);
 
-		for (;
-			 i % READ_AHEAD == 0 && expected < Min(i + 2 * READ_AHEAD, total);
-			 expected++)
-			reader_expect(reader, known[expected]);
+		while (expected < ahead)
+			reader_expect(reader, known[expected++]);
 		if (reader_would_wait(reader, known[i]))
 			reader_fetch(reader, known + i, total - i);
 		if (reader_read(reader, known[i], node) && node_is_linkable(node))
