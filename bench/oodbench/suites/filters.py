@@ -59,13 +59,15 @@ class _Timer:
         self._connection.execute("DEALLOCATE search")
         return times, answers
 
-    def measure(self, case: Case) -> Row:
+    def measure(self, case: Case, unfiltered: Case) -> Row:
+        """Times `unfiltered` anew for each case, as a machine's speed drifts."""
         if case.lists is not None:
             self._connection.execute("TRUNCATE kept")
             with self._connection.cursor().copy("COPY kept FROM STDIN") as copy:
                 for (q, _), cluster in np.ndenumerate(case.lists):
                     copy.write_row((q, int(cluster)))
             self._connection.execute("VACUUM ANALYZE kept")
+        plain, _ = self._times(unfiltered, self.distance, len(self.queries), _ROUNDS)
         if case.crews is not None:
             self._connection.execute(f"SET bench.crews = {case.crews}; "
                                      f"SET ROLE {filter_cases.ROLE}")
@@ -82,7 +84,8 @@ class _Timer:
         return {"filter": case.name, "recall": float(hits / wanted) if wanted else 1.0,
                 "mean_ms": float(np.mean(times)), "worst_ms": max(times),
                 "no_index_ms": float(np.mean(without)), "last_nodes": nodes, "last_codes": codes,
-                "excess_ms": float(np.mean(times[:_EXACT_QUERIES]) - 2 * np.mean(without))}
+                "excess_ms": float(np.mean(times[:_EXACT_QUERIES]) - 2 * np.mean(without)),
+                "searches": float(np.mean(times) / np.mean(plain))}
 
 
 def _threshold(timer: _Timer, everything: Case) -> Case:
@@ -113,12 +116,9 @@ def _run_cases(bench: Workbench, report: Report) -> None:
         groups = ([everything, *filter_cases.table_cases(labels), _threshold(timer, everything),
                    *filter_cases.cluster_cases(labels, timer.queries, bench.dataset.metric),
                    *filter_cases.join_cases(labels)], list(filter_cases.partition_cases(labels)))
-        measured = [[(case, timer.measure(case)) for case in cases] for cases in groups]
+        measured = [[(case, timer.measure(case, cases[0])) for case in cases] for cases in groups]
     filter_cases.drop_tables(bench)
 
-    for group in measured:
-        for _, row in group:
-            row["searches"] = row["mean_ms"] / group[0][1]["mean_ms"]
     report.table("filtered search", [row for group in measured for _, row in group])
     _judge([pair for group in measured for pair in group[1:]], report)
 
