@@ -49,8 +49,8 @@ find_or_allocate(bool *found)
 
 	PG_TRY();
 	{
-		shared =
-			ShmemInitStruct("ooddiskann segments 1", sizeof(Registry), found);
+		shared = ShmemInitStruct("ooddiskann segments " SEGMENTS_VERSION,
+								 sizeof(Registry), found);
 	}
 	PG_CATCH();
 	{

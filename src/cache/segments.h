@@ -8,6 +8,13 @@
 #include "compat.h"
 #include "storage/store.h"
 
+/*
+ * A release can be installed without a restart, so backends of two may run at
+ * once.  They share segments only if this agrees.  Raise it with any change to
+ * the registry, to the kinds, or to what a segment holds.
+ */
+#define SEGMENTS_VERSION "2"
+
 typedef enum SegmentKind
 {
 	SEGMENT_CODES,
