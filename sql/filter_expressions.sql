@@ -51,4 +51,22 @@ SELECT shift, ARRAY(
 	ORDER BY v <-> :origin LIMIT 3)
 FROM unnest(ARRAY[500, 600, 700]) shift;
 
+-- A generic plan's array is hashed, as a custom plan's is, and NULLs keep their meaning.
+CREATE SEQUENCE comparisons;
+CREATE FUNCTION counted_equal(int, int) RETURNS bool LANGUAGE plpgsql IMMUTABLE STRICT AS
+	$$ BEGIN PERFORM nextval('comparisons'); RETURN $1 = $2; END $$;
+CREATE OPERATOR === (FUNCTION = counted_equal, LEFTARG = int, RIGHTARG = int, HASHES);
+CREATE OPERATOR CLASS counted FOR TYPE int USING hash AS OPERATOR 1 ===, FUNCTION 1 hashint4(int);
+SET plan_cache_mode = force_generic_plan;
+SELECT array_agg(n) AS thousand FROM generate_series(1001, 2000) n \gset
+PREPARE among (int[]) AS SELECT id FROM t WHERE id === ANY ($1) ORDER BY v <-> :origin LIMIT 3;
+PREPARE outside (int[]) AS SELECT id FROM t WHERE id <> ALL ($1) ORDER BY v <-> :origin LIMIT 3;
+EXPLAIN (COSTS off) EXECUTE among (NULL);
+EXECUTE among (:'thousand');
+SELECT nextval('comparisons') < 10 * 2000 AS few_for_each_row;
+EXECUTE among ('{9, 8, 7, 6, 5, 4, 3, 2, NULL}');
+EXECUTE among (NULL);
+EXECUTE outside ('{9, 8, 7, 6, 5, 4, 3, 2, 1}');
+EXECUTE outside ('{9, 8, 7, 6, 5, 4, 3, 2, NULL}');
+
 \i :root/test/lib/regress_teardown.sql

@@ -23,6 +23,7 @@
 #include "utils/memutils.h"
 
 #include "compat.h"
+#include "executor/array_params.h"
 #include "executor/filtered_scan.h"
 #include "executor/index_query.h"
 #include "executor/strategy.h"
@@ -76,13 +77,16 @@ begin_scan(CustomScanState *node, EState *estate, int flags)
 	FilteredScan *scan = (FilteredScan *) node;
 	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
 	Relation heap = node->ss.ss_currentRelation;
+	List *filter = plan->scan.plan.qual;
 
 	/* The server has prepared for virtual tuples, which have no TID. */
 	ExecInitScanTupleSlot(estate, &node->ss, RelationGetDescr(heap),
 						  table_slot_callbacks(heap));
 	node->ss.ps.subPlan = NIL;
 	ExecAssignScanProjectionInfo(&node->ss);
-	node->ss.ps.qual = ExecInitQual(plan->scan.plan.qual, &node->ss.ps);
+	if (!(flags & EXEC_FLAG_EXPLAIN_ONLY))
+		filter = hash_array_params(filter, &node->ss.ps);
+	node->ss.ps.qual = ExecInitQual(filter, &node->ss.ps);
 
 	scan->plan = nearest_plan_unpack(plan->custom_private);
 	for (int i = SCAN_QUERY; i < list_length(plan->custom_exprs); i++)

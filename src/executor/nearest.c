@@ -37,7 +37,7 @@ nearest_plan_unpack(const List *packed)
 	return plan;
 }
 
-/* Evaluates a query vector, to a plain copy in the current memory context. */
+/* Evaluates a varlena, to a plain copy in the current memory context. */
 NullableDatum
 nearest_evaluate(PlanState *node, ExprState *expression)
 {
