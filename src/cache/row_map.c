@@ -19,24 +19,27 @@
 #include "cache/row_map.h"
 #include "cache/segments.h"
 
-/* A slot is a node's number plus one, under the low bits of its row's key. */
-#define NODE_BITS 31
-#define NODE_MASK ((UINT64CONST(1) << NODE_BITS) - 1)
+#define BUCKET_ROWS 8
 
-/* A probe starts at a multiple of this many slots, which fill a cache line. */
-#define BUCKET 8
+/* The most rows for each bucket, on average. */
+#define BUCKET_FILL (BUCKET_ROWS - 1)
 
 /* Rows are looked up this many at a time, so that their buckets load. */
 #define STRETCH 64
 
-StaticAssertDecl(MAX_NODES < NODE_MASK, "a node's number fits its bits");
+/* It fills a cache line, and its slots are taken in order. */
+struct RowBucket
+{
+	uint32 tags[BUCKET_ROWS];  /* the low bits of the rows' keys */
+	uint32 nodes[BUCKET_ROWS]; /* their numbers plus one; 0 in a free slot */
+};
 
 typedef struct SharedMap
 {
 	Mirror mirror;
 	uint32 size;
 	uint32 used;
-	pg_attribute_aligned(64) pg_atomic_uint64 slots[FLEXIBLE_ARRAY_MEMBER];
+	pg_attribute_aligned(64) RowBucket buckets[FLEXIBLE_ARRAY_MEMBER];
 } SharedMap;
 
 typedef struct NewMap
@@ -53,27 +56,52 @@ key_of(const ItemPointerData *row)
 		   ItemPointerGetOffsetNumberNoCheck(row);
 }
 
-static inline uint32
+static inline RowBucket *
 home_of(const RowMap *map, uint64 key)
 {
 	uint64 hash = key * UINT64CONST(0x9E3779B97F4A7C15) >> 32;
 
-	return (hash * (map->size / BUCKET) >> 32) * BUCKET;
+	return map->buckets + (hash * map->size >> 32);
 }
 
-/* The slot that has this key, or else the empty one where it would go. */
-static inline uint32
-probe(const RowMap *map, uint64 key, uint32 place, uint64 *entry)
+/* Returns NO_NODE if the row is not in this bucket.  It takes no branch. */
+static inline NodeId
+look_in_bucket(const RowBucket *bucket, uint32 tag)
 {
-	for (;; place = place + 1 < map->size ? place + 1 : 0)
-	{
-		*entry = pg_atomic_read_u64(&map->slots[place]);
-		if (*entry == 0 || (*entry & ~NODE_MASK) == key << NODE_BITS)
-			return place;
-	}
+	uint32 node = 0;
+
+	for (int i = 0; i < BUCKET_ROWS; i++)
+		node |= bucket->nodes[i] & -(uint32) (bucket->tags[i] == tag);
+	return node - 1;
 }
 
-/* Some slots stay empty, to end the probes. */
+/* The bucket that has this row, or else the one where it would go. */
+static inline RowBucket *
+probe(const RowMap *map, RowBucket *bucket, uint32 tag)
+{
+	while (bucket->nodes[BUCKET_ROWS - 1] != 0 &&
+		   look_in_bucket(bucket, tag) == NO_NODE)
+		bucket =
+			bucket + 1 < map->buckets + map->size ? bucket + 1 : map->buckets;
+	return bucket;
+}
+
+/* Some slots stay free, to end the probes. */
+static void
+add_row(RowMap *map, uint64 key, NodeId id)
+{
+	RowBucket *bucket = probe(map, home_of(map, key), (uint32) key);
+	int slot = 0;
+
+	while (bucket->nodes[slot] != 0 && bucket->tags[slot] != (uint32) key)
+		slot++;
+	if (bucket->nodes[slot] == 0 && *map->used >= map->size * BUCKET_FILL)
+		return;
+	*map->used += bucket->nodes[slot] == 0;
+	bucket->tags[slot] = (uint32) key;
+	bucket->nodes[slot] = id + 1;
+}
+
 static bool
 load_rows(void *arg, uint32 group, Page page)
 {
@@ -83,22 +111,10 @@ load_rows(void *arg, uint32 group, Page page)
 	const ItemPointerData *rows = page_row(page, layout, first);
 
 	for (uint32 i = 0; i < layout->group_nodes; i++)
-		__builtin_prefetch(&map->slots[home_of(map, key_of(&rows[i]))]);
+		__builtin_prefetch(home_of(map, key_of(&rows[i])));
 	for (uint32 i = 0; i < layout->group_nodes; i++)
-	{
-		uint64 key = key_of(&rows[i]);
-		uint64 entry;
-		uint32 place;
-
-		if (!ItemPointerIsValid(&rows[i]))
-			continue;
-		place = probe(map, key, home_of(map, key), &entry);
-		if (entry == 0 && *map->used >= map->size / 10 * 9)
-			continue;
-		*map->used += entry == 0;
-		pg_atomic_write_u64(&map->slots[place],
-							key << NODE_BITS | (first + i + 1));
-	}
+		if (ItemPointerIsValid(&rows[i]))
+			add_row(map, key_of(&rows[i]), first + i);
 	return true;
 }
 
@@ -107,24 +123,16 @@ clear_rows(void *arg)
 {
 	RowMap *map = arg;
 
-	for (uint32 i = 0; i < map->size; i++)
-		pg_atomic_write_u64(&map->slots[i], 0);
+	memset(map->buckets, 0, map->size * sizeof(RowBucket));
 	*map->used = 0;
 }
 
 static uint32
-slots_for(const Store *store, uint32 groups)
+buckets_for(const Store *store, uint32 groups)
 {
 	uint64 nodes = (uint64) groups * store->layout.group_nodes;
 
-	return (uint32) TYPEALIGN(BUCKET, Min(nodes, MAX_NODES) / 4 * 5 + 16);
-}
-
-static void
-init_slots(pg_atomic_uint64 *slots, uint32 size)
-{
-	for (uint32 i = 0; i < size; i++)
-		pg_atomic_init_u64(&slots[i], 0);
+	return Min(nodes, MAX_NODES) / 4 * 5 / BUCKET_ROWS + 2;
 }
 
 static void
@@ -134,9 +142,9 @@ init_shared(void *contents, void *arg)
 	const NewMap *new = arg;
 
 	mirror_init(&shared->mirror, &new->store->meta, new->capacity);
-	shared->size = slots_for(new->store, new->capacity);
+	shared->size = buckets_for(new->store, new->capacity);
 	shared->used = 0;
-	init_slots(shared->slots, shared->size);
+	memset(shared->buckets, 0, shared->size * sizeof(RowBucket));
 }
 
 /* The shared map, which is made if that can be afforded. */
@@ -152,8 +160,8 @@ row_map_open(const Store *store)
 	if (shared == NULL || shared->mirror.capacity < store_groups(store))
 	{
 		NewMap new = {store, mirror_roomy_capacity(store_groups(store))};
-		Size size = offsetof(SharedMap, slots) +
-					slots_for(store, new.capacity) * sizeof(pg_atomic_uint64);
+		Size size = offsetof(SharedMap, buckets) +
+					buckets_for(store, new.capacity) * sizeof(RowBucket);
 
 		if (segment_is_affordable(store, SEGMENT_ROW_MAP, size))
 			shared = segment_create(store, SEGMENT_ROW_MAP, size, init_shared,
@@ -162,7 +170,7 @@ row_map_open(const Store *store)
 	if (shared == NULL)
 		return map;
 
-	map = (RowMap) {store, shared->slots, shared->size, &shared->used};
+	map = (RowMap) {store, shared->buckets, shared->size, &shared->used};
 	(void) mirror_catch_up(
 		&shared->mirror, &(MirrorLoader) {store, &map, load_rows, clear_rows});
 	return map;
@@ -171,7 +179,7 @@ row_map_open(const Store *store)
 Size
 row_map_private_size(const Store *store)
 {
-	return slots_for(store, store_groups(store)) * sizeof(pg_atomic_uint64);
+	return buckets_for(store, store_groups(store)) * sizeof(RowBucket);
 }
 
 /* Reads every code page.  They must have rows. */
@@ -180,9 +188,9 @@ row_map_make_private(const Store *store)
 {
 	RowMap map = {
 		store, palloc_extended(row_map_private_size(store), MCXT_ALLOC_HUGE),
-		slots_for(store, store_groups(store)), palloc0(sizeof(uint32))};
+		buckets_for(store, store_groups(store)), palloc0(sizeof(uint32))};
 
-	init_slots(map.slots, map.size);
+	clear_rows(&map);
 	for (uint32 group = 0; group < store_groups(store); group++)
 	{
 		CHECK_FOR_INTERRUPTS();
@@ -192,56 +200,35 @@ row_map_make_private(const Store *store)
 	return map;
 }
 
-/* Returns NO_NODE if the row is not in this bucket.  It takes no branch. */
-static inline NodeId
-look_in_bucket(pg_atomic_uint64 *bucket, uint64 key)
-{
-	uint64 least = NODE_MASK + 1;
-
-#pragma GCC unroll 8
-	for (int i = 0; i < BUCKET; i++)
-	{
-		uint64 rest = pg_atomic_read_u64(&bucket[i]) ^ key << NODE_BITS;
-
-		least = Min(least, rest);
-	}
-	return (NodeId) (least & NODE_MASK) - 1;
-}
-
 /* Up to STRETCH rows.  Most are in their own bucket. */
 static bool
 find_stretch(const RowMap *map, const ItemPointerData *rows, int count,
 			 NodeId *ids)
 {
 	NodeId limit = map->store->node_limit;
-	uint64 keys[STRETCH];
-	uint32 homes[STRETCH];
-	uint64 strays = 0;
+	RowBucket *homes[STRETCH];
+	uint32 tags[STRETCH];
 	bool complete = true;
 
 	for (int i = 0; i < count; i++)
 	{
-		keys[i] = key_of(&rows[i]);
-		homes[i] = home_of(map, keys[i]);
-		__builtin_prefetch(&map->slots[homes[i]]);
+		uint64 key = key_of(&rows[i]);
+
+		tags[i] = (uint32) key;
+		homes[i] = home_of(map, key);
+		__builtin_prefetch(homes[i]);
 	}
 	for (int i = 0; i < count; i++)
 	{
-		ids[i] = look_in_bucket(&map->slots[homes[i]], keys[i]);
-		strays |= (uint64) (ids[i] >= limit) << i;
-	}
-	for (uint64 rest = strays; rest != 0; rest &= rest - 1)
-		__builtin_prefetch(&map->slots[homes[__builtin_ctzll(rest)] + BUCKET]);
-	for (; strays != 0; strays &= strays - 1)
-	{
-		int i = __builtin_ctzll(strays);
-		uint64 entry;
-		NodeId id;
+		NodeId id = look_in_bucket(homes[i], tags[i]);
 
-		(void) probe(map, keys[i], homes[i], &entry);
-		id = (NodeId) (entry & NODE_MASK) - 1;
-		ids[i] = id < limit ? id : NO_NODE;
-		complete &= id < limit;
+		if (unlikely(id >= limit))
+		{
+			id = look_in_bucket(probe(map, homes[i], tags[i]), tags[i]);
+			id = id < limit ? id : NO_NODE;
+			complete &= id < limit;
+		}
+		ids[i] = id;
 	}
 	return complete;
 }

@@ -5,15 +5,15 @@
 #ifndef ROW_MAP_H
 #define ROW_MAP_H
 
-#include "port/atomics.h"
-
 #include "storage/store.h"
+
+typedef struct RowBucket RowBucket;
 
 /* One backend's view, valid until the current memory context is reset. */
 typedef struct RowMap
 {
 	const Store *store;
-	pg_atomic_uint64 *slots; /* NULL if there is no map */
+	RowBucket *buckets; /* NULL if there is no map */
 	uint32 size;
 	uint32 *used; /* slots */
 } RowMap;

@@ -21,7 +21,7 @@
  */
 #define PRICE_NODE 1.2		/* expanding one */
 #define PRICE_FETCH 0.4		/* a row from a random page */
-#define PRICE_CODE 0.05		/* a row from a bitmap to its estimate */
+#define PRICE_CODE 0.025	/* a row from a bitmap to its estimate */
 #define PRICE_BITMAP 0.08	/* a row into a TIDBitmap and out again */
 #define PRICE_ROW 0.04		/* a row of a page that is at hand */
 #define PRICE_PAGE 0.3		/* in a sequential scan */

@@ -130,7 +130,7 @@ open_codes(Shortlist *list)
 	Store *store = list->store;
 
 	if (list->opened)
-		return list->map.slots != NULL;
+		return list->map.buckets != NULL;
 	list->opened = true;
 	if (list->gauge == NULL || !store->layout.has_rows ||
 		store_is_small(store) ||
@@ -140,7 +140,7 @@ open_codes(Shortlist *list)
 	list->codes = codes_open(store, true);
 	if (list->codes.cached_limit > 0)
 		list->map = row_map_open(store);
-	if (list->map.slots == NULL &&
+	if (list->map.buckets == NULL &&
 		store->node_limit <=
 			PRIVATE_FREE_NODES + (uint64) PRIVATE_NODES * list->count &&
 		row_map_private_size(store) <= (Size) work_mem * 1024)
@@ -153,7 +153,7 @@ open_codes(Shortlist *list)
 	list->sure_reads =
 		2 * LEAST_READ +
 		effort_for_query(store, list->gauge->placed).list_size / EFFORT_SHARE;
-	return list->map.slots != NULL;
+	return list->map.buckets != NULL;
 }
 
 void
