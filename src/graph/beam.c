@@ -15,24 +15,22 @@
 /* The keys from which a cutoff is estimated. */
 #define SAMPLE_KEYS 63
 
-/* Ends a bunch, and replaces a candidate that has been taken. */
-#define GAP UINT64_MAX
-
-static void
-reserve(Keys *array, const Allocator *allocator, uint32_t more)
+/* Returns an array of "count" elements, moved to where there is more room. */
+static void *
+enlarge(const Beam *beam, void *old, uint32_t count, uint32_t *capacity,
+		size_t size)
 {
-	uint64_t *old = array->keys;
+	const Allocator *allocator = &beam->seen.allocator;
+	void *array;
 
-	if (array->count + more <= array->capacity)
-		return;
-	array->capacity = 2 * array->count + 4 * more + 128;
-	array->keys = allocator->allocate(allocator->context,
-									  array->capacity * sizeof(uint64_t));
+	*capacity = 2 * count + 128;
+	array = allocator->allocate(allocator->context, *capacity * size);
 	if (old != NULL)
 	{
-		memcpy(array->keys, old, array->count * sizeof(uint64_t));
+		memcpy(array, old, count * size);
 		allocator->release(old);
 	}
+	return array;
 }
 
 static inline void
@@ -44,10 +42,12 @@ heap_raise(Keys *heap, uint32_t place, uint64_t key)
 	heap->keys[place] = key;
 }
 
-static void
-heap_push(Keys *heap, const Allocator *allocator, uint64_t key)
+static inline void
+heap_push(const Beam *beam, Keys *heap, uint64_t key)
 {
-	reserve(heap, allocator, 1);
+	if (heap->count == heap->capacity)
+		heap->keys = enlarge(beam, heap->keys, heap->count, &heap->capacity,
+							 sizeof(uint64_t));
 	heap_raise(heap, heap->count++, key);
 }
 
@@ -75,96 +75,121 @@ Beam
 beam_make(Allocator allocator, NodeId limit, uint32_t max_candidates)
 {
 	return (Beam) {.seen = node_set_make(allocator, limit, 8192),
-				   .max_candidates = max_candidates};
+				   .max_bunches = max_candidates / BUNCH};
 }
 
-/* Moves the best to the front of the bunch at "place", which may be empty. */
-static void
-choose_leader(Beam *beam, uint32_t place)
+static inline float *
+distance_at(const Beam *beam, uint32_t place)
 {
-	uint64_t *keys = beam->candidates.keys;
-	uint64_t least = keys[place];
-	uint32_t best = place;
-
-	if (least == GAP)
-		return;
-	for (uint32_t i = place + 1; keys[i] != GAP; i++)
-	{
-		best = keys[i] < least ? i : best;
-		least = keys[i] < least ? keys[i] : least;
-	}
-	keys[best] = keys[place];
-	keys[place] = least;
-	heap_push(&beam->leaders, &beam->seen.allocator,
-			  least >> 32 << 32 | place);
+	return &beam->bunches[place / BUNCH].distances[place % BUNCH];
 }
 
-/* Keeps the candidates up to "cutoff", and one gap after each bunch. */
+static inline void
+put_candidate(Bunch *bunch, int slot, Neighbor candidate)
+{
+	bunch->distances[slot] =
+		candidate.distance < FLT_MAX ? candidate.distance : FLT_MAX;
+	bunch->ids[slot] = candidate.id;
+}
+
+/* Enters the best of a bunch, which may be empty, in the heap. */
+static void
+choose_leader(Beam *beam, uint32_t number)
+{
+	uint32_t place =
+		number * BUNCH +
+		kernels.least_score(beam->bunches[number].distances, BUNCH);
+
+	if (*distance_at(beam, place) < INFINITY)
+		heap_push(beam, &beam->leaders,
+				  neighbor_key((Neighbor) {
+					  beam_candidate(beam, place).distance, place}));
+}
+
+/* Keeps the candidates whose keys are up to "cutoff", in full bunches. */
 static void
 regroup(Beam *beam, uint64_t cutoff)
 {
-	uint64_t *keys = beam->candidates.keys;
-	uint32_t start = 0;
 	uint32_t kept = 0;
 
-	beam->leaders.count = 0;
-	for (uint32_t i = 0; i < beam->candidates.count; i++)
+	for (uint32_t place = 0; place < beam->nbunches * BUNCH; place++)
 	{
-		if (keys[i] != GAP && keys[i] > cutoff)
-			node_set_remove(&beam->seen, (NodeId) keys[i]);
-		else if (keys[i] != GAP)
-			keys[kept++] = keys[i];
-		else if (kept > start)
+		Neighbor candidate;
+
+		if (*distance_at(beam, place) == INFINITY)
+			continue;
+		candidate = beam_candidate(beam, place);
+		*distance_at(beam, place) = INFINITY;
+		if (neighbor_key(candidate) > cutoff)
 		{
-			keys[kept++] = GAP;
-			choose_leader(beam, start);
-			start = kept;
+			node_set_remove(&beam->seen, candidate.id);
+			continue;
 		}
+		put_candidate(&beam->bunches[kept / BUNCH], (int) (kept % BUNCH),
+					  candidate);
+		kept++;
 	}
-	beam->candidates.count = kept;
+	beam->nbunches = (kept + BUNCH - 1) / BUNCH;
+	beam->leaders.count = 0;
+	for (uint32_t number = 0; number < beam->nbunches; number++)
+		choose_leader(beam, number);
 }
 
 /* Keeps the best third of the room.  What it forgets may be found again. */
 static void
 shed_candidates(Beam *beam)
 {
-	const Keys *candidates = &beam->candidates;
 	uint64_t sample[SAMPLE_KEYS];
 
 	for (int i = 0; i < SAMPLE_KEYS; i++)
-		sample[i] =
-			candidates->keys[(uint64_t) candidates->count * i / SAMPLE_KEYS];
+	{
+		uint32_t place = (uint64_t) beam->nbunches * BUNCH * i / SAMPLE_KEYS;
+
+		sample[i] = *distance_at(beam, place) < INFINITY
+						? neighbor_key(beam_candidate(beam, place))
+						: UINT64_MAX;
+	}
 	keys_sort(sample, SAMPLE_KEYS);
 	regroup(beam, sample[SAMPLE_KEYS / 3]);
+}
+
+/* Up to BUNCH candidates. */
+static inline void
+add_bunch(Beam *beam, const NodeId *restrict ids,
+		  const float *restrict distances, int count)
+{
+	Bunch *bunch;
+
+	if (beam->nbunches == beam->capacity)
+		beam->bunches = enlarge(beam, beam->bunches, beam->nbunches,
+								&beam->capacity, sizeof(Bunch));
+	bunch = &beam->bunches[beam->nbunches];
+	for (int slot = 0; slot < count; slot++)
+		put_candidate(bunch, slot, (Neighbor) {distances[slot], ids[slot]});
+	for (int slot = count; slot < BUNCH; slot++)
+		bunch->distances[slot] = INFINITY;
+	choose_leader(beam, beam->nbunches++);
 }
 
 void
 beam_offer(Beam *beam, const NodeId *ids, const float *distances, int count)
 {
-	Keys *candidates = &beam->candidates;
-	uint64_t *bunch;
-
-	if (candidates->count > beam->max_candidates)
+	if (beam->nbunches > beam->max_bunches)
 		shed_candidates(beam);
-	reserve(candidates, &beam->seen.allocator, count + 1);
-	bunch = candidates->keys + candidates->count;
-	for (int i = 0; i < count; i++)
-		bunch[i] = neighbor_key((Neighbor) {distances[i], ids[i]});
-	bunch[count] = GAP;
-	choose_leader(beam, candidates->count);
-	candidates->count += count + (count > 0);
+	for (; count >= BUNCH; count -= BUNCH, ids += BUNCH, distances += BUNCH)
+		add_bunch(beam, ids, distances, BUNCH);
+	if (count > 0)
+		add_bunch(beam, ids, distances, count);
 }
 
 /* Are "list_size" expanded nodes ahead of every candidate? */
 bool
 beam_is_settled(Beam *beam, uint32_t list_size)
 {
-	const Allocator *allocator = &beam->seen.allocator;
-
 	while (beam->listed.count < list_size && beam->beyond.count > 0)
-		heap_push(&beam->listed, allocator, ~heap_pop(&beam->beyond));
+		heap_push(beam, &beam->listed, ~heap_pop(&beam->beyond));
 	while (beam->listed.count > list_size)
-		heap_push(&beam->beyond, allocator, ~heap_pop(&beam->listed));
+		heap_push(beam, &beam->beyond, ~heap_pop(&beam->listed));
 	return beam->leaders.count == 0 ||
 		   (beam->listed.count == list_size &&
 			~beam->listed.keys[0] >> 32 <= beam->leaders.keys[0] >> 32);
@@ -175,10 +200,10 @@ Neighbor
 beam_take(Beam *beam)
 {
 	uint32_t place = (uint32_t) heap_pop(&beam->leaders);
-	Neighbor best = neighbor_of_key(beam->candidates.keys[place]);
+	Neighbor best = beam_candidate(beam, place);
 
-	beam->candidates.keys[place] = GAP;
-	choose_leader(beam, place + 1);
+	*distance_at(beam, place) = INFINITY;
+	choose_leader(beam, place / BUNCH);
 	return best;
 }
 
@@ -193,23 +218,24 @@ beam_clear(Beam *beam)
 void
 beam_count(Beam *beam, Neighbor expanded)
 {
-	heap_push(&beam->listed, &beam->seen.allocator, ~neighbor_key(expanded));
+	heap_push(beam, &beam->listed, ~neighbor_key(expanded));
 }
 
 /* Gives the candidates new distances, and starts the list afresh. */
 void
 beam_rescore(Beam *beam, float (*score)(void *arg, NodeId id), void *arg)
 {
-	uint64_t *keys = beam->candidates.keys;
-
-	for (uint32_t i = 0; i < beam->candidates.count; i++)
+	for (uint32_t number = 0; number < beam->nbunches; number++)
 	{
-		NodeId id = (NodeId) keys[i];
+		Bunch *bunch = &beam->bunches[number];
 
-		if (keys[i] != GAP)
-			keys[i] = neighbor_key((Neighbor) {score(arg, id), id});
+		for (int slot = 0; slot < BUNCH; slot++)
+			if (bunch->distances[slot] < INFINITY)
+				put_candidate(bunch, slot,
+							  (Neighbor) {score(arg, bunch->ids[slot]),
+										  bunch->ids[slot]});
 	}
-	regroup(beam, GAP);
+	regroup(beam, UINT64_MAX);
 	beam->listed.count = beam->beyond.count = 0;
 }
 
@@ -224,18 +250,24 @@ beam_peek(const Beam *beam, NodeId *ids, int count)
 		count = PEEK_DEPTH;
 	for (uint32_t i = 0; i < beam->leaders.count && i < PEEK_DEPTH; i++)
 	{
-		const uint64_t *bunch =
-			beam->candidates.keys + (uint32_t) beam->leaders.keys[i];
+		uint64_t leader = beam->leaders.keys[i];
+		const Bunch *bunch = &beam->bunches[(uint32_t) leader / BUNCH];
 
-		if (found > 0 && found == count && *bunch > best[found - 1])
+		if (found > 0 && found == count &&
+			leader >> 32 > best[found - 1] >> 32)
 			continue;
-		for (; *bunch != GAP; bunch++)
+		for (int slot = 0; slot < BUNCH; slot++)
 		{
 			int place = found;
+			uint64_t key;
 
-			for (; place > 0 && best[place - 1] > *bunch; place--)
+			if (bunch->distances[slot] == INFINITY)
+				continue;
+			key = neighbor_key(
+				(Neighbor) {bunch->distances[slot], bunch->ids[slot]});
+			for (; place > 0 && best[place - 1] > key; place--)
 				best[place] = best[place - 1];
-			best[place] = *bunch;
+			best[place] = key;
 			found += found < count;
 		}
 	}

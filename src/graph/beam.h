@@ -9,8 +9,12 @@
 #ifndef BEAM_H
 #define BEAM_H
 
+#include <float.h>
+#include <math.h>
+
 #include "graph/neighbors.h"
 #include "graph/node_set.h"
+#include "kernels/kernels.h"
 
 typedef struct Keys
 {
@@ -19,15 +23,27 @@ typedef struct Keys
 	uint32_t capacity;
 } Keys;
 
-/* All but "candidates" are heaps with the least key first. */
+#define BUNCH SCORE_STEP
+
+/* Candidates that were offered together.  An empty place is at infinity. */
+typedef struct Bunch
+{
+	float distances[BUNCH];
+	NodeId ids[BUNCH];
+} Bunch;
+
+/* The Keys are heaps with the least key first. */
 typedef struct Beam
 {
-	NodeSet seen;	 /* the caller adds a node here before it offers it */
-	Keys candidates; /* in bunches, each led by its best and ended by a gap */
-	Keys leaders; /* of the bunches, with their places in place of numbers */
-	Keys listed;  /* the L best expanded nodes, with inverted keys */
-	Keys beyond;  /* the other expanded nodes */
-	uint32_t max_candidates;
+	NodeSet seen; /* the caller adds a node here before it offers it */
+	Bunch *bunches;
+	uint32_t nbunches;
+	uint32_t capacity;
+	uint32_t max_bunches;
+	Keys
+		leaders; /* each bunch's best, with its place in place of its number */
+	Keys listed; /* the L best expanded nodes, with inverted keys */
+	Keys beyond; /* the other expanded nodes */
 } Beam;
 
 extern Beam beam_make(Allocator allocator, NodeId limit,
@@ -42,14 +58,24 @@ extern void beam_rescore(Beam *beam, float (*score)(void *arg, NodeId id),
 						 void *arg);
 extern int beam_peek(const Beam *beam, NodeId *ids, int count);
 
+/* The candidate at a place.  A bunch holds an infinite distance as FLT_MAX. */
+static inline Neighbor
+beam_candidate(const Beam *beam, uint32_t place)
+{
+	const Bunch *bunch = &beam->bunches[place / BUNCH];
+	float distance = bunch->distances[place % BUNCH];
+
+	return (Neighbor) {distance < FLT_MAX ? distance : INFINITY,
+					   bunch->ids[place % BUNCH]};
+}
+
 /* The best candidate; NO_NODE, at infinity, if there is none. */
 static inline Neighbor
 beam_best(const Beam *beam)
 {
 	if (beam->leaders.count == 0)
-		return (Neighbor) {__builtin_inff(), NO_NODE};
-	return neighbor_of_key(
-		beam->candidates.keys[(uint32_t) beam->leaders.keys[0]]);
+		return (Neighbor) {INFINITY, NO_NODE};
+	return beam_candidate(beam, (uint32_t) beam->leaders.keys[0]);
 }
 
 #endif /* BEAM_H */

@@ -18,7 +18,7 @@
 #define STRIP 16
 #define TABLE_CHUNKS (2 * STRIP)
 
-/* The most codes that any kernel looks up at once. */
+/* The codes that are looked up together. */
 #define CODE_ROUND (2 * STRIP)
 
 typedef struct ByteTable

@@ -67,6 +67,8 @@ typedef enum TileHead
 /* The most words in a tile, without its head. */
 #define MAX_TILE_WORDS 2048
 
+#define SCORE_STEP 32
+
 /* least_places() takes at most this many distances. */
 #define MAX_PLACES 1024
 
@@ -136,8 +138,11 @@ typedef struct Kernels
 	void (*pivot_scores)(const uint16_t *pivots, const float *slope,
 						 float square, int n, float *out);
 
-	/* The first position of the least of PIVOTS scores, none of them NaN. */
-	int (*least_score)(const float *scores);
+	/*
+	 * The first position of the least score.  None is NaN, and "count" is a
+	 * multiple of SCORE_STEP.
+	 */
+	int (*least_score)(const float *scores, int count);
 
 	/* How far the greatest of PIVOTS scores lies above the least. */
 	float (*score_range)(const float *scores, float *least);
@@ -150,11 +155,11 @@ typedef struct Kernels
 						 uint8_t *entries);
 
 	/*
-	 * out[j] is the sum of the entries that codes[j] names.  Both arrays go on
-	 * to a multiple of CODE_ROUND, and there "codes" has any valid code.
+	 * Adds to each of CODE_ROUND sums "step" times the entries that its code
+	 * names.
 	 */
 	void (*table_sums)(const ByteTable *table, const uint8_t *const *codes,
-					   int count, uint16_t *out);
+					   float step, float *sums);
 
 	/*
 	 * Sums the magnitudes of CANDIDATES affine functions over the n-element

@@ -259,11 +259,11 @@ pivot_scores(const uint16_t *pivots, const float *slope, float square, int n,
 }
 
 static int
-least_score(const float *scores)
+least_score(const float *scores, int count)
 {
 	int least = 0;
 
-	for (int k = 1; k < PIVOTS; k++)
+	for (int k = 1; k < count; k++)
 	{
 		if (scores[k] < scores[least])
 			least = k;
@@ -299,17 +299,20 @@ round_scores(float *scores, float floor, float step, uint8_t *entries)
 }
 
 static void
-table_sums(const ByteTable *table, const uint8_t *const *codes, int count,
-		   uint16_t *out)
+table_sums(const ByteTable *table, const uint8_t *const *codes, float step,
+		   float *sums)
 {
-	memset(out, 0, count * sizeof(uint16_t));
+	uint16_t levels[CODE_ROUND] = {0};
+
 	for (int i = 0; i < table->width; i++)
 	{
 		const uint8_t *entries = byte_table_chunk(table, i);
 
-		for (int j = 0; j < count; j++)
-			out[j] += entries[entry_offset(codes[j][table->first + i])];
+		for (int j = 0; j < CODE_ROUND; j++)
+			levels[j] += entries[entry_offset(codes[j][table->first + i])];
 	}
+	for (int j = 0; j < CODE_ROUND; j++)
+		sums[j] += step * (float) levels[j];
 }
 
 static void
@@ -340,9 +343,9 @@ Kernels kernels = KERNELS_NAMED("scalar");
 
 void
 table_sums_scalar(const ByteTable *table, const uint8_t *const *codes,
-				  int count, uint16_t *out)
+				  float step, float *sums)
 {
-	table_sums(table, codes, count, out);
+	table_sums(table, codes, step, sums);
 }
 
 Kernels

@@ -154,14 +154,13 @@ pivot_scores(const uint16_t *pivots, const float *slope, float square, int n,
 }
 
 TARGET static int
-least_score(const float *scores)
+least_score(const float *scores, int count)
 {
 	Lanes low = floats_at(scores, 0);
 	Lanes high = floats_at(scores, LANES);
 	int position = 0;
 
-	UNROLLED
-	for (int k = 2 * LANES; k < PIVOTS; k += 2 * LANES)
+	for (int k = 2 * LANES; k < count; k += 2 * LANES)
 	{
 		low = lesser(low, floats_at(scores, k));
 		high = lesser(high, floats_at(scores, k + LANES));
@@ -169,16 +168,16 @@ least_score(const float *scores)
 	low = splat(least(lesser(low, high)));
 
 	/* An early exit would be mispredicted nearly every time. */
-	UNROLLED
-	for (int k = PIVOTS - 64; k >= 0; k -= 64)
+	for (int k = count - SCORE_STEP; k >= 0; k -= SCORE_STEP)
 	{
 		uint64_t equal = 0;
+		int first;
 
 		UNROLLED
-		for (int i = 0; i < 64; i += LANES)
-			equal |= (uint64_t) equal_lanes(low, floats_at(scores, k + i))
-					 << i;
-		position = equal != 0 ? k + __builtin_ctzll(equal) : position;
+		for (int i = 0; i < SCORE_STEP; i += LANES)
+			equal |= equal_lanes(low, floats_at(scores, k + i)) << i;
+		first = k + __builtin_ctzll(equal | UINT64_C(1) << SCORE_STEP);
+		position += (first - position) & -(equal != 0);
 	}
 	return position;
 }

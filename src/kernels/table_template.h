@@ -32,15 +32,17 @@ turn_strips(Strips *rows)
 }
 
 TARGET static void
-table_sums(const ByteTable *table, const uint8_t *const *codes, int count,
-		   uint16_t *out)
+table_sums(const ByteTable *table, const uint8_t *const *codes, float step,
+		   float *restrict sums)
 {
+	uint16_t levels[CODE_ROUND];
+
 	if (table->width < STRIP)
 	{
-		table_sums_scalar(table, codes, count, out);
+		table_sums_scalar(table, codes, step, sums);
 		return;
 	}
-	for (int done = 0; done < count; done += ROUND_CODES)
+	for (int done = 0; done < CODE_ROUND; done += ROUND_CODES)
 	{
 		Strips rows[STRIP];
 
@@ -49,8 +51,10 @@ table_sums(const ByteTable *table, const uint8_t *const *codes, int count,
 			rows[j] = load_strips(codes + done + j, table->first,
 								  table->first + table->width - STRIP);
 		turn_strips(rows);
-		strip_sums(table, rows, out + done);
+		strip_sums(table, rows, levels + done);
 	}
+	for (int j = 0; j < CODE_ROUND; j++)
+		sums[j] += step * (float) levels[j];
 }
 
 #endif /* TABLE_TEMPLATE_H */

@@ -12,8 +12,8 @@
 #define ROUNDER 0x1.8p23F
 
 extern void table_sums_scalar(const ByteTable *table,
-							  const uint8_t *const *codes, int count,
-							  uint16_t *out);
+							  const uint8_t *const *codes, float step,
+							  float *sums);
 extern Kernels kernels_scalar(void);
 
 #if defined(__x86_64__)

@@ -63,7 +63,7 @@ nearest_pivot(const uint16_t *pivots, const float *point, int width,
 	for (int i = 0; i < width; i++)
 		slopes[i] = -2 * point[i];
 	kernels.pivot_scores(pivots, slopes, 1, width, scores);
-	return kernels.least_score(scores);
+	return kernels.least_score(scores, PIVOTS);
 }
 
 /* Sets each chunk's byte to its nearest pivot.  "work" has dims elements. */
@@ -285,38 +285,32 @@ tail_bits(const uint8_t *tail)
 	return tail[0] | tail[1] << 8 | tail[2] << 16 | (uint32_t) tail[3] << 24;
 }
 
-/* Up to LOOKUP_CODES.  Gathering the tails first lets the rest vectorize. */
+/* Gathering the tails first lets the rest vectorize. */
 static void
-score_some(const CodeTable *table, const uint8_t *const *codes, int count,
-		   float *restrict estimates)
+score_round(const CodeTable *table, const uint8_t *const *codes,
+			float *restrict estimates)
 {
 	int chunks = table->chunks;
 	float unit = table->term_unit;
-	const uint8_t *padded[LOOKUP_CODES];
-	uint32_t tails[LOOKUP_CODES];
+	uint32_t tails[CODE_ROUND];
 
-	if (count % CODE_ROUND != 0)
-	{
-		for (int j = 0; j < LOOKUP_CODES; j++)
-			padded[j] = codes[j < count ? j : 0];
-		codes = padded;
-	}
-	lookup_sums((const Lookup *) table->lookup, codes, count, estimates);
+	lookup_sums((const Lookup *) table->lookup, codes, estimates);
 	if (table->form == FORM_FORMAT1)
-		for (int j = 0; j < count; j++)
+		for (int j = 0; j < CODE_ROUND; j++)
 			estimates[j] += unit * term_get(codes[j] + chunks);
 	else
-		for (int j = 0; j < count; j++)
+#pragma GCC unroll 8
+		for (int j = 0; j < CODE_ROUND; j++)
 			tails[j] = tail_bits(codes[j] + chunks);
 	if (table->form == FORM_SCALED)
-		for (int j = 0; j < count; j++)
+		for (int j = 0; j < CODE_ROUND; j++)
 			estimates[j] += estimates[j] * term_of_bits(tails[j] >> 16) +
 							unit * term_of_bits(tails[j]);
 	else if (table->form == FORM_UNTRAINED)
-		for (int j = 0; j < count; j++)
+		for (int j = 0; j < CODE_ROUND; j++)
 			estimates[j] = estimates[j] * wide_of_bits(tails[j] >> 16) +
 						   unit * wide_of_bits(tails[j]);
-	for (int j = 0; j < count; j++)
+	for (int j = 0; j < CODE_ROUND; j++)
 	{
 		float estimate = table->constant + table->scale * estimates[j];
 
@@ -329,8 +323,16 @@ void
 code_table_score(const CodeTable *table, const uint8_t *const *codes,
 				 int count, float *estimates)
 {
-	for (int first = 0; first < count; first += LOOKUP_CODES)
-		score_some(table, codes + first,
-				   count - first < LOOKUP_CODES ? count - first : LOOKUP_CODES,
-				   estimates + first);
+	int whole = count - count % CODE_ROUND;
+	const uint8_t *padded[CODE_ROUND];
+	float rest[CODE_ROUND];
+
+	for (int first = 0; first < whole; first += CODE_ROUND)
+		score_round(table, codes + first, estimates + first);
+	if (whole == count)
+		return;
+	for (int j = 0; j < CODE_ROUND; j++)
+		padded[j] = codes[whole + j < count ? whole + j : whole];
+	score_round(table, padded, rest);
+	memcpy(estimates + whole, rest, (count - whole) * sizeof(float));
 }

@@ -64,7 +64,7 @@ encoder_index_pivots(Encoder *encoder, Team *team)
 			for (int k = 1; k < CANDIDATES; k++)
 			{
 				scores[candidates[k - 1]] = INFINITY;
-				candidates[k] = kernels.least_score(scores);
+				candidates[k] = kernels.least_score(scores, PIVOTS);
 			}
 		}
 	}

@@ -103,20 +103,14 @@ lookup_fill(Lookup *lookup, int chunks, ChunkScores *score, const void *source,
 	}
 }
 
-/* The worth of each code's pivots.  Pad "codes" as for table_sums(). */
+/* The worth of the pivots of CODE_ROUND codes. */
 void
-lookup_sums(const Lookup *lookup, const uint8_t *const *codes, int count,
+lookup_sums(const Lookup *lookup, const uint8_t *const *codes,
 			float *restrict sums)
 {
-	for (int j = 0; j < count; j++)
+	for (int j = 0; j < CODE_ROUND; j++)
 		sums[j] = lookup->base;
 	for (int i = 0; i < lookup->count; i++)
-	{
-		const Digit *digit = &lookup->digits[i];
-		uint16_t levels[LOOKUP_CODES];
-
-		kernels.table_sums(&digit->table, codes, count, levels);
-		for (int j = 0; j < count; j++)
-			sums[j] += digit->step * (float) levels[j];
-	}
+		kernels.table_sums(&lookup->digits[i].table, codes,
+						   lookup->digits[i].step, sums);
 }

@@ -7,9 +7,6 @@
 
 #include "kernels/kernels.h"
 
-/* The most codes for one call of lookup_sums(). */
-#define LOOKUP_CODES (2 * CODE_ROUND)
-
 typedef struct Lookup Lookup;
 
 /* Gives the worth of each of a chunk's PIVOTS. */
@@ -20,6 +17,6 @@ extern size_t lookup_size(int chunks);
 extern void lookup_fill(Lookup *lookup, int chunks, ChunkScores *score,
 						const void *source, float noise);
 extern void lookup_sums(const Lookup *lookup, const uint8_t *const *codes,
-						int count, float *sums);
+						float *sums);
 
 #endif /* LOOKUP_H */

@@ -437,7 +437,7 @@ search_next(Search *search, uint32 list_size)
 	if (list_size <= search->effort.list_size && list_size > RECALL_ROWS)
 		settled = RECALL_ROWS +
 				  (uint32) (SETTLED_SHARE * (float) (list_size - RECALL_ROWS));
-	if (search->beam.candidates.keys == NULL)
+	if (search->beam.bunches == NULL)
 	{
 		offer_longest(search);
 		offer_entry_points(search);

@@ -229,7 +229,7 @@ static void
 beam_free(Beam *beam)
 {
 	free(beam->seen.words);
-	free(beam->candidates.keys);
+	free(beam->bunches);
 	free(beam->leaders.keys);
 	free(beam->listed.keys);
 	free(beam->beyond.keys);
@@ -258,12 +258,11 @@ check_beam(void)
 		  "it names its next node, and in the end reaches all");
 	beam_free(&beam);
 
-	beam = beam_make(heap, NODES, 32);
+	beam = beam_make(heap, NODES, 2 * BUNCH);
 	count = resume(&beam, 200, expanded, 0);
 	for (int i = 0; i < count; i++)
 		repeats += ids_contain(expanded, i, expanded[i]);
-	check(count >= 200 && repeats == 0 &&
-			  beam.candidates.count <= 32 + DEGREE + 1,
+	check(count >= 200 && repeats == 0 && beam.nbunches <= 3,
 		  "a beam that sheds candidates expands no node twice");
 	beam_free(&beam);
 }

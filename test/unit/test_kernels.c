@@ -413,12 +413,13 @@ try_pivot_scores(const Kernels *version, Element element, int n, int gap)
 static bool
 try_least_score(const Kernels *version, Element element, int n, int gap)
 {
-	float *scores = fenced(0, element, PIVOTS, gap * sizeof(float));
-	int first = (n + 100 * gap) % PIVOTS;
+	int count = (n % (PIVOTS / SCORE_STEP) + 1) * SCORE_STEP;
+	float *scores = fenced(0, element, count, gap * sizeof(float));
+	int first = (n + 100 * gap) % count;
 
-	scores[draw() % PIVOTS] = INFINITY;
-	scores[first] = scores[first + draw() % (PIVOTS - first)] = -2;
-	return version->least_score(scores) == first;
+	scores[draw() % count] = INFINITY;
+	scores[first] = scores[first + draw() % (count - first)] = -2;
+	return version->least_score(scores, count) == first;
 }
 
 /* The scores may be all alike, or of any size. */
@@ -460,11 +461,9 @@ try_table_sums(const Kernels *version, Element element, int n, int gap)
 	int width = n % TABLE_CHUNKS + 1;
 	int first = n % 3;
 	size_t size = first + width;
-	int count = n % (2 * CODE_ROUND + 1) + 1;
-	int room = (count + CODE_ROUND - 1) / CODE_ROUND * CODE_ROUND;
-	uint8_t *bytes = fenced(1, element, count * size, gap);
-	uint16_t *out = fenced(2, ELEMENT_FLOAT16, room, gap * sizeof(uint16_t));
-	const uint8_t *codes[3 * CODE_ROUND];
+	uint8_t *bytes = fenced(1, element, CODE_ROUND * size, gap);
+	float *sums = fenced_floats(2, CODE_ROUND, gap);
+	const uint8_t *codes[CODE_ROUND];
 	bool passed = true;
 
 	byte_table_start(&table, first, width);
@@ -472,18 +471,21 @@ try_table_sums(const Kernels *version, Element element, int n, int gap)
 		for (int k = 0; k < PIVOTS; k++)
 			byte_table_chunk(&table, i)[entry_offset(k)] = plain[i][k] =
 				n % 5 == 0 ? UINT8_MAX : draw();
-	for (size_t i = 0; i < count * size; i++)
+	for (size_t i = 0; i < CODE_ROUND * size; i++)
 		bytes[i] = draw();
-	for (int j = 0; j < room; j++)
-		codes[j] = bytes + (count - 1 - j % count) * size;
-	version->table_sums(&table, codes, count, out);
-	for (int j = 0; j < count; j++)
+	for (int j = 0; j < CODE_ROUND; j++)
+	{
+		codes[j] = bytes + (CODE_ROUND - 1 - j) * size;
+		sums[j] = (float) j;
+	}
+	version->table_sums(&table, codes, 2, sums);
+	for (int j = 0; j < CODE_ROUND; j++)
 	{
 		int sum = 0;
 
 		for (int i = 0; i < width; i++)
 			sum += plain[i][codes[j][first + i]];
-		passed &= out[j] == sum;
+		passed &= sums[j] == (float) (j + 2 * sum);
 	}
 	return passed;
 }

@@ -55,7 +55,7 @@ error_of(int chunks, float noise)
 				exact[j] += worth(i, bytes[j][i]);
 			}
 		}
-		lookup_sums(lookup, codes, CODE_ROUND, sums);
+		lookup_sums(lookup, codes, sums);
 		for (int j = 0; j < CODE_ROUND; j++)
 			squares += pow(sums[j] - exact[j], 2);
 	}
