@@ -77,29 +77,27 @@ add_hashed(NodeSet *set, NodeId id)
 	return true;
 }
 
-/*
- * Adds up to 64 ids to a bitmap.  Listing the new ones in the same loop would
- * make each load wait for the address of the store before it.
- */
+/* It takes no unpredictable branch. */
 static int
 add_bits(uint32_t *words, NodeId limit, const NodeId *ids, int count,
 		 NodeId *added)
 {
-	uint64_t fresh = 0;
-	int found = 0;
+	const NodeId *first = added;
 
 	for (int i = 0; i < count; i++)
 	{
 		NodeId id = ids[i];
+		uint32_t bit = 1U << (id % 32);
+		uint32_t word;
 
 		if (id >= limit)
 			continue;
-		fresh |= (uint64_t) (~words[id / 32] >> (id % 32) & 1) << i;
-		words[id / 32] |= 1U << (id % 32);
+		word = words[id / 32];
+		words[id / 32] = word | bit;
+		*added = id;
+		added += (word & bit) == 0;
 	}
-	for (; fresh != 0; fresh &= fresh - 1)
-		added[found++] = ids[__builtin_ctzll(fresh)];
-	return found;
+	return (int) (added - first);
 }
 
 /* Returns whether "id", which is below the limit, is new. */
@@ -118,7 +116,7 @@ node_set_add(NodeSet *set, NodeId id)
 int
 node_set_add_all(NodeSet *set, const NodeId *ids, int count, NodeId *added)
 {
-	int hashed;
+	int bits;
 	int found = 0;
 	int i = 0;
 
@@ -128,12 +126,9 @@ node_set_add_all(NodeSet *set, const NodeId *ids, int count, NodeId *added)
 		found += ids[i] < set->limit && add_hashed(set, ids[i]);
 	}
 
-	hashed = found;
-	for (; i < count; i += 64)
-		found += add_bits(set->words, set->limit, ids + i,
-						  count - i < 64 ? count - i : 64, added + found);
-	set->count += found - hashed;
-	return found;
+	bits = add_bits(set->words, set->limit, ids + i, count - i, added + found);
+	set->count += bits;
+	return found + bits;
 }
 
 bool

@@ -238,7 +238,7 @@ beam_free(Beam *beam)
 static void
 check_beam(void)
 {
-	Beam beam = beam_make(heap, NODES, 2 * NODES);
+	Beam beam = beam_make(heap, NODES, BUNCH * NODES);
 	NodeId expanded[NODES];
 	NodeId expected[NODES];
 	NodeId next;
