@@ -14,9 +14,6 @@
 #define COVERAGE 3
 #define MIN_ANSWERS 64
 
-/* A vote's weight falls with each end's rank plus this. */
-#define RANK_OFFSET 10.0F
-
 /* The most fellows of one node whose votes are counted. */
 #define MAX_TALLIED 512
 

@@ -13,15 +13,21 @@
 #include "graph/stitch.h"
 #include "kernels/kernels.h"
 
+/* See stitch_choose(). */
+#define HANDICAP_EXPONENT 0.15F
+
 /* RobustPrune with an alpha of 1, which drops most at once, so no sorting. */
 static void
-choose_fellows(const Distances *between, Stitch *stitch, int place)
+choose_fellows(const Distances *between, const float *handicaps,
+			   Stitch *stitch, int place)
 {
 	int tiles = (stitch->count + TILE - 1) / TILE;
+	const float *distances = between->of[place];
 	float open[MAX_ANSWERS]; /* infinite once chosen or dropped */
 	int degree = 0;
 
-	memcpy(open, between->of[place], tiles * sizeof(TileWords));
+	for (int i = 0; i < tiles * TILE; i++)
+		open[i] = distances[i] * handicaps[i];
 	open[place] = INFINITY;
 	while (degree < MAX_FELLOWS)
 	{
@@ -33,7 +39,8 @@ choose_fellows(const Distances *between, Stitch *stitch, int place)
 		stitch->fellows[place][degree++] = nearest;
 		open[nearest] = INFINITY;
 		for (int i = 0; i < tiles * TILE; i++)
-			open[i] = between->of[nearest][i] < open[i] ? INFINITY : open[i];
+			open[i] =
+				between->of[nearest][i] < distances[i] ? INFINITY : open[i];
 	}
 	stitch->degrees[place] = degree;
 }
@@ -53,10 +60,18 @@ stitch_measure(Ruler ruler, const Stitch *stitch, Distances *between)
 	}
 }
 
-/* Chooses the fellows of all answers. */
+/*
+ * Chooses the fellows of all answers.  The better answers seem a little nearer
+ * than they are, so of two in one direction it is they that get the edge.
+ */
 void
 stitch_choose(const Distances *between, Stitch *stitch)
 {
+	float handicaps[MAX_ANSWERS];
+
+	for (int rank = 0; rank < MAX_ANSWERS; rank++)
+		handicaps[rank] =
+			powf(1 + (float) rank / RANK_OFFSET, HANDICAP_EXPONENT);
 	for (int place = 0; place < stitch->count; place++)
-		choose_fellows(between, stitch, place);
+		choose_fellows(between, handicaps, stitch, place);
 }

@@ -15,6 +15,9 @@
 #define MAX_ANSWERS 256
 #define MAX_FELLOWS 15
 
+/* An answer's worth falls with its rank plus this. */
+#define RANK_OFFSET 10.0F
+
 /* A query's answers, nearest first, and the fellows that each should link to.
  */
 typedef struct Stitch

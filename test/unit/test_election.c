@@ -2,11 +2,13 @@
  * test_election.c
  *	  Which stitched edges a round of queries elects, and what they replace.
  */
+#include <math.h>
 #include <string.h>
 
 #include "check.h"
 #include "graph/election.h"
 #include "graph/neighbors.h"
+#include "kernels/kernels.h"
 
 #define DEGREE 8
 #define HUB 1
@@ -24,6 +26,22 @@ cast(const Election *election, uint32_t number, NodeId fellow, int rank)
 	stitch.answers[rank] = fellow;
 	stitch.fellows[0][0] = rank;
 	election_cast(election, number, &stitch);
+}
+
+/* The third answer's only fellow, when the other two lie close together. */
+static int
+fellow_among(float from_first, float from_second)
+{
+	static Distances between;
+	Stitch stitch = {.count = 3};
+
+	for (int i = 0; i < 3; i++)
+		for (int j = 0; j < TILE; j++)
+			between.of[i][j] = j < 3 ? 0.1F : INFINITY;
+	between.of[2][0] = between.of[0][2] = from_first;
+	between.of[2][1] = between.of[1][2] = from_second;
+	stitch_choose(&between, &stitch);
+	return stitch.degrees[2] == 1 ? stitch.fellows[2][0] : -1;
 }
 
 static void
@@ -87,6 +105,8 @@ check_rounds(void)
 int
 main(void)
 {
+	check(fellow_among(1.01F, 1) == 0 && fellow_among(1.5F, 1) == 1,
+		  "the better answer gets an edge, unless it is clearly farther");
 	check_votes();
 	check_replacement();
 	check_rounds();
