@@ -14,7 +14,7 @@ FROM unnest('{"[1,0]", "[0,0]"}'::vector[]) q;
 -- Indexes vectors made by an expression of i, and judges queries made by another.
 -- The last "inserted" rows arrive after the build.  There are enough for codes.
 CREATE FUNCTION try(metric text, row_vector text, query_vector text DEFAULT NULL,
-	inserted int DEFAULT 100, k int DEFAULT 10, storage text DEFAULT 'float16') RETURNS text
+	inserted int DEFAULT 100, k int DEFAULT 10, storage text DEFAULT 'int16') RETURNS text
 LANGUAGE plpgsql AS $$
 DECLARE
 	fill text := format('INSERT INTO t SELECT i, %s FROM generate_series($1, $2) i', row_vector);
@@ -58,8 +58,9 @@ SELECT name, try('l2', row_vector, query_vector) AS l2, try('ip', row_vector, qu
 	try('cosine', row_vector, query_vector) AS cosine
 FROM cases;
 
--- The coarsest storage loses nothing on these either.
-SELECT name, try('l2', row_vector, query_vector, storage => 'int8')
+-- Coarser storage loses nothing on these either.
+SELECT name, try('l2', row_vector, query_vector, storage => 'float16') AS float16,
+	try('l2', row_vector, query_vector, storage => 'int8') AS int8
 FROM cases WHERE name IN ('common offset', 'tight clusters', 'a few huge rows');
 
 -- Rows unlike any that the build saw.

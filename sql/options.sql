@@ -38,8 +38,26 @@ LANGUAGE sql AS $$
 $$;
 SELECT metric, bool_and(ordered) AS ordered, min(recall) > 0.9 AS accurate,
 	max(recall) - min(recall) <= 0.0101 AS within_a_point
-FROM metrics, unnest('{float32, float16, int8}'::text[]) storage, try_storage(metric, storage)
+FROM metrics, unnest('{float32, int16, float16, int8}'::text[]) storage, try_storage(metric, storage)
 GROUP BY metric ORDER BY metric;
+
+-- By default, far fewer vectors are detoasted to settle the order than with float16.
+CREATE TABLE wide AS SELECT id, v::vector(512) FROM points(500, 512);
+CREATE TABLE near AS SELECT v FROM points(100, 512);
+CREATE FUNCTION detoasted(options text) RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+	toast_index oid := indexrelid FROM pg_index JOIN pg_class c ON indrelid = reltoastrelid
+		WHERE c.oid = 'wide'::regclass;
+	before bigint;
+BEGIN
+	EXECUTE 'CREATE INDEX wide_ix ON wide USING ooddiskann (v)' || options;
+	before := pg_stat_get_xact_numscans(toast_index);
+	PERFORM by_index('SELECT id FROM wide ORDER BY v <-> $1 LIMIT 10', v) FROM near;
+	DROP INDEX wide_ix;
+	RETURN pg_stat_get_xact_numscans(toast_index) - before;
+END
+$$;
+SELECT detoasted('') < 0.5 * detoasted('WITH (storage = float16)') AS fewer;
 
 SET ooddiskann.search_list_size = 100;
 SELECT quantizer, try('l2', options) AS l2, try('ip', options) AS ip, try('cosine', options) AS cosine

@@ -42,7 +42,7 @@ typedef struct Options
 
 const char *const quantizer_names[] = {"pq", "opq", "apq", "aopq"};
 const char *const order_names[] = {"gorder", "heap"};
-const char *const element_names[] = {"float32", "float16", "int8"};
+const char *const element_names[] = {"float32", "float16", "int8", "int16"};
 
 static const char *const candidates_names[] = {"groups", "search"};
 
@@ -116,9 +116,10 @@ options_init(void)
 	add_enum_option("layout", "How nodes are put on pages", order_names,
 					lengthof(order_names), ORDER_GORDER,
 					"Valid values are \"gorder\" and \"heap\".");
-	add_enum_option("storage", "Precision of the vector in a node",
-					element_names, lengthof(element_names), ELEMENT_FLOAT16,
-					"Valid values are \"float32\", \"float16\" and \"int8\".");
+	add_enum_option(
+		"storage", "Precision of the vector in a node", element_names,
+		lengthof(element_names), ELEMENT_INT16,
+		"Valid values are \"float32\", \"int16\", \"float16\" and \"int8\".");
 }
 
 /* Says what became of the options of pgvector's indexes. */
@@ -251,9 +252,10 @@ options_shape(Relation index, bool has_sample)
 		shape.quantizer = has_sample ? QUANTIZER_AOPQ : QUANTIZER_OPQ;
 
 	/* A vector too wide for a page loses precision first, then dimensions. */
-	while (shape.element < ELEMENT_INT8 &&
+	while (shape.element != ELEMENT_INT8 &&
 		   dims > format_widest(shape.max_neighbors, shape.element))
-		shape.element++;
+		shape.element =
+			shape.element == ELEMENT_FLOAT32 ? ELEMENT_INT16 : ELEMENT_INT8;
 	shape.width = Min(dims, format_widest(shape.max_neighbors, shape.element));
 
 	if (options->pq_chunks > dims)

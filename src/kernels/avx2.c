@@ -29,6 +29,9 @@ load(Element element, const void *address)
 	if (element == ELEMENT_INT8)
 		return _mm256_cvtepi32_ps(
 			_mm256_cvtepi8_epi32(_mm_loadu_si64(address)));
+	if (element == ELEMENT_INT16)
+		return _mm256_cvtepi32_ps(
+			_mm256_cvtepi16_epi32(_mm_loadu_si128(address)));
 	return _mm256_loadu_ps(address);
 }
 

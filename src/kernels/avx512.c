@@ -32,6 +32,9 @@ load(Element element, const void *address)
 	if (element == ELEMENT_INT8)
 		return _mm512_cvtepi32_ps(
 			_mm512_cvtepi8_epi32(_mm_loadu_si128(address)));
+	if (element == ELEMENT_INT16)
+		return _mm512_cvtepi32_ps(
+			_mm512_cvtepi16_epi32(_mm256_loadu_si256(address)));
 	return _mm512_loadu_ps(address);
 }
 
@@ -45,6 +48,9 @@ load_few(Element element, const void *address, int count)
 	if (element == ELEMENT_INT8)
 		return _mm512_cvtepi32_ps(
 			_mm512_cvtepi8_epi32(_mm_maskz_loadu_epi8(mask, address)));
+	if (element == ELEMENT_INT16)
+		return _mm512_cvtepi32_ps(
+			_mm512_cvtepi16_epi32(_mm256_maskz_loadu_epi16(mask, address)));
 	return _mm512_maskz_loadu_ps(mask, address);
 }
 

@@ -27,14 +27,15 @@
 SPECIALIZE(float32, ELEMENT_FLOAT32)
 SPECIALIZE(float16, ELEMENT_FLOAT16)
 SPECIALIZE(int8, ELEMENT_INT8)
+SPECIALIZE(int16, ELEMENT_INT16)
 
 /* clang-format off */
 #define KERNELS_NAMED(version) \
 	{ \
 		.name = (version), \
-		.l2 = {l2_float32, l2_float16, l2_int8}, \
-		.dot = {dot_float32, dot_float16, dot_int8}, \
-		.widen = {widen_float32, widen_float16, widen_int8}, \
+		.l2 = {l2_float32, l2_float16, l2_int8, l2_int16}, \
+		.dot = {dot_float32, dot_float16, dot_int8, dot_int16}, \
+		.widen = {widen_float32, widen_float16, widen_int8, widen_int16}, \
 		.dot_int8_many = dot_int8_many, \
 		.float_tiles = float_tiles, \
 		.byte_tiles = byte_tiles, \

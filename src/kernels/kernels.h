@@ -19,15 +19,26 @@ typedef enum Element
 {
 	ELEMENT_FLOAT32 = 0,
 	ELEMENT_FLOAT16 = 1,
-	ELEMENT_INT8 = 2 /* -127 .. 127 */
+	ELEMENT_INT8 = 2, /* -127 .. 127 */
+	ELEMENT_INT16 = 3 /* -32767 .. 32767 */
 } Element;
 
-#define ELEMENT_KINDS 3
+#define ELEMENT_KINDS 4
 
 static inline size_t
 element_size(Element element)
 {
-	return (size_t) 4 >> element;
+	return element == ELEMENT_INT16 ? 2 : (size_t) 4 >> element;
+}
+
+/* The l2 and dot kernels keep at least this many sums apart. */
+#define PARTIAL_SUMS 16
+
+/* The most that they err by, as a share of their n terms' magnitudes. */
+static inline double
+sum_error(int n)
+{
+	return ((double) n / PARTIAL_SUMS + PARTIAL_SUMS + 4) * 0x1p-24;
 }
 
 /* APQ weighs this many pivots against each other at a time. */

@@ -35,6 +35,8 @@ load(Element element, const void *address)
 	memcpy(&bits, address, LANES * element_size(element));
 	if (element == ELEMENT_FLOAT16)
 		return vcvt_f32_f16(vcreate_f16(bits));
+	if (element == ELEMENT_INT16)
+		return vcvtq_f32_s32(vmovl_s16(vcreate_s16(bits)));
 	return vcvtq_f32_s32(vmovl_s16(vget_low_s16(vmovl_s8(vcreate_s8(bits)))));
 }
 

@@ -72,37 +72,48 @@ element_at(Element element, const void *v, int i)
 
 	if (element == ELEMENT_INT8)
 		return *(const int8_t *) address;
-	if (element == ELEMENT_FLOAT16)
+	if (element != ELEMENT_FLOAT32)
 	{
 		memcpy(&half, address, sizeof(half));
-		return widen_half(half);
+		return element == ELEMENT_INT16 ? (float) (int16_t) half
+										: widen_half(half);
 	}
 	memcpy(&value, address, sizeof(value));
 	return value;
 }
 
 static inline float
-l2(Element element, const float *q, const void *v, float scale, int n)
+total(const float *sums)
 {
 	float sum = 0;
+
+	for (int i = 0; i < PARTIAL_SUMS; i++)
+		sum += sums[i];
+	return sum;
+}
+
+static inline float
+l2(Element element, const float *q, const void *v, float scale, int n)
+{
+	float sums[PARTIAL_SUMS] = {0};
 
 	for (int i = 0; i < n; i++)
 	{
 		float difference = q[i] - scale * element_at(element, v, i);
 
-		sum += difference * difference;
+		sums[i % PARTIAL_SUMS] += difference * difference;
 	}
-	return sum;
+	return total(sums);
 }
 
 static inline float
 dot(Element element, const float *q, const void *v, int n)
 {
-	float sum = 0;
+	float sums[PARTIAL_SUMS] = {0};
 
 	for (int i = 0; i < n; i++)
-		sum += q[i] * element_at(element, v, i);
-	return sum;
+		sums[i % PARTIAL_SUMS] += q[i] * element_at(element, v, i);
+	return total(sums);
 }
 
 static inline void

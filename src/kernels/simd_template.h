@@ -25,6 +25,8 @@
 #define STREAMS 4
 #define WIDE_STREAMS 8
 
+_Static_assert(STREAMS *LANES >= PARTIAL_SUMS, "see sum_error()");
+
 /* An array of sums stays in registers only if its loops are unrolled. */
 #define UNROLLED _Pragma("GCC unroll 8")
 #define UNROLLED_STRIP _Pragma("GCC unroll 16")

@@ -27,6 +27,7 @@ gauge_make(const Store *store, const float *query)
 	Gauge gauge = {.store = store,
 				   .placed = palloc(shape->width * sizeof(float)),
 				   .rounding = (shape->dims + 16) * (FLT_EPSILON / 2),
+				   .own_rounding = sum_error(shape->width),
 				   .query_norm = vector_norm(query, shape->dims)};
 
 	frame_project(shape, query, gauge.placed);
@@ -62,12 +63,28 @@ inner_product_bounds(const Gauge *gauge, const DiskNode *node, float score)
 	double norm = node->norm * unit;
 	double middle = gauge->centre_distance + gauge->query_norm * unit * score;
 	double error = (node->error + TINY_DISTANCE) * unit +
-				   gauge->rounding * (2 * norm + gauge->centre_norm);
+				   gauge->rounding * norm +
+				   gauge->own_rounding * (norm + gauge->centre_norm);
 
 	if (!(gauge->query_norm * norm < FLT_MAX / 2))
 		return unknown;
 	error = error * gauge->query_norm + TINY_DISTANCE * TINY_DISTANCE;
 	return (Bounds) {middle - error, middle + error};
+}
+
+/*
+ * Between unit vectors, cosine distance is half the square of L2.  The
+ * operator errs in its product, and in its norms by a share of the cosine.
+ */
+static Bounds
+cosine_bounds(const Gauge *gauge, Bounds l2)
+{
+	double low = l2.low * l2.low / 2;
+	double high = l2.high * l2.high / 2;
+	double cosine = Min(Max(fabs(1 - low), fabs(1 - high)), 1);
+	double error = gauge->rounding * (1 + cosine);
+
+	return (Bounds) {low - error, high + error};
 }
 
 /* "score" is the node's frame_score() for gauge->placed. */
@@ -84,16 +101,17 @@ gauge_bounds(const Gauge *gauge, const DiskNode *node, float score)
 	if (frame->shape.metric == METRIC_INNER_PRODUCT)
 		return inner_product_bounds(gauge, node, score);
 
+	/* A root has half the relative error of its sum. */
 	distance = sqrt((double) score);
-	error = node->error + gauge->query_error + gauge->rounding * distance;
+	error =
+		node->error + gauge->query_error + gauge->own_rounding / 2 * distance;
 	bounds.low = Max(distance - error, 0) * frame->unit;
 	bounds.high = (distance + error) * frame->unit;
-
-	/* Between unit vectors, cosine distance is half the square of L2. */
 	if (frame->shape.metric == METRIC_COSINE)
-		return (Bounds) {bounds.low * bounds.low / 2 - 2 * gauge->rounding,
-						 bounds.high * bounds.high / 2 + 2 * gauge->rounding};
+		return cosine_bounds(gauge, bounds);
 
+	bounds.low *= 1 - gauge->rounding / 2;
+	bounds.high *= 1 + gauge->rounding / 2;
 	bounds.low = Min(bounds.low, HUGE_DISTANCE) - TINY_DISTANCE;
 	bounds.high =
 		bounds.high < HUGE_DISTANCE ? bounds.high + TINY_DISTANCE : DBL_MAX;

@@ -25,8 +25,9 @@ typedef struct Gauge
 	float *placed;
 	bool
 		blind; /* the query is out of the frame's range: nodes prove nothing */
-	double rounding;	/* relative error of a float sum over the dimensions */
-	double query_error; /* in the frame's units, like DiskNode.error */
+	double rounding;	 /* relative error of a sum that the operator takes */
+	double own_rounding; /* and of one that a kernel does */
+	double query_error;	 /* in the frame's units, like DiskNode.error */
 	double query_norm;
 	double centre_norm;
 	double centre_distance; /* for inner product */

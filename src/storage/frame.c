@@ -214,6 +214,12 @@ round_into_node(const Frame *frame, const float *placed, DiskNode *node,
 				((uint16 *) elements)[i] =
 					half_from_float(placed[i] / node->scale);
 			break;
+		case ELEMENT_INT16:
+			node->scale = largest / PG_INT16_MAX;
+			for (int i = 0; i < width; i++)
+				((int16 *) elements)[i] =
+					(int16) lrintf(placed[i] / node->scale);
+			break;
 		case ELEMENT_INT8:
 			node->scale = largest / 127;
 			for (int i = 0; i < width; i++)

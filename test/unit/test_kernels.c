@@ -71,11 +71,13 @@ fenced(int fence, Element element, size_t n, size_t gap)
 	for (size_t i = 0; i < n; i++)
 	{
 		float value = draw_float();
-		uint16_t half = half_from_float(value);
+		uint16_t half = element == ELEMENT_INT16
+							? (uint16_t) (int16_t) (INT16_MAX * value)
+							: half_from_float(value);
 
 		if (element == ELEMENT_FLOAT32)
 			memcpy(start + i * sizeof(value), &value, sizeof(value));
-		else if (element == ELEMENT_FLOAT16)
+		else if (element != ELEMENT_INT8)
 			memcpy(start + i * sizeof(half), &half, sizeof(half));
 		else
 			((int8_t *) start)[i] =
@@ -111,10 +113,10 @@ value_at(Element element, const void *v, int i)
 
 	if (element == ELEMENT_INT8)
 		return *(const int8_t *) address;
-	if (element == ELEMENT_FLOAT16)
+	if (element != ELEMENT_FLOAT32)
 	{
 		memcpy(&half, address, sizeof(half));
-		return half_value(half);
+		return element == ELEMENT_INT16 ? (int16_t) half : half_value(half);
 	}
 	memcpy(&value, address, sizeof(value));
 	return value;
@@ -149,6 +151,19 @@ try_distances(const Kernels *version, Element element, int n, int gap)
 				 twin.l2[element](q, v, SCALE, n), l2, l2) &&
 		   agree(version->dot[element](q, v, n), twin.dot[element](q, v, n),
 				 dot, size);
+}
+
+/* A sum that has reached 1 loses each of these terms whole. */
+static bool
+try_faint_terms(const Kernels *version, Element element, int n, int gap)
+{
+	float *v = fenced_floats(0, n, gap);
+	double exact = 1 + (n - 1) * 0x1p-24;
+
+	for (int i = 0; i < n; i++)
+		v[i] = i == 0 ? 1 : 0x1p-12F;
+	return exact - version->dot[element](v, v, n) <= sum_error(n) &&
+		   exact - version->l2[element](v, v, 0, n) <= sum_error(n);
 }
 
 static bool
@@ -595,6 +610,7 @@ main(void)
 			check_trial(version, "l2 and dot", try_distances, element);
 			check_trial(version, "widen", try_widen, element);
 		}
+		check_trial(version, "sum_error", try_faint_terms, ELEMENT_FLOAT32);
 		check_trial(version, "dot_int8_many", try_dot_int8_many, ELEMENT_INT8);
 		check_trial(version, "float_tiles", try_tiles, ELEMENT_FLOAT32);
 		check_trial(version, "byte_tiles", try_tiles, ELEMENT_INT8);

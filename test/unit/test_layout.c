@@ -136,7 +136,7 @@ check_growth(const char *name, void (*measure)(Team *, uint32))
 int
 main(void)
 {
-	for (Element element = ELEMENT_FLOAT32; element <= ELEMENT_INT8; element++)
+	for (Element element = ELEMENT_FLOAT32; element < ELEMENT_KINDS; element++)
 	{
 		check_layouts(MIN_DEGREE, element);
 		check_layouts(MAX_DEGREE, element);
