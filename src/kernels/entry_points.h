@@ -44,6 +44,7 @@ SPECIALIZE(int16, ELEMENT_INT16)
 		.missing_ids = missing_ids, \
 		.add_halves = add_halves, \
 		.pivot_scores = pivot_scores, \
+		.nearest_pivot = nearest_pivot, \
 		.least_score = least_score, \
 		.score_range = score_range, \
 		.round_scores = round_scores, \

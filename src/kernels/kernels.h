@@ -150,6 +150,13 @@ typedef struct Kernels
 						 float square, int n, float *out);
 
 	/*
+	 * The first of those pivots that is nearest to a point, and its squared
+	 * distance.  Distances are cut to the 15 leading bits of the mantissa.
+	 */
+	int (*nearest_pivot)(const uint16_t *pivots, const float *point, int n,
+						 float *distance);
+
+	/*
 	 * The first position of the least score.  None is NaN, and "count" is a
 	 * multiple of SCORE_STEP.
 	 */

@@ -270,6 +270,30 @@ pivot_scores(const uint16_t *pivots, const float *slope, float square, int n,
 }
 
 static int
+nearest_pivot(const uint16_t *pivots, const float *point, int n,
+			  float *distance)
+{
+	uint32_t least = UINT32_MAX;
+
+	for (int k = 0; k < PIVOTS; k++)
+	{
+		float sum = 0;
+		uint32_t key;
+
+		for (int i = 0; i < n; i++)
+		{
+			float difference = widen_half(pivots[i * PIVOTS + k]) - point[i];
+
+			sum += difference * difference;
+		}
+		memcpy(&key, &sum, sizeof(key));
+		key = (key & -PIVOTS) | k;
+		least = key < least ? key : least;
+	}
+	return pivot_of_key(least, distance);
+}
+
+static int
 least_score(const float *scores, int count)
 {
 	int least = 0;

@@ -107,6 +107,38 @@ tile_products(const float *rows, int count, const TileWords *tile, int n,
  * A key is a distance with its place in the last bits.  Each pass finds the
  * least key above the one before, without a branch: lesser ones wrap around.
  */
+TARGET static int
+nearest_pivot(const uint16_t *pivots, const float *point, int n,
+			  float *distance)
+{
+	Words least = ~(Words) {0};
+	Words number = {0};
+
+	for (int i = 0; i < LANES; i++)
+		number[i] = i;
+	for (int k = 0; k < PIVOTS; k += WIDE_STREAMS * LANES)
+	{
+		const uint16_t *row = pivots + k;
+		Lanes sums[WIDE_STREAMS] = {0};
+
+		for (int i = 0; i < n; i++, row += PIVOTS)
+		{
+			UNROLLED
+			for (int s = 0; s < WIDE_STREAMS; s++)
+			{
+				Lanes difference =
+					lanes_at(ELEMENT_FLOAT16, row, s * LANES) - point[i];
+
+				sums[s] = fused(difference, difference, sums[s]);
+			}
+		}
+		UNROLLED
+		for (int s = 0; s < WIDE_STREAMS; s++, number += LANES)
+			least = lesser_words(least, ((Words) sums[s] & -PIVOTS) | number);
+	}
+	return pivot_of_key(least_word(least), distance);
+}
+
 TARGET static void
 least_places(const float *distances, int count, int k, uint16_t *places)
 {

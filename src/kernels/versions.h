@@ -11,6 +11,16 @@
 /* Adding this leaves a small float's nearest integer in the last bits. */
 #define ROUNDER 0x1.8p23F
 
+/* A key is a distance with a pivot's number in its last bits. */
+static inline int
+pivot_of_key(uint32_t key, float *distance)
+{
+	uint32_t bits = key & -PIVOTS;
+
+	memcpy(distance, &bits, sizeof(bits));
+	return (int) (key % PIVOTS);
+}
+
 extern void table_sums_scalar(const ByteTable *table,
 							  const uint8_t *const *codes, float step,
 							  float *sums);

@@ -52,31 +52,16 @@ term_get(const uint8_t *bytes)
 	return term_of_bits(bytes[0] | bytes[1] << 8);
 }
 
-/*
- * Leaves in scores[PIVOTS] each pivot's squared distance from the point, less
- * the point's squared norm.  slopes[width] is room to work in.
- */
-int
-nearest_pivot(const uint16_t *pivots, const float *point, int width,
-			  float *slopes, float *scores)
-{
-	for (int i = 0; i < width; i++)
-		slopes[i] = -2 * point[i];
-	kernels.pivot_scores(pivots, slopes, 1, width, scores);
-	return kernels.least_score(scores, PIVOTS);
-}
-
-/* Sets each chunk's byte to its nearest pivot.  "work" has dims elements. */
+/* Sets each chunk's byte to its nearest pivot. */
 void
-code_nearest(const Model *model, const float *components, float *work,
-			 uint8_t *code)
+code_nearest(const Model *model, const float *components, uint8_t *code)
 {
-	_Alignas(64) float scores[PIVOTS];
+	float distance;
 
 	for (int chunk = 0; chunk < model->head->chunks; chunk++)
-		code[chunk] = nearest_pivot(chunk_pivots(model, chunk),
-									components + model->chunk_start[chunk],
-									chunk_width(model, chunk), work, scores);
+		code[chunk] = kernels.nearest_pivot(
+			chunk_pivots(model, chunk), components + model->chunk_start[chunk],
+			chunk_width(model, chunk), &distance);
 }
 
 /* Leaves in "row" the row that a code's pivots stand for. */
@@ -183,7 +168,7 @@ quantizer_encode(const Quantizer *quantizer, const float *row, void *space,
 
 	model_normalize(&model, row, scratch.vector);
 	parts = model_project(&model, scratch.vector, scratch.components);
-	code_nearest(&model, scratch.components, scratch.vector, code);
+	code_nearest(&model, scratch.components, code);
 	if (is_format1(quantizer))
 	{
 		finish_format1(&model, parts, scratch.vector, code);

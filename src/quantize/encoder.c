@@ -43,6 +43,7 @@ void
 encoder_index_pivots(Encoder *encoder, Team *team)
 {
 	const Model *model = &encoder->model;
+	float *slopes = encoder->scratch.vector;
 	_Alignas(64) float scores[PIVOTS];
 
 	team_foreach (team, range, (size_t) model->head->chunks * PIVOTS, 64)
@@ -57,9 +58,11 @@ encoder_index_pivots(Encoder *encoder, Team *team)
 			uint8_t *candidates = encoder->candidates + entry * CANDIDATES;
 
 			for (int i = 0; i < width; i++)
+			{
 				point[i] = float_from_half(pivots[i * PIVOTS + pivot]);
-			nearest_pivot(pivots, point, width, encoder->scratch.vector,
-						  scores);
+				slopes[i] = -2 * point[i];
+			}
+			kernels.pivot_scores(pivots, slopes, 1, width, scores);
 			candidates[0] = pivot;
 			for (int k = 1; k < CANDIDATES; k++)
 			{
@@ -150,7 +153,7 @@ encoder_choose(const Encoder *encoder, const float *components,
 	const Model *model = &encoder->model;
 	float scale;
 
-	code_nearest(model, components, encoder->scratch.vector, code);
+	code_nearest(model, components, code);
 	scale =
 		code_scale(model, *parts, components, encoder->scratch.vector, code);
 	for (int chunk = 0; set->count > 0 && chunk < model->head->chunks; chunk++)

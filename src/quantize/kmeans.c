@@ -58,30 +58,23 @@ static void
 move_pivots(Clusters *clusters)
 {
 	const Training *training = clusters->training;
-	float *work = training->encoder->scratch.vector;
 	int width = clusters->width;
-	_Alignas(64) float scores[PIVOTS];
 
 	memset(clusters->sums, 0, sizeof(float) * PIVOTS * width);
 	memset(clusters->members, 0, sizeof(clusters->members));
 	for (size_t r = 0; r < clusters->nrows; r++)
 	{
 		const float *point = point_of(clusters, r);
-		int pivot =
-			nearest_pivot(clusters->pivots, point, width, work, scores);
-		float error = scores[pivot];
+		int pivot = kernels.nearest_pivot(clusters->pivots, point, width,
+										  &clusters->errors[r]);
 
 		if (r % 256 == 0)
 			team_poll(training->team);
 		if (r + PREFETCH_ROWS < clusters->nrows)
 			__builtin_prefetch(point_of(clusters, r + PREFETCH_ROWS));
 		for (int i = 0; i < width; i++)
-		{
 			clusters->sums[pivot * width + i] += point[i];
-			error += point[i] * point[i];
-		}
 		clusters->members[pivot]++;
-		clusters->errors[r] = error > 0 ? error : 0;
 	}
 	for (int pivot = 0; pivot < PIVOTS; pivot++)
 	{

@@ -168,10 +168,8 @@ extern RowParts model_project(const Model *model, float *row,
 extern void model_slopes(const Model *model, float *query, float *slopes);
 
 /* code.c */
-extern int nearest_pivot(const uint16_t *pivots, const float *point, int width,
-						 float *slopes, float *scores);
 extern void code_nearest(const Model *model, const float *components,
-						 float *work, uint8_t *code);
+						 uint8_t *code);
 extern float code_scale(const Model *model, RowParts parts,
 						const float *components, float *work,
 						const uint8_t *code);

@@ -177,7 +177,7 @@ measure_error(Training *training)
 		float *work = training->encoder->scratch.vector;
 		RowParts parts = training->parts[range.begin];
 
-		code_nearest(training->model, row, work, code);
+		code_nearest(training->model, row, code);
 		errors[range.begin] = code_finish(
 			training->model, parts, row,
 			code_scale(training->model, parts, row, work, code), work, code);

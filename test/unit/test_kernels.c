@@ -426,6 +426,29 @@ try_pivot_scores(const Kernels *version, Element element, int n, int gap)
 
 /* The least score is planted twice; the first must win. */
 static bool
+try_nearest_pivot(const Kernels *version, Element element, int n, int gap)
+{
+	int width = n % 11 + 1;
+	const uint16_t *pivots =
+		fenced(0, element, (size_t) width * PIVOTS, gap * sizeof(uint16_t));
+	const float *point = fenced_floats(1, width, gap);
+	double distances[PIVOTS] = {0};
+	double least = INFINITY;
+	float distance;
+	int nearest = version->nearest_pivot(pivots, point, width, &distance);
+
+	for (int k = 0; k < PIVOTS; k++)
+	{
+		for (int i = 0; i < width; i++)
+			distances[k] +=
+				pow(half_value(pivots[i * PIVOTS + k]) - point[i], 2);
+		least = fmin(least, distances[k]);
+	}
+	return distances[nearest] <= least * (1 + 1e-4) &&
+		   fabs(distance - least) <= least * 1e-4;
+}
+
+static bool
 try_least_score(const Kernels *version, Element element, int n, int gap)
 {
 	int count = (n % (PIVOTS / SCORE_STEP) + 1) * SCORE_STEP;
@@ -621,6 +644,8 @@ main(void)
 		check_trial(version, "missing_ids", try_missing_ids, ELEMENT_FLOAT32);
 		check_trial(version, "add_halves", try_add_halves, ELEMENT_FLOAT16);
 		check_trial(version, "pivot_scores", try_pivot_scores,
+					ELEMENT_FLOAT16);
+		check_trial(version, "nearest_pivot", try_nearest_pivot,
 					ELEMENT_FLOAT16);
 		check_trial(version, "least_score", try_least_score, ELEMENT_FLOAT32);
 		check_trial(version, "score_range and round_scores", try_round_scores,
