@@ -9,6 +9,7 @@
  */
 #include "graph/election.h"
 #include "graph/neighbors.h"
+#include "kernels/kernels.h"
 
 /* Each row should be among the answers of about this many queries. */
 #define COVERAGE 3
@@ -192,21 +193,30 @@ election_count(const Election *election, uint32_t slot, int max_degree,
 	return true;
 }
 
+/* A node's edges while it takes those that were elected. */
+typedef struct Seating
+{
+	EdgeList edges;
+	int max_degree;
+	bool elected[MAX_DEGREE]; /* by place */
+} Seating;
+
 /*
  * The edge that a full node gives up, of those that were not elected: its last
  * plain one, down to a quarter, and then its first other.  The node lacks one
  * of the elected edges, so there is such an edge.
  */
 static int
-spare_edge(const Elected *elected, EdgeList edges, int max_degree)
+spare_edge(const Seating *seating)
 {
-	int plain = max_degree - *edges.stitched;
+	int max_degree = seating->max_degree;
+	int plain = max_degree - *seating->edges.stitched;
 	int spare = 0;
 	int victim = 0;
 
 	for (int i = 0; i < max_degree; i++)
 	{
-		if (ids_contain(elected->to, elected->count, edges.to[i]))
+		if (seating->elected[i])
 			continue;
 		if (i >= plain && spare > max_degree - most_stitched(max_degree))
 			break;
@@ -218,46 +228,60 @@ spare_edge(const Elected *elected, EdgeList edges, int max_degree)
 	return victim;
 }
 
+static void
+move_edge(Seating *seating, int from, int to)
+{
+	seating->edges.to[to] = seating->edges.to[from];
+	seating->elected[to] = seating->elected[from];
+}
+
 /*
  * Frees a place among a node's stitched edges, and returns it.  Few edges move
  * if a plain one goes, since WAL holds each word that changes.  Stitched ones
  * close up, so that those of the latest rounds stay longest.
  */
 static int
-make_room(const Elected *elected, EdgeList edges, int max_degree)
+make_room(Seating *seating)
 {
+	EdgeList edges = seating->edges;
 	int plain = *edges.degree - *edges.stitched;
 	int victim;
 
-	if (*edges.degree < max_degree)
+	if (*edges.degree < seating->max_degree)
 	{
 		++*edges.stitched;
 		return (*edges.degree)++;
 	}
-	victim = spare_edge(elected, edges, max_degree);
+	victim = spare_edge(seating);
 	if (victim < plain)
 	{
 		++*edges.stitched;
-		edges.to[victim] = edges.to[plain - 1];
+		move_edge(seating, plain - 1, victim);
 		return plain - 1;
 	}
-	memmove(edges.to + victim, edges.to + victim + 1,
-			(max_degree - 1 - victim) * sizeof(NodeId));
-	return max_degree - 1;
+	for (; victim < seating->max_degree - 1; victim++)
+		move_edge(seating, victim + 1, victim);
+	return victim;
 }
 
 /* Gives a node the elected edges that it lacks; false if none. */
 bool
 elected_apply(const Elected *elected, EdgeList edges, int max_degree)
 {
-	bool changed = false;
+	Seating seating = {edges, max_degree};
+	NodeId lacking[MAX_DEGREE];
+	int count = kernels.missing_ids(edges.to, *edges.degree, elected->to,
+									elected->count, lacking);
 
-	for (int i = elected->count - 1; i >= 0; i--)
+	for (int i = 0; i < *edges.degree && count > 0; i++)
+		seating.elected[i] =
+			ids_contain(elected->to, elected->count, edges.to[i]);
+	for (int i = count - 1; i >= 0; i--)
 	{
-		if (ids_contain(edges.to, *edges.degree, elected->to[i]))
-			continue;
-		edges.to[make_room(elected, edges, max_degree)] = elected->to[i];
-		changed = true;
+		int place = make_room(&seating);
+
+		edges.to[place] = lacking[i];
+		seating.elected[place] = true;
 	}
-	return changed;
+	return count > 0;
 }

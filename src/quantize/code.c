@@ -86,12 +86,15 @@ decode(const Model *model, const uint8_t *code, float *row)
 static float
 gather_pivots(const Model *model, const uint8_t *code, float *out)
 {
+	uint16_t halves[MAX_CODED_DIMS];
+
 	for (int chunk = 0; chunk < model->head->chunks; chunk++)
 	{
 		for (size_t i = model->chunk_start[chunk];
 			 i < model->chunk_start[chunk + 1]; i++)
-			out[i] = float_from_half(model->pivots[i * PIVOTS + code[chunk]]);
+			halves[i] = model->pivots[i * PIVOTS + code[chunk]];
 	}
+	kernels.widen[ELEMENT_FLOAT16](halves, 1, out, model->head->components);
 	return kernels.dot[ELEMENT_FLOAT32](out, out, model->head->components);
 }
 

@@ -16,6 +16,8 @@
 /* A smaller index is not trained, and is scanned exactly. */
 #define MIN_TRAINING_ROWS 1024
 
+#define MAX_CODED_DIMS 8192
+
 /* The values are on disk. */
 typedef enum QuantizerKind
 {
@@ -28,7 +30,7 @@ typedef enum QuantizerKind
 /* With too few queries, APQ and the query metric are left out. */
 typedef struct QuantizerSpec
 {
-	int dims;	/* 1 .. 8192 */
+	int dims;	/* 1 .. MAX_CODED_DIMS */
 	int chunks; /* 1 .. dims */
 	QuantizerKind kind;
 	bool inner_product;

@@ -137,10 +137,11 @@ estimate_alike(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 	if (!codebook_knows(&codes->book, kind))
 		return false;
 	code_table_score(table_for(scorer, kind), cached, count, estimates);
-	if (!codes->book.format1)
-		for (int i = 1; i < count; i++)
-			differences |=
-				cached[i][codes->book.chunks + CODE_KIND] ^ (int) kind;
+	if (codes->book.format1)
+		return true;
+#pragma GCC unroll 8
+	for (int i = 0; i < count; i++)
+		differences |= cached[i][codes->book.chunks + CODE_KIND] ^ (int) kind;
 	scorer->met_mixed = differences != 0;
 	return !scorer->met_mixed;
 }

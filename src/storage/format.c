@@ -11,6 +11,8 @@
 #include "storage/crc.h"
 #include "storage/format1.h"
 
+StaticAssertDecl(MAX_WIDTH <= MAX_CODED_DIMS, "any node can be coded");
+
 /* The most elements that fit a node. */
 int
 format_widest(int max_neighbors, Element element)
