@@ -69,4 +69,9 @@ EXECUTE among (NULL);
 EXECUTE outside ('{9, 8, 7, 6, 5, 4, 3, 2, 1}');
 EXECUTE outside ('{9, 8, 7, 6, 5, 4, 3, 2, NULL}');
 
+-- Not every array that has a hash function can be hashed.
+CREATE TYPE price AS (amount money);
+PREPARE priced (price[]) AS SELECT id FROM t WHERE ROW(id::money)::price = ANY ($1) ORDER BY v <-> :origin LIMIT 3;
+EXECUTE priced ('{(9), (8), (7), (6), (5), (4), (3), (2), (1)}');
+
 \i :root/test/lib/regress_teardown.sql

@@ -10,10 +10,20 @@
 
 #include "executor/executor.h"
 #include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
+#include "utils/lsyscache.h"
 
 #include "executor/array_params.h"
 #include "executor/nearest.h"
+
+/* Older minor releases would try to hash any record. */
+static bool
+is_hashable(const ScalarArrayOpExpr *test)
+{
+	return op_hashjoinable(test->useOr ? test->opno : get_negator(test->opno),
+						   exprType(linitial(test->args)));
+}
 
 static Expr *
 hashed_form(Expr *clause, PlanState *node)
@@ -25,7 +35,7 @@ hashed_form(Expr *clause, PlanState *node)
 	if (!IsA(test, ScalarArrayOpExpr) || !IsA(lsecond(test->args), Param))
 		return clause;
 	param = lsecond(test->args);
-	if (param->paramkind != PARAM_EXTERN)
+	if (param->paramkind != PARAM_EXTERN || !is_hashable(test))
 		return clause;
 
 	array = nearest_evaluate(node, ExecInitExpr((Expr *) param, node));
