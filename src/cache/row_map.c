@@ -170,7 +170,8 @@ row_map_open(const Store *store)
 	if (shared == NULL)
 		return map;
 
-	map = (RowMap) {store, shared->buckets, shared->size, &shared->used};
+	map = (RowMap) {store, shared->buckets, shared->size, &shared->used,
+					&shared->mirror.removals};
 	(void) mirror_catch_up(
 		&shared->mirror, &(MirrorLoader) {store, &map, load_rows, clear_rows});
 	return map;
@@ -233,6 +234,17 @@ find_stretch(const RowMap *map, const ItemPointerData *rows, int count,
 	return complete;
 }
 
+static uint64
+count_refills(const RowMap *map)
+{
+	uint64 refills;
+
+	pg_read_barrier();
+	refills = map->refills ? pg_atomic_read_u64(map->refills) : 0;
+	pg_read_barrier();
+	return refills;
+}
+
 /*
  * Gives NO_NODE for a row that it lacks, or whose node the store predates, and
  * returns whether there was no such row.
@@ -241,10 +253,17 @@ bool
 row_map_find(const RowMap *map, const ItemPointerData *rows, int count,
 			 NodeId *ids)
 {
+	uint64 refills = count_refills(map);
 	bool complete = true;
 
 	for (int first = 0; first < count; first += STRETCH)
 		complete &= find_stretch(map, rows + first,
 								 Min(count - first, STRETCH), ids + first);
-	return complete;
+	if (count_refills(map) == refills)
+		return complete;
+
+	/* We may have read a tag from before a refill with a node from after. */
+	for (int i = 0; i < count; i++)
+		ids[i] = NO_NODE;
+	return false;
 }

@@ -5,6 +5,8 @@
 #ifndef ROW_MAP_H
 #define ROW_MAP_H
 
+#include "port/atomics.h"
+
 #include "storage/store.h"
 
 typedef struct RowBucket RowBucket;
@@ -15,7 +17,8 @@ typedef struct RowMap
 	const Store *store;
 	RowBucket *buckets; /* NULL if there is no map */
 	uint32 size;
-	uint32 *used; /* slots */
+	uint32 *used;			   /* slots */
+	pg_atomic_uint64 *refills; /* moves before each; NULL in a private map */
 } RowMap;
 
 extern RowMap row_map_open(const Store *store);
