@@ -103,10 +103,6 @@ tile_products(const float *rows, int count, const TileWords *tile, int n,
 		}
 }
 
-/*
- * A key is a distance with its place in the last bits.  Each pass finds the
- * least key above the one before, without a branch: lesser ones wrap around.
- */
 TARGET static int
 nearest_pivot(const uint16_t *pivots, const float *point, int n,
 			  float *distance)
@@ -139,6 +135,10 @@ nearest_pivot(const uint16_t *pivots, const float *point, int n,
 	return pivot_of_key(least_word(least), distance);
 }
 
+/*
+ * A key is a distance with its place in the last bits.  Each pass finds the
+ * least key above the one before, without a branch: lesser ones wrap around.
+ */
 TARGET static void
 least_places(const float *distances, int count, int k, uint16_t *places)
 {

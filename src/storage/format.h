@@ -261,7 +261,7 @@ typedef struct Meta
 	 */
 	Blob old_model;
 	Upkeep upkeep;
-	uint64 removals;	/* bulk deletes that have removed a row */
+	uint64 removals;	/* bulk deletes that removed a row or met a mark */
 	uint8 reserved[96]; /* zero */
 
 	/*

@@ -41,14 +41,15 @@ sub check_indexes
 	return;
 }
 
-# Starts a server and its standby with the indexes that a format stored.
+# Starts a server and its standby with the indexes that a format stored.  Other
+# fixtures may be named for some of them.
 sub open_stored
 {
-	my ($format) = @_;
+	my ($format, %fixtures) = @_;
 
 	# Without page images, the standby must replay the metapage's conversion.
 	$node = search_server(
-		"format$format", q{
+		join('_', "format$format", values %fixtures), q{
 		full_page_writes = off
 		max_wal_senders = 4
 		wal_keep_size = 1GB
@@ -62,7 +63,9 @@ sub open_stored
 	system_or_bail('pg_checksums', '--disable', '--no-sync', $node->data_dir) if $has_checksums;
 	for my $index (keys %operators)
 	{
-		gunzip("test/fixtures/format-$format-$index.gz" => $files{$index}) or die $GunzipError;
+		my $fixture = $fixtures{$index} // $index;
+
+		gunzip("test/fixtures/format-$format-$fixture.gz" => $files{$index}) or die $GunzipError;
 	}
 	$node->start;
 	$standby = start_standby($node);
@@ -105,5 +108,16 @@ run('DELETE FROM t WHERE id % 3 = 0; VACUUM t');
 run('INSERT INTO t SELECT i, fixed_vector(i) FROM generate_series(2001, 3500) i');
 like(run(sprintf $maintain, $_), qr/^link train/, "a pass links and trains $_") for sort keys %operators;
 check_indexes('after writes to format 2');
+$_->stop for $standby, $node;
+
+open_stored(2, l2 => 'int16');
+is(run("SELECT storage FROM ooddiskann_info('l2')"), 'int16', 'format 2 has a second kind of 16-bit node');
+check_indexes('with int16 nodes', 200);
+
+# Its backends may still run, with other things in their segments.
+is( run(q{
+	SELECT count(*), count(*) FILTER (WHERE name = 'ooddiskann segments 1')
+	FROM pg_shmem_allocations WHERE name ^@ 'ooddiskann'}),
+	'1|0', 'no shared memory has the name that version 1.0 gives it');
 
 done_testing();
