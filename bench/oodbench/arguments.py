@@ -1,5 +1,6 @@
 """The command line of scripts/bench."""
 import argparse
+import os
 from pathlib import Path
 
 from .contenders import OURS, PEERS
@@ -31,6 +32,12 @@ def _assignment(text: str) -> tuple[str, str]:
     if not (name and equals):
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
     return name, setting
+
+
+def _cgroup(text: str) -> str:
+    if not os.access(Path(text, "cgroup.procs"), os.W_OK):
+        raise argparse.ArgumentTypeError(f"{text} is not a cgroup that you may write to")
+    return text
 
 
 def _add_data(parser: argparse.ArgumentParser) -> None:
@@ -71,6 +78,9 @@ def _add_measuring(parser: argparse.ArgumentParser) -> None:
         help="for the drift suite, some of: %(choices)s")
     add("--life-rows", type=_positive, default=Config.life_rows, metavar="N",
         help="rows in the tables of the drift suite (%(default)s)")
+    add("--cgroup", type=_cgroup, metavar="DIR",
+        help="cap the scale suite's memory in a child of this cgroup (default: drop the OS cache "
+        "before each query)")
     add("--option", type=_assignment, action="append", default=[], metavar="NAME=VALUE",
         help="an option of our index; may be repeated")
     add("--set", type=_assignment, action="append", default=[], metavar="NAME=VALUE",
@@ -112,4 +122,5 @@ def config(arguments: argparse.Namespace) -> Config:
                   settings=dict(arguments.set), rebuild=arguments.rebuild,
                   recalls=tuple(sorted(set(arguments.recall))), seconds=arguments.seconds,
                   slow_queries=arguments.slow_queries, write_rows=arguments.write_rows,
-                  lives=tuple(dict.fromkeys(arguments.life)), life_rows=arguments.life_rows)
+                  lives=tuple(dict.fromkeys(arguments.life)), life_rows=arguments.life_rows,
+                  cgroup=arguments.cgroup)

@@ -1,10 +1,13 @@
 """Times queries whose table and index are in no cache, or only in small shared buffers."""
 import os
 import time
+from contextlib import nullcontext
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
+from . import cgroup
 from .contenders import OPERATORS, OURS, Contender, Settings
 from .datasets import K
 from .errors import BenchError
@@ -20,6 +23,9 @@ SMALL_CACHES = {"shared_buffers": "16MB", "effective_cache_size": "32MB"}
 _MORE = 20
 _METHODS = ("libaio", "buffered")
 _WARMING_QUERIES = 3000
+_TURNS = 3
+# Of the memory that the codes leave in a cgroup. The rest is for backends and the OS cache.
+_BUFFERS_SHARE = 0.6
 
 
 def measure(bench: Workbench, contender: Contender, workload: Workload, effort: int,
@@ -54,40 +60,47 @@ def measure(bench: Workbench, contender: Contender, workload: Workload, effort: 
 
 def measure_capped(bench: Workbench, ours: Contender, workload: Workload, effort: int,
                    cap_mb: int) -> dict[str, Row]:
-    """Gives the codes and shared buffers this much, and the OS cache nothing.
-
-    The sample's queries fill the buffers. Then the I/O methods take turns, and no query repeats.
-    """
+    """Gives the server this much memory. The I/O methods take turns, each in a fresh server."""
     say(f"timing {ours.label} in {cap_mb} MB")
     with bench.server.connect() as connection:
         connection.execute("SELECT ooddiskann_prewarm(%s)", (ours.index_name("items"),))
         codes = value(connection, "SELECT cached_bytes FROM ooddiskann_info(%s)",
                       ours.index_name("items"))
-    bench.restart({"shared_buffers": f"{max(cap_mb - (codes >> 20), 16)}MB",
-                   "effective_cache_size": f"{max(cap_mb, 1)}MB"})
-    latencies_ms: dict[str, list[float]] = {method: [] for method in _METHODS}
-    read = dict.fromkeys(_METHODS, 0)
-    with Searcher(bench, ours, workload).session(effort) as connection:
-        files = _files(bench, connection)
-        connection.execute("SET ooddiskann.io_method = buffered")
-        if bench.dataset.sample is not None:
-            connection.execute(
-                f"SELECT count(*) FROM (TABLE sample LIMIT {_WARMING_QUERIES}) q, LATERAL "
-                f"(SELECT FROM items ORDER BY embedding {OPERATORS[bench.dataset.metric]} "
-                f"q.embedding LIMIT {K}) found")
-        for q in range(len(workload.truth)):
-            method = _METHODS[q % len(_METHODS)]
-            connection.execute(f"SET ooddiskann.io_method = {method}")
+    parent = bench.config.cgroup
+    buffers_mb = int((cap_mb - (codes >> 20)) * (_BUFFERS_SHARE if parent else 1))
+    turns: dict[str, list[Row]] = {method: [] for method in _METHODS}
+    for method in _METHODS * _TURNS:
+        bench.restart({"shared_buffers": f"{max(buffers_mb, 16)}MB",
+                       "effective_cache_size": f"{max(cap_mb, 1)}MB"})
+        searcher = Searcher(bench, ours, workload, {"ooddiskann.io_method": method})
+        with (cgroup.capped(bench.server, Path(parent), cap_mb) if parent else nullcontext(),
+              searcher.session(effort) as connection):
+            turns[method].append(_time_capped(bench, connection, len(workload.truth)))
+    bench.restart()
+    return {method: {"io_method": method} | {name: median(row[name] for row in rows)
+                                             for name in rows[0]}
+            for method, rows in turns.items()}
+
+
+def _time_capped(bench: Workbench, connection: Connection, count: int) -> Row:
+    """The sample's queries fill the caches, and then no query repeats."""
+    files = _files(bench, connection)
+    _evict(files)
+    if bench.dataset.sample is not None:
+        connection.execute(
+            f"SELECT count(*) FROM (TABLE sample LIMIT {_WARMING_QUERIES}) q, LATERAL "
+            f"(SELECT FROM items ORDER BY embedding {OPERATORS[bench.dataset.metric]} "
+            f"q.embedding LIMIT {K}) found")
+    before, latencies_ms = _bytes_read(connection), []
+    for q in range(count):
+        if not bench.config.cgroup:
             _evict(files)
-            before, started = _bytes_read(connection), time.perf_counter()
-            connection.execute(f"EXECUTE search({q})")
-            latencies_ms[method].append((time.perf_counter() - started) * 1e3)
-            read[method] += _bytes_read(connection) - before
-    timings = {method: summarize(np.array(taken), sum(taken) / 1e3)
-               for method, taken in latencies_ms.items()}
-    return {method: {"io_method": method, "mean_ms": timing.mean_ms, "p99_ms": timing.p99_ms,
-                     "read_kB": read[method] / len(latencies_ms[method]) / 1024}
-            for method, timing in timings.items()}
+        started = time.perf_counter()
+        connection.execute(f"EXECUTE search({q})")
+        latencies_ms.append((time.perf_counter() - started) * 1e3)
+    timing = summarize(np.array(latencies_ms), sum(latencies_ms) / 1e3)
+    return {"mean_ms": timing.mean_ms, "p99_ms": timing.p99_ms,
+            "read_kB": (_bytes_read(connection) - before) / count / 1024}
 
 
 def _files(bench: Workbench, connection: Connection) -> list[Path]:

@@ -73,9 +73,12 @@ class Server:
         self._run("pg_ctl", "start", "--timeout=600", "--log", str(self.data / "server.log"),
                   "--options", options)
 
+    def postmaster(self) -> int:
+        return int((self.data / "postmaster.pid").read_text().split()[0])
+
     def stop(self) -> None:
         try:
-            os.kill(int((self.data / "postmaster.pid").read_text().split()[0]), 0)
+            os.kill(self.postmaster(), 0)
         except (FileNotFoundError, ProcessLookupError):
             return
         self._run("pg_ctl", "stop", "--mode=fast", "--timeout=600")

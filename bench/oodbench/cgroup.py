@@ -1,0 +1,32 @@
+"""Caps a server's memory, the OS cache included, as a container would."""
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .errors import BenchError
+from .server import Server
+
+_LIMIT_FILES = "memory.max", "memory.limit_in_bytes"  # of cgroup versions 2 and 1
+
+
+@contextmanager
+def capped(server: Server, parent: Path, megabytes: int) -> Iterator[None]:
+    """Puts the server's new connections in a child of that cgroup, and stops it afterwards."""
+    group = parent / f"oodbench-{os.getpid()}"
+    try:
+        group.mkdir()
+    except OSError as error:
+        raise BenchError(f"{parent}: {error.strerror}; give --cgroup one that you may "
+                         "write to") from None
+    try:
+        limits = [group / name for name in _LIMIT_FILES if (group / name).exists()]
+        if not limits:
+            raise BenchError(f"{parent}: its children have no memory limit; give --cgroup one "
+                             "with the memory controller")
+        limits[0].write_text(str(megabytes << 20))
+        (group / "cgroup.procs").write_text(str(server.postmaster()))
+        yield
+    finally:
+        server.stop()
+        group.rmdir()
