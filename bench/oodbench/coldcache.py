@@ -24,8 +24,7 @@ _MORE = 20
 _METHODS = ("libaio", "buffered")
 _WARMING_QUERIES = 3000
 _TURNS = 3
-# Of the memory that the codes leave in a cgroup. The rest is for backends and the OS cache.
-_BUFFERS_SHARE = 0.6
+_SPARE_MB = 128  # in a cgroup, for the backend and the OS cache
 
 
 def measure(bench: Workbench, contender: Contender, workload: Workload, effort: int,
@@ -67,7 +66,7 @@ def measure_capped(bench: Workbench, ours: Contender, workload: Workload, effort
         codes = value(connection, "SELECT cached_bytes FROM ooddiskann_info(%s)",
                       ours.index_name("items"))
     parent = bench.config.cgroup
-    buffers_mb = int((cap_mb - (codes >> 20)) * (_BUFFERS_SHARE if parent else 1))
+    buffers_mb = cap_mb - (codes >> 20) - (_SPARE_MB if parent else 0)
     turns: dict[str, list[Row]] = {method: [] for method in _METHODS}
     for method in _METHODS * _TURNS:
         bench.restart({"shared_buffers": f"{max(buffers_mb, 16)}MB",
@@ -88,6 +87,7 @@ def _time_capped(bench: Workbench, connection: Connection, count: int) -> Row:
     _evict(files)
     if bench.dataset.sample is not None:
         connection.execute(
+            "SET LOCAL ooddiskann.io_method = buffered; "  # direct reads would fill them slowly
             f"SELECT count(*) FROM (TABLE sample LIMIT {_WARMING_QUERIES}) q, LATERAL "
             f"(SELECT FROM items ORDER BY embedding {OPERATORS[bench.dataset.metric]} "
             f"q.embedding LIMIT {K}) found")

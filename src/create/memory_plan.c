@@ -28,7 +28,7 @@
  * better a graph.  They are used only to keep the partitions few.
  */
 #define QUICK_CAPACITY 160000
-#define FEW_PARTITIONS 48
+#define FEW_PARTITIONS 96
 
 /* Partitions are planned to be this full, in percent, since they vary. */
 #define PARTITION_FILL 85
