@@ -123,21 +123,21 @@ choose_step(const Build *build, const Divider *divider, uint32 first,
 {
 	Frame frame = build_frame(build);
 	Size count = range.end - range.begin;
+	Size stride = spooled_size(&frame.shape) / sizeof(float);
+	float *vectors = ((SpooledRow *) divider->spooled)->vector;
 
 	for (Size i = 0; i < count; i++)
 		divider->rows[i] = first + range.begin + i;
 	files_read_rows(build, divider->rows, count, divider->spooled);
 	for (Size i = 0; i < count; i++)
 	{
-		float *vector = ((SpooledRow *) (divider->spooled +
-										 i * spooled_size(&frame.shape)))
-							->vector;
+		float *vector = vectors + i * stride;
 
 		frame_project(&frame.shape, vector, vector);
 		locate(&frame, vector, vector);
-		divider->choices[range.begin + i] =
-			partitions_choose(&divider->centres, vector);
 	}
+	partitions_choose(&divider->centres, vectors, stride, count,
+					  divider->choices + range.begin);
 }
 
 static void

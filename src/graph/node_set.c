@@ -32,49 +32,40 @@ home_of(const NodeSet *set, uint32_t word)
 	return (word * UINT64_C(0x9E3779B97F4A7C15)) >> 32 & set->mask;
 }
 
-/* The place that holds "id", or the empty one where it would go. */
-static uint32_t
+/*
+ * The place that holds "id", or the empty one where it would go.  Which of the
+ * two it will be is unpredictable, so one product tests for both.
+ */
+static inline uint32_t
 place_of(const NodeSet *set, NodeId id)
 {
 	uint32_t place = home_of(set, id + 1);
 
-	while (set->words[place] != 0 && set->words[place] != id + 1)
+	while ((uint64_t) set->words[place] * (set->words[place] ^ (id + 1)) != 0)
 		place = (place + 1) & set->mask;
 	return place;
 }
 
-static void
-grow(NodeSet *set)
+/* The table has room for all.  Only a collision takes a branch. */
+static int
+add_hashed(const NodeSet *set, const NodeId *ids, int count, NodeId *added)
 {
-	NodeSet old = *set;
+	NodeSet table = *set; /* which no store can alias */
+	const NodeId *first = added;
 
-	*set = node_set_make(old.allocator, old.limit, 2 * (old.mask + 1));
-	for (uint32_t place = 0; place <= old.mask; place++)
+	for (int i = 0; i < count; i++)
 	{
-		NodeId id = old.words[place] - 1;
+		NodeId id = ids[i];
+		uint32_t place;
 
-		if (id == NO_NODE)
+		if (id >= table.limit)
 			continue;
-		if (set->mask != 0)
-			set->words[place_of(set, id)] = id + 1;
-		else
-			set->words[id / 32] |= 1U << (id % 32);
+		place = place_of(&table, id);
+		*added = id;
+		added += table.words[place] == 0;
+		table.words[place] = id + 1;
 	}
-	set->count = old.count;
-	old.allocator.release(old.words);
-}
-
-static inline bool
-add_hashed(NodeSet *set, NodeId id)
-{
-	uint32_t place = place_of(set, id);
-
-	if (set->words[place] != 0)
-		return false;
-	set->words[place] = id + 1;
-	if (++set->count > set->mask / 2)
-		grow(set);
-	return true;
+	return (int) (added - first);
 }
 
 /* It takes no unpredictable branch. */
@@ -100,6 +91,36 @@ add_bits(uint32_t *words, NodeId limit, const NodeId *ids, int count,
 	return (int) (added - first);
 }
 
+static int
+add_without_growing(NodeSet *set, const NodeId *ids, int count, NodeId *added)
+{
+	int found = set->mask != 0
+					? add_hashed(set, ids, count, added)
+					: add_bits(set->words, set->limit, ids, count, added);
+
+	set->count += found;
+	return found;
+}
+
+/* The members are first moved to the front of the old table. */
+static void
+grow(NodeSet *set)
+{
+	NodeSet old = *set;
+	int count = 0;
+
+	for (uint32_t place = 0; place <= old.mask; place++)
+	{
+		uint32_t word = old.words[place];
+
+		old.words[count] = word - 1;
+		count += word != 0;
+	}
+	*set = node_set_make(old.allocator, old.limit, 2 * (old.mask + 1));
+	(void) add_without_growing(set, old.words, count, old.words);
+	old.allocator.release(old.words);
+}
+
 /* Returns whether "id", which is below the limit, is new. */
 bool
 node_set_add(NodeSet *set, NodeId id)
@@ -116,19 +137,9 @@ node_set_add(NodeSet *set, NodeId id)
 int
 node_set_add_all(NodeSet *set, const NodeId *ids, int count, NodeId *added)
 {
-	int bits;
-	int found = 0;
-	int i = 0;
-
-	for (; i < count && set->mask != 0; i++)
-	{
-		added[found] = ids[i];
-		found += ids[i] < set->limit && add_hashed(set, ids[i]);
-	}
-
-	bits = add_bits(set->words, set->limit, ids + i, count - i, added + found);
-	set->count += bits;
-	return found + bits;
+	while (set->mask != 0 && set->count + count > set->mask / 2 + 1)
+		grow(set);
+	return add_without_growing(set, ids, count, added);
 }
 
 bool

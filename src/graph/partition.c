@@ -9,56 +9,123 @@
 #include <math.h>
 #include <string.h>
 
+#include "graph/panel.h"
 #include "graph/partition.h"
-#include "kernels/kernels.h"
 
 #define CENTRING_ROUNDS 8
 #define BALANCING_ROUNDS 24
+
+/* A row's nearest centres so far.  The last place is spare. */
+typedef struct Nearest
+{
+	uint32_t centres[PARTITION_CHOICES + 1];
+	float distances[PARTITION_CHOICES + 1];
+	int count;
+} Nearest;
 
 Partitions
 partitions_alloc(Team *team, uint32_t count, int dims, uint32_t nsample)
 {
 	Partitions partitions = {count, dims, nsample};
+	size_t tile_size = (TILE_HEAD + dims) * sizeof(TileWords);
 
 	partitions.sample = team_alloc(team, nsample, dims * sizeof(float));
 	partitions.choices = team_alloc(team, nsample, sizeof(Choices));
-	partitions.centres = team_alloc(team, count, dims * sizeof(float));
+	partitions.centres = team_alloc(team, tiles_for((int) count), tile_size);
 	partitions.handicaps = team_alloc(team, count, sizeof(float));
 	partitions.loads = team_alloc(team, count, sizeof(uint32_t));
+	partitions.tile = team_alloc_own(team, 1, tile_size);
 	return partitions;
 }
 
-Choices
-partitions_choose(const Partitions *partitions, const float *row)
+/* The tile that has centre number "p". */
+static TileWords *
+centre_tile(const Partitions *partitions, uint32_t p)
 {
-	float distances[PARTITION_CHOICES + 1];
-	uint32_t nearest[PARTITION_CHOICES + 1] = {0};
-	Choices choices;
-	int count = 0;
+	return partitions->centres +
+		   (size_t) (p / TILE) * (TILE_HEAD + partitions->dims);
+}
 
-	for (uint32_t p = 0; p < partitions->count; p++)
+/* With fewer than TILE vectors, the first fills the spare places. */
+static void
+fill_tile(TileWords *tile, int dims, const float *vectors, size_t stride,
+		  size_t count)
+{
+	for (size_t place = 0; place < TILE; place++)
 	{
-		const float *centre =
-			partitions->centres + (size_t) p * partitions->dims;
-		float distance =
-			partitions->handicaps[p] +
-			kernels.l2[ELEMENT_FLOAT32](row, centre, 1, partitions->dims);
-		int place = count;
+		const float *vector = vectors + (place < count ? place * stride : 0);
 
-		for (; place > 0 && distances[place - 1] > distance; place--)
-		{
-			distances[place] = distances[place - 1];
-			nearest[place] = nearest[place - 1];
-		}
-		distances[place] = distance;
-		nearest[place] = p;
-		count += count < PARTITION_CHOICES;
+		tile[TILE_WEIGHT].floats[place] = 1;
+		for (int i = 0; i < dims; i++)
+			tile[TILE_HEAD + i].floats[place] = vector[i];
 	}
+}
+
+static inline void
+offer_centre(Nearest *nearest, uint32_t p, float distance)
+{
+	int place = nearest->count;
+
+	for (; place > 0 && nearest->distances[place - 1] > distance; place--)
+	{
+		nearest->distances[place] = nearest->distances[place - 1];
+		nearest->centres[place] = nearest->centres[place - 1];
+	}
+	nearest->distances[place] = distance;
+	nearest->centres[place] = p;
+	nearest->count += nearest->count < PARTITION_CHOICES;
+}
+
+static Choices
+choices_of(const Nearest *nearest)
+{
+	int count = nearest->count;
+	Choices choices;
 
 	for (int i = 0; i < PARTITION_CHOICES; i++)
-		choices.partitions[i] = nearest[i < count ? i : count - 1];
-	choices.margin = count < 3 ? 0 : distances[2] - distances[1];
+		choices.partitions[i] = nearest->centres[i < count ? i : count - 1];
+	choices.margin = nearest->distances[2] - nearest->distances[1];
 	return choices;
+}
+
+/* For the first "count" rows of partitions->tile. */
+static void
+choose_for_tile(const Partitions *partitions, size_t count, Choices *choices)
+{
+	Nearest nearest[TILE] = {0};
+
+	for (uint32_t first = 0; first < partitions->count; first += TILE)
+	{
+		uint32_t end = first + TILE < partitions->count ? first + TILE
+														: partitions->count;
+		float distances[TILE][TILE];
+
+		kernels.float_tiles(partitions->tile, centre_tile(partitions, first),
+							1, TILE_HEAD + partitions->dims, distances[0],
+							TILE);
+		for (size_t row = 0; row < count; row++)
+			for (uint32_t p = first; p < end; p++)
+				offer_centre(&nearest[row], p,
+							 partitions->handicaps[p] +
+								 distances[row][p - first]);
+	}
+	for (size_t row = 0; row < count; row++)
+		choices[row] = choices_of(&nearest[row]);
+}
+
+/* The rows start "stride" floats apart. */
+void
+partitions_choose(const Partitions *partitions, const float *rows,
+				  size_t stride, size_t count, Choices *choices)
+{
+	for (size_t first = 0; first < count; first += TILE)
+	{
+		size_t part = count - first < TILE ? count - first : TILE;
+
+		fill_tile(partitions->tile, partitions->dims, rows + first * stride,
+				  stride, part);
+		choose_for_tile(partitions, part, choices + first);
+	}
 }
 
 /* Moves each centre to the mean of the rows that chose it first. */
@@ -72,11 +139,12 @@ move_centres(const Partitions *partitions)
 	{
 		uint32_t p = partitions->choices[row].partitions[0];
 		const float *vector = partitions->sample + (size_t) row * dims;
-		float *centre = partitions->centres + (size_t) p * dims;
+		TileWords *words = centre_tile(partitions, p) + TILE_HEAD;
 		float share = 1.0F / (float) ++partitions->loads[p];
 
 		for (int i = 0; i < dims; i++)
-			centre[i] += share * (vector[i] - centre[i]);
+			words[i].floats[p % TILE] +=
+				share * (vector[i] - words[i].floats[p % TILE]);
 	}
 }
 
@@ -107,10 +175,14 @@ adjust_handicaps(const Partitions *partitions)
 void
 partitions_train(Team *team, const Partitions *partitions)
 {
+	size_t dims = partitions->dims;
+
 	if (team->rank == 0)
 	{
-		memcpy(partitions->centres, partitions->sample,
-			   (size_t) partitions->count * partitions->dims * sizeof(float));
+		for (uint32_t p = 0; p < partitions->count; p += TILE)
+			fill_tile(centre_tile(partitions, p), partitions->dims,
+					  partitions->sample + p * dims, dims,
+					  partitions->count - p);
 		memset(partitions->handicaps, 0, partitions->count * sizeof(float));
 	}
 	team_barrier(team);
@@ -118,9 +190,9 @@ partitions_train(Team *team, const Partitions *partitions)
 	for (int round = 0; round < CENTRING_ROUNDS + BALANCING_ROUNDS; round++)
 	{
 		team_foreach (team, range, partitions->nsample, 64)
-			for (size_t row = range.begin; row < range.end; row++)
-				partitions->choices[row] = partitions_choose(
-					partitions, partitions->sample + row * partitions->dims);
+			partitions_choose(
+				partitions, partitions->sample + range.begin * dims, dims,
+				range.end - range.begin, partitions->choices + range.begin);
 		if (team->rank == 0 && round < CENTRING_ROUNDS)
 			move_centres(partitions);
 		else if (team->rank == 0)

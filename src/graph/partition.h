@@ -5,6 +5,7 @@
 #ifndef PARTITION_H
 #define PARTITION_H
 
+#include "kernels/kernels.h"
 #include "team/team.h"
 
 #define PARTITION_CHOICES 4
@@ -24,15 +25,16 @@ typedef struct Partitions
 	uint32_t nsample; /* at least "count" */
 	float *sample;	  /* the caller fills this, in random order */
 	Choices *choices; /* of the sample */
-	float *centres;
+	TileWords *centres;
 	float *handicaps; /* added to the distance from a popular centre */
 	uint32_t *loads;
+	TileWords *tile; /* this member's own, for rows */
 } Partitions;
 
 extern Partitions partitions_alloc(Team *team, uint32_t count, int dims,
 								   uint32_t nsample);
 extern void partitions_train(Team *team, const Partitions *partitions);
-extern Choices partitions_choose(const Partitions *partitions,
-								 const float *row);
+extern void partitions_choose(const Partitions *partitions, const float *rows,
+							  size_t stride, size_t count, Choices *choices);
 
 #endif /* PARTITION_H */

@@ -62,9 +62,9 @@ divide(Team *team, const Job *job)
 			make_vector(job->spec, id, partitions.sample + id * DIMS);
 	partitions_train(team, &partitions);
 	team_foreach (team, range, rows, 64)
-		for (size_t id = range.begin; id < range.end; id++)
-			job->outcome->choices[id] =
-				partitions_choose(&partitions, partitions.sample + id * DIMS);
+		partitions_choose(&partitions, partitions.sample + range.begin * DIMS,
+						  DIMS, range.end - range.begin,
+						  job->outcome->choices + range.begin);
 }
 
 static void

@@ -1,6 +1,6 @@
 /*
  * test_graph_parts.c
- *	  RobustPrune, tiles, node sets and the beam, against plain models.
+ *	  RobustPrune, tiles, node sets, the beam and partitions, against models.
  */
 #include <math.h>
 #include <stdlib.h>
@@ -9,6 +9,7 @@
 #include "graph/beam.h"
 #include "graph/neighbors.h"
 #include "graph/panel.h"
+#include "graph/partition.h"
 #include "graph/prune.h"
 #include "team/random.h"
 #include "threads.h"
@@ -145,6 +146,86 @@ check_node_set(NodeId limit, bool becomes_bitmap)
 		  "a set of numbers below %u matches an array, and ends as a %s",
 		  limit, becomes_bitmap ? "bitmap" : "hash table");
 	free(set.words);
+}
+
+/* The first batches outgrow the table several times over. */
+static void
+check_node_batches(NodeId limit)
+{
+	NodeSet set = node_set_make(heap, limit, 1);
+	bool members[NODES] = {false};
+	int faults = 0;
+
+	for (int batch = 0; batch < 40; batch++)
+	{
+		NodeId ids[100];
+		NodeId added[100];
+		NodeId expected[100];
+		int count = 0;
+
+		for (int i = 0; i < 100; i++)
+		{
+			uint32_t place = random_at(batch, i) % (NODES + NODES / 10);
+
+			ids[i] = place * (limit / NODES);
+			if (place >= NODES || members[place])
+				continue;
+			members[place] = true;
+			expected[count++] = ids[i];
+		}
+		faults += node_set_add_all(&set, ids, 100, added) != count ||
+				  memcmp(added, expected, count * sizeof(NodeId)) != 0;
+	}
+	check(faults == 0, "a batch lists its new numbers below %u, once each",
+		  limit);
+	free(set.words);
+}
+
+/* On a line, so that distances are exact.  No count fills whole tiles. */
+static void
+check_partition_choices(void)
+{
+	enum
+	{
+		CENTRES = 37,
+		ROWS = 45,
+		STRIDE = 3
+	};
+	static _Alignas(64) char memory[1 << 14];
+	Team team = team_of_one(memory, sizeof(memory));
+	Partitions partitions = partitions_alloc(&team, CENTRES, 1, CENTRES);
+	float rows[ROWS][STRIDE] = {0};
+	Choices choices[ROWS];
+	int faults = 0;
+
+	/* Each centre stays on its one row of the sample. */
+	for (int p = 0; p < CENTRES; p++)
+		partitions.sample[p] = (float) (8 * (p * 11 % CENTRES));
+	partitions_train(&team, &partitions);
+	for (int p = 0; p < CENTRES; p++)
+		partitions.handicaps[p] = (float) (p % 5 * 40) + (float) p / 64;
+	for (int row = 0; row < ROWS; row++)
+		rows[row][0] = (float) (7 * row);
+	partitions_choose(&partitions, rows[0], STRIDE, ROWS, choices);
+
+	for (int row = 0; row < ROWS; row++)
+	{
+		Neighbor centres[CENTRES];
+
+		for (int p = 0; p < CENTRES; p++)
+		{
+			float apart = rows[row][0] - partitions.sample[p];
+
+			centres[p] =
+				(Neighbor) {apart * apart + partitions.handicaps[p], p};
+		}
+		neighbors_sort(centres, CENTRES);
+		for (int i = 0; i < PARTITION_CHOICES; i++)
+			faults += choices[row].partitions[i] != centres[i].id;
+		faults +=
+			choices[row].margin != centres[2].distance - centres[1].distance;
+	}
+	check(faults == 0, "rows choose the nearest centres, handicaps included");
 }
 
 /* A random graph whose nodes are at distinct distances, some negative. */
@@ -360,6 +441,9 @@ main(void)
 	check_node_set(100 * NODES, false);
 	check_node_set(20 * NODES, true);
 	check_node_set(2000000000, false);
+	check_node_batches(20 * NODES);
+	check_node_batches(1000000 * NODES);
+	check_partition_choices();
 	check_beam();
 	check_select(1);
 	check_select(101);
