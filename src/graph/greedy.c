@@ -78,10 +78,13 @@ unseen_neighbors(Greedy *greedy, NodeId id, NodeId below, NodeId *unseen)
 	return count;
 }
 
-/* "unseen" holds the distinct nodes to start from, and is then worked in. */
-static void
+/*
+ * "unseen" holds the distinct nodes to start from, and is then worked in.  A
+ * probe is abandoned as soon as it comes upon its target, and returns true.
+ */
+static bool
 search(Greedy *greedy, NodeId *unseen, int count, NodeId target, int list_size,
-	   NodeId below)
+	   NodeId below, bool probe)
 {
 	float distances[MAX_PRUNE_CANDIDATES];
 	uint64_t *list = greedy->list;
@@ -100,6 +103,8 @@ search(Greedy *greedy, NodeId *unseen, int count, NodeId target, int list_size,
 	{
 		Neighbor best;
 
+		if (probe && greedy->marks[target] == greedy->epoch)
+			return true;
 		points_measure(greedy->points, target, unseen, count, distances);
 		for (int i = 0; i < count; i++)
 		{
@@ -119,7 +124,7 @@ search(Greedy *greedy, NodeId *unseen, int count, NodeId target, int list_size,
 		while (next < greedy->listed && (list[next] & EXPANDED))
 			next++;
 		if (next == greedy->listed)
-			return;
+			return false;
 		best = neighbor_of_key(list[next]);
 		best.id /= 2;
 		list[next] |= EXPANDED;
@@ -152,12 +157,22 @@ greedy_search(Greedy *greedy, NodeId start, NodeId target, int list_size,
 {
 	NodeId unseen[MAX_PRUNE_CANDIDATES] = {start};
 
-	search(greedy, unseen, 1, target, list_size, below);
+	(void) search(greedy, unseen, 1, target, list_size, below, false);
+}
+
+/* Does that search come upon the node "target"?  If so, it has no results. */
+bool
+greedy_finds(Greedy *greedy, NodeId start, NodeId target, int list_size,
+			 NodeId below)
+{
+	NodeId unseen[MAX_PRUNE_CANDIDATES] = {start};
+
+	return search(greedy, unseen, 1, target, list_size, below, true);
 }
 
 /*
- * The same, from evenly spaced nodes as a scan would start.  Which those will
- * be is not known yet, so they differ from target to target.
+ * Like greedy_search(), from evenly spaced nodes as a scan would start.  Which
+ * those will be is not known yet, so they differ from target to target.
  */
 void
 greedy_search_widely(Greedy *greedy, NodeId target, int list_size,
@@ -173,7 +188,8 @@ greedy_search_widely(Greedy *greedy, NodeId target, int list_size,
 		unseen[i] = first + i * step;
 		points_prefetch(greedy->points, unseen[i]);
 	}
-	search(greedy, unseen, (int) count, target, list_size, below);
+	(void) search(greedy, unseen, (int) count, target, list_size, below,
+				  false);
 }
 
 /* "rank" is below greedy->listed. */

@@ -28,15 +28,10 @@ extern Greedy greedy_alloc(Team *team, const Points *points,
 						   const Graph *graph, uint32_t nodes, int list_size);
 extern void greedy_search(Greedy *greedy, NodeId start, NodeId target,
 						  int list_size, NodeId below);
+extern bool greedy_finds(Greedy *greedy, NodeId start, NodeId target,
+						 int list_size, NodeId below);
 extern void greedy_search_widely(Greedy *greedy, NodeId target, int list_size,
 								 NodeId below);
 extern NodeId greedy_result(const Greedy *greedy, int rank);
-
-/* Did the last search come upon this node? */
-static inline bool
-greedy_met(const Greedy *greedy, NodeId id)
-{
-	return greedy->marks[id] == greedy->epoch;
-}
 
 #endif /* GREEDY_H */

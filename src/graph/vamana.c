@@ -346,9 +346,8 @@ link_missed(Vamana *build, const NodeId *batch, uint32_t count)
 			NodeId start = random_at(ORDER_SEED, batch[i]) % spec->rows;
 
 			chosen->degree = astray[i] = 0;
-			greedy_search(&build->greedy, start, batch[i], PROBE_LIST,
-						  spec->rows);
-			if (greedy_met(&build->greedy, batch[i]))
+			if (greedy_finds(&build->greedy, start, batch[i], PROBE_LIST,
+							 spec->rows))
 				continue;
 			astray[i] = went_astray(build, batch[i]);
 			choose_expanded(build, batch[i], spec->alpha, chosen);
