@@ -347,6 +347,8 @@ save_members(const Linker *linker, const Numbering *numbering, uint32 number,
 	spill_write(spill,
 				(uint64) number * build->shared->plan.capacity + range.begin,
 				range.end - range.begin, linker->records);
+
+	/* The rows at home ascend, so no other range has one between these. */
 	if (range.begin < homes)
 		spill_scatter(&build->spills[SPILL_NODES], linker->rows + range.begin,
 					  Min(range.end, homes) - range.begin,

@@ -104,16 +104,17 @@ run_length(const uint32 *places, Size count)
 	return length;
 }
 
-void
-spill_scatter(const Spill *spill, const uint32 *places, Size count,
-			  const void *records)
+/* How many of the places, from the first, ascend within a block's length. */
+static Size
+span_length(const Spill *spill, const uint32 *places, Size count)
 {
-	for (Size i = 0, length; i < count; i += length)
-	{
-		length = run_length(places + i, count - i);
-		spill_write(spill, places[i], length,
-					(const char *) records + i * spill->record_size);
-	}
+	Size length = 1;
+
+	Assert(spill->record_size <= BLCKSZ);
+	while (length < count && places[length] > places[length - 1] &&
+		   places[length] - places[0] < BLCKSZ / spill->record_size)
+		length++;
+	return length;
 }
 
 /* Reads across small gaps, which costs less than a system call for each. */
@@ -124,17 +125,37 @@ spill_gather(const Spill *spill, const uint32 *places, Size count,
 	Size size = spill->record_size;
 	PGAlignedBlock span;
 
-	Assert(size <= sizeof(span));
 	for (Size first = 0, end; first < count; first = end)
 	{
-		for (end = first + 1;
-			 end < count && places[end] > places[end - 1] &&
-			 places[end] - places[first] < sizeof(span) / size;)
-			end++;
+		end = first + span_length(spill, places + first, count - first);
 		spill_read(spill, places[first], places[end - 1] - places[first] + 1,
 				   span.data);
 		for (Size i = first; i < end; i++)
 			memcpy((char *) records + i * size,
 				   span.data + (places[i] - places[first]) * size, size);
+	}
+}
+
+/* Likewise rewrites small gaps, so nobody else may write between the places.
+ */
+void
+spill_scatter(const Spill *spill, const uint32 *places, Size count,
+			  const void *records)
+{
+	Size size = spill->record_size;
+	PGAlignedBlock span;
+
+	for (Size first = 0, end; first < count; first = end)
+	{
+		Size spanned;
+
+		end = first + span_length(spill, places + first, count - first);
+		spanned = places[end - 1] - places[first] + 1;
+		if (spanned > end - first)
+			spill_read(spill, places[first], spanned, span.data);
+		for (Size i = first; i < end; i++)
+			memcpy(span.data + (places[i] - places[first]) * size,
+				   (const char *) records + i * size, size);
+		spill_write(spill, places[first], spanned, span.data);
 	}
 }
