@@ -20,6 +20,9 @@
 /* Codes may be of the newest generation or the one before. */
 #define AGES 2
 
+/* Notes are far smaller than codes, so a build has them for more groups. */
+#define NOTED_SHARE 4
+
 typedef struct CodeCache
 {
 	Mirror mirror;
@@ -73,14 +76,6 @@ Size
 codes_array_size(const Layout *layout, uint32 groups)
 {
 	return notes_size(layout, groups) + groups * group_size(layout);
-}
-
-static void
-use_array(Codes *codes, char *array, uint32 capacity)
-{
-	codes->last_buffers = (Buffer *) array;
-	codes->cached =
-		(uint8 *) array + notes_size(&codes->store->layout, capacity);
 }
 
 static void
@@ -195,13 +190,23 @@ codes_open(const Store *store, bool may_load)
 	if (cache == NULL)
 		return codes;
 
-	use_array(&codes, (char *) cache + cache->array_offset,
-			  cache->mirror.capacity);
+	codes.last_buffers = (Buffer *) ((char *) cache + cache->array_offset);
+	codes.cached = (uint8 *) codes.last_buffers +
+				   notes_size(layout, cache->mirror.capacity);
 	codes.cached_limit =
 		mirror_catch_up(&cache->mirror,
 						&(MirrorLoader) {store, &codes, load_codes}) *
 		layout->group_nodes;
+	codes.noted_limit = codes.cached_limit;
 	return codes;
+}
+
+/* The groups whose data pages a build notes, if it caches the codes of these.
+ */
+static uint32
+groups_to_note(const Layout *layout, uint32 rows, uint32 groups)
+{
+	return Min(rows / layout->group_nodes + 1, NOTED_SHARE * groups);
 }
 
 /* Allocates on a measuring team as codes_open_in_team() would. */
@@ -209,7 +214,9 @@ void
 codes_measure_in_team(Team *team, const Layout *layout, uint32 rows,
 					  uint32 groups)
 {
-	(void) team_alloc(team, 1, codes_array_size(layout, groups));
+	(void) team_alloc(team, groups, group_size(layout));
+	(void) team_alloc(
+		team, 1, notes_size(layout, groups_to_note(layout, rows, groups)));
 	(void) team_alloc(team, rows / layout->group_nodes + 1, sizeof(Buffer));
 }
 
@@ -221,18 +228,20 @@ Codes
 codes_open_in_team(Team *team, const Store *store, uint32 rows, uint32 groups)
 {
 	const Layout *layout = &store->layout;
-	char *array = team_alloc(team, 1, codes_array_size(layout, groups));
 	Codes codes = make_codes(store, NULL);
-	uint32 noted = rows / layout->group_nodes + 1;
+	uint32 noted = groups_to_note(layout, rows, groups);
+	uint32 all = rows / layout->group_nodes + 1;
 
+	codes.cached = team_alloc(team, groups, group_size(layout));
 	codes.cached_limit = groups * layout->group_nodes;
-	use_array(&codes, array, groups);
-	codes.code_buffers = team_alloc(team, noted, sizeof(Buffer));
-	codes.noted_groups = RelationUsesLocalBuffers(store->index) ? 0 : noted;
+	codes.last_buffers = team_alloc(team, 1, notes_size(layout, noted));
+	codes.noted_limit = noted * layout->group_nodes;
+	codes.code_buffers = team_alloc(team, all, sizeof(Buffer));
+	codes.noted_groups = RelationUsesLocalBuffers(store->index) ? 0 : all;
 	if (team->rank == 0)
 	{
-		memset(array, 0, notes_size(layout, groups));
-		memset(codes.code_buffers, 0, noted * sizeof(Buffer));
+		memset(codes.last_buffers, 0, notes_size(layout, noted));
+		memset(codes.code_buffers, 0, all * sizeof(Buffer));
 	}
 	team_foreach (team, range, groups, 1)
 		(void) mirror_load_group(&(MirrorLoader) {store, &codes, load_codes},

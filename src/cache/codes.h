@@ -16,7 +16,10 @@ typedef struct Codes
 	uint32 generation;
 	uint8 *cached; /* the codes of the nodes below cached_limit */
 	NodeId cached_limit;
-	Buffer *last_buffers; /* where their data pages were last seen */
+
+	/* Where the data pages of the nodes below noted_limit were last seen. */
+	Buffer *last_buffers;
+	NodeId noted_limit;
 
 	/* In a build, likewise for the code pages. */
 	Buffer *code_buffers;

@@ -70,7 +70,7 @@ in_shared_buffers(Relation index, BlockNumber block)
 static int
 ring_find(const Reader *reader, BlockNumber block)
 {
-	for (int i = 0; i < reader->ring_size; i++)
+	for (int i = 0; i < reader->ring_used; i++)
 		if (reader->ring[i].block == block)
 			return i;
 	return -1;
@@ -83,8 +83,6 @@ ring_create(Reader *reader)
 
 	reader->ring_size = Min(MAX_RING, work_mem / 4 / (BLCKSZ / 1024));
 	reader->ring_size = Max(reader->ring_size, reader->beam_width);
-
-	/* The metapage's number marks an empty place. */
 	reader->ring = palloc0(reader->ring_size * sizeof(DirectRead));
 	if (reader->direct)
 		reader->file = direct_open(reader->store->index);
@@ -108,12 +106,34 @@ is_absent(const Reader *reader, BlockNumber block)
 		   !in_shared_buffers(reader->store->index, block);
 }
 
+/* The shared note of a node's buffer, or NULL.  It is only ever a guess. */
+static inline volatile Buffer *
+last_buffer(const Reader *reader, NodeId id)
+{
+	if (id >= reader->codes->noted_limit)
+		return NULL;
+	return &reader->codes->last_buffers[id / reader->store->layout.page_nodes];
+}
+
 /* Should the caller fetch a beam before it reads this node? */
 bool
 reader_would_wait(Reader *reader, NodeId id)
 {
-	return (reader->direct || reader->cold) &&
-		   is_absent(reader, layout_node_block(&reader->store->layout, id));
+	volatile Buffer *note;
+	BlockNumber block;
+	Buffer buffer;
+
+	if (!reader->direct && !reader->cold)
+		return false;
+	block = layout_node_block(&reader->store->layout, id);
+	note = last_buffer(reader, id);
+	buffer = note ? *note : InvalidBuffer;
+
+	/* The tag is read without a lock: a wrong guess only forgoes a beam. */
+	if (buffer != InvalidBuffer &&
+		GetBufferDescriptor(buffer - 1)->tag.blockNum == block)
+		return false;
+	return is_absent(reader, block);
 }
 
 /*
@@ -148,6 +168,7 @@ reader_fetch(Reader *reader, const NodeId *ids, int count)
 		direct_wait(read);
 		read->block = block;
 		reads[batch++] = read;
+		reader->ring_used = Max(reader->ring_used, reader->ring_next + 1);
 		reader->ring_next = (reader->ring_next + 1) % reader->ring_size;
 		if (!reader->direct)
 			(void) PrefetchBuffer(reader->store->index, MAIN_FORKNUM, block);
@@ -189,15 +210,6 @@ read_from_ring(const Reader *reader, NodeId id, DiskNode *node)
 								 read->page);
 	memcpy(node, page_node(read->page, layout, id), layout->node_size);
 	return check_node(node, layout, id) == NULL;
-}
-
-/* The shared note of a node's buffer, or NULL.  It is only ever a guess. */
-static inline volatile Buffer *
-last_buffer(const Reader *reader, NodeId id)
-{
-	if (id >= reader->codes->cached_limit)
-		return NULL;
-	return &reader->codes->last_buffers[id / reader->store->layout.page_nodes];
 }
 
 /* Prepares for reader_expect(), which would wait for the note. */

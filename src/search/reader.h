@@ -20,6 +20,7 @@ typedef struct Reader
 
 	/* A ring of the pages last read directly, or else prefetched. */
 	int ring_size;
+	int ring_used;
 	int ring_next;
 	DirectRead *ring;
 	DirectFile *file;
