@@ -2,8 +2,9 @@
 import os
 import time
 from contextlib import nullcontext
+from itertools import cycle
 from pathlib import Path
-from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,13 @@ SMALL_CACHES = {"shared_buffers": "16MB", "effective_cache_size": "32MB"}
 _MORE = 20
 _METHODS = ("libaio", "buffered")
 _WARMING_QUERIES = 3000
-_TURNS = 3
 _SPARE_MB = 128  # in a cgroup, for the backend and the OS cache
+
+
+class _Cost(NamedTuple):
+    latency_ms: float
+    cpu_ms: float
+    bytes_read: int
 
 
 def measure(bench: Workbench, contender: Contender, workload: Workload, effort: int,
@@ -59,7 +65,11 @@ def measure(bench: Workbench, contender: Contender, workload: Workload, effort: 
 
 def measure_capped(bench: Workbench, ours: Contender, workload: Workload, effort: int,
                    cap_mb: int) -> dict[str, Row]:
-    """Gives the server this much memory. The I/O methods take turns, each in a fresh server."""
+    """Gives the server this much memory, and runs each query once by each I/O method.
+
+    A disk's speed drifts by more than the methods differ, so they take turns query by query. A
+    repeated query would find its pages cached, so they swap places in a second, fresh server.
+    """
     say(f"timing {ours.label} in {cap_mb} MB")
     with bench.server.connect() as connection:
         connection.execute("SELECT ooddiskann_prewarm(%s)", (ours.index_name("items"),))
@@ -67,40 +77,51 @@ def measure_capped(bench: Workbench, ours: Contender, workload: Workload, effort
                       ours.index_name("items"))
     parent = bench.config.cgroup
     buffers_mb = cap_mb - (codes >> 20) - (_SPARE_MB if parent else 0)
-    turns: dict[str, list[Row]] = {method: [] for method in _METHODS}
-    for method in _METHODS * _TURNS:
+    costs: dict[str, list[_Cost]] = {method: [] for method in _METHODS}
+    for methods in _METHODS, _METHODS[::-1]:
         bench.restart({"shared_buffers": f"{max(buffers_mb, 16)}MB",
                        "effective_cache_size": f"{max(cap_mb, 1)}MB"})
-        searcher = Searcher(bench, ours, workload, {"ooddiskann.io_method": method})
         with (cgroup.capped(bench.server, Path(parent), cap_mb) if parent else nullcontext(),
-              searcher.session(effort) as connection):
-            turns[method].append(_time_capped(bench, connection, len(workload.truth)))
+              Searcher(bench, ours, workload).session(effort) as connection):
+            files = _files(bench, connection)
+            _evict(files)
+            _warm(bench, connection)
+            for q, method in zip(range(len(workload.truth)), cycle(methods)):
+                connection.execute(f"SET ooddiskann.io_method = {method}")
+                if not parent:
+                    _evict(files)
+                costs[method].append(_cost_of(connection, q))
     bench.restart()
-    return {method: {"io_method": method} | {name: median(row[name] for row in rows)
-                                             for name in rows[0]}
-            for method, rows in turns.items()}
+    return {method: {"io_method": method} | _describe(costs[method]) for method in _METHODS}
 
 
-def _time_capped(bench: Workbench, connection: Connection, count: int) -> Row:
-    """The sample's queries fill the caches, and then no query repeats."""
-    files = _files(bench, connection)
-    _evict(files)
+def _warm(bench: Workbench, connection: Connection) -> None:
+    """Fills the caches by the sample's queries. Direct reads would do that slowly."""
     if bench.dataset.sample is not None:
         connection.execute(
-            "SET LOCAL ooddiskann.io_method = buffered; "  # direct reads would fill them slowly
+            "SET LOCAL ooddiskann.io_method = buffered; "
             f"SELECT count(*) FROM (TABLE sample LIMIT {_WARMING_QUERIES}) q, LATERAL "
             f"(SELECT FROM items ORDER BY embedding {OPERATORS[bench.dataset.metric]} "
             f"q.embedding LIMIT {K}) found")
-    before, latencies_ms = _bytes_read(connection), []
-    for q in range(count):
-        if not bench.config.cgroup:
-            _evict(files)
-        started = time.perf_counter()
-        connection.execute(f"EXECUTE search({q})")
-        latencies_ms.append((time.perf_counter() - started) * 1e3)
-    timing = summarize(np.array(latencies_ms), sum(latencies_ms) / 1e3)
-    return {"mean_ms": timing.mean_ms, "p99_ms": timing.p99_ms,
-            "read_kB": (_bytes_read(connection) - before) / count / 1024}
+
+
+def _cost_of(connection: Connection, q: int) -> _Cost:
+    read, cpu_ms, started = _bytes_read(connection), _cpu_ms(connection), time.perf_counter()
+    connection.execute(f"EXECUTE search({q})")
+    return _Cost((time.perf_counter() - started) * 1e3, _cpu_ms(connection) - cpu_ms,
+                 _bytes_read(connection) - read)
+
+
+def _describe(costs: list[_Cost]) -> Row:
+    latencies_ms, cpu_ms, read = np.array(costs).T
+    timing = summarize(latencies_ms, latencies_ms.sum() / 1e3)
+    return {"mean_ms": timing.mean_ms, "p99_ms": timing.p99_ms, "cpu_ms": float(cpu_ms.mean()),
+            "read_kB": float(read.mean()) / 1024}
+
+
+def _cpu_ms(connection: Connection) -> float:
+    """The backend's time on a core so far, the kernel's work for it included."""
+    return int(Path(f"/proc/{connection.info.backend_pid}/schedstat").read_text().split()[0]) / 1e6
 
 
 def _files(bench: Workbench, connection: Connection) -> list[Path]:
