@@ -1,5 +1,6 @@
 """Caps a server's memory, the OS cache included, as a container would."""
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,7 @@ _LIMIT_FILES = "memory.max", "memory.limit_in_bytes"  # of cgroup versions 2 and
 def capped(server: Server, parent: Path, megabytes: int) -> Iterator[None]:
     """Puts the server's new connections in a child of that cgroup, and stops it afterwards."""
     group = parent / f"oodbench-{os.getpid()}"
+    members = group / "cgroup.procs"
     try:
         group.mkdir()
     except OSError as error:
@@ -25,8 +27,11 @@ def capped(server: Server, parent: Path, megabytes: int) -> Iterator[None]:
             raise BenchError(f"{parent}: its children have no memory limit; give --cgroup one "
                              "with the memory controller")
         limits[0].write_text(str(megabytes << 20))
-        (group / "cgroup.procs").write_text(str(server.postmaster()))
+        members.write_text(str(server.postmaster()))
         yield
     finally:
         server.stop()
+        # pg_ctl returns while the postmaster is still giving back its memory.
+        while members.exists() and members.read_text():
+            time.sleep(0.1)
         group.rmdir()
