@@ -201,12 +201,18 @@ codes_open(const Store *store, bool may_load)
 	return codes;
 }
 
-/* The groups whose data pages a build notes, if it caches the codes of these.
- */
+/* Enough groups for a build's rows. */
+static uint32
+all_groups(const Layout *layout, uint32 rows)
+{
+	return rows / layout->group_nodes + 1;
+}
+
+/* The groups whose data pages a build notes, if it caches "groups". */
 static uint32
 groups_to_note(const Layout *layout, uint32 rows, uint32 groups)
 {
-	return Min(rows / layout->group_nodes + 1, NOTED_SHARE * groups);
+	return Min(all_groups(layout, rows), NOTED_SHARE * groups);
 }
 
 /* Allocates on a measuring team as codes_open_in_team() would. */
@@ -217,7 +223,7 @@ codes_measure_in_team(Team *team, const Layout *layout, uint32 rows,
 	(void) team_alloc(team, groups, group_size(layout));
 	(void) team_alloc(
 		team, 1, notes_size(layout, groups_to_note(layout, rows, groups)));
-	(void) team_alloc(team, rows / layout->group_nodes + 1, sizeof(Buffer));
+	(void) team_alloc(team, all_groups(layout, rows), sizeof(Buffer));
 }
 
 /*
@@ -230,7 +236,7 @@ codes_open_in_team(Team *team, const Store *store, uint32 rows, uint32 groups)
 	const Layout *layout = &store->layout;
 	Codes codes = make_codes(store, NULL);
 	uint32 noted = groups_to_note(layout, rows, groups);
-	uint32 all = rows / layout->group_nodes + 1;
+	uint32 all = all_groups(layout, rows);
 
 	codes.cached = team_alloc(team, groups, group_size(layout));
 	codes.cached_limit = groups * layout->group_nodes;

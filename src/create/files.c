@@ -66,6 +66,17 @@ range_of(const BuildShared *shared, uint32 row)
 	return &shared->ranges[low];
 }
 
+/* How many of the places, from the first, are consecutive. */
+static Size
+run_length(const uint32 *places, Size count)
+{
+	Size length = 1;
+
+	while (length < count && places[length] == places[0] + length)
+		length++;
+	return length;
+}
+
 /* Reads rows by number into an array of SpooledRows. */
 void
 files_read_rows(const Build *build, const uint32 *rows, Size count,

@@ -93,17 +93,6 @@ spill_discard(const Spill *spill)
 					   FilePathName(spill->file)));
 }
 
-/* How many of the places, from the first, are consecutive. */
-Size
-run_length(const uint32 *places, Size count)
-{
-	Size length = 1;
-
-	while (length < count && places[length] == places[0] + length)
-		length++;
-	return length;
-}
-
 /* How many of the places, from the first, ascend within a block's length. */
 static Size
 span_length(const Spill *spill, const uint32 *places, Size count)
@@ -136,8 +125,7 @@ spill_gather(const Spill *spill, const uint32 *places, Size count,
 	}
 }
 
-/* Likewise rewrites small gaps, so nobody else may write between the places.
- */
+/* Rewrites small gaps, so nobody else may write between the places. */
 void
 spill_scatter(const Spill *spill, const uint32 *places, Size count,
 			  const void *records)

@@ -25,6 +25,5 @@ extern void spill_scatter(const Spill *spill, const uint32 *places, Size count,
 extern void spill_gather(const Spill *spill, const uint32 *places, Size count,
 						 void *records);
 extern void spill_discard(const Spill *spill);
-extern Size run_length(const uint32 *places, Size count);
 
 #endif /* SPILL_H */

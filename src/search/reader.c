@@ -115,19 +115,26 @@ last_buffer(const Reader *reader, NodeId id)
 	return &reader->codes->last_buffers[id / reader->store->layout.page_nodes];
 }
 
+/* What that note says, or InvalidBuffer. */
+static inline Buffer
+guess_buffer(const Reader *reader, NodeId id)
+{
+	volatile Buffer *note = last_buffer(reader, id);
+
+	return note ? *note : InvalidBuffer;
+}
+
 /* Should the caller fetch a beam before it reads this node? */
 bool
 reader_would_wait(Reader *reader, NodeId id)
 {
-	volatile Buffer *note;
 	BlockNumber block;
 	Buffer buffer;
 
 	if (!reader->direct && !reader->cold)
 		return false;
 	block = layout_node_block(&reader->store->layout, id);
-	note = last_buffer(reader, id);
-	buffer = note ? *note : InvalidBuffer;
+	buffer = guess_buffer(reader, id);
 
 	/* The tag is read without a lock: a wrong guess only forgoes a beam. */
 	if (buffer != InvalidBuffer &&
@@ -224,8 +231,7 @@ void
 reader_expect(const Reader *reader, NodeId id)
 {
 	const Layout *layout = &reader->store->layout;
-	volatile Buffer *note = last_buffer(reader, id);
-	Buffer buffer = note ? *note : InvalidBuffer;
+	Buffer buffer = guess_buffer(reader, id);
 
 	if (buffer == InvalidBuffer)
 		return;
