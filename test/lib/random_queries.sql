@@ -1,6 +1,8 @@
 -- Random nearest-row queries, each held against the plan without the index.
 -- Load exact_search.sql first.
 
+DO 'BEGIN PERFORM setseed(0); END';
+
 CREATE ROLE member;
 CREATE ROLE guest;
 

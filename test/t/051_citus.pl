@@ -19,6 +19,7 @@ my ($setup, $with_setting, $inspection) = code_blocks('docs/scaling-out.md', 'sq
 
 $coordinator->safe_psql('postgres', join '', 'SELECT setseed(0);', code_blocks('README.md', 'sql'));
 my $session = PsqlSession->new($coordinator);
+$session->query('SELECT setseed(1)');
 $session->query($setup);
 
 # The same rows without our index give exact answers, and Citus's own plans.

@@ -11,6 +11,7 @@ my $primary = search_server('main', "wal_level = replica\nmax_wal_senders = 4");
 
 $primary->safe_psql(
 	'postgres', q{
+	SELECT setseed(0);
 	CREATE TABLE t (id int, tag int, note int, v vector(16)) WITH (fillfactor = 70);
 	INSERT INTO t SELECT i, i % 20, 0, random_vector(16) FROM generate_series(1, 8000) i;
 	CREATE INDEX ix ON t USING ooddiskann (v) WITH (max_neighbors = 16, build_list_size = 32);
@@ -67,7 +68,7 @@ is((work($standby))[0], 400, 'on a standby too');
 is("$scored $fetched", '0 400', 'with no room for any map, every row is measured');
 
 $primary->safe_psql('postgres',
-	'INSERT INTO t SELECT i, 1, 0, random_vector(16) FROM generate_series(8001, 8100) i');
+	'SELECT setseed(1); INSERT INTO t SELECT i, 1, 0, random_vector(16) FROM generate_series(8001, 8100) i');
 $primary->wait_for_catchup($standby);
 is((work($_))[0], 500, 'new rows join the map of ' . $_->name) for $primary, $standby;
 

@@ -17,6 +17,7 @@ $node->safe_psql(
 		OPTIONS (host '$host', port '$port', dbname 'postgres', extensions 'vector');
 	CREATE USER MAPPING FOR CURRENT_USER SERVER loopback;
 
+	SELECT setseed(0);
 	CREATE TABLE t (id int, tag int, v vector(4)) PARTITION BY RANGE (id);
 	CREATE TABLE here PARTITION OF t FOR VALUES FROM (1) TO (3001);
 	CREATE TABLE stored (LIKE t);
