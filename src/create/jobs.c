@@ -6,6 +6,34 @@
 
 #include "create/state.h"
 #include "search/calibrate.h"
+#include "storage/change.h"
+#include "update/landmarks.h"
+
+/* Called by every member, before the calibration that they bear on. */
+static void
+set_landmarks(Team *team, const BuildPlan *plan, Store *store,
+			  const Codes *codes)
+{
+	uint32 count =
+		Min(plan->graph_queries + plan->stitch_queries, LANDMARK_QUERIES);
+
+	count = Min(count, store_kept_queries(store) - store->meta.held_out);
+	if (team->rank == 0 && count > 0)
+	{
+		float *queries =
+			store_read_queries(store, store->meta.held_out, count);
+		NodeId landmarks[LANDMARKS];
+		Change change;
+
+		landmarks_choose(team, codes, queries, count, landmarks);
+		change = change_begin(store);
+		memcpy(change_meta(&change)->landmarks, landmarks, sizeof(landmarks));
+		change_commit(&change);
+		pfree(queries);
+	}
+	team_barrier(team);
+	store_refresh(store);
+}
 
 static void
 make_index(Team *team, Build *build)
@@ -30,6 +58,7 @@ make_index(Team *team, Build *build)
 	codes = codes_open_in_team(team, store, plan->rows, plan->cached_groups);
 	if (plan->stitch_queries > 0)
 		stitch_partitions(team, build, store, &codes);
+	set_landmarks(team, plan, store, &codes);
 	progress_phase(team, PHASE_CALIBRATE, plan->rows);
 	calibrate_held_out(team, store, &codes);
 }

@@ -21,6 +21,7 @@
 #include "search/calibrate.h"
 #include "search/effort.h"
 #include "storage/change.h"
+#include "update/landmarks.h"
 #include "update/linker.h"
 #include "update/restitch.h"
 
@@ -178,15 +179,26 @@ stitch(const Pass *pass)
 	uint32 queries = Min(pass->lesson->nshapers,
 						 Max(store->meta.rows / ROWS_PER_QUERY,
 							 pass->lesson->live > 0 ? LEAST_LEARNED : 0));
+	NodeId landmarks[LANDMARKS] = {0};
 	Change change;
 
 	if (!store->meta.shape.query_edges)
 		queries = 0;
 	if (queries > 0)
+	{
+		Team team = pausing_team(0, pause_reshaping);
+		Codes codes;
+
 		restitch_live(store, pass->lesson->shapers, queries,
 					  (Size) maintenance_work_mem * 1024 / 2, pause_reshaping);
+		codes = codes_open(store, true);
+		landmarks_choose(&team, &codes, pass->lesson->shapers, queries,
+						 landmarks);
+	}
 	change = change_begin(store);
 	change_meta(&change)->upkeep.added_at_stitching = added_rows;
+	if (queries > 0)
+		memcpy(change.meta->landmarks, landmarks, sizeof(landmarks));
 	change_commit(&change);
 	end_step(pass, STEP_STITCH, psprintf("%u queries", queries));
 	return queries > 0;

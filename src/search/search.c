@@ -18,9 +18,10 @@
 #include "search/search.h"
 
 /*
- * A search starts from this many nodes, spread evenly over the index.  Their
- * codes cost less than the hops that they save, and reach every large cluster.
- * With the spine's head they fill whole rounds of the kernel.
+ * A search starts from this many nodes: the landmarks, and the rest spread
+ * evenly over the index.  Their codes cost less than the hops that they save,
+ * and reach every large cluster.  With the spine's head they fill whole rounds
+ * of the kernel.
  */
 #define ENTRY_POINTS 127
 
@@ -178,12 +179,17 @@ offer_entry_points(Search *search)
 	const Store *store = search->codes->store;
 	const Meta *meta = &store->meta;
 	NodeId entries[1 + ENTRY_POINTS] = {meta->spine};
+	NodeId landmarks[LANDMARKS];
 	float estimates[MAX_FRESH];
+	int nlandmarks = 0;
 	int count = 1;
 
-	for (int i = 0; i < ENTRY_POINTS; i++)
+	for (int i = 0; i < LANDMARKS; i++)
+		if (meta->landmarks[i] != 0)
+			landmarks[nlandmarks++] = meta->landmarks[i];
+	for (int i = 0, spaced = ENTRY_POINTS - nlandmarks; i < spaced; i++)
 	{
-		NodeId id = (uint64) store->node_limit * i / ENTRY_POINTS;
+		NodeId id = (uint64) store->node_limit * i / spaced;
 		uint32 page = id / store->layout.page_nodes;
 
 		if (!is_in_blob(&meta->sample, page) &&
@@ -194,7 +200,8 @@ offer_entry_points(Search *search)
 	}
 	meet(search, entries, count);
 	count = search->nfresh;
-	score_fresh(search, count, estimates);
+	meet(search, landmarks, nlandmarks);
+	score_fresh(search, search->nfresh, estimates);
 	search->spread = deviation(estimates, count);
 }
 

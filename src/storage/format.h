@@ -219,6 +219,7 @@ typedef struct LongVertex
 	float4 norm; /* 0 in an unused entry */
 } LongVertex;
 
+#define LANDMARKS 24
 #define LONGEST_VERTICES 16
 #define CODE_LOG_SIZE 128
 #define MAX_BACKLOG 1440
@@ -261,8 +262,10 @@ typedef struct Meta
 	 */
 	Blob old_model;
 	Upkeep upkeep;
-	uint64 removals;	/* bulk deletes that removed a row or met a mark */
-	uint8 reserved[96]; /* zero */
+	uint64 removals; /* bulk deletes that removed a row or met a mark */
+
+	/* Where searches also start.  0 is none, and any number is harmless. */
+	NodeId landmarks[LANDMARKS];
 
 	/*
 	 * Tells caches which codes to read again.  Each change counts in

@@ -243,7 +243,7 @@ damage_page(Page page, PageKind kind)
 			break;
 		default:
 			damage(page + CONTENTS,
-				   kind == PAGE_META ? offsetof(Meta, reserved) : 16);
+				   kind == PAGE_META ? offsetof(Meta, landmarks) : 16);
 	}
 }
 
