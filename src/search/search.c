@@ -199,6 +199,8 @@ offer_entry_points(Search *search)
 			entries[count++] = id;
 	}
 	meet(search, entries, count);
+
+	/* Only the spaced ones show how distances vary over the whole index. */
 	count = search->nfresh;
 	meet(search, landmarks, nlandmarks);
 	score_fresh(search, search->nfresh, estimates);
