@@ -24,8 +24,9 @@ is(($_->finish)[1], '', 'a linker ends without an error') for @linkers;
 is($main->query("SELECT unlinked_rows, sound_rows('t') FROM ooddiskann_info('ix')"),
 	'0|1432', 'every row is linked, once');
 
-# A page that differs ends recovery with a FATAL error.
-$node->wait_for_catchup($standby);
+# A page that differs ends recovery with a FATAL error.  The linkers commit
+# nothing, so it takes a commit to have their last records sent.
+$node->wait_for_catchup($standby, 'replay', $main->query('SELECT pg_current_wal_insert_lsn() FROM txid_current()'));
 is($standby->safe_psql('postgres', "SELECT reachable('t'), answers('t')"),
 	$main->query("SELECT 1432, answers('t')"), 'the standby has the same index');
 
