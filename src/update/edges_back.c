@@ -21,7 +21,7 @@
 /* Beyond the most, since a sparse graph can spare fewer. */
 #define EXTRA_EDGES 2
 
-/* The room that pruning leaves, to make it rare. */
+/* The room that pruning leaves, to make it rare; less where few are plain. */
 #define SPARE_EDGES 0.11
 
 typedef struct Newcomer
@@ -102,13 +102,13 @@ prune_again(const Newcomer *new, const DiskNode *node, EdgeEdit *edit)
 {
 	VertexCopies *scratch = new->scratch;
 	int plain = node->degree - node->stitched;
+	int spare = Min(share_of_edges(new, SPARE_EDGES), plain / 2);
 
 	scratch->count = 0;
 	copies_add(scratch, edit->id, node);
 	copies_add(scratch, new->copies->ids[0], copies_node(new->copies, 0));
 	copies_read_many(scratch, new->reader, node->neighbors, plain);
-	copies_choose_again(scratch, plain - share_of_edges(new, SPARE_EDGES),
-						edit);
+	copies_choose_again(scratch, plain - spare, edit);
 }
 
 /* Returns whether the member is to get an edge. */
