@@ -7,6 +7,8 @@
  * more the nearer both ends are to the query.  Queries vote in rounds that fit
  * the memory, and a round changes each node once.
  */
+#include <math.h>
+
 #include "graph/election.h"
 #include "graph/neighbors.h"
 #include "kernels/kernels.h"
@@ -18,6 +20,9 @@
 /* The most fellows of one node whose votes are counted. */
 #define MAX_TALLIED 512
 
+/* This many of a node's edges stay plain, or a quarter if that is fewer. */
+#define KEPT_PLAIN 7
+
 #define NO_ANSWER UINT32_MAX
 #define EMPTY_SLOT UINT64_MAX
 
@@ -28,6 +33,10 @@ struct Answer
 	uint32_t next; /* with the same node, at no better a rank */
 	uint8_t degree;
 	uint8_t fellows[MAX_FELLOWS]; /* their ranks */
+
+	/* Lists of the ranks that have it as first or second sponsor; 0 ends. */
+	uint8_t first_ward[SPONSORS];
+	uint8_t next_ward[SPONSORS];
 };
 
 typedef struct Tally
@@ -73,7 +82,16 @@ election_cast(const Election *election, uint32_t number, const Stitch *stitch)
 		answers[rank].degree = stitch->degrees[rank];
 		memcpy(answers[rank].fellows, stitch->fellows[rank],
 			   stitch->degrees[rank]);
+		memset(answers[rank].first_ward, 0, SPONSORS);
 	}
+	for (int rank = stitch->count - 1; rank > 0; rank--)
+		for (int i = 0; i < stitch->nsponsors[rank]; i++)
+		{
+			Answer *sponsor = &answers[stitch->sponsors[rank][i]];
+
+			answers[rank].next_ward[i] = sponsor->first_ward[i];
+			sponsor->first_ward[i] = rank;
+		}
 	for (int rank = stitch->count; rank < election->breadth; rank++)
 		answers[rank].id = NO_NODE;
 }
@@ -153,11 +171,32 @@ tally_vote(Tally *tally, NodeId fellow, float weight)
 	tally->places[slot] = tally->count;
 }
 
-/* A quarter of a node's edges stay plain. */
+/*
+ * "answers" are those of one query.  It matters more that a search expands an
+ * edge's start than that its end ranks high, since rankings vary.
+ */
+static void
+tally_answer(Tally *tally, const Answer *answers, int rank)
+{
+	const Answer *answer = &answers[rank];
+	float weight = 1 / (RANK_OFFSET + (float) rank);
+
+	for (int i = 0; i < answer->degree; i++)
+		tally_vote(tally, answers[answer->fellows[i]].id,
+				   weight / sqrtf(RANK_OFFSET + (float) answer->fellows[i]));
+	for (int i = 0; i < SPONSORS; i++)
+		for (int ward = answer->first_ward[i]; ward != 0;
+			 ward = answers[ward].next_ward[i])
+			tally_vote(tally, answers[ward].id,
+					   weight / sqrtf(RANK_OFFSET + (float) ward));
+}
+
 static int
 most_stitched(int max_degree)
 {
-	return max_degree * 3 / 4;
+	int quarter = (max_degree + 3) / 4;
+
+	return max_degree - (quarter < KEPT_PLAIN ? quarter : KEPT_PLAIN);
 }
 
 /* Counts the votes in a slot below election->size; false if it has no node. */
@@ -175,13 +214,9 @@ election_count(const Election *election, uint32_t slot, int max_degree,
 	memset(tally.places, 0, sizeof(tally.places));
 	for (; number != NO_ANSWER; number = election->answers[number].next)
 	{
-		const Answer *answer = &election->answers[number];
 		int rank = (int) (number % election->breadth);
 
-		for (int i = 0; i < answer->degree; i++)
-			tally_vote(&tally, answer[answer->fellows[i] - rank].id,
-					   1 / ((RANK_OFFSET + (float) rank) *
-							(RANK_OFFSET + (float) answer->fellows[i])));
+		tally_answer(&tally, election->answers + (number - rank), rank);
 	}
 
 	neighbors_sort(tally.fellows, tally.count);
@@ -203,7 +238,7 @@ typedef struct Seating
 
 /*
  * The edge that a full node gives up, of those that were not elected: its last
- * plain one, down to a quarter, and then its first other.  The node lacks one
+ * plain one, down to KEPT_PLAIN, and then its first other.  The node lacks one
  * of the elected edges, so there is such an edge.
  */
 static int

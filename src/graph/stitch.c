@@ -16,33 +16,40 @@
 /* See stitch_choose(). */
 #define HANDICAP_EXPONENT 0.15F
 
-/* RobustPrune with an alpha of 1, which drops most at once, so no sorting. */
-static void
-choose_fellows(const Distances *between, const float *handicaps,
-			   Stitch *stitch, int place)
+/*
+ * Chooses for one answer among the first "among", and returns how many.  It is
+ * RobustPrune with an alpha of 1, which drops most at once, so no sorting.
+ */
+static int
+choose(const Distances *between, const float *handicaps, int place, int among,
+	   uint8_t *chosen, int most)
 {
-	int tiles = (stitch->count + TILE - 1) / TILE;
+	int tiles = (among + TILE - 1) / TILE;
 	const float *distances = between->of[place];
 	float open[MAX_ANSWERS]; /* infinite once chosen or dropped */
-	int degree = 0;
+	int count = 0;
 
 	for (int i = 0; i < tiles * TILE; i++)
 		open[i] = distances[i] * handicaps[i];
+	for (int i = among; i < tiles * TILE; i++)
+		open[i] = INFINITY;
 	open[place] = INFINITY;
-	while (degree < MAX_FELLOWS)
+	while (tiles > 0)
 	{
 		uint16_t nearest;
 
 		kernels.least_places(open, tiles, 1, &nearest);
 		if (isinf(open[nearest]))
 			break;
-		stitch->fellows[place][degree++] = nearest;
+		chosen[count++] = nearest;
+		if (count == most)
+			break;
 		open[nearest] = INFINITY;
 		for (int i = 0; i < tiles * TILE; i++)
 			open[i] =
 				between->of[nearest][i] < distances[i] ? INFINITY : open[i];
 	}
-	stitch->degrees[place] = degree;
+	return count;
 }
 
 /* Infinite distances pad each row to whole tiles. */
@@ -61,8 +68,11 @@ stitch_measure(Ruler ruler, const Stitch *stitch, Distances *between)
 }
 
 /*
- * Chooses the fellows of all answers.  The better answers seem a little nearer
- * than they are, so of two in one direction it is they that get the edge.
+ * Chooses the fellows and sponsors of all answers.  The better answers seem a
+ * little nearer than they are, so of two in one direction they are chosen.
+ *
+ * Fellows may reach an outlying answer only through worse ones, which a short
+ * search never expands.  Sponsors reach it directly.
  */
 void
 stitch_choose(const Distances *between, Stitch *stitch)
@@ -73,5 +83,11 @@ stitch_choose(const Distances *between, Stitch *stitch)
 		handicaps[rank] =
 			powf(1 + (float) rank / RANK_OFFSET, HANDICAP_EXPONENT);
 	for (int place = 0; place < stitch->count; place++)
-		choose_fellows(between, handicaps, stitch, place);
+	{
+		stitch->degrees[place] =
+			choose(between, handicaps, place, stitch->count,
+				   stitch->fellows[place], MAX_FELLOWS);
+		stitch->nsponsors[place] = choose(between, handicaps, place, place,
+										  stitch->sponsors[place], SPONSORS);
+	}
 }

@@ -13,12 +13,15 @@
 #define ROWS_PER_QUERY 10
 
 #define MAX_ANSWERS 256
-#define MAX_FELLOWS 15
+#define MAX_FELLOWS 11
+#define SPONSORS 2
 
 /* An answer's worth falls with its rank plus this. */
 #define RANK_OFFSET 10.0F
 
-/* A query's answers, nearest first, and the fellows that each should link to.
+/*
+ * A query's answers, nearest first.  Each should link to its fellows, and its
+ * sponsors, which are better answers, should link to it.
  */
 typedef struct Stitch
 {
@@ -26,6 +29,8 @@ typedef struct Stitch
 	NodeId answers[MAX_ANSWERS];
 	uint8_t degrees[MAX_ANSWERS];
 	uint8_t fellows[MAX_ANSWERS][MAX_FELLOWS]; /* places in "answers" */
+	uint8_t nsponsors[MAX_ANSWERS];
+	uint8_t sponsors[MAX_ANSWERS][SPONSORS];
 } Stitch;
 
 /* A node's edges, wherever it keeps them. */

@@ -44,6 +44,57 @@ fellow_among(float from_first, float from_second)
 	return stitch.degrees[2] == 1 ? stitch.fellows[2][0] : -1;
 }
 
+/* What a closed round wants for the hub. */
+static Elected
+elected_for_hub(const Election *election, int max_degree)
+{
+	Elected elected;
+
+	for (uint32_t slot = 0; slot < election->size; slot++)
+		if (election_count(election, slot, max_degree, &elected) &&
+			elected.id == HUB)
+			return elected;
+	return (Elected) {0};
+}
+
+/* Answers on a line, the best at one end and the worst next to it. */
+static void
+check_sponsors(void)
+{
+	static const float places[] = {0, 10, 5};
+	static Distances between;
+	Stitch stitch = {.count = 3, .answers = {HUB, 20, 30}};
+	Team team = team_of_one(memory, sizeof(memory));
+	Election election = election_alloc(&team, 100, 1, sizeof(memory));
+	Elected hub;
+
+	for (int i = 0; i < 3; i++)
+		for (int j = 0; j < TILE; j++)
+			between.of[i][j] = j < 3 ? fabsf(places[i] - places[j]) : INFINITY;
+	stitch_choose(&between, &stitch);
+	election_cast(&election, 0, &stitch);
+	election_close(&team, &election, 1);
+	hub = elected_for_hub(&election, DEGREE);
+
+	check(stitch.degrees[0] == 1 && stitch.fellows[0][0] == 2,
+		  "the best answer's only fellow is the worst");
+	check(hub.count == 2 && hub.to[0] == 30 && hub.to[1] == 20,
+		  "it gets an edge to the second best too");
+}
+
+static void
+check_plain_edges(void)
+{
+	Team team = team_of_one(memory, sizeof(memory));
+	Election election = election_alloc(&team, 100, 100, sizeof(memory));
+
+	for (uint32_t i = 0; i < 100; i++)
+		cast(&election, i, 100 + i, 1);
+	election_close(&team, &election, 100);
+	check(elected_for_hub(&election, 56).count == 49,
+		  "a node of the default degree keeps seven plain edges");
+}
+
 static void
 check_votes(void)
 {
@@ -53,16 +104,12 @@ check_votes(void)
 	uint32_t queries = sizeof(ranks) / sizeof(ranks[0]);
 	Team team = team_of_one(memory, sizeof(memory));
 	Election election = election_alloc(&team, 100, queries, sizeof(memory));
-	Elected elected;
-	Elected hub = {0};
+	Elected hub;
 
 	for (uint32_t i = 0; i < queries; i++)
 		cast(&election, i, fellows[i], ranks[i]);
 	election_close(&team, &election, queries);
-	for (uint32_t slot = 0; slot < election.size; slot++)
-		if (election_count(&election, slot, DEGREE, &elected) &&
-			elected.id == HUB)
-			hub = elected;
+	hub = elected_for_hub(&election, DEGREE);
 
 	check(hub.count == DEGREE * 3 / 4, "three quarters of the edges are won");
 	check(memcmp(hub.to, expected, sizeof(expected)) == 0,
@@ -107,6 +154,8 @@ main(void)
 {
 	check(fellow_among(1.01F, 1) == 0 && fellow_among(1.5F, 1) == 1,
 		  "the better answer gets an edge, unless it is clearly farther");
+	check_sponsors();
+	check_plain_edges();
 	check_votes();
 	check_replacement();
 	check_rounds();
