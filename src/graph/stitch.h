@@ -13,7 +13,7 @@
 #define ROWS_PER_QUERY 10
 
 #define MAX_ANSWERS 256
-#define MAX_FELLOWS 11
+#define MAX_FELLOWS 8
 #define SPONSORS 2
 
 /* An answer's worth falls with its rank plus this. */

@@ -205,7 +205,8 @@ links_make_twin(Store *store, NodeId id, NodeId vertex)
 /*
  * Edges that the node has already, or has no room for, are not added.  Every
  * edge that moves costs WAL, so a new one takes the place of one that goes, or
- * else that of the first stitched edge.
+ * else that of the first stitched edge.  Likewise the last stitched edges fill
+ * the places that are freed before them.
  */
 void
 node_edit_edges(DiskNode *node, int max_neighbors, const EdgeEdit *edit)
@@ -223,15 +224,21 @@ node_edit_edges(DiskNode *node, int max_neighbors, const EdgeEdit *edit)
 			 ids_contain(edit->remove, edit->nremove, edit->add[i])))
 			fresh[nfresh++] = edit->add[i];
 
-	for (int i = 0; i < node->degree; i++)
+	for (int i = 0; i < plain; i++)
 	{
 		if (!ids_contain(edit->remove, edit->nremove, edges[i]))
 			edges[degree++] = edges[i];
-		else if (i >= plain)
-			node->stitched--;
 		else if (used < nfresh)
 			edges[degree++] = fresh[used++];
 	}
+
+	node->stitched = 0;
+	for (int i = plain; i < node->degree; i++)
+		if (!ids_contain(edit->remove, edit->nremove, edges[i]))
+			edges[plain + node->stitched++] = edges[i];
+	for (int i = 0; i < Min(plain - degree, node->stitched); i++)
+		edges[degree + i] = edges[plain + node->stitched - 1 - i];
+	degree += node->stitched;
 
 	for (; used < nfresh && degree < max_neighbors; degree++)
 	{
