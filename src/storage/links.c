@@ -224,12 +224,14 @@ node_edit_edges(DiskNode *node, int max_neighbors, const EdgeEdit *edit)
 			 ids_contain(edit->remove, edit->nremove, edit->add[i])))
 			fresh[nfresh++] = edit->add[i];
 
-	for (int i = 0; i < plain; i++)
+	for (int end = plain; degree < end;)
 	{
-		if (!ids_contain(edit->remove, edit->nremove, edges[i]))
-			edges[degree++] = edges[i];
+		if (!ids_contain(edit->remove, edit->nremove, edges[degree]))
+			degree++;
 		else if (used < nfresh)
 			edges[degree++] = fresh[used++];
+		else
+			edges[degree] = edges[--end];
 	}
 
 	node->stitched = 0;
