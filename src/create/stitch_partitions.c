@@ -46,7 +46,7 @@ join_answers(const Store *store, const Election *election, uint32 slot)
 		store_read_page(store, layout_node_block(&store->layout, elected.id),
 						PAGE_NODES, BUFFER_LOCK_EXCLUSIVE);
 	node = store_checked_node(store, BufferGetPage(buffer), elected.id);
-	if (elected_apply(&elected, node_edges(node), max_degree))
+	if (elected_apply(&elected, node_edges(node), max_degree, false))
 	{
 		node_seal(node, &store->layout, elected.id);
 		MarkBufferDirty(buffer);

@@ -233,13 +233,15 @@ typedef struct Seating
 {
 	EdgeList edges;
 	int max_degree;
+	int favoured; /* plain edges that outlast earlier stitched ones */
 	bool elected[MAX_DEGREE]; /* by place */
 } Seating;
 
 /*
  * The edge that a full node gives up, of those that were not elected: its last
- * plain one, down to KEPT_PLAIN, and then its first other.  The node lacks one
- * of the elected edges, so there is such an edge.
+ * plain one, down to the favoured number, then its first stitched one, and
+ * then plain ones again.  The node lacks an elected edge, so there is such an
+ * edge.
  */
 static int
 spare_edge(const Seating *seating)
@@ -253,7 +255,7 @@ spare_edge(const Seating *seating)
 	{
 		if (seating->elected[i])
 			continue;
-		if (i >= plain && spare > max_degree - most_stitched(max_degree))
+		if (i >= plain && spare > seating->favoured)
 			break;
 		victim = i;
 		if (i >= plain)
@@ -299,11 +301,18 @@ make_room(Seating *seating)
 	return victim;
 }
 
-/* Gives a node the elected edges that it lacks; false if none. */
+/*
+ * Gives a node the elected edges that it lacks; false if none.  If the graph
+ * is stitched "again", earlier stitched edges give way sooner: they were
+ * chosen among fewer rows, and plain ones are what leads to the new rows.
+ */
 bool
-elected_apply(const Elected *elected, EdgeList edges, int max_degree)
+elected_apply(const Elected *elected, EdgeList edges, int max_degree,
+			  bool again)
 {
-	Seating seating = {edges, max_degree};
+	Seating seating = {edges, max_degree,
+					   again ? max_degree / 2
+							 : max_degree - most_stitched(max_degree)};
 	NodeId lacking[MAX_DEGREE];
 	int count = kernels.missing_ids(edges.to, *edges.degree, elected->to,
 									elected->count, lacking);

@@ -42,6 +42,6 @@ extern void election_close(Team *team, const Election *election,
 extern bool election_count(const Election *election, uint32_t slot,
 						   int max_degree, Elected *elected);
 extern bool elected_apply(const Elected *elected, EdgeList edges,
-						  int max_degree);
+						  int max_degree, bool again);
 
 #endif /* ELECTION_H */

@@ -98,7 +98,7 @@ join_answers(const RowGraph *rows, const Election *election, uint32_t slot)
 	edges = graph_edges(rows->graph, elected.id);
 	(void) elected_apply(
 		&elected, (EdgeList) {edges->to, &edges->degree, &edges->stitched},
-		rows->max_degree);
+		rows->max_degree, false);
 }
 
 /* Called by every member.  The queries are the points after the rows. */

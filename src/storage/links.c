@@ -406,7 +406,7 @@ apply_elected(const void *elected, uint32 place, DiskNode *node,
 			  int max_neighbors)
 {
 	return elected_apply((const Elected *) elected + place, node_edges(node),
-						 max_neighbors);
+						 max_neighbors, true);
 }
 
 /* Gives up to MAX_DEGREE nodes the edges that queries want. */

@@ -128,13 +128,29 @@ check_replacement(void)
 	Elected few = {HUB, 3, {20, 8, 21}};
 	Elected most = {HUB, 6, {30, 31, 32, 33, 34, 35}};
 
-	check(elected_apply(&few, edges, DEGREE) && stitched == 2 &&
+	check(elected_apply(&few, edges, DEGREE, false) && stitched == 2 &&
 			  memcmp(to, first, sizeof(to)) == 0,
 		  "new edges replace the last plain ones that were not elected");
-	check(!elected_apply(&few, edges, DEGREE), "a repeat changes nothing");
-	check(elected_apply(&most, edges, DEGREE) && stitched == 6 &&
+	check(!elected_apply(&few, edges, DEGREE, false),
+		  "a repeat changes nothing");
+	check(elected_apply(&most, edges, DEGREE, false) && stitched == 6 &&
 			  memcmp(to, second, sizeof(to)) == 0,
 		  "a quarter stay plain, and older stitched edges go instead");
+}
+
+static void
+check_stitching_again(void)
+{
+	NodeId to[DEGREE] = {1, 2, 3, 4, 5, 20, 21, 22};
+	uint16_t degree = DEGREE;
+	uint16_t stitched = 3;
+	Elected elected = {HUB, 2, {31, 30}};
+
+	check(elected_apply(&elected, (EdgeList) {to, &degree, &stitched}, DEGREE,
+						true) &&
+			  stitched == 4 && ids_contain(to, DEGREE, 4) &&
+			  ids_contain(to, DEGREE, 31),
+		  "on a live index half stay plain, while earlier stitched edges go");
 }
 
 static void
@@ -158,6 +174,7 @@ main(void)
 	check_plain_edges();
 	check_votes();
 	check_replacement();
+	check_stitching_again();
 	check_rounds();
 	return check_done();
 }
