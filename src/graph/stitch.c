@@ -10,6 +10,7 @@
 #include <math.h>
 
 #include "graph/neighbors.h"
+#include "graph/panel.h"
 #include "graph/stitch.h"
 #include "kernels/kernels.h"
 
@@ -24,17 +25,19 @@ static int
 choose(const Distances *between, const float *handicaps, int place, int among,
 	   uint8_t *chosen, int most)
 {
-	int tiles = (among + TILE - 1) / TILE;
+	int tiles = tiles_for(among);
 	const float *distances = between->of[place];
 	float open[MAX_ANSWERS]; /* infinite once chosen or dropped */
 	int count = 0;
 
+	if (among == 0)
+		return 0;
 	for (int i = 0; i < tiles * TILE; i++)
 		open[i] = distances[i] * handicaps[i];
 	for (int i = among; i < tiles * TILE; i++)
 		open[i] = INFINITY;
 	open[place] = INFINITY;
-	while (tiles > 0)
+	for (;;)
 	{
 		uint16_t nearest;
 
