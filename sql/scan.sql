@@ -46,8 +46,32 @@ SELECT filled, ordered FROM compare('t', 'v <-> $1', :'queries', 500);
 SELECT reaches_all('t', 'v <-> $1', :'q');
 RESET ooddiskann.search_list_size;
 
--- The strict order leaves out next to nothing, and the relaxed fills a LIMIT too.
-SELECT cardinality(by_index('SELECT id FROM t ORDER BY v <-> $1', :'q')) > 8000 AS nearly_all;
+-- A cursor with no LIMIT gets every row in order, unless it chooses to stream.
+CREATE FUNCTION export(q vector, OUT first_row_streamed boolean, OUT missing int, OUT ordered boolean)
+LANGUAGE plpgsql SET enable_sort = off SET ooddiskann.search_list_size = 10 AS $$
+DECLARE
+	whole CURSOR FOR SELECT v <-> q AS distance FROM t ORDER BY 1;
+	distances float8[] := '{}';
+BEGIN
+	FOR fetched IN whole LOOP
+		first_row_streamed := coalesce(first_row_streamed,
+			(SELECT nodes_expanded BETWEEN 1 AND 1000 FROM ooddiskann_last_scan()));
+		distances := distances || fetched.distance;
+	END LOOP;
+	missing := (SELECT count(*) FROM t) - cardinality(distances);
+	ordered := distances = sorted(distances);
+END
+$$;
+PREPARE exports AS SELECT bool_or(first_row_streamed) AS streamed, max(missing) > 0 AS skipped,
+	max(missing) < 40 AS nearly_all, bool_and(ordered) AS ordered FROM unnest(:'queries'::vector[]) q, export(q);
+EXECUTE exports;
+SET ooddiskann.scan_order = skipping;
+EXECUTE exports;
+SET ooddiskann.scan_order = relaxed;
+EXECUTE exports;
+RESET ooddiskann.scan_order;
+
+-- The relaxed order fills a LIMIT too.
 SET ooddiskann.scan_order = relaxed;
 SELECT filled, recall >= 0.95 AS accurate FROM compare('t WHERE grp = 7', 'v <-> $1', :'queries');
 RESET ooddiskann.scan_order;

@@ -36,6 +36,7 @@ settings_init(void)
 		{NULL}};
 	static const struct config_enum_entry scan_orders[] = {
 		{"strict", SCAN_STRICT},
+		{"skipping", SCAN_SKIPPING},
 		{"relaxed", SCAN_RELAXED},
 		/* The values of hnsw.iterative_scan. */
 		{"strict_order", SCAN_STRICT, true},
@@ -64,7 +65,7 @@ settings_init(void)
 							 PGC_USERSET, FLAGS, NULL, NULL, NULL);
 	DefineCustomEnumVariable(
 		"ooddiskann.scan_order",
-		"Selects whether a row that a scan finds late is skipped or returned.",
+		"Selects how a cursor with no LIMIT gets its rows.",
 		NULL, &ooddiskann_scan_order, SCAN_STRICT, scan_orders, PGC_USERSET,
 		FLAGS, NULL, NULL, NULL);
 	DefineCustomBoolVariable(

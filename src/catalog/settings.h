@@ -12,10 +12,12 @@ typedef enum IoMethod
 	IO_LIBAIO
 } IoMethod;
 
+/* What a cursor with no LIMIT gets. */
 typedef enum ScanOrder
 {
-	SCAN_STRICT,
-	SCAN_RELAXED
+	SCAN_STRICT,   /* every row, in order, by one pass */
+	SCAN_SKIPPING, /* streams in order, and skips a row that is found late */
+	SCAN_RELAXED   /* streams every row, and returns that one out of order */
 } ScanOrder;
 
 extern int ooddiskann_search_list_size;

@@ -114,8 +114,9 @@ promised_rows(IndexScanDesc scan, ScanProgress *progress)
 	if (!progress->demand_known)
 		progress->demand = demand_on_index_scan(scan);
 	progress->demand_known = true;
-	if (demand->kind == DEMAND_OPEN ||
-		(demand->kind == DEMAND_FILTERED && !ooddiskann_enable_top_n))
+	if (demand->kind == DEMAND_OPEN)
+		return ooddiskann_scan_order == SCAN_STRICT ? ALL_ROWS : 0;
+	if (demand->kind == DEMAND_FILTERED && !ooddiskann_enable_top_n)
 		return 0;
 	return demand_rows(demand);
 }

@@ -483,7 +483,7 @@ ranking_begin(IndexScanDesc scan, Store *store, const float *query,
 		.store = store,
 		.recheck = recheck_begin(scan),
 		.gauge = gauge_make(store, query),
-		.strict = ooddiskann_scan_order == SCAN_STRICT,
+		.strict = ooddiskann_scan_order != SCAN_RELAXED,
 		.scratch = store_new_node(store),
 		.search_context = AllocSetContextCreate(
 			CurrentMemoryContext, "ooddiskann search", ALLOCSET_DEFAULT_SIZES),

@@ -97,7 +97,7 @@ is($reads[-1], 0, 'pages that are often wanted come to stay');
 
 # The server allows a third of its descriptors, about 28, for all such uses.
 empty_buffers();
-$main->query('BEGIN;' . join '', map {
+$main->query('BEGIN; SET LOCAL ooddiskann.scan_order = skipping;' . join '', map {
 	"DECLARE c$_ CURSOR FOR SELECT id FROM t ORDER BY v <-> point_at(-$_); MOVE c$_;"
 } 1 .. 400);
 my $held = descriptors();

@@ -87,6 +87,21 @@ for my $shard (@shards)
 	cmp_ok($sent, '<=', 11 * $count, 'and sent about ten rows for each');
 }
 
+# A shard's last scan is seen through the connection that made it.
+$_->safe_psql('postgres', 'CREATE VIEW last_scan AS SELECT nodes_expanded FROM ooddiskann_last_scan()') for @shards;
+$session->query(nearest('all_images', $queries[0]));
+for my $shard (@shards)
+{
+	my $name = $shard->name;
+
+	$session->query(
+		"CREATE FOREIGN TABLE scan_$name (nodes_expanded bigint) SERVER $name OPTIONS (table_name 'last_scan')");
+	my $nodes = $session->query("TABLE scan_$name");
+	my $rows = $shard->safe_psql('postgres', 'SELECT count(*) FROM images');
+
+	ok($nodes > 0 && $nodes < $rows / 4, "$name streamed its answer: $nodes nodes of $rows");
+}
+
 my $sql = nearest('all_images', $queries[0]);
 my $answer = $session->query($sql);
 $shards[1]->stop;
