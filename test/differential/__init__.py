@@ -1,0 +1,1 @@
+"""Random queries, compared between tables with and without the index. See README.md."""
