@@ -33,7 +33,7 @@ compare_outputs() {
 		# The drivers give up on a test that has nothing to be compared with.
 		touch "$SOURCE_COPY/expected/$name.out"
 	done
-	cluster_start fsync=off ooddiskann.auto_maintain=off
+	cluster_start fsync=off
 	"$driver" "${names[@]}" &>"$JOB/driver" || status=$?
 	cluster_stop
 	cp "$CLUSTER_LOG" "$JOB/keep"

@@ -10,8 +10,8 @@ use PostgreSQL::Test::Utils;
 
 our @EXPORT = qw(start_server start_standby errors_of has_direct_io);
 
-# One that does nothing unasked, with more lines of configuration and the
-# options of init().
+# One in which nothing but our worker acts unasked, with more lines of
+# configuration and the options of init().
 sub start_server
 {
 	my ($name, $configuration, %init) = @_;
@@ -24,7 +24,6 @@ sub start_server
 		bgwriter_lru_maxpages = 0	# its pins make VACUUM skip pages
 		jit = off
 		log_statement = none
-		ooddiskann.auto_maintain = off
 		} . ($configuration // ''));
 	$node->start;
 	return $node;

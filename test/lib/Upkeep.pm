@@ -1,4 +1,4 @@
-# Servers whose background worker runs, and watching it.
+# Servers whose background worker has no cost delay, and watching it.
 package Upkeep;
 
 use strict;
@@ -21,7 +21,6 @@ sub worker_server
 
 	return live_server(
 		$name, q{
-		ooddiskann.auto_maintain = on
 		autovacuum_vacuum_cost_delay = 0
 		autovacuum_vacuum_cost_limit = 1
 		} . ($configuration // ''), %init);

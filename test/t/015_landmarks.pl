@@ -6,7 +6,8 @@ use Test::More;
 
 use ExactSearch;
 
-my $node = search_server('main');
+# Without the worker: it would take the pass whose steps are checked.
+my $node = search_server('main', 'ooddiskann.auto_maintain = off');
 
 sub run { return $node->safe_psql('postgres', $_[0]) }
 

@@ -31,7 +31,7 @@ $main->query(q{
 	INSERT INTO t (id) VALUES (0)});
 is( $main->query(q{
 		SELECT count(*) FROM pg_locks
-		WHERE relation = 'ix'::regclass AND mode <> 'RowExclusiveLock'}),
+		WHERE relation = 'ix'::regclass AND pid = pg_backend_pid() AND mode <> 'RowExclusiveLock'}),
 	0, 'a transaction that has inserted and trained keeps no lock on the index');
 is( $other->query(q{
 		SELECT add_linked_rows('t', 2001, 2100) \g /dev/null
@@ -70,6 +70,8 @@ is($main->query("SELECT sound_rows('u')"), 1500, 'each row still comes once');
 is($main->query($closest), '7|4', 'in its new version');
 is($other->query("$closest; COMMIT"), '7|2', 'or in the one that a snapshot sees');
 
+# The first training makes room for a second quantizer.
+$main->query("SELECT maintain('u')");
 my @sizes;
 for (1 .. 4)
 {

@@ -5,7 +5,8 @@ use LiveTable;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $node = live_server('main');
+# Without the worker: it would do the work that must be seen to be due.
+my $node = live_server('main', 'ooddiskann.auto_maintain = off');
 my $main = PsqlSession->new($node);
 
 $main->query(q{

@@ -6,7 +6,8 @@ use PostgreSQL::Test::Utils;
 use ProcessUsage;
 use Test::More;
 
-my $node = live_server('main');
+# Without the worker: its reads and links would count as those of VACUUM and inserts.
+my $node = live_server('main', 'ooddiskann.auto_maintain = off');
 my $main = PsqlSession->new($node);
 my $other = PsqlSession->new($node);
 

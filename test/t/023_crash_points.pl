@@ -7,7 +7,8 @@ use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $node = live_server('main', 'wal_keep_size = 1GB', allows_streaming => 1);
+# Without the worker: each step's records must be known.
+my $node = live_server('main', "ooddiskann.auto_maintain = off\nwal_keep_size = 1GB", allows_streaming => 1);
 my $wal = $node->data_dir . '/pg_wal';
 
 $node->safe_psql(

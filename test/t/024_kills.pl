@@ -5,7 +5,8 @@ use warnings FATAL => 'all';
 use LiveTable;
 use Test::More;
 
-my $node = live_server('main');
+# Without the worker: each kill must find the work in its victim.
+my $node = live_server('main', 'ooddiskann.auto_maintain = off');
 my $main = PsqlSession->new($node);
 
 $main->query(q{

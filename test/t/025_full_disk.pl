@@ -5,7 +5,8 @@ use PrivateMounts;
 use LiveTable;
 use Test::More;
 
-my $node = live_server('main');
+# Without the worker: the disk must fill up under a known step.
+my $node = live_server('main', 'ooddiskann.auto_maintain = off');
 my $main = PsqlSession->new($node);
 my $disk = $node->basedir . '/disk';
 my $full = qr/ERROR:.*HINT:  Check free disk space/s;

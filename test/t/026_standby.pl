@@ -6,7 +6,8 @@ use LiveTable;
 use Servers;
 use Test::More;
 
-my $primary = live_server('primary', 'wal_keep_size = 1GB', allows_streaming => 1);
+# Without the worker: the servers are compared in known states.
+my $primary = live_server('primary', "ooddiskann.auto_maintain = off\nwal_keep_size = 1GB", allows_streaming => 1);
 my $writer = PsqlSession->new($primary);
 
 $writer->query(q{

@@ -4,7 +4,8 @@ use warnings FATAL => 'all';
 use LiveTable;
 use Test::More;
 
-my $node = live_server('main');
+# Without the worker: runs are compared, so each must link in the same order.
+my $node = live_server('main', 'ooddiskann.auto_maintain = off');
 my $work = q{
 	SELECT create_table('t'); SELECT add_rows('t', 1, 1000), create_index('ix', 't');
 	SELECT add_linked_rows('t', 1001, 1300), add_rows('t', 1301, 1400);

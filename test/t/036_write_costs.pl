@@ -5,7 +5,8 @@ use LiveTable;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $node = live_server('main', "full_page_writes = off\nshared_buffers = 64MB");
+# Without the worker: it would do the linking whose cost is measured.
+my $node = live_server('main', "ooddiskann.auto_maintain = off\nfull_page_writes = off\nshared_buffers = 64MB");
 my $main = PsqlSession->new($node);
 
 # A statement's WAL bytes and buffers, for each of 1,000 rows.

@@ -7,7 +7,8 @@ use PostgreSQL::Test::Utils;
 use Servers;
 use Test::More;
 
-my $node = live_server('main', 'wal_consistency_checking = generic', allows_streaming => 1);
+# Without the worker: the index must rest while the servers are compared.
+my $node = live_server('main', "ooddiskann.auto_maintain = off\nwal_consistency_checking = generic", allows_streaming => 1);
 my $main = PsqlSession->new($node);
 
 $main->query("SELECT create_table('t'); SELECT add_rows('t', 1, 1100), create_index('ix', 't')");

@@ -18,7 +18,6 @@ my $seed = $ENV{OODDISKANN_STRESS_SEED} // 1;
 # With so few buffers, pages reach the file and are read directly all the time.
 my $node = live_server('main', q{
 	shared_buffers = 512kB
-	ooddiskann.auto_maintain = on
 	autovacuum_vacuum_cost_delay = 0});
 my $main = PsqlSession->new($node);
 

@@ -171,11 +171,6 @@ is_deeply([ map { @$_{qw(learned_queries maintained_at)} } inspect() ], [ (0, un
 	'a new shard has learned nothing');
 
 my @on_workers = map { PsqlSession->new($_) } @workers;
-for my $i (0, 1)
-{
-	$on_workers[$i]->query(q{LOAD 'ooddiskann'});
-	reconfigure($workers[$i], $on_workers[$i], 'ooddiskann.auto_maintain = on');
-}
 my $has_learned = sub { $_[0]{learned_queries} >= 250 && defined $_[0]{maintained_at} };
 ask_until('every shard has learned', 300, $has_learned);
 is(on_shards('search_list_source FROM ooddiskann_info'), 'true calibration', 'each shard calibrates itself');

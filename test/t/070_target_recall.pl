@@ -8,7 +8,8 @@ use Test::More;
 use CrossModal;
 use ExactSearch;
 
-my $node = search_server('main', 'max_parallel_maintenance_workers = 0');
+# Without the worker: the calibration must hold without maintenance.
+my $node = search_server('main', "ooddiskann.auto_maintain = off\nmax_parallel_maintenance_workers = 0");
 my $knn = 'SELECT 1 FROM t ORDER BY v <-> $1 LIMIT 10';
 
 sub run { return $node->safe_psql('postgres', $_[0]) }

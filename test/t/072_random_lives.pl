@@ -11,6 +11,8 @@ use CrossModal 'python_output';
 use ExactSearch;
 
 my $seed = $ENV{OODDISKANN_SEED} // 1;
+
+# Without the worker: answers must be good before any maintenance.
 my $node = search_server('main', 'ooddiskann.auto_maintain = off');
 
 # One of each kind that the benchmark has.

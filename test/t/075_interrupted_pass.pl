@@ -8,7 +8,8 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 use Upkeep;
 
-my $node = live_server('main', 'wal_keep_size = 1GB', allows_streaming => 1);
+# Without the worker: the pass must be the session's, with known records.
+my $node = live_server('main', "ooddiskann.auto_maintain = off\nwal_keep_size = 1GB", allows_streaming => 1);
 my $main = PsqlSession->new($node);
 my $wal = $node->data_dir . '/pg_wal';
 

@@ -8,7 +8,8 @@ use Servers;
 use Test::More;
 use Upkeep;
 
-my $node = live_server('main', '', allows_streaming => 1);
+# Without the worker: it would do the work that is left for the function.
+my $node = live_server('main', 'ooddiskann.auto_maintain = off', allows_streaming => 1);
 my $main = PsqlSession->new($node);
 my $state = q{
 	SELECT maintained_at IS NOT NULL, learned_queries, maintenance_due,

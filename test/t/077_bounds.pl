@@ -6,7 +6,8 @@ use List::Util 'max';
 use LiveTable;
 use Test::More;
 
-my $node = live_server('main');
+# Without the worker: these bounds are those of an index that nobody maintains.
+my $node = live_server('main', 'ooddiskann.auto_maintain = off');
 my $main = PsqlSession->new($node);
 my $other = PsqlSession->new($node);
 

@@ -5,6 +5,7 @@ use LiveTable;
 use Test::More;
 use Upkeep;
 
+# Without the worker at first: the WAL of the session's own passes is measured.
 my $node = worker_server('main', "$CRAWL\nfull_page_writes = off\nooddiskann.auto_maintain = off");
 my $main = PsqlSession->new($node);
 

@@ -5,7 +5,8 @@ use LiveTable;
 use Servers;
 use Test::More;
 
-my $node = live_server('main', '', allows_streaming => 1);
+# Without the worker: indexes are compared, so each must link in the same order.
+my $node = live_server('main', 'ooddiskann.auto_maintain = off', allows_streaming => 1);
 my $standby = start_standby($node);
 
 # The large sample needs several groups of pages, and more than is kept.

@@ -12,7 +12,6 @@ use Servers;
 my ($first, $last) = split /-/, $ENV{OODDISKANN_TEST_SEEDS} // '1-1000';
 my $primary = start_server(
 	'main', q{
-	ooddiskann.auto_maintain = on
 	restart_after_crash = on
 	shared_buffers = 128MB
 	wal_level = replica

@@ -9,7 +9,8 @@ use Test::More;
 use Servers;
 use Traffic;
 
-my $node = traffic_server('', allows_streaming => 1);
+# Without the worker: the steps that each batch of queries causes are checked.
+my $node = traffic_server('ooddiskann.auto_maintain = off', allows_streaming => 1);
 
 sub run { return $node->safe_psql('postgres', $_[0]) }
 sub info { return run("SELECT $_[0] FROM ooddiskann_info('ix')") }

@@ -7,7 +7,8 @@ use Test::More;
 
 use Traffic;
 
-my $node = traffic_server();
+# Without the worker: the steps that each batch of queries causes are checked.
+my $node = traffic_server('ooddiskann.auto_maintain = off');
 
 sub run { return $node->safe_psql('postgres', $_[0]) }
 

@@ -7,7 +7,8 @@ use Test::More;
 
 use Traffic;
 
-my $node = traffic_server();
+# Without the worker: training must be seen to be due.
+my $node = traffic_server('ooddiskann.auto_maintain = off');
 
 sub run { return $node->safe_psql('postgres', $_[0]) }
 
