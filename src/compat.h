@@ -59,6 +59,8 @@ typedef RelFileNode RelFileLocator;
 #if PG_VERSION_NUM >= 170000
 #define compat_can_build_parallel(routine)                                    \
 	((routine)->amcanbuildparallel = true)
+#define compat_dshash_copies_bytes(parameters)                                \
+	((parameters)->copy_function = dshash_memcpy)
 #define compat_restrict_search_path() RestrictSearchPath()
 #define compat_test_for_old_snapshot(snapshot, rel, page) ((void) 0)
 #else
@@ -66,6 +68,7 @@ typedef RelFileNode RelFileLocator;
 #define compat_test_for_old_snapshot(snapshot, rel, page)                     \
 	TestForOldSnapshot(snapshot, rel, page)
 #define compat_can_build_parallel(routine) ((void) 0)
+#define compat_dshash_copies_bytes(parameters) ((void) 0)
 #define compat_restrict_search_path() ((void) 0)
 #endif
 

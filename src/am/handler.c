@@ -9,7 +9,7 @@
 
 #include "am/cleanup.h"
 #include "am/insert.h"
-#include "cache/segment_cleanup.h"
+#include "cache/cleanup.h"
 #include "catalog/options.h"
 #include "catalog/sample_guard.h"
 #include "catalog/sample_watch.h"
@@ -56,7 +56,7 @@ _PG_init(void)
 	table_paths_init();
 	join_paths_init();
 	sort_key_init();
-	segment_cleanup_init();
+	cache_cleanup_init();
 	launcher_init();
 }
 

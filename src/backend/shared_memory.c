@@ -1,13 +1,16 @@
 /*
  * shared_memory.c
- *	  Asking for dynamic shared memory that we can do without.
+ *	  Asking for shared memory that we can do without.
  */
 #include "postgres.h"
 
 #include <sys/statvfs.h>
 
 #include "miscadmin.h"
+#include "storage/lwlock.h"
+#include "storage/shmem.h"
 #include "utils/resowner.h"
+#include "utils/wait_event.h"
 
 #include "backend/shared_memory.h"
 
@@ -18,25 +21,29 @@
 #define MAX_RESERVE_KILOBYTES (1024 * 1024)
 
 /*
- * Like dsm_create(), but returns NULL if the system refuses.
+ * Runs "work", and returns false if the system refuses it shared memory.  It
+ * may call ShmemInitStruct(), dsm_create() and the functions of dsa.h and
+ * dshash.h, and must pin the mappings that it keeps.  Hold no LWLock.
  *
- * Parallel mode allows no subtransaction, and none is needed: the refusal
- * comes with no lock held, and leaves only the segment's descriptor behind,
- * which a resource owner of our own collects.
+ * The server has no way to ask but to raise an error, and parallel mode and a
+ * commit allow no subtransaction.  Those functions fail before they change
+ * anything shared, and leave only LWLocks, a wait event and the descriptors of
+ * segments behind, so we release these as an abort would.
  */
-dsm_segment *
-try_dsm_create(Size size)
+bool
+try_shared_memory(void (*work)(void *arg), void *arg)
 {
 	MemoryContext context = CurrentMemoryContext;
-	uint32 holdoffs = InterruptHoldoffCount;
 	ResourceOwner caller = CurrentResourceOwner;
 	ResourceOwner owner = ResourceOwnerCreate(caller, "ooddiskann segment");
-	dsm_segment *volatile segment = NULL;
+	volatile bool granted = false;
 
+	Assert(InterruptHoldoffCount == 0);
 	CurrentResourceOwner = owner;
 	PG_TRY();
 	{
-		segment = dsm_create(size, DSM_CREATE_NULL_IF_MAXSEGMENTS);
+		work(arg);
+		granted = true;
 	}
 	PG_CATCH();
 	{
@@ -45,29 +52,64 @@ try_dsm_create(Size size)
 			PG_RE_THROW();
 		MemoryContextSwitchTo(context);
 		FlushErrorState();
-		InterruptHoldoffCount = holdoffs;
+		LWLockReleaseAll();
+		pgstat_report_wait_end();
 	}
 	PG_END_TRY();
 	CurrentResourceOwner = caller;
 
-	/* This hands the segment to the caller's resource owner. */
-	if (segment != NULL)
-	{
-		dsm_pin_mapping(segment);
-		dsm_unpin_mapping(segment);
-	}
 	ResourceOwnerRelease(owner, RESOURCE_RELEASE_BEFORE_LOCKS, false, false);
 	ResourceOwnerRelease(owner, RESOURCE_RELEASE_LOCKS, false, false);
 	ResourceOwnerRelease(owner, RESOURCE_RELEASE_AFTER_LOCKS, false, false);
 	ResourceOwnerDelete(owner);
-	return segment;
+	return granted;
 }
 
-/* Is it part of min_dynamic_shared_memory?  dsm.c gives those odd handles. */
+typedef struct SegmentRequest
+{
+	Size size;
+	dsm_segment *segment;
+} SegmentRequest;
+
+static void
+create_segment(void *arg)
+{
+	SegmentRequest *request = arg;
+
+	request->segment = dsm_create(request->size, 0);
+	dsm_pin_mapping(request->segment);
+}
+
+/* Like dsm_create(), but returns NULL if the system refuses. */
+dsm_segment *
+try_dsm_create(Size size)
+{
+	SegmentRequest request = {.size = size};
+
+	if (!try_shared_memory(create_segment, &request))
+		return NULL;
+
+	/* This hands the segment to the caller's resource owner. */
+	dsm_unpin_mapping(request.segment);
+	return request.segment;
+}
+
+/* Logs that a cache has been refused. */
+void
+report_shared_memory_refusal(const char *message)
+{
+	ereport(LOG, errcode(ERRCODE_OUT_OF_MEMORY),
+			errmsg_internal("%s", message),
+			errdetail("Searches give the same answers without it, but slower. "
+					  "Part of /dev/shm is left to parallel queries."),
+			errhint("Enlarge /dev/shm; in Docker, use --shm-size."));
+}
+
+/* Is it part of min_dynamic_shared_memory? */
 bool
 segment_is_in_main_region(dsm_segment *segment)
 {
-	return (dsm_segment_handle(segment) & 1) != 0;
+	return ShmemAddrIsValid(dsm_segment_address(segment));
 }
 
 /*

@@ -2,7 +2,7 @@
  * codes.c
  *	  The quantizer and the nodes' codes, from shared memory where possible.
  *
- * The shared segment is only a mirror of the code pages.  A code that changes
+ * The shared extent is only a mirror of the code pages.  A code that changes
  * under a reader is a new row's, or is being replaced by one as good; any
  * bytes are a safe code.
  */
@@ -14,7 +14,7 @@
 #include "cache/codes.h"
 #include "cache/mirror.h"
 #include "cache/private_models.h"
-#include "cache/segments.h"
+#include "cache/extents.h"
 #include "storage/page_check.h"
 
 /* Codes may be of the newest generation or the one before. */
@@ -108,14 +108,14 @@ try_capacity(const Store *store, CodeCache *cache, uint32 capacity)
 	Size size =
 		model_offset(meta, AGES) + codes_array_size(&store->layout, capacity);
 
-	if (!segment_is_affordable(store, SEGMENT_CODES, size))
-		return cache ? cache : segment_pin(store, SEGMENT_CODES);
+	if (!extent_is_affordable(store, EXTENT_CODES, size))
+		return cache ? cache : extent_pin(store, EXTENT_CODES);
 	for (int age = 0; age < AGES; age++)
 		if (model_size(meta, age) > 0)
 			new.models[age] = store_model(store, meta->generation - age);
 	if (meta->trained && new.models[0] == NULL)
 		return cache;
-	return segment_create(store, SEGMENT_CODES, size, init_cache, &new);
+	return extent_create(store, EXTENT_CODES, size, init_cache, &new);
 }
 
 /* Returns false if a later training has rewritten the page. */
@@ -179,7 +179,7 @@ codes_open(const Store *store, bool may_load)
 	if (!store_has_codes(store) || store_is_small(store))
 		return make_codes(store, NULL);
 
-	cache = segment_pin(store, SEGMENT_CODES);
+	cache = extent_pin(store, EXTENT_CODES);
 
 	/* With room to grow if possible.  An outgrown cache beats none. */
 	if (may_load && (cache == NULL || cache->mirror.capacity < groups))

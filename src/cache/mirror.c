@@ -10,7 +10,7 @@
 #include "miscadmin.h"
 
 #include "cache/mirror.h"
-#include "cache/segments.h"
+#include "cache/extents.h"
 
 /* Code pages loaded between two chances to cancel. */
 #define LOAD_STEP 64
@@ -18,7 +18,7 @@
 void
 mirror_init(Mirror *mirror, const Meta *meta, uint32 capacity)
 {
-	LWLockInitialize(&mirror->lock, segments_tranche());
+	LWLockInitialize(&mirror->lock, extents_tranche());
 	mirror->capacity = capacity;
 	pg_atomic_init_u32(&mirror->loaded, 0);
 	pg_atomic_init_u64(&mirror->changes, meta->code_changes);

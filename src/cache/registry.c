@@ -1,282 +1,211 @@
 /*
  * registry.c
- *	  The server-wide list of segments, and keeping it within cache_size.
+ *	  The server-wide table of indexes' areas.
  *
- * It lives in the main segment's spare room, and names each segment by its
- * index's file.  A segment is retired when it leaves the list.  Idle backends
- * may map it for a long time yet, so whoever drops the last pin gives its
- * pages back.
+ * It is a dshash, made when the first index needs an area.  The key is the
+ * index's OID, so an area survives a rebuild, and drops only what belonged to
+ * the old build.  No pointer to an area outlives its lock.
  */
 #include "postgres.h"
 
-#include <sys/mman.h>
-#include <unistd.h>
-
+#include "access/xact.h"
 #include "miscadmin.h"
-#include "storage/shmem.h"
+#include "utils/memutils.h"
 
 #include "backend/shared_memory.h"
+#include "cache/control.h"
 #include "cache/registry.h"
 
-int ooddiskann_cache_size;
+static dshash_table *areas;
 
-Registry *registry;
+/* After the system has refused memory, we ask for none before this. */
+static TimestampTz retry_at;
 
 static void
-init_registry(Registry *shared)
+attach_or_create(void *unused)
 {
-	memset(shared, 0, sizeof(Registry));
-	shared->tranche = LWLockNewTrancheId();
-	LWLockInitialize(&shared->lock, shared->tranche);
-	pg_atomic_init_u32(&shared->retirements, 0);
-	pg_atomic_init_u32(&shared->existing, 0);
-	pg_atomic_init_u64(&shared->cache_kilobytes, 0);
-	for (int i = 0; i < REGISTRY_SLOTS; i++)
-		pg_atomic_init_u64(&shared->slots[i].last_used, 0);
-}
+	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
+	Control *control = cache_control;
+	dshash_parameters parameters = {.key_size = sizeof(AreaKey),
+									.entry_size = sizeof(Area),
+									.compare_function = dshash_memcmp,
+									.hash_function = dshash_memhash,
+									.tranche_id = control->tranche};
+	dshash_table *table;
+	dsa_area *memory;
 
-/*
- * Like ShmemInitStruct(), but NULL if there is no room.  That error leaves
- * nothing to undo, so we need no subtransaction, which a commit could not
- * start.
- */
-static Registry *
-find_or_allocate(bool *found)
-{
-	MemoryContext context = CurrentMemoryContext;
-	uint32 holdoffs = InterruptHoldoffCount;
-	Registry *volatile shared = NULL;
-
-	PG_TRY();
+	compat_dshash_copies_bytes(&parameters);
+	LWLockAcquire(&control->lock, LW_EXCLUSIVE);
+	if (DsaPointerIsValid(control->registry))
 	{
-		shared = ShmemInitStruct("ooddiskann segments " SEGMENTS_VERSION,
-								 sizeof(Registry), found);
+		memory = dsa_attach(control->registry_memory);
+		table = dshash_attach(memory, &parameters, control->registry, NULL);
 	}
-	PG_CATCH();
-	{
-		if (geterrcode() != ERRCODE_OUT_OF_MEMORY)
-			PG_RE_THROW();
-		MemoryContextSwitchTo(context);
-		FlushErrorState();
-		InterruptHoldoffCount = holdoffs;
-	}
-	PG_END_TRY();
-	return shared;
-}
-
-/*
- * Returns false if the lock table has taken the spare room.  There are then no
- * segments until the server restarts.
- */
-bool
-registry_attach(void)
-{
-	static bool tried;
-	bool found = false;
-
-	if (tried)
-		return registry != NULL;
-	tried = true;
-
-	LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
-	registry = find_or_allocate(&found);
-	if (registry != NULL && !found)
-		init_registry(registry);
-	LWLockRelease(AddinShmemInitLock);
-
-	if (registry != NULL)
-		LWLockRegisterTranche(registry->tranche, "ooddiskann");
 	else
-		ereport(
-			LOG, errcode(ERRCODE_OUT_OF_MEMORY),
-			errmsg(
-				"ooddiskann has no shared memory in which to list its caches"),
-			errdetail(
-				"Searches give the same answers without them, but slower."),
-			errhint(
-				"Raise max_locks_per_transaction and restart the server."));
-	return registry != NULL;
+	{
+		memory = dsa_create(control->tranche);
+		table = dshash_create(memory, &parameters, NULL);
+		dsa_pin(memory);
+		control->registry_memory = dsa_get_handle(memory);
+		control->registry = dshash_get_hash_table_handle(table);
+	}
+	LWLockRelease(&control->lock);
+	dsa_pin_mapping(memory);
+	areas = table;
+	MemoryContextSwitchTo(caller);
 }
 
 static bool
-same_file(const SegmentKey *a, const SegmentKey *b)
+try_to_grow(void (*work)(void *arg), void *arg)
 {
-	return a->kind == b->kind && RelFileLocatorEquals(a->locator, b->locator);
+	if (GetCurrentStatementStartTimestamp() < retry_at)
+		return false;
+	if (try_shared_memory(work, arg))
+		return true;
+	retry_at = GetCurrentTimestamp() + SHARED_MEMORY_RETRY_USECS;
+	report_shared_memory_refusal(
+		"could not get shared memory in which to list ooddiskann indexes");
+	return false;
 }
 
+static bool
+attach(bool create)
+{
+	if (likely(areas != NULL))
+		return true;
+	return control_attach() &&
+		   (create || DsaPointerIsValid(cache_control->registry)) &&
+		   try_to_grow(attach_or_create, NULL);
+}
+
+/* If so, nothing here but registry_open() asks the system for memory. */
 bool
-registry_same_key(const SegmentKey *a, const SegmentKey *b)
+registry_is_attached(void)
 {
-	return same_file(a, b) && a->build_id == b->build_id &&
-		   a->generation == b->generation;
+	return areas != NULL;
 }
 
-/* The slot for a key's file and kind, whatever its build.  Hold the lock. */
-Slot *
-registry_find(const SegmentKey *key)
+/* Returns an area locked, whatever build it knows, or NULL. */
+Area *
+registry_find(AreaKey key, bool exclusive)
 {
-	for (int i = 0; i < REGISTRY_SLOTS; i++)
-		if (registry->slots[i].kilobytes > 0 &&
-			same_file(&registry->slots[i].key, key))
-			return &registry->slots[i];
-	return NULL;
+	return attach(false) ? dshash_find(areas, &key, exclusive) : NULL;
 }
 
 void
-registry_drop_hold(dsm_segment *segment, Datum unused)
+registry_release(Area *area)
 {
-	if (pg_atomic_sub_fetch_u32(&header_of(segment)->holders, 1) == 0)
-		pg_atomic_fetch_sub_u32(&registry->existing, 1);
+	dshash_release_lock(areas, area);
 }
 
-/*
- * Frees all but the header's page, for every backend that maps them.  The main
- * segment keeps its pages: a huge one might not be there when next touched.
- */
+/* Hold the area's lock exclusively. */
 void
-registry_release_pages(dsm_segment *segment)
+registry_retire_extent(Area *area, ExtentKind kind)
 {
-#ifdef MADV_REMOVE
-	Size page = sysconf(_SC_PAGESIZE);
-	char *start = dsm_segment_address(segment);
-	Size skip = page - (uintptr_t) start % page;
-	Size length = dsm_segment_map_length(segment);
-
-	if (length > skip + page && !segment_is_in_main_region(segment))
-		(void) madvise(start + skip, (length - skip) / page * page,
-					   MADV_REMOVE);
-#endif
+	if (area->extents[kind].extent.pages > 0)
+		segments_retire(area->extents[kind].extent);
+	area->extents[kind].extent = (Extent) {0};
 }
 
-/* Hold the lock exclusively. */
-void
-registry_retire(Slot *slot)
+static AreaKey
+key_of(const Store *store)
 {
-	dsm_segment *mapped = dsm_find_mapping(slot->handle);
-	dsm_segment *segment = mapped ? mapped : dsm_attach(slot->handle);
-
-	if (pg_atomic_fetch_or_u32(&header_of(segment)->pins, RETIRED) == 0)
-		registry_release_pages(segment);
-	registry_drop_hold(segment, 0);
-	dsm_unpin_segment(slot->handle);
-	if (!mapped)
-		dsm_detach(segment);
-
-	if (segment_is_cache(slot->key.kind))
-		pg_atomic_fetch_sub_u64(&registry->cache_kilobytes, slot->kilobytes);
-	slot->kilobytes = 0;
-	pg_atomic_fetch_add_u32(&registry->retirements, 1);
+	return (AreaKey) {MyDatabaseId, RelationGetRelid(store->index)};
 }
 
 static bool
-is_idle_cache(Slot *slot, TimestampTz since)
+is_current(const Area *area, const Store *store)
 {
-	return slot->kilobytes > 0 && segment_is_cache(slot->key.kind) &&
-		   (TimestampTz) pg_atomic_read_u64(&slot->last_used) < since;
+	return area->build_id == store->meta.build_id &&
+		   RelFileLocatorEquals(area->file, RelationLocator(store->index));
 }
 
-/*
- * Evicts the least recently used cache that has been idle since "before", but
- * not "spared".  Hold the lock exclusively.
- */
-static bool
-evict_one(TimestampTz before, const Slot *spared)
+/* Hold the area's lock exclusively. */
+static void
+follow_rebuild(Area *area, const Store *store)
 {
-	Slot *oldest = NULL;
+	registry_retire_extent(area, EXTENT_CODES);
+	registry_retire_extent(area, EXTENT_ROW_MAP);
+	area->audit = (Audit) {0};
+	area->file = RelationLocator(store->index);
+	area->build_id = store->meta.build_id;
+}
 
-	for (int i = 0; i < REGISTRY_SLOTS; i++)
+static void
+insert_area(void *arg)
+{
+	const Store *store = arg;
+	AreaKey key = key_of(store);
+	bool found;
+	Area *area = dshash_find_or_insert(areas, &key, &found);
+
+	if (!found)
 	{
-		Slot *slot = &registry->slots[i];
-
-		if (slot != spared && is_idle_cache(slot, before))
-		{
-			oldest = slot;
-			before = (TimestampTz) pg_atomic_read_u64(&slot->last_used);
-		}
+		*area = (Area) {.key = key};
+		for (int kind = 0; kind < EXTENT_KINDS; kind++)
+			pg_atomic_init_u64(&area->extents[kind].last_used, 0);
+		follow_rebuild(area, store);
 	}
-	if (oldest != NULL)
-		registry_retire(oldest);
-	return oldest != NULL;
-}
-
-static bool
-over_budget(uint64 more_kilobytes)
-{
-	return pg_atomic_read_u64(&registry->cache_kilobytes) + more_kilobytes >
-		   (uint64) ooddiskann_cache_size;
+	registry_release(area);
 }
 
 /*
- * Returns a slot for a new segment, evicting idle caches if need be: an empty
- * one, or that of the smaller segment that it is to replace.  Hold the lock.
+ * Returns an open index's area locked, exclusively for AREA_WRITE, or NULL.
+ * The lock on the index keeps two builds from being open at once.
  */
-Slot *
-registry_make_room(const SegmentKey *key, uint64 kilobytes)
+Area *
+registry_open(const Store *store, int flags)
 {
-	TimestampTz idle = GetCurrentTimestamp() - IDLE_USECS;
-	Slot *old = registry_find(key);
+	Area *area;
 
-	if (old != NULL && !registry_same_key(&old->key, key))
-	{
-		if (old->key.build_id == key->build_id &&
-			old->key.generation > key->generation)
-			return NULL;
-		registry_retire(old);
-		old = NULL;
-	}
-
-	/* Leave half of the server's segments to others. */
-	if ((old != NULL && old->kilobytes >= kilobytes) ||
-		pg_atomic_read_u32(&registry->existing) >=
-			(uint32) (64 + 5 * MaxBackends) / 2)
+	/* Its file's name could also be that of a permanent relation. */
+	if (RelationUsesLocalBuffers(store->index) || !attach(flags & AREA_CREATE))
 		return NULL;
 
-	do
-	{
-		if (segment_is_cache(key->kind) &&
-			over_budget(kilobytes - (old ? old->kilobytes : 0)))
-			continue;
-		if (old != NULL)
-			return old;
-		for (int i = 0; i < REGISTRY_SLOTS; i++)
-			if (registry->slots[i].kilobytes == 0)
-				return &registry->slots[i];
-	} while (evict_one(idle, old));
-	return NULL;
+	area = registry_find(key_of(store), flags & AREA_WRITE);
+	if (area != NULL && is_current(area, store))
+		return area;
+	if (area != NULL)
+		registry_release(area);
+	else if (!(flags & AREA_CREATE) ||
+			 !try_to_grow(insert_area, unconstify(Store *, store)))
+		return NULL;
+
+	area = registry_find(key_of(store), true);
+	if (area != NULL && !is_current(area, store))
+		follow_rebuild(area, store);
+	return area;
 }
 
-/*
- * Can the server spare this much more, once the segment in "slot" has gone?
- * Evicts idle caches if that is enough.  Hold the lock exclusively.
- */
-bool
-registry_spare_memory(const Slot *slot, uint64 kilobytes)
-{
-	TimestampTz idle = GetCurrentTimestamp() - IDLE_USECS;
-	int64 wanted = (int64) kilobytes - slot->kilobytes;
-	int64 evictable = 0;
-
-	for (int i = 0; i < REGISTRY_SLOTS; i++)
-		if (&registry->slots[i] != slot &&
-			is_idle_cache(&registry->slots[i], idle))
-			evictable += registry->slots[i].kilobytes;
-
-	if (shared_memory_to_spare() < wanted - evictable)
-		return false;
-	while (shared_memory_to_spare() < wanted)
-		if (!evict_one(idle, slot))
-			return false;
-	return true;
-}
-
-/* Evicts caches, even busy ones, if cache_size has been lowered. */
+/* Shows every area to "visit", under a shared lock. */
 void
-registry_trim(void)
+registry_visit(AreaVisitor visit, void *arg)
 {
-	if (!over_budget(0))
+	dshash_seq_status scan;
+	Area *area;
+
+	if (!attach(false))
 		return;
-	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
-	while (over_budget(0) && evict_one(DT_NOEND, NULL))
-		continue;
-	LWLockRelease(&registry->lock);
+	dshash_seq_init(&scan, areas, false);
+	while ((area = dshash_seq_next(&scan)) != NULL)
+		visit(area, arg);
+	dshash_seq_term(&scan);
+}
+
+/* Removes an area with its extents, unless it has moved to another file. */
+void
+registry_remove(AreaKey key, RelFileLocator file)
+{
+	Area *area = registry_find(key, true);
+
+	if (area == NULL)
+		return;
+	if (!RelFileLocatorEquals(area->file, file))
+	{
+		registry_release(area);
+		return;
+	}
+	for (int kind = 0; kind < EXTENT_KINDS; kind++)
+		registry_retire_extent(area, kind);
+	dshash_delete_entry(areas, area);
 }

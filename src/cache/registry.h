@@ -1,73 +1,54 @@
 /*
  * registry.h
- *	  The server-wide list of segments.  It is private to segments.c.
+ *	  The server-wide table of indexes' areas.  Private to cache/.
  */
 #ifndef REGISTRY_H
 #define REGISTRY_H
 
-#include "storage/dsm.h"
-#include "storage/lwlock.h"
-#include "utils/timestamp.h"
+#include "port/atomics.h"
 
+#include "cache/area.h"
+#include "cache/extents.h"
 #include "cache/segments.h"
+#include "compat.h"
 
-#define REGISTRY_SLOTS 192
-
-/* A cache that was used this recently is not evicted for another. */
-#define IDLE_USECS (2 * USECS_PER_SEC)
-
-#define RETIRED ((uint32) 1 << 31)
-
-typedef struct SegmentKey
+typedef struct AreaKey
 {
+	Oid database;
+	Oid index;
+} AreaKey;
+
+typedef struct AreaExtent
+{
+	Extent extent;
+	Size size;					/* of its contents */
+	uint32 generation;			/* of the codes that it holds */
+	pg_atomic_uint64 last_used; /* a timestamp */
+} AreaExtent;
+
+/* Its entry's lock guards it, but any holder may change the atomics. */
+typedef struct Area
+{
+	AreaKey key;
+	RelFileLocator file; /* the area goes when this does */
 	uint64 build_id;
-	RelFileLocator locator;
-	uint16 kind;
-	uint16 generation;
-} SegmentKey;
+	AreaExtent extents[EXTENT_KINDS];
+	Audit audit;
+} Area;
 
-typedef struct Slot
-{
-	SegmentKey key;
-	dsm_handle handle;
-	uint32 kilobytes; /* 0 in an empty slot */
-	pg_atomic_uint64 last_used;
-} Slot;
+/* Bits for registry_open() */
+#define AREA_READ 0
+#define AREA_WRITE 1
+#define AREA_CREATE 2
 
-typedef struct Registry
-{
-	LWLock lock; /* guards the slots, except last_used */
-	int tranche;
-	pg_atomic_uint32 retirements;
-	pg_atomic_uint32 existing; /* segments, with the retired that are mapped */
-	pg_atomic_uint64 cache_kilobytes;
-	Slot slots[REGISTRY_SLOTS];
-} Registry;
+typedef void (*AreaVisitor)(Area *area, void *arg);
 
-/* The start of a segment; its contents follow on the next cache line. */
-typedef struct SegmentHeader
-{
-	pg_atomic_uint32 pins;	  /* and the RETIRED bit */
-	pg_atomic_uint32 holders; /* the backends that map it, and the registry */
-} SegmentHeader;
-
-/* NULL until registry_attach() has succeeded. */
-extern Registry *registry;
-
-extern bool registry_attach(void);
-extern bool registry_same_key(const SegmentKey *a, const SegmentKey *b);
-extern Slot *registry_find(const SegmentKey *key);
-extern Slot *registry_make_room(const SegmentKey *key, uint64 kilobytes);
-extern bool registry_spare_memory(const Slot *slot, uint64 kilobytes);
-extern void registry_retire(Slot *slot);
-extern void registry_trim(void);
-extern void registry_drop_hold(dsm_segment *segment, Datum unused);
-extern void registry_release_pages(dsm_segment *segment);
-
-static inline SegmentHeader *
-header_of(dsm_segment *segment)
-{
-	return dsm_segment_address(segment);
-}
+extern bool registry_is_attached(void);
+extern Area *registry_find(AreaKey key, bool exclusive);
+extern Area *registry_open(const Store *store, int flags);
+extern void registry_release(Area *area);
+extern void registry_visit(AreaVisitor visit, void *arg);
+extern void registry_retire_extent(Area *area, ExtentKind kind);
+extern void registry_remove(AreaKey key, RelFileLocator file);
 
 #endif /* REGISTRY_H */

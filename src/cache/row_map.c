@@ -17,7 +17,7 @@
 
 #include "cache/mirror.h"
 #include "cache/row_map.h"
-#include "cache/segments.h"
+#include "cache/extents.h"
 
 #define BUCKET_ROWS 8
 
@@ -156,16 +156,16 @@ row_map_open(const Store *store)
 
 	if (!store->layout.has_rows)
 		return map;
-	shared = segment_pin(store, SEGMENT_ROW_MAP);
+	shared = extent_pin(store, EXTENT_ROW_MAP);
 	if (shared == NULL || shared->mirror.capacity < store_groups(store))
 	{
 		NewMap new = {store, mirror_roomy_capacity(store_groups(store))};
 		Size size = offsetof(SharedMap, buckets) +
 					buckets_for(store, new.capacity) * sizeof(RowBucket);
 
-		if (segment_is_affordable(store, SEGMENT_ROW_MAP, size))
-			shared = segment_create(store, SEGMENT_ROW_MAP, size, init_shared,
-									&new);
+		if (extent_is_affordable(store, EXTENT_ROW_MAP, size))
+			shared =
+				extent_create(store, EXTENT_ROW_MAP, size, init_shared, &new);
 	}
 	if (shared == NULL)
 		return map;

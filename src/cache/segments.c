@@ -1,362 +1,447 @@
 /*
  * segments.c
- *	  Dynamic shared memory that belongs to an index and outlives backends.
+ *	  Allocating extents from DSM segments.
+ *
+ * The server has a few hundred segments for all its needs, so extents share
+ * them once there are many.  A DSA would share them too, but it doubles in
+ *size whatever the budget, and never gives a large allocation back to the
+ *system.
  *
  * Backends keep their mappings between queries, because page faults would cost
- * more than a search, and pin a segment while they use it.
+ * more than a search.  Idle ones may map a segment long after its last extent
+ * has gone, so whoever frees that extent gives the segment's pages back.
  */
 #include "postgres.h"
 
-#include <sys/stat.h>
+#include <sys/mman.h>
 
-#include "access/xact.h"
-#include "utils/memutils.h"
+#include "lib/ilist.h"
+#include "miscadmin.h"
+#include "storage/dsm_impl.h"
 
 #include "backend/shared_memory.h"
+#include "cache/control.h"
+#include "cache/extents.h"
 #include "cache/huge_pages.h"
-#include "cache/registry.h"
+#include "cache/segments.h"
 
-/* How long to leave the system alone after it has refused memory. */
-#define RETRY_USECS (10 * USECS_PER_SEC)
+#define PAGE_KILOBYTES (FPM_PAGE_SIZE / 1024)
 
-/* A segment that this backend has mapped. */
+/* A segment starts with its FreePageManager. */
+#define HEADER_PAGES 1
+
+/* The spare room in new segments doubles after this many. */
+#define DOUBLING_SEGMENTS 4
+
+/* But a segment that has spare room adds at most this part to what we have. */
+#define GROWTH_DIVISOR 4
+
+/* The start of an extent; its contents follow on the next cache line. */
+typedef struct ExtentHeader
+{
+	pg_atomic_uint32 references; /* the pins, and one while it is retained */
+	bool charged;				 /* guarded by the control lock */
+} ExtentHeader;
+
+/* A segment as this backend has mapped it. */
 typedef struct Mapping
 {
-	dlist_node link;
-	SegmentKey key;
-	dsm_segment *segment;
-	char *view; /* the address by which to read it */
-	Slot *slot;
-	int pins;
+	dsm_segment *segment; /* NULL if it has not */
+	char *view;			  /* the address by which to read it */
+	dlist_head pins;
 } Mapping;
 
-static dlist_head mappings = DLIST_STATIC_INIT(mappings);
-static uint32 retirements_seen;
-static bool swept;
-static TimestampTz refused_at;
-static Size refused_size;
-
-/* Might this backend have made a segment? */
-bool
-segments_in_use(void)
+/* It lasts as long as the memory context that it is in. */
+typedef struct Pin
 {
-	return registry != NULL;
+	MemoryContextCallback callback;
+	dlist_node link;
+	Extent extent; /* none once it is released */
+} Pin;
+
+StaticAssertDecl(sizeof(FreePageManager) <= HEADER_PAGES * FPM_PAGE_SIZE,
+				 "a segment's header is too small");
+
+static Mapping mappings[MAX_SEGMENTS];
+
+static void unpin(void *arg);
+
+static FreePageManager *
+free_pages_of(uint32 segment)
+{
+	return (FreePageManager *) mappings[segment].view;
 }
 
-/* The tranche for locks inside segments. */
-int
-segments_tranche(void)
+/* A backend that exits may not have reset the contexts of all its pins. */
+static void
+forget_mapping(dsm_segment *dsm, Datum segment)
 {
-	return registry->tranche;
+	Mapping *mapping = &mappings[DatumGetUInt32(segment)];
+
+	while (!dlist_is_empty(&mapping->pins))
+		unpin(dlist_head_element(Pin, link, &mapping->pins));
+	mapping->segment = NULL;
+	pg_atomic_fetch_sub_u32(
+		&cache_control->segments[DatumGetUInt32(segment)].mappers, 1);
 }
 
-static SegmentKey
-key_of(const Store *store, SegmentKind kind)
+static void
+keep_mapping(uint32 segment, dsm_segment *dsm, char *view)
 {
-	return (SegmentKey) {
-		.build_id = store->meta.build_id,
-		.locator = RelationLocator(store->index),
-		.kind = kind,
-		.generation = kind == SEGMENT_CODES ? store->meta.generation : 0};
+	on_dsm_detach(dsm, forget_mapping, UInt32GetDatum(segment));
+	dsm_pin_mapping(dsm);
+	mappings[segment].segment = dsm;
+	mappings[segment].view = view;
+	dlist_init(&mappings[segment].pins);
+	pg_atomic_fetch_add_u32(&cache_control->segments[segment].mappers, 1);
 }
 
-/* Retires the segments of every file that passes the test. */
-void
-segments_retire(FileTest matches, const void *arg)
+/* The caller must keep the segment from losing its last extent meanwhile. */
+static void
+map_segment(uint32 segment)
 {
-	if (!registry_attach())
+	dsm_segment *dsm;
+
+	if (likely(mappings[segment].segment != NULL))
 		return;
-	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
-	for (int i = 0; i < REGISTRY_SLOTS; i++)
-		if (registry->slots[i].kilobytes > 0 &&
-			matches(&registry->slots[i].key.locator, arg))
-			registry_retire(&registry->slots[i]);
-	LWLockRelease(&registry->lock);
+	dsm = dsm_attach(cache_control->segments[segment].handle);
+	if (dsm == NULL)
+		elog(ERROR, "ooddiskann has lost shared memory segment %u", segment);
+	keep_mapping(segment, dsm, huge_pages_view(dsm));
 }
 
-static bool
-is_same_file(const RelFileLocator *file, const void *other)
+static ExtentHeader *
+header_of(Extent extent)
 {
-	return RelFileLocatorEquals(*file, *(const RelFileLocator *) other);
-}
-
-void
-segments_retire_file(RelFileLocator file)
-{
-	segments_retire(is_same_file, &file);
-}
-
-/* A dropped relation's file is emptied at once and unlinked later. */
-static bool
-is_orphaned(const RelFileLocator *file, const void *unused)
-{
-	char *path = compat_relation_path(*file, -1);
-	struct stat status;
-	bool gone =
-		stat(path, &status) == 0 ? status.st_size == 0 : errno == ENOENT;
-
-	pfree(path);
-	return gone;
-}
-
-void
-segments_unmap_retired(void)
-{
-	dlist_mutable_iter iter;
-
-	if (registry == NULL ||
-		retirements_seen == pg_atomic_read_u32(&registry->retirements))
-		return;
-	retirements_seen = pg_atomic_read_u32(&registry->retirements);
-	dlist_foreach_modify (iter, &mappings)
-	{
-		Mapping *mapping = dlist_container(Mapping, link, iter.cur);
-
-		if (!(pg_atomic_read_u32(&header_of(mapping->segment)->pins) &
-			  RETIRED))
-			continue;
-		if (mapping->pins > 0)
-		{
-			retirements_seen--; /* look again next time */
-			continue;
-		}
-		dlist_delete(&mapping->link);
-		dsm_detach(mapping->segment);
-		pfree(mapping);
-	}
+	map_segment(extent.segment);
+	return (ExtentHeader *) (mappings[extent.segment].view +
+							 (Size) extent.first_page * FPM_PAGE_SIZE);
 }
 
 /*
- * Retires the segments whose files went without our noticing: by WAL replay,
- * or in a backend that had not loaded this library.
+ * A segment counts towards cache_size, and takes new extents, until its last
+ * one is retired.  Hold the lock exclusively.
  */
-void
-segments_sweep(void)
+static void
+discharge(Extent extent)
 {
-	segments_retire(is_orphaned, NULL);
-	swept = true;
-	segments_unmap_retired();
+	SegmentSlot *slot = &cache_control->segments[extent.segment];
+	ExtentHeader *header = header_of(extent);
+
+	if (header->charged && --slot->charged == 0)
+		pg_atomic_fetch_sub_u64(&cache_control->charged_pages, slot->pages);
+	header->charged = false;
+}
+
+/*
+ * Frees its pages for every backend that maps them.  Those of the main segment
+ * stay: a huge one might not be there when next touched.
+ */
+static void
+free_segment(dsm_segment *dsm)
+{
+#ifdef MADV_REMOVE
+	if (!segment_is_in_main_region(dsm))
+		(void) madvise(dsm_segment_address(dsm), dsm_segment_map_length(dsm),
+					   MADV_REMOVE);
+#endif
+	dsm_unpin_segment(dsm_segment_handle(dsm));
+	pg_atomic_fetch_add_u32(&cache_control->freed_segments, 1);
+}
+
+static void
+drop_reference(Extent extent)
+{
+	SegmentSlot *slot = &cache_control->segments[extent.segment];
+	bool was_last;
+
+	if (pg_atomic_sub_fetch_u32(&header_of(extent)->references, 1) > 0)
+		return;
+
+	LWLockAcquire(&cache_control->lock, LW_EXCLUSIVE);
+	discharge(extent);
+	FreePageManagerPut(free_pages_of(extent.segment), extent.first_page,
+					   extent.pages);
+	slot->longest_run = fpm_largest(free_pages_of(extent.segment));
+	was_last = --slot->extents == 0;
+	LWLockRelease(&cache_control->lock);
+	if (was_last)
+		free_segment(mappings[extent.segment].segment);
 }
 
 static void
 unpin(void *arg)
 {
-	Mapping *mapping = arg;
+	Pin *pin = arg;
+	Extent extent = pin->extent;
 
-	mapping->pins--;
-	if (pg_atomic_sub_fetch_u32(&header_of(mapping->segment)->pins, 1) ==
-		RETIRED)
-		registry_release_pages(mapping->segment);
+	if (extent.pages == 0)
+		return;
+	pin->extent.pages = 0;
+	dlist_delete(&pin->link);
+	drop_reference(extent);
 }
 
+/* The Pin is allocated beforehand, so that this cannot fail. */
 static void *
-pin(Mapping *mapping)
+take_pin(Pin *pin, Extent extent)
 {
-	MemoryContextCallback *callback = palloc(sizeof(MemoryContextCallback));
-	uint64 now = GetCurrentTimestamp();
+	ExtentHeader *header = header_of(extent);
 
-	mapping->pins++;
-	if (pg_atomic_fetch_add_u32(&header_of(mapping->segment)->pins, 1) &
-		RETIRED)
-	{
-		unpin(mapping);
-		return NULL;
-	}
-	*callback = (MemoryContextCallback) {.func = unpin, .arg = mapping};
-	MemoryContextRegisterResetCallback(CurrentMemoryContext, callback);
-
-	/* Seldom enough that backends do not fight over the cache line. */
-	if (now > pg_atomic_read_u64(&mapping->slot->last_used) + IDLE_USECS / 8)
-		pg_atomic_write_u64(&mapping->slot->last_used, now);
-	return mapping->view + PG_CACHE_LINE_SIZE;
-}
-
-static Mapping *
-keep_mapping(dsm_segment *segment, Slot *slot)
-{
-	Mapping *mapping = MemoryContextAlloc(TopMemoryContext, sizeof(Mapping));
-
-	*mapping = (Mapping) {.key = slot->key, .segment = segment, .slot = slot};
-	on_dsm_detach(segment, registry_drop_hold, 0);
-	pg_atomic_fetch_add_u32(&header_of(segment)->holders, 1);
-	mapping->view = huge_pages_view(segment);
-	dsm_pin_mapping(segment);
-	dlist_push_head(&mappings, &mapping->link);
-	return mapping;
-}
-
-static Mapping *
-find_mapping(const SegmentKey *key)
-{
-	Mapping *mapping = NULL;
-	dlist_iter iter;
-	Slot *slot;
-
-	dlist_foreach (iter, &mappings)
-	{
-		Mapping *known = dlist_container(Mapping, link, iter.cur);
-
-		if (registry_same_key(&known->key, key) &&
-			!(pg_atomic_read_u32(&header_of(known->segment)->pins) & RETIRED))
-			return known;
-	}
-
-	LWLockAcquire(&registry->lock, LW_SHARED);
-	slot = registry_find(key);
-	if (slot != NULL && registry_same_key(&slot->key, key))
-		mapping = keep_mapping(dsm_attach(slot->handle), slot);
-	LWLockRelease(&registry->lock);
-	return mapping;
+	pg_atomic_fetch_add_u32(&header->references, 1);
+	pin->extent = extent;
+	pin->callback = (MemoryContextCallback) {.func = unpin, .arg = pin};
+	MemoryContextRegisterResetCallback(CurrentMemoryContext, &pin->callback);
+	dlist_push_head(&mappings[extent.segment].pins, &pin->link);
+	return (char *) header + PG_CACHE_LINE_SIZE;
 }
 
 /*
- * Returns the contents of an index's segment, or NULL if it has none.  They
- * stay valid until the current memory context is reset.
+ * Returns the contents of an extent, which stay until the current memory
+ * context is reset.  Hold the lock that keeps it from being retired.
  */
 void *
-segment_pin(const Store *store, SegmentKind kind)
+segments_pin(Extent extent)
 {
-	SegmentKey key = key_of(store, kind);
-	Mapping *mapping;
-
-	/* Its file's name could also be that of a permanent relation. */
-	if (RelationUsesLocalBuffers(store->index) || !registry_attach())
-		return NULL;
-	if (!swept)
-		segments_sweep();
-	registry_trim();
-
-	mapping = find_mapping(&key);
-	return mapping ? pin(mapping) : NULL;
+	return take_pin(palloc(sizeof(Pin)), extent);
 }
 
-static uint64
-kilobytes_of(Size size)
+/* Keeps a new extent until segments_retire(), whatever its pins. */
+void
+segments_retain(Extent extent)
 {
-	return (size + PG_CACHE_LINE_SIZE + 1023) / 1024;
+	pg_atomic_fetch_add_u32(&header_of(extent)->references, 1);
 }
 
-static void
-report_refusal(const Store *store, Size size)
+/* Takes an extent off the budget.  It is freed with its last pin. */
+void
+segments_retire(Extent extent)
 {
-	refused_at = GetCurrentTimestamp();
-	refused_size = size;
-	ereport(LOG, errcode(ERRCODE_OUT_OF_MEMORY),
-			errmsg("could not get %llu kB of shared memory for index \"%s\"",
-				   (unsigned long long) kilobytes_of(size),
-				   RelationGetRelationName(store->index)),
-			errdetail("Searches give the same answers without it, but slower. "
-					  "Part of /dev/shm is left to parallel queries."),
-			errhint("Enlarge /dev/shm; in Docker, use --shm-size."));
+	map_segment(extent.segment);
+	LWLockAcquire(&cache_control->lock, LW_EXCLUSIVE);
+	discharge(extent);
+	LWLockRelease(&cache_control->lock);
+	drop_reference(extent);
 }
 
-/* Is segment_create() worth preparing for?  This may evict idle caches. */
+/* Gives the server back its slots for segments that have been freed. */
+void
+segments_unmap_freed(void)
+{
+	static uint32 seen;
+
+	if (cache_control == NULL ||
+		seen == pg_atomic_read_u32(&cache_control->freed_segments))
+		return;
+	seen = pg_atomic_read_u32(&cache_control->freed_segments);
+	pg_read_barrier();
+
+	/* No slot that we map is reused, so a count of 0 stays. */
+	for (int i = 0; i < MAX_SEGMENTS; i++)
+		if (mappings[i].segment != NULL &&
+			cache_control->segments[i].extents == 0)
+			dsm_detach(mappings[i].segment);
+}
+
+/* The pages of an extent with contents of this size. */
+uint32
+segments_pages_for(Size size)
+{
+	return fpm_size_to_pages(size + PG_CACHE_LINE_SIZE);
+}
+
+static int64
+budget_room(void)
+{
+	return (int64) ooddiskann_cache_size / PAGE_KILOBYTES -
+		   (int64) pg_atomic_read_u64(&cache_control->charged_pages);
+}
+
+/* Only lowering cache_size can bring this about. */
 bool
-segment_is_affordable(const Store *store, SegmentKind kind, Size size)
+segments_over_budget(void)
 {
-	SegmentKey key = key_of(store, kind);
-	uint64 kilobytes = kilobytes_of(size);
-	Slot *slot;
-	bool refused;
+	return budget_room() < 0;
+}
 
-	if (RelationUsesLocalBuffers(store->index) ||
-		(segment_is_cache(kind) &&
-		 kilobytes > (uint64) ooddiskann_cache_size) ||
-		(size >= refused_size &&
-		 GetCurrentStatementStartTimestamp() < refused_at + RETRY_USECS) ||
-		!registry_attach())
-		return false;
+/* What the slots hold for an allocation. */
+typedef struct Prospect
+{
+	int best_fit;  /* the segment with the tightest run for it, or -1 */
+	int free_slot; /* or -1 */
+	int segments;  /* in use */
+	uint32 credit; /* pages that retiring the replaced extent would free */
+} Prospect;
+
+/* Hold the lock. */
+static Prospect
+prospect_for(uint32 pages, Extent replaced)
+{
+	SegmentSlot *slots = cache_control->segments;
+	Prospect prospect = {.best_fit = -1, .free_slot = -1};
+
+	/* The server has more than five for each backend.  Leave it half. */
+	int allowed = Min(32 + 5 * MaxBackends / 2, MAX_SEGMENTS);
+
+	for (int i = 0; i < allowed; i++)
+	{
+		if (slots[i].extents > 0 || pg_atomic_read_u32(&slots[i].mappers) > 0)
+			prospect.segments++;
+		else
+			prospect.free_slot = i;
+		if (slots[i].charged > 0 && slots[i].longest_run >= pages &&
+			(prospect.best_fit < 0 ||
+			 slots[i].longest_run < slots[prospect.best_fit].longest_run))
+			prospect.best_fit = i;
+	}
+	if (replaced.pages > 0 && slots[replaced.segment].charged == 1 &&
+		header_of(replaced)->charged)
+		prospect.credit = slots[replaced.segment].pages;
+	return prospect;
+}
+
+static Prospect
+look_for(uint32 pages, Extent replaced)
+{
+	Prospect prospect;
+
+	LWLockAcquire(&cache_control->lock, LW_SHARED);
+	prospect = prospect_for(pages, replaced);
+	LWLockRelease(&cache_control->lock);
+	return prospect;
+}
+
+static int64
+system_room(void)
+{
+	return shared_memory_to_spare() / PAGE_KILOBYTES;
+}
+
+/* "replaced" is none, or a pinned extent that the new one is to replace. */
+Shortfall
+segments_shortfall(uint32 pages, Extent replaced)
+{
+	Prospect prospect = look_for(pages, replaced);
+	int64 needed = (int64) pages + HEADER_PAGES - prospect.credit;
+	Shortfall shortfall = {0};
+
+	if (prospect.best_fit >= 0)
+		return shortfall;
+	shortfall.no_slot = prospect.free_slot < 0;
+	shortfall.budget = needed - budget_room();
 
 	/* Only trying tells whether min_dynamic_shared_memory has room. */
-	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
-	slot = registry_make_room(&key, kilobytes);
-	refused = slot != NULL &&
-			  kilobytes > (uint64) min_dynamic_shared_memory * 1024 &&
-			  !registry_spare_memory(slot, kilobytes);
-	LWLockRelease(&registry->lock);
-
-	if (refused)
-		report_refusal(store, size);
-	return slot != NULL && !refused;
-}
-
-static void
-create_and_register(const Store *store, SegmentKind kind, Size size,
-					SegmentInit init, void *arg)
-{
-	SegmentKey key = key_of(store, kind);
-	dsm_segment *segment = try_dsm_create(size + PG_CACHE_LINE_SIZE);
-	Slot *slot;
-	bool refused;
-
-	if (segment == NULL)
-	{
-		report_refusal(store, size);
-		return;
-	}
-	huge_pages_request(huge_pages_view(segment),
-					   dsm_segment_map_length(segment), 0, 1);
-	pg_atomic_init_u32(&header_of(segment)->pins, 0);
-	pg_atomic_init_u32(&header_of(segment)->holders, 1);
-	init((char *) header_of(segment) + PG_CACHE_LINE_SIZE, arg);
-
-	/* Others may have taken memory since we looked. */
-	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
-	slot = registry_make_room(&key, kilobytes_of(size));
-	refused = slot != NULL && !segment_is_in_main_region(segment) &&
-			  !registry_spare_memory(slot, 0);
-	if (slot != NULL && !refused)
-	{
-		if (slot->kilobytes > 0)
-			registry_retire(slot);
-		pg_atomic_fetch_add_u32(&registry->existing, 1);
-		slot->key = key;
-		slot->handle = dsm_segment_handle(segment);
-		keep_mapping(segment, slot);
-		dsm_pin_segment(segment);
-		slot->kilobytes = kilobytes_of(size);
-		pg_atomic_write_u64(&slot->last_used, GetCurrentTimestamp());
-		if (segment_is_cache(kind))
-			pg_atomic_fetch_add_u64(&registry->cache_kilobytes,
-									slot->kilobytes);
-	}
-	LWLockRelease(&registry->lock);
-	if (slot == NULL || refused)
-		dsm_detach(segment);
-	if (refused)
-		report_refusal(store, size);
+	if (pages >= (int64) min_dynamic_shared_memory * 1024 / PAGE_KILOBYTES)
+		shortfall.system = needed - system_room();
+	return shortfall;
 }
 
 /*
- * Creates an index's segment, in place of any smaller one, if there is room
- * and no other backend was first.  Then returns what segment_pin() does.
+ * The first segments fit their extents exactly.  Later ones have ever more
+ * room for others, so their number is the logarithm of the extents'.
  */
-void *
-segment_create(const Store *store, SegmentKind kind, Size size,
-			   SegmentInit init, void *arg)
+static uint32
+new_segment_pages(uint32 pages, const Prospect *prospect)
 {
-	segments_sweep();
-	store_lock(store->index, LOCK_SEGMENTS, ExclusiveLock);
-	if (segment_is_affordable(store, kind, size))
-		create_and_register(store, kind, size, init, arg);
-	store_unlock(store->index, LOCK_SEGMENTS, ExclusiveLock);
-	return segment_pin(store, kind);
+	int doublings = Min(prospect->segments / DOUBLING_SEGMENTS, 24);
+	int64 roomy = (int64) pages << doublings;
+
+	roomy =
+		Min(roomy, (int64) pg_atomic_read_u64(&cache_control->charged_pages) /
+					   GROWTH_DIVISOR);
+	roomy = Min(roomy, Min(budget_room(), system_room()) - HEADER_PAGES);
+	return Max(roomy, pages) + HEADER_PAGES;
 }
 
-/* The bytes of an index's segment, or 0. */
-Size
-segment_size(const Store *store, SegmentKind kind)
+/* The segment must have such a run.  Hold the lock exclusively. */
+static Extent
+carve(uint32 segment, uint32 pages)
 {
-	SegmentKey key = key_of(store, kind);
-	Size size = 0;
-	Slot *slot;
+	SegmentSlot *slot = &cache_control->segments[segment];
+	Extent extent = {.segment = segment, .pages = pages};
+	Size first_page;
 
-	if (!registry_attach())
-		return 0;
-	LWLockAcquire(&registry->lock, LW_SHARED);
-	slot = registry_find(&key);
-	if (slot != NULL && registry_same_key(&slot->key, &key))
-		size = (Size) slot->kilobytes * 1024;
-	LWLockRelease(&registry->lock);
-	return size;
+	map_segment(segment);
+	if (!FreePageManagerGet(free_pages_of(segment), pages, &first_page))
+		elog(ERROR, "segment %u has no run of %u pages", segment, pages);
+	extent.first_page = first_page;
+	slot->longest_run = fpm_largest(free_pages_of(segment));
+	slot->extents++;
+	if (slot->charged++ == 0)
+		pg_atomic_fetch_add_u64(&cache_control->charged_pages, slot->pages);
+	pg_atomic_init_u32(&header_of(extent)->references, 0);
+	header_of(extent)->charged = true;
+	return extent;
+}
+
+static Extent
+allocate_in_old_segment(uint32 pages)
+{
+	Extent extent = {0};
+	int segment;
+
+	LWLockAcquire(&cache_control->lock, LW_EXCLUSIVE);
+	segment = prospect_for(pages, extent).best_fit;
+	if (segment >= 0)
+		extent = carve(segment, pages);
+	LWLockRelease(&cache_control->lock);
+	return extent;
+}
+
+/* Making a segment is slow, so it takes no lock, and we look again after. */
+static Extent
+allocate_in_new_segment(uint32 pages, Extent replaced)
+{
+	Prospect prospect = look_for(pages, replaced);
+	uint32 total = new_segment_pages(pages, &prospect);
+	dsm_segment *dsm = try_dsm_create((Size) total * FPM_PAGE_SIZE);
+	Extent extent = {0};
+	char *view;
+
+	if (dsm == NULL)
+		return extent;
+	view = huge_pages_view(dsm);
+	huge_pages_request(view, dsm_segment_map_length(dsm), 0, 1);
+	FreePageManagerInitialize((FreePageManager *) view, view);
+	FreePageManagerPut((FreePageManager *) view, HEADER_PAGES,
+					   total - HEADER_PAGES);
+
+	LWLockAcquire(&cache_control->lock, LW_EXCLUSIVE);
+	prospect = prospect_for(pages, replaced);
+	if (prospect.free_slot >= 0 && budget_room() + prospect.credit >= total &&
+		(segment_is_in_main_region(dsm) ||
+		 system_room() + prospect.credit >= 0))
+	{
+		SegmentSlot *slot = &cache_control->segments[prospect.free_slot];
+
+		keep_mapping(prospect.free_slot, dsm, view);
+		dsm_pin_segment(dsm);
+		slot->handle = dsm_segment_handle(dsm);
+		slot->pages = total;
+
+		/* In this order, or others might see the budget exceeded. */
+		if (prospect.credit > 0)
+			discharge(replaced);
+		extent = carve(prospect.free_slot, pages);
+	}
+	LWLockRelease(&cache_control->lock);
+	if (extent.pages == 0)
+		dsm_detach(dsm);
+	return extent;
+}
+
+/*
+ * Returns the pinned contents of a new extent, or NULL if there is no room.
+ * On success the caller must go on to retire "replaced", unless another has:
+ * it may be off the budget already.
+ */
+void *
+segments_allocate(uint32 pages, Extent replaced, Extent *extent)
+{
+	Pin *pin = palloc(sizeof(Pin));
+
+	*extent = allocate_in_old_segment(pages);
+	if (extent->pages == 0)
+		*extent = allocate_in_new_segment(pages, replaced);
+	return extent->pages > 0 ? take_pin(pin, *extent) : NULL;
 }

@@ -1,56 +1,42 @@
 /*
  * segments.h
- *	  Dynamic shared memory that belongs to an index and outlives backends.
+ *	  Allocating extents from DSM segments.  Private to cache/.
  */
 #ifndef SEGMENTS_H
 #define SEGMENTS_H
 
-#include "compat.h"
-#include "storage/store.h"
+#include "utils/freepage.h"
 
-/*
- * A release can be installed without a restart, so backends of two may run at
- * once.  They share segments only if this agrees.  Raise it with any change to
- * the registry, to the kinds, or to what a segment holds.
- */
-#define SEGMENTS_VERSION "2"
-
-typedef enum SegmentKind
+/* A run of pages, each of FPM_PAGE_SIZE, in one segment. */
+typedef struct Extent
 {
-	SEGMENT_CODES,
-	SEGMENT_ROW_MAP,
-	SEGMENT_QUERIES,
-	SEGMENT_CAPTURE
-} SegmentKind;
+	uint32 segment; /* its slot */
+	uint32 first_page;
+	uint32 pages; /* 0 for no extent */
+} Extent;
 
-/*
- * A cache counts towards cache_size, and is evicted.  Other segments stay as
- * long as the index's file does.
- */
+/* The pages that an extent lacks within each limit; 0 or less if none. */
+typedef struct Shortfall
+{
+	int64 budget; /* ooddiskann.cache_size */
+	int64 system; /* our share of /dev/shm */
+	bool no_slot; /* it needs a segment, and we may take no more */
+} Shortfall;
+
+extern uint32 segments_pages_for(Size size);
+extern Shortfall segments_shortfall(uint32 pages, Extent replaced);
+extern bool segments_over_budget(void);
+extern void *segments_allocate(uint32 pages, Extent replaced, Extent *extent);
+extern void *segments_pin(Extent extent);
+extern void segments_retain(Extent extent);
+extern void segments_retire(Extent extent);
+extern void segments_unmap_freed(void);
+
 static inline bool
-segment_is_cache(SegmentKind kind)
+extent_equals(Extent a, Extent b)
 {
-	return kind != SEGMENT_CAPTURE;
+	return a.segment == b.segment && a.first_page == b.first_page &&
+		   a.pages == b.pages;
 }
-
-/* Fills a new segment before others can see it.  It must not fail. */
-typedef void (*SegmentInit)(void *contents, void *arg);
-
-typedef bool (*FileTest)(const RelFileLocator *file, const void *arg);
-
-extern int ooddiskann_cache_size; /* kilobytes */
-
-extern bool segments_in_use(void);
-extern int segments_tranche(void);
-extern void *segment_pin(const Store *store, SegmentKind kind);
-extern bool segment_is_affordable(const Store *store, SegmentKind kind,
-								  Size size);
-extern void *segment_create(const Store *store, SegmentKind kind, Size size,
-							SegmentInit init, void *arg);
-extern Size segment_size(const Store *store, SegmentKind kind);
-extern void segments_sweep(void);
-extern void segments_retire(FileTest matches, const void *arg);
-extern void segments_retire_file(RelFileLocator file);
-extern void segments_unmap_retired(void);
 
 #endif /* SEGMENTS_H */

@@ -6,7 +6,7 @@
 
 #include "utils/guc.h"
 
-#include "cache/segments.h"
+#include "cache/extents.h"
 #include "catalog/settings.h"
 #include "compat.h"
 #include "storage/direct_io.h"
@@ -65,9 +65,9 @@ settings_init(void)
 							 PGC_USERSET, FLAGS, NULL, NULL, NULL);
 	DefineCustomEnumVariable(
 		"ooddiskann.scan_order",
-		"Selects how a cursor with no LIMIT gets its rows.",
-		NULL, &ooddiskann_scan_order, SCAN_STRICT, scan_orders, PGC_USERSET,
-		FLAGS, NULL, NULL, NULL);
+		"Selects how a cursor with no LIMIT gets its rows.", NULL,
+		&ooddiskann_scan_order, SCAN_STRICT, scan_orders, PGC_USERSET, FLAGS,
+		NULL, NULL, NULL);
 	DefineCustomBoolVariable(
 		"ooddiskann.enable_top_n",
 		"Enables the planner's use of top-N plans for filters and joins.",
@@ -75,7 +75,7 @@ settings_init(void)
 		NULL, NULL, NULL);
 	DefineCustomIntVariable(
 		"ooddiskann.cache_size",
-		"Sets the most shared memory for the codes of all indexes.", NULL,
+		"Sets the most shared memory for all indexes together.", NULL,
 		&ooddiskann_cache_size, 1024 * 1024, 0, MAX_KILOBYTES, PGC_SUSET,
 		FLAGS | GUC_UNIT_KB, NULL, NULL, NULL);
 	DefineCustomRealVariable(

@@ -9,7 +9,7 @@
 #include "utils/memutils.h"
 
 #include "backend/owner.h"
-#include "cache/segments.h"
+#include "cache/area.h"
 #include "catalog/column.h"
 #include "catalog/options.h"
 #include "catalog/reservoir.h"
@@ -170,10 +170,6 @@ oodbuild(Relation heap, Relation index, IndexInfo *info)
 	/* Even an empty index will need it, and this is the time to say so. */
 	(void) training_load_blas(index);
 
-	/* A truncation may rebuild the index in the same file. */
-	if (!RelationUsesLocalBuffers(index))
-		segments_retire_file(RelationLocator(index));
-
 	distrust_stranger(heap, index);
 	progress_phase(NULL, PHASE_SAMPLE, 0);
 	sample = sample_for_build(heap, index, info->ii_Concurrent,
@@ -189,6 +185,7 @@ oodbuild(Relation heap, Relation index, IndexInfo *info)
 	run_build(build, info, &sample, result);
 	PG_END_ENSURE_ERROR_CLEANUP(delete_files, files);
 	delete_files(0, files);
+	area_note_build(index, option_learn(index));
 
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);

@@ -7,9 +7,7 @@
 #include "pgstat.h"
 
 #include "catalog/column.h"
-#include "catalog/settings.h"
 #include "executor/index_query.h"
-#include "maintain/capture.h"
 #include "maintain/launcher.h"
 
 SearchCounts last_scan_counts;
@@ -40,7 +38,5 @@ index_query_begin(Store *store, NullableDatum argument)
 	if (query == NULL)
 		return NULL;
 	launcher_notice_query(store, query);
-	if (ooddiskann_capture_rate > 0)
-		capture_query(store, query);
 	return query;
 }

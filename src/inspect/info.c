@@ -10,12 +10,13 @@
 #include "utils/lsyscache.h"
 #include "utils/timestamp.h"
 
-#include "cache/segments.h"
+#include "cache/cleanup.h"
+#include "cache/extents.h"
 #include "catalog/options.h"
 #include "executor/index_query.h"
 #include "inspect/open_index.h"
 #include "inspect/result.h"
-#include "maintain/capture.h"
+#include "maintain/query_store.h"
 #include "maintain/due.h"
 #include "search/effort.h"
 
@@ -138,8 +139,8 @@ put_structure(Row *row, const Store *store)
 	row_put_text(row, quantizer_names[meta->shape.quantizer]);
 	row_put_text(row, order_names[meta->shape.order]);
 	row_put_text(row, element_names[meta->shape.element]);
-	row_put(row, Int64GetDatum(segment_size(store, SEGMENT_CODES) +
-							   segment_size(store, SEGMENT_ROW_MAP)));
+	row_put(row, Int64GetDatum(extent_size(store, EXTENT_CODES) +
+							   extent_size(store, EXTENT_ROW_MAP)));
 	row_put(row, Int32GetDatum(meta->shape.dims));
 	row_put_text(row, metric_names[meta->shape.metric]);
 	row_put(row, Int32GetDatum(meta->shape.max_neighbors));
@@ -172,7 +173,7 @@ put_effort(Row *row, const Store *store)
 static void
 put_advice(Row *row, const Store *store)
 {
-	uint32 captured = capture_count(store);
+	uint32 captured = query_store_counts(store).readable;
 	StringInfo reasons = makeStringInfo();
 
 	add_sample_reasons(reasons, store, captured);
@@ -216,7 +217,7 @@ ooddiskann_info(PG_FUNCTION_ARGS)
 	Store *store = store_open(target.index);
 	Row row = {0};
 
-	segments_sweep();
+	cache_sweep();
 	put_structure(&row, store);
 	put_effort(&row, store);
 	put_advice(&row, store);
@@ -253,7 +254,7 @@ ooddiskann_captured_queries(PG_FUNCTION_ARGS)
 	Oid type = get_func_rettype(fcinfo->flinfo->fn_oid);
 	int dims = store->meta.shape.dims;
 	uint32 count;
-	const float *vectors = capture_copy(store, &count);
+	const float *vectors = query_store_readable(store, &count);
 
 	InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
 	for (Size i = 0; i < count; i++)

@@ -1,84 +1,34 @@
 /*
  * live_queries.c
- *	  An index's latest distinct queries, which it learns from.
+ *	  Which of an index's queries it keeps, and when they are news.
  *
- * They are kept in a ring in shared memory, and leave it only for a pass of
- * maintenance.  Beside them are counts of what has arrived since the last
- * pass, by kind, which say whether another would find anything new.
+ * Counts of what has arrived since the last pass, by kind, say whether another
+ * would find anything new.
  */
 #include "postgres.h"
 
-#include <float.h>
 #include <math.h>
 
 #include "access/xlog.h"
+#include "common/pg_prng.h"
 #include "miscadmin.h"
 #include "storage/dsm_impl.h"
-#include "storage/lwlock.h"
 
-#include "cache/segments.h"
 #include "catalog/options.h"
-#include "graph/neighbors.h"
+#include "catalog/settings.h"
 #include "maintain/live_queries.h"
-#include "search/query_kinds.h"
-
-/* The ring holds this many queries, or what fits in these bytes. */
-#define MAX_QUERIES 2560
-#define MAX_BYTES ((Size) 12 * 1024 * 1024)
+#include "maintain/query_store.h"
 
 /* Queries of no kind are news at this many, and this much over their share. */
 #define FEWEST_STRANGERS (LEAST_LEARNED + 20)
 #define SURPLUS_SHARE 0.05
 
-/* A kind is news once the ring has this many times the queries that it had. */
+/* A kind is news once it has this many times the queries that it had. */
 #define KIND_GROWTH 1.4
 #define FEWEST_ARRIVALS 150
 
 /* Queries count as one within this share of their squared length. */
 #define REPEAT_DISTANCE 1e-3F
-
-typedef struct Entry
-{
-	float scale;
-	int16 elements[FLEXIBLE_ARRAY_MEMBER];
-} Entry;
-
-typedef struct Ring
-{
-	LWLock lock; /* guards all; only hints are read without it */
-	uint32 count;
-	uint64 arrived;
-	uint32 arrivals[QUERY_KINDS + 1]; /* lately, by kind */
-	float strangers_share;			  /* of the ring, after the last pass */
-	uint32 hashes[MAX_QUERIES];
-	char entries[FLEXIBLE_ARRAY_MEMBER];
-} Ring;
-
-static Size
-entry_size(const Store *store)
-{
-	return INTALIGN(sizeof(Entry) + store->meta.shape.width * sizeof(int16));
-}
-
-static uint32
-capacity(const Store *store)
-{
-	return Min(MAX_QUERIES, MAX_BYTES / entry_size(store));
-}
-
-static Entry *
-entry_at(const Store *store, Ring *ring, uint32 place)
-{
-	return (Entry *) (ring->entries + place * entry_size(store));
-}
-
-static void
-init_ring(void *contents, void *arg)
-{
-	Ring *ring = memset(contents, 0, sizeof(Ring));
-
-	LWLockInitialize(&ring->lock, segments_tranche());
-}
 
 /* Shared memory of the type "mmap" is files in the data directory. */
 static bool
@@ -90,92 +40,27 @@ learns(const Store *store)
 		   !RecoveryInProgress();
 }
 
-static Ring *
-open_ring(const Store *store)
-{
-	return learns(store) ? segment_pin(store, SEGMENT_QUERIES) : NULL;
-}
-
-static void
-pack(const float *placed, int width, Entry *entry)
-{
-	float norm = sqrtf(kernels.dot[ELEMENT_FLOAT32](placed, placed, width));
-	float factor = (PG_INT16_MAX - 1) / Max(norm, 1e-15F);
-
-	entry->scale = 1 / factor;
-	for (int i = 0; i < width; i++)
-		entry->elements[i] = (int16) (placed[i] * factor);
-}
-
-static void
-unpack(const Entry *entry, int width, float *placed)
-{
-	for (int i = 0; i < width; i++)
-		placed[i] = (float) entry->elements[i] * entry->scale;
-}
-
-static int
-kind_of(const Store *store, const float *placed)
-{
-	Sketch sketch;
-
-	query_sketch(placed, store->meta.shape.width, sketch);
-	return query_kind(&store->meta.calibration, sketch);
-}
-
-static uint32
-all_arrivals(const Ring *ring)
-{
-	uint32 total = 0;
-
-	for (int kind = 0; kind <= NO_KIND; kind++)
-		total += ring->arrivals[kind];
-	return total;
-}
-
 static bool
-has_news(const Store *store, const Ring *ring)
+has_news(const Store *store, QueryCounts counts)
 {
 	const QueryKind *kinds = store->meta.calibration.kinds;
-	double total = all_arrivals(ring);
+	double usual_share = 0;
+	double total = 0;
 
-	if (ring->arrivals[NO_KIND] >= FEWEST_STRANGERS &&
-		ring->arrivals[NO_KIND] >
-			(ring->strangers_share + SURPLUS_SHARE) * total)
+	/* If the last pass found no kind, it is worth another try. */
+	if (counts.seen >= counts.seen_of_no_kind + LEAST_LEARNED)
+		usual_share = (double) counts.seen_of_no_kind / counts.seen;
+	for (int kind = 0; kind <= NO_KIND; kind++)
+		total += counts.arrivals[kind];
+	if (counts.arrivals[NO_KIND] >= FEWEST_STRANGERS &&
+		counts.arrivals[NO_KIND] > (usual_share + SURPLUS_SHARE) * total)
 		return true;
 	for (int kind = 0; kind < QUERY_KINDS; kind++)
-		if (ring->arrivals[kind] >= FEWEST_ARRIVALS &&
-			ring->count * (ring->arrivals[kind] / total) >=
+		if (counts.arrivals[kind] >= FEWEST_ARRIVALS &&
+			counts.kept[kind] >=
 				Max(KIND_GROWTH * kinds[kind].queries, FEWEST_STRANGERS))
 			return true;
 	return false;
-}
-
-static void
-admit(const Store *store, Ring *ring, uint32 hash, const float *query)
-{
-	const Shape *shape = &store->meta.shape;
-	float *placed = palloc(shape->width * sizeof(float));
-	uint32 place;
-	int kind;
-
-	frame_project(shape, query, placed);
-	if (!frame_place_query(&store->frame, placed, placed))
-		return;
-	kind = kind_of(store, placed);
-
-	/* No query waits in order to be observed. */
-	if (!LWLockConditionalAcquire(&ring->lock, LW_EXCLUSIVE))
-		return;
-	place = ring->arrived++ % capacity(store);
-	ring->count = Max(ring->count, place + 1);
-	ring->hashes[place] = hash;
-	pack(placed, shape->width, entry_at(store, ring, place));
-	ring->arrivals[kind]++;
-	if (all_arrivals(ring) > 2 * capacity(store))
-		for (kind = 0; kind <= NO_KIND; kind++)
-			ring->arrivals[kind] /= 2;
-	LWLockRelease(&ring->lock);
 }
 
 /*
@@ -184,41 +69,30 @@ admit(const Store *store, Ring *ring, uint32 hash, const float *query)
 bool
 live_queries_observe(const Store *store, const float *query)
 {
-	Size size = offsetof(Ring, entries) + capacity(store) * entry_size(store);
-	pg_crc32c hash;
-	Ring *ring;
+	bool learn = learns(store);
+	bool capture =
+		ooddiskann_capture_rate > 0 &&
+		pg_prng_double(&pg_global_prng_state) < ooddiskann_capture_rate;
+	QueryCounts counts;
 
 	/* Measurements and maintenance commands are not the index's traffic. */
-	if (InSecurityRestrictedOperation() || !learns(store))
+	if (InSecurityRestrictedOperation() || !(learn || capture))
 		return false;
-	ring = segment_pin(store, SEGMENT_QUERIES);
-	if (ring == NULL && segment_is_affordable(store, SEGMENT_QUERIES, size))
-		ring = segment_create(store, SEGMENT_QUERIES, size, init_ring, NULL);
-	if (ring == NULL)
-		return false;
-
-	INIT_CRC32C(hash);
-	COMP_CRC32C(hash, query, store->meta.shape.dims * sizeof(float));
-	if (!ids_contain(ring->hashes, (int) ring->count, hash))
-		admit(store, ring, hash, query);
-	return has_news(store, ring);
+	counts = query_store_add(store, query, learn, capture);
+	return learn && has_news(store, counts);
 }
 
 uint32
 live_queries_count(const Store *store)
 {
-	const Ring *ring = open_ring(store);
-
-	return ring ? ring->count : 0;
+	return learns(store) ? query_store_counts(store).recent : 0;
 }
 
 /* Have queries come that the index has not been shaped or calibrated for? */
 bool
 live_queries_are_news(const Store *store)
 {
-	const Ring *ring = open_ring(store);
-
-	return ring != NULL && has_news(store, ring);
+	return learns(store) && has_news(store, query_store_counts(store));
 }
 
 /* One query with a little noise is still one query. */
@@ -257,35 +131,39 @@ drop_near_repeats(const Store *store, LiveQueries *queries)
 	pfree(sketches);
 }
 
-/* Leaves out the highest hashes if they would take over "max_bytes". */
+static LiveQueries
+copy_distinct(const Store *store, uint64 after, uint32 most, QueryOrder order)
+{
+	RecentQueries recent = {0};
+	LiveQueries queries;
+
+	if (learns(store))
+		recent = query_store_recent(store, after, most, order);
+	queries = (LiveQueries) {.placed = recent.placed,
+							 .count = recent.count,
+							 .with_repeats = recent.counts.recent,
+							 .arrived = recent.counts.arrived};
+	if (queries.count > 0)
+		drop_near_repeats(store, &queries);
+	return queries;
+}
+
+/* By their hashes, without the highest if they would take over "max_bytes". */
 LiveQueries
 live_queries_copy(const Store *store, Size max_bytes)
 {
-	Size width = store->meta.shape.width;
-	Ring *ring = open_ring(store);
-	LiveQueries queries = {0};
-	uint64 *order;
+	Size fitting = max_bytes / (store->meta.shape.width * sizeof(float));
 
-	if (ring == NULL || ring->count == 0)
-		return queries;
-	order = palloc(MAX_QUERIES * sizeof(uint64));
-	LWLockAcquire(&ring->lock, LW_SHARED);
-	queries.arrived = ring->arrived;
-	queries.with_repeats = ring->count;
-	queries.count = Min(ring->count, Max(max_bytes / (width * sizeof(float)),
-										 FEWEST_STRANGERS));
-	queries.placed = palloc(queries.count * width * sizeof(float));
-	for (uint32 place = 0; place < ring->count; place++)
-		order[place] = (uint64) ring->hashes[place] << 32 | place;
-	keys_sort(order, ring->count);
-	for (uint32 q = 0; q < queries.count; q++)
-		unpack(entry_at(store, ring, (uint32) order[q]), (int) width,
-			   queries.placed + q * width);
-	LWLockRelease(&ring->lock);
-	pfree(order);
+	return copy_distinct(store, 0,
+						 Min(Max(fitting, FEWEST_STRANGERS), PG_UINT32_MAX),
+						 QUERIES_BY_HASH);
+}
 
-	drop_near_repeats(store, &queries);
-	return queries;
+/* The last "most" of those that arrived after a number, the oldest first. */
+LiveQueries
+live_queries_latest(const Store *store, uint64 after, uint32 most)
+{
+	return copy_distinct(store, after, most, QUERIES_BY_ARRIVAL);
 }
 
 /*
@@ -295,28 +173,5 @@ live_queries_copy(const Store *store, Size max_bytes)
 void
 live_queries_settle(const Store *store, uint64 arrived)
 {
-	int width = store->meta.shape.width;
-	float *placed = palloc(width * sizeof(float));
-	Ring *ring = open_ring(store);
-	uint32 seen[QUERY_KINDS + 1] = {0};
-	uint32 known;
-
-	if (ring == NULL)
-		return;
-	LWLockAcquire(&ring->lock, LW_EXCLUSIVE);
-	memset(ring->arrivals, 0, sizeof(ring->arrivals));
-	for (uint64 number = ring->arrived - ring->count; number < ring->arrived;
-		 number++)
-	{
-		unpack(entry_at(store, ring, number % capacity(store)), width, placed);
-		(number < arrived ? seen : ring->arrivals)[kind_of(store, placed)]++;
-	}
-
-	/* If the pass found no kind, it is worth another try. */
-	known = ring->count - all_arrivals(ring);
-	ring->strangers_share = known >= seen[NO_KIND] + LEAST_LEARNED
-								? (float) seen[NO_KIND] / (float) known
-								: 0;
-	LWLockRelease(&ring->lock);
-	pfree(placed);
+	query_store_classify(store, arrived);
 }

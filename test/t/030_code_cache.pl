@@ -6,7 +6,8 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 
 # Each segment is then a file in the data directory.
-my $node = live_server('main', 'dynamic_shared_memory_type = mmap');
+# Without the worker: it would map and load caches of its own.
+my $node = live_server('main', "dynamic_shared_memory_type = mmap\nooddiskann.auto_maintain = off");
 my $segments = $node->data_dir . '/pg_dynshmem';
 my $main = PsqlSession->new($node);
 my $other = PsqlSession->new($node);
@@ -38,7 +39,9 @@ sub is_current
 
 my $fill = "SELECT add_rows('t', 1, 1100), create_index('ix', 't', 'quantizer = pq')";
 $main->query("SELECT create_table('t'); $fill");
-my $empty = segments_at_rest();
+
+# The list of indexes is one more, from the first search on.
+my $empty = segments_at_rest() + 1;
 
 is(cached('ix'), 0, 'a build caches nothing');
 is_current('after a build');
@@ -198,26 +201,20 @@ $node->append_conf('postgresql.conf', 'autovacuum_worker_slots = 1')
 $node->restart;
 ($main, $other) = map { PsqlSession->new($node) } 1, 2;
 
-# Captured queries are the cheapest way to a segment for each index.
-my @tiny = map { "tiny$_" } 1 .. 64;
-$main->query(
-	join ';',
-	map { "CREATE TABLE $_ AS SELECT id, v FROM t LIMIT 1; SELECT create_index('${_}x', '$_')" }
-	  @tiny);
-
-# It idles in a transaction, without its locks.  Outside one, the invalidations of
-# DROP TABLE could wake it to run a transaction of its own.
+# Each cursor keeps the segment of a cache that has been evicted.
 $other->query(
-	join ';', 'BEGIN', 'SAVEPOINT s',
-	'SET ooddiskann.capture_rate = 1',
-	(map { "SELECT nearest('$_', point_at(0))" } @tiny),
-	'ROLLBACK TO s');
-$main->query('DROP TABLE ' . join ',', @tiny);
+	join ';', 'BEGIN',
+	'SET LOCAL enable_seqscan = off',
+	map {
+		("DECLARE c$_ CURSOR FOR SELECT id FROM t ORDER BY v <-> point_at(0) LIMIT 10",
+			"MOVE c$_", 'SET LOCAL ooddiskann.cache_size = 0',
+			"SELECT nearest('t', point_at(0))", 'SET LOCAL ooddiskann.cache_size TO DEFAULT')
+	} 1 .. 64);
 $main->query("SELECT answers('t')");
-is(cached('ix'), 0, 'retired segments that an idle backend maps count towards our share');
+is(cached('ix'), 0, 'the segments of evicted caches count towards our share');
 $other->query('COMMIT');
 $main->query("SELECT answers('t')");
-cmp_ok(cached('ix'), '>', 0, 'until its transaction ends');
+cmp_ok(cached('ix'), '>', 0, 'until they are freed');
 
 $_->quit for $main, $other;
 

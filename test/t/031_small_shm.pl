@@ -6,8 +6,11 @@ use LiveTable;
 use Test::More;
 
 mount_tmpfs('/dev/shm', '64m');
+
+# Without the worker: it would load caches while their room is measured.
 my $node = live_server(
 	'main', q{
+	ooddiskann.auto_maintain = off
 	dynamic_shared_memory_type = posix
 	maintenance_work_mem = 1GB
 	max_parallel_maintenance_workers = 1});

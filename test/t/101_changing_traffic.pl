@@ -12,6 +12,7 @@ my $node = traffic_server('ooddiskann.auto_maintain = off');
 
 sub run { return $node->safe_psql('postgres', $_[0]) }
 
+my $forget_queries = 'ALTER INDEX ix SET (learn = off); REINDEX INDEX ix; ALTER INDEX ix RESET (learn)';
 my $asked = 0;
 
 sub ask
@@ -72,7 +73,7 @@ for my $name (sort keys %junk)
 }
 
 # The junk surrounds the real queries, and a few strays must not make them seem its like.
-run('REINDEX INDEX ix');
+run($forget_queries);
 like(ask("SELECT $junk{'loud noise'} FROM generate_series(1, 1500) i UNION ALL SELECT v FROM images WHERE id <= 20"),
 	qr/calibrate/, 'it learns from loud noise with a few strays');
 cmp_ok(nodes_for('unseen_texts'), '>=', 100, 'texts are searched with care');
@@ -81,7 +82,7 @@ cmp_ok(nodes_for('unseen_texts'), '>=', 100, 'texts are searched with care');
 for my $sample ('SELECT v FROM t LIMIT 2000', 'SELECT v FROM images')
 {
 	run("DROP TABLE IF EXISTS sample; CREATE TABLE sample AS $sample;
-		ALTER INDEX ix SET (query_sample = sample); REINDEX INDEX ix");
+		ALTER INDEX ix SET (query_sample = sample); $forget_queries");
 	all_get_target("with the sample $sample");
 }
 is(ask('SELECT v FROM images WHERE id <= 600'), '', 'traffic like the sample is no news');

@@ -1,0 +1,36 @@
+/*
+ * extents.h
+ *	  Shared memory that belongs to an index, within ooddiskann.cache_size.
+ *
+ * Hold no LWLock or buffer lock when calling any of these.
+ */
+#ifndef EXTENTS_H
+#define EXTENTS_H
+
+#include "storage/store.h"
+
+/* An index has at most one of each.  Any may be evicted. */
+typedef enum ExtentKind
+{
+	EXTENT_CODES,	/* of one build and generation */
+	EXTENT_ROW_MAP, /* of one build */
+	EXTENT_QUERIES	/* it outlives a rebuild */
+} ExtentKind;
+
+#define EXTENT_KINDS 3
+
+/* Fills a new extent before others can see it.  It must not fail. */
+typedef void (*ExtentInit)(void *contents, void *arg);
+
+extern int ooddiskann_cache_size; /* kilobytes */
+
+extern int extents_tranche(void);
+extern void *extent_pin(const Store *store, ExtentKind kind);
+extern bool extent_is_affordable(const Store *store, ExtentKind kind,
+								 Size size);
+extern void *extent_create(const Store *store, ExtentKind kind, Size size,
+						   ExtentInit init, void *arg);
+extern void extent_discard(const Store *store, ExtentKind kind);
+extern Size extent_size(const Store *store, ExtentKind kind);
+
+#endif /* EXTENTS_H */
