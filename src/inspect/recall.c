@@ -18,6 +18,7 @@
 #include "utils/snapmgr.h"
 
 #include "catalog/options.h"
+#include "catalog/settings.h"
 #include "compat.h"
 #include "inspect/open_index.h"
 #include "inspect/result.h"
@@ -202,10 +203,13 @@ ooddiskann_recall(PG_FUNCTION_ARGS)
 	run.target = open_index(PG_GETARG_OID(0), ACCESS_ROWS, AccessShareLock);
 	prepare(&run, PG_GETARG_OID(1));
 
-	/* These are not live queries.  close_index() restores the setting. */
 	become_index_owner(&run.target);
-	(void) set_config_option("ooddiskann.capture_rate", "0", PGC_SUSET,
-							 PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
+
+	/* Our scans have no LIMIT.  close_index() restores the setting. */
+	if (ooddiskann_scan_order == SCAN_STRICT)
+		(void) set_config_option("ooddiskann.scan_order", "skipping",
+								 PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE,
+								 true, 0, false);
 	scan_indexed_table(&run.target, run.snapshot, score_row, &run);
 	recall = run_scans(&run);
 	close_index(&run.target);
