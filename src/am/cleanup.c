@@ -15,6 +15,7 @@
 #include "compat.h"
 #include "maintain/launcher.h"
 #include "maintain/pass.h"
+#include "update/bypass.h"
 
 static void
 pause_for_costs(void)
@@ -52,6 +53,8 @@ oodvacuumcleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 
 	if (info->analyze_only)
 		return stats;
+	if (stats == NULL)
+		stats = vacuum_bypassed_rows(info);
 	store = store_open(info->index);
 	if (stats == NULL)
 	{

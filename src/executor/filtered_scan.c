@@ -176,11 +176,16 @@ static bool
 fetch_row(FilteredScan *scan, ItemPointer row, TupleTableSlot *slot)
 {
 	bool call_again = false;
+	bool dead = false;
 
 	if (!table_index_fetch_tuple(scan->fetch, row,
 								 scan->node.ss.ps.state->es_snapshot, slot,
-								 &call_again, NULL))
+								 &call_again, &dead))
+	{
+		if (dead)
+			strategy_row_is_dead(scan->strategy);
 		return false;
+	}
 	pgstat_count_heap_fetch(scan->index);
 	return true;
 }

@@ -17,7 +17,7 @@
 #include "executor/demand.h"
 #include "executor/index_query.h"
 #include "executor/scan.h"
-#include "search/ranking.h"
+#include "search/pager.h"
 #include "storage/row_list.h"
 
 typedef struct ScanProgress
@@ -25,10 +25,13 @@ typedef struct ScanProgress
 	MemoryContext context;
 	Demand demand;
 	bool demand_known;
+	uint64 limit; /* set by a caller in C, else 0 */
 
 	/* The rest is made anew for each rescan. */
 	Store *store; /* NULL until the first row is asked for */
+	Recheck *recheck;
 	Ranking *ranking;
+	Pager *pager; /* if there is an OFFSET, and rows can be late */
 	bool ranked_all;
 
 	/* Rows that need no ranking come a page at a time. */
@@ -56,12 +59,18 @@ oodbeginscan(Relation index, int nkeys, int norderbys)
 static void
 reset(ScanProgress *progress)
 {
+	if (progress->pager != NULL)
+		pager_end(progress->pager);
 	if (progress->ranking != NULL)
+	{
 		ranking_end(progress->ranking);
+		recheck_end(progress->recheck);
+	}
 	MemoryContextReset(progress->context);
 	*progress = (ScanProgress) {.context = progress->context,
 								.demand = progress->demand,
 								.demand_known = progress->demand_known,
+								.limit = progress->limit,
 								.list_block = InvalidBlockNumber};
 }
 
@@ -73,6 +82,13 @@ oodrescan(IndexScanDesc scan, ScanKey keys, int nkeys, ScanKey orderbys,
 	if (orderbys != NULL && scan->numberOfOrderBys > 0)
 		memmove(scan->orderByData, orderbys,
 				scan->numberOfOrderBys * sizeof(ScanKeyData));
+}
+
+/* Has a scan outside any plan search as it would under this LIMIT. */
+void
+scan_set_limit(IndexScanDesc scan, uint64 limit)
+{
+	((ScanProgress *) scan->opaque)->limit = limit;
 }
 
 void
@@ -102,23 +118,49 @@ check_scan(IndexScanDesc scan)
 				   name));
 }
 
-/*
- * The rows that the scan must return, if the table has them.  Where the
- * planner could not avoid a filter above us, that is all of them.
- */
-static uint64
-promised_rows(IndexScanDesc scan, ScanProgress *progress)
+static void
+start_ranking(IndexScanDesc scan, ScanProgress *progress, const float *query)
 {
 	const Demand *demand = &progress->demand;
+	LateRows late_rows = LATE_SKIPPED;
+	uint64 page_size = ALL_ROWS;
+	uint64 offset = 0;
 
 	if (!progress->demand_known)
 		progress->demand = demand_on_index_scan(scan);
 	progress->demand_known = true;
-	if (demand->kind == DEMAND_OPEN)
-		return ooddiskann_scan_order == SCAN_STRICT ? ALL_ROWS : 0;
-	if (demand->kind == DEMAND_FILTERED && !ooddiskann_enable_top_n)
-		return 0;
-	return demand_rows(demand);
+
+	if (ooddiskann_scan_order == SCAN_RELAXED)
+	{
+		late_rows = LATE_AT_ONCE;
+		page_size = 0;
+	}
+	else if (progress->limit > 0)
+		page_size = progress->limit;
+	else if ((demand->kind == DEMAND_OPEN &&
+			  ooddiskann_scan_order == SCAN_SKIPPING) ||
+			 (demand->kind == DEMAND_FILTERED && !ooddiskann_enable_top_n))
+		page_size = 0;
+	else if (demand_rows(demand) != ALL_ROWS)
+	{
+		page_size = Max(demand->limit->count, 1);
+		offset = demand->limit->offset;
+		late_rows = offset > 0 ? LATE_AT_END : LATE_SKIPPED;
+	}
+
+	progress->recheck = recheck_begin(scan);
+	progress->ranking = ranking_begin(progress->store, progress->recheck,
+									  query, page_size, late_rows);
+	if (offset > 0 && !ranking_is_exact(progress->ranking))
+	{
+		/* A node between us and the Limit relies on the order of all rows. */
+		uint64 discarded =
+			IsA(outerPlanState(demand->limit), IndexScanState) ? offset : 0;
+
+		progress->pager =
+			pager_begin(progress->ranking, progress->recheck, discarded,
+						offset - discarded + page_size);
+	}
 }
 
 /* Makes no ranking if every row is at the same distance. */
@@ -136,8 +178,7 @@ start(IndexScanDesc scan, ScanProgress *progress)
 		progress->store,
 		(NullableDatum) {key->sk_argument, (key->sk_flags & SK_ISNULL) != 0});
 	if (query != NULL && progress->store->frame.centre != NULL)
-		progress->ranking = ranking_begin(scan, progress->store, query,
-										  promised_rows(scan, progress));
+		start_ranking(scan, progress, query);
 }
 
 static void
@@ -184,7 +225,9 @@ next_row(ScanProgress *progress, ItemPointer row)
 {
 	if (progress->ranking != NULL && !progress->ranked_all)
 	{
-		progress->ranked_all = !ranking_next(progress->ranking, row);
+		progress->ranked_all = progress->pager
+								   ? !pager_next(progress->pager, row)
+								   : !ranking_next(progress->ranking, row);
 		last_scan_counts = ranking_counts(progress->ranking);
 		if (!progress->ranked_all)
 			return true;
@@ -208,6 +251,9 @@ oodgettuple(IndexScanDesc scan, ScanDirection direction)
 
 	if (progress->store == NULL)
 		start(scan, progress);
+	else if (scan->kill_prior_tuple && progress->ranking != NULL &&
+			 progress->pager == NULL && !progress->ranked_all)
+		ranking_row_is_dead(progress->ranking);
 	found = next_row(progress, &scan->xs_heaptid);
 	MemoryContextSwitchTo(caller);
 	return found;

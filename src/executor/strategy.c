@@ -518,6 +518,14 @@ strategy_next(Strategy *strategy, ItemPointer row)
 	return strategy->source;
 }
 
+/* The table has said that the last row is dead to every transaction. */
+void
+strategy_row_is_dead(Strategy *strategy)
+{
+	if (strategy->source == SOURCE_GRAPH)
+		walk_row_is_dead(strategy->walk);
+}
+
 /* Might a row of SOURCE_TABLE be wanted?  Ask when measuring it is dear. */
 bool
 strategy_admits(Strategy *strategy, ItemPointerData row)

@@ -37,6 +37,7 @@ typedef struct Strategy Strategy;
 
 extern Strategy *strategy_begin(const StrategyInput *input);
 extern Source strategy_next(Strategy *strategy, ItemPointer row);
+extern void strategy_row_is_dead(Strategy *strategy);
 extern bool strategy_admits(Strategy *strategy, ItemPointerData row);
 extern bool strategy_has_used(const Strategy *strategy, Source source);
 extern SearchCounts strategy_counts(const Strategy *strategy);

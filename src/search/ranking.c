@@ -7,6 +7,8 @@
  * pages sorts the rest.  Either way they wait in a queue, ordered by the lower
  * bounds of their distances, and go to the table for their exact distance only
  * when bounds overlap.
+ *
+ * The sequence depends on the page size, and not on how much of it is taken.
  */
 #include "postgres.h"
 
@@ -15,49 +17,38 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
-#include "catalog/settings.h"
 #include "search/effort.h"
 #include "search/ranking.h"
 #include "search/row_sort.h"
+#include "search/tiers.h"
+#include "search/walk.h"
 
 /* Expanding one node in this many costs about as much as a pass over all. */
 #define SWEEP_SHARE 8
-
-/* A row, and in the graph search the twins that come with it. */
-typedef struct Candidate
-{
-	Bounds bounds;
-	NodeId node;
-	NodeId vertex;
-	NodeId twin; /* the next */
-	uint32 steps;
-	bool lost;			 /* VACUUM broke its chain while we followed it */
-	ItemPointerData row; /* invalid for a vertex that has only twins */
-} Candidate;
 
 struct Ranking
 {
 	Store *store;
 	Recheck *recheck;
 	Gauge gauge;
-	bool strict;
-	DiskNode *scratch;
+	LateRows late_rows;
+	uint32 max_queued;
 
-	MemoryContext search_context;
-	Search *search; /* until the sweep starts */
-	RowSort *sweep;
-	SearchCounts swept;
+	MemoryContext walk_context;
+	Walk *walk;		   /* until the sweep starts */
+	Candidates *queue; /* the walk's, and then our own */
 	int effort;
+	uint32 page_size; /* 0 until the first page is settled, or without one */
 	uint32 taken;	  /* vertices that have left the queue */
+	uint32 settled;	  /* the rank for which the search has run */
 	uint32 expected;  /* the value of "taken" at which to prefetch again */
 	uint32 list_size; /* that the search has reached */
-	bool lost_twins;  /* VACUUM has broken a chain that we were following */
 	NodeSet returned; /* before the sweep */
 
-	Candidate *queue; /* a heap */
-	uint32 queued;
-	uint32 capacity;
-	uint32 max_queued;
+	RowSort *sweep;
+	SearchCounts swept;
+	RowSort *late; /* what the sweep has put off, for LATE_AT_END */
+	bool reached_late;
 
 	Candidate current; /* the row last returned */
 	Candidate floor;   /* the farthest returned */
@@ -69,76 +60,17 @@ is_exact(const Candidate *candidate)
 	return candidate->bounds.low == candidate->bounds.high;
 }
 
-static void
-queue_push(Ranking *ranking, const Candidate *candidate)
-{
-	uint32 place = ranking->queued++;
-	Candidate *queue;
-
-	if (place == ranking->capacity)
-	{
-		ranking->capacity += ranking->capacity / 2;
-		ranking->queue = repalloc_huge(ranking->queue,
-									   ranking->capacity * sizeof(Candidate));
-	}
-	queue = ranking->queue;
-	for (; place > 0 &&
-		   queue[(place - 1) / 2].bounds.low > candidate->bounds.low;
-		 place = (place - 1) / 2)
-		queue[place] = queue[(place - 1) / 2];
-	queue[place] = *candidate;
-}
-
-static Candidate
-queue_pop(Ranking *ranking)
-{
-	Candidate *queue = ranking->queue;
-	Candidate least = queue[0];
-	uint32 last = --ranking->queued;
-	uint32 place = 0;
-
-	for (uint32 child = 1; child < last; child = 2 * place + 1)
-	{
-		child += queue[child + 1].bounds.low < queue[child].bounds.low;
-		if (queue[child].bounds.low >= queue[last].bounds.low)
-			break;
-		queue[place] = queue[child];
-		place = child;
-	}
-	queue[place] = queue[last];
-	return least;
-}
-
-/*
- * Moves a candidate on to its next twin that has a row, if there is one.  A
- * node that is not what the chain promised was freed since we saw the link.
- */
+/* Fetches a candidate's present row, if the scan can see it. */
 static bool
-next_twin(Ranking *ranking, Candidate *candidate)
+fetch_row(Ranking *ranking, const Candidate *candidate)
 {
-	Store *store = ranking->store;
-	DiskNode *node = ranking->scratch;
+	bool dead = false;
 
-	while (candidate->twin != NO_NODE)
-	{
-		candidate->node = candidate->twin;
-		store_follow(store, candidate->node, node);
-		if (node->role != NODE_TWIN ||
-			node->neighbors[0] != candidate->vertex ||
-			++candidate->steps > store->node_limit)
-		{
-			ranking->lost_twins = candidate->lost = true;
-			candidate->twin = NO_NODE;
-			return false;
-		}
-		candidate->twin = node->next;
-		candidate->row = node->row;
-
-		/* A node past the limit is newer than our snapshot. */
-		if (ItemPointerIsValid(&node->row) &&
-			candidate->node < ranking->returned.limit)
-			return true;
-	}
+	if (ItemPointerIsValid(&candidate->row) &&
+		recheck_fetch(ranking->recheck, candidate->row, &dead))
+		return true;
+	if (dead)
+		candidate_is_dead(ranking->queue, candidate);
 	return false;
 }
 
@@ -148,10 +80,12 @@ resolve(Ranking *ranking, Candidate *candidate)
 {
 	do
 	{
-		if (ItemPointerIsValid(&candidate->row) &&
-			recheck_row(ranking->recheck, candidate->row, &candidate->bounds))
+		if (fetch_row(ranking, candidate))
+		{
+			candidate->bounds = recheck_measure(ranking->recheck);
 			return true;
-	} while (next_twin(ranking, candidate));
+		}
+	} while (candidate_next_duplicate(ranking->queue, candidate));
 	return false;
 }
 
@@ -169,16 +103,17 @@ sweep_page(Ranking *ranking, uint32 data_page)
 	for (NodeId id = first; id < first + layout->page_nodes; id++)
 	{
 		const DiskNode *node = page_node(copy.data, layout, id);
+		SortedRow row = {.node = id,
+						 .row = dead_rows_filter(&ranking->queue->dead, node)};
 		float score;
 
-		if (!ItemPointerIsValid(&node->row) ||
+		if (!ItemPointerIsValid(&row.row) ||
 			node_set_contains(&ranking->returned, id))
 			continue;
 		score =
 			frame_score(&store->frame, layout, ranking->gauge.placed, node);
-		row_sort_add(ranking->sweep,
-					 &(SortedRow) {gauge_bounds(&ranking->gauge, node, score),
-								   node->row});
+		row.bounds = gauge_bounds(&ranking->gauge, node, score);
+		row_sort_add(ranking->sweep, &row);
 		ranking->swept.nodes_expanded++;
 		ranking->swept.nodes_scored++;
 	}
@@ -192,11 +127,11 @@ start_sweep(Ranking *ranking)
 
 	ranking->swept = ranking_counts(ranking);
 	ranking->swept.pages = 0;
-	ranking->search = NULL;
-	MemoryContextReset(ranking->search_context);
-	ranking->queued = 0;
+	ranking->walk = NULL;
+	MemoryContextReset(ranking->walk_context);
+	ranking->queue = candidates_create(store, recheck_heap(ranking->recheck));
 
-	/* The rest of work_mem is for the queue and for sort_again(). */
+	/* The rest of work_mem is for the queue and for the smaller sorts. */
 	ranking->sweep = row_sort_begin(work_mem / 2, ranking->recheck);
 	if (store->data_pages > (uint32) NBuffers / 4)
 		store->strategy = GetAccessStrategy(BAS_BULKREAD);
@@ -206,20 +141,24 @@ start_sweep(Ranking *ranking)
 }
 
 static Candidate
-candidate_of(const SortedRow *swept)
+take_sorted(RowSort *sorter)
 {
-	return (Candidate) {.bounds = swept->bounds,
-						.node = NO_NODE,
-						.twin = NO_NODE,
-						.row = swept->row};
+	const SortedRow *next = row_sort_peek(sorter);
+	Candidate candidate = {.bounds = next->bounds,
+						   .vertex = next->node,
+						   .node = next->node,
+						   .next = NO_NODE,
+						   .row = next->row};
+
+	row_sort_advance(sorter);
+	return candidate;
 }
 
 static void
-add_resolved(Ranking *ranking, RowSort *sweep, Candidate candidate)
+add_sorted(RowSort *sorter, const Candidate *candidate)
 {
-	CHECK_FOR_INTERRUPTS();
-	if (is_exact(&candidate) || resolve(ranking, &candidate))
-		row_sort_add(sweep, &(SortedRow) {candidate.bounds, candidate.row});
+	row_sort_add(sorter, &(SortedRow) {candidate->bounds, candidate->node,
+									   candidate->row});
 }
 
 /* When too many bounds overlap for the queue, sorts by exact distance. */
@@ -228,11 +167,16 @@ sort_again(Ranking *ranking)
 {
 	RowSort *exact = row_sort_begin(work_mem / 8, ranking->recheck);
 
-	while (ranking->queued > 0)
-		add_resolved(ranking, exact, ranking->queue[--ranking->queued]);
-	for (; row_sort_peek(ranking->sweep); row_sort_advance(ranking->sweep))
-		add_resolved(ranking, exact,
-					 candidate_of(row_sort_peek(ranking->sweep)));
+	while (ranking->queue->count > 0 || row_sort_peek(ranking->sweep))
+	{
+		Candidate candidate = ranking->queue->count > 0
+								  ? candidates_pop(ranking->queue)
+								  : take_sorted(ranking->sweep);
+
+		CHECK_FOR_INTERRUPTS();
+		if (is_exact(&candidate) || resolve(ranking, &candidate))
+			add_sorted(exact, &candidate);
+	}
 	row_sort_end(ranking->sweep);
 	row_sort_finish(exact);
 	ranking->sweep = exact;
@@ -241,139 +185,118 @@ sort_again(Ranking *ranking)
 static void
 fill_from_sweep(Ranking *ranking)
 {
+	const Candidate *nearest;
 	const SortedRow *next;
 
-	if (ranking->queued > ranking->max_queued)
+	if (ranking->queue->count > ranking->max_queued)
 		sort_again(ranking);
+	nearest = candidates_peek(ranking->queue);
 	next = row_sort_peek(ranking->sweep);
-	if (next != NULL && (ranking->queued == 0 ||
-						 next->bounds.low < ranking->queue[0].bounds.low))
+	if (next != NULL &&
+		(nearest == NULL || next->bounds.low < nearest->bounds.low))
 	{
-		Candidate candidate = candidate_of(next);
+		Candidate candidate = take_sorted(ranking->sweep);
 
-		queue_push(ranking, &candidate);
-		row_sort_advance(ranking->sweep);
+		candidates_push(ranking->queue, &candidate);
 	}
 }
 
 /*
- * The list size that the next vertex deserves.  It grows so that later rows
+ * The list size for the vertices up to a rank.  It grows so that later rows
  * are found about as surely as the first ten, while the queue has room.
  */
 static uint32
-wanted_list_size(const Ranking *ranking)
+list_size_for(const Ranking *ranking, uint32 rank)
 {
-	uint32 rank = ranking->taken + 1;
-	uint32 size = search_list_size(ranking->search, rank);
+	uint32 size = walk_list_size(ranking->walk, rank);
 
 	if (size <= ranking->max_queued)
 		return size;
-	return Min(size,
-			   Max(ranking->max_queued,
-				   2 * search_list_size(ranking->search, RECALL_ROWS + 1)) +
-				   rank);
+	return Min(size, Max(ranking->max_queued,
+						 2 * walk_list_size(ranking->walk, RECALL_ROWS + 1)) +
+						 rank);
 }
 
 /* The search's list takes 16 bytes a node: some work_mem, and 4 bits a row. */
 static bool
-search_is_spent(const Ranking *ranking, uint32 list_size)
+walk_is_spent(const Ranking *ranking, uint32 list_size)
 {
 	NodeId nodes = ranking->returned.limit;
 
-	return ranking->lost_twins ||
-		   (ranking->taken >= RECALL_ROWS &&
+	return ranking->queue->lost ||
+		   (ranking->settled > RECALL_ROWS &&
 			(list_size > nodes / SWEEP_SHARE ||
 			 list_size > Max(((Size) work_mem * 256 + nodes / 2) / 16,
 							 (Size) 16 * ranking->effort)));
 }
 
-/* Starts loading the table's rows that are likely to be wanted next. */
+/* Searches as far as the next vertex's tier, or else its rank, deserves. */
 static void
-expect_rows(Ranking *ranking)
+fill_from_walk(Ranking *ranking)
 {
-	Candidate best[RECALL_ROWS];
-	ItemPointerData rows[RECALL_ROWS];
-	int count = Min(ranking->queued, RECALL_ROWS);
-	int found = 0;
+	uint32 taken = ranking->taken;
+	uint32 list_size;
 
-	for (int i = 0; i < count; i++)
-		best[i] = queue_pop(ranking);
-	for (int i = 0; i < count; i++)
-	{
-		queue_push(ranking, &best[i]);
-		rows[found] = best[i].row;
-		found += ItemPointerIsValid(&best[i].row);
-	}
-	recheck_expect(ranking->recheck, rows, found);
-	ranking->expected = ranking->taken + RECALL_ROWS;
-}
-
-static void
-fill_from_search(Ranking *ranking)
-{
-	Search *search = ranking->search;
-	uint32 list_size = wanted_list_size(ranking);
-
-	if (search_is_spent(ranking, list_size))
+	if (taken >= ranking->settled)
+		ranking->settled = ranking->page_size == 0
+							   ? taken + 1
+							   : Min(tier_end(ranking->page_size, taken),
+									 (uint64) taken + ranking->max_queued);
+	list_size = list_size_for(ranking, ranking->settled);
+	if (walk_is_spent(ranking, list_size))
 	{
 		start_sweep(ranking);
 		return;
 	}
 
-	while (list_size > ranking->list_size && search_next(search, list_size))
+	if (list_size > ranking->list_size)
 	{
-		const DiskNode *node = search->node;
-
-		queue_push(ranking,
-				   &(Candidate) {.bounds = gauge_bounds(&ranking->gauge, node,
-														search->score),
-								 .node = search->id,
-								 .vertex = search->id,
-								 .twin = node->twin,
-								 .row = node->row});
+		(void) walk_extend(ranking->walk, list_size, INFINITY);
+		ranking->list_size = list_size;
 	}
-	ranking->list_size = Max(ranking->list_size, list_size);
-	if (ranking->queued == 0)
+	if (ranking->queue->count == 0)
 		start_sweep(ranking);
-	else if (ranking->taken >= ranking->expected)
-		expect_rows(ranking);
+	else if (taken >= ranking->expected)
+	{
+		candidates_expect(ranking->queue, RECALL_ROWS, INFINITY);
+		ranking->expected = taken + RECALL_ROWS;
+	}
 }
 
 /* Could the candidate belong behind a waiting row or before a past one? */
 static bool
-is_doubtful(const Ranking *ranking, const Candidate *candidate)
+needs_measuring(const Ranking *ranking, const Candidate *candidate)
 {
-	const SortedRow *next =
+	const Candidate *queued = candidates_peek(ranking->queue);
+	const SortedRow *swept =
 		ranking->sweep ? row_sort_peek(ranking->sweep) : NULL;
+	bool ordered = ranking->late_rows != LATE_AT_ONCE;
 	Bounds bounds = candidate->bounds;
 
 	if (is_exact(candidate) ||
-		(ranking->strict && bounds.high < ranking->floor.bounds.low))
+		(ordered && bounds.high < ranking->floor.bounds.low))
 		return false;
-	return (ranking->queued > 0 &&
-			bounds.high > ranking->queue[0].bounds.low) ||
-		   (next != NULL && bounds.high > next->bounds.low) ||
-		   (ranking->strict && bounds.low < ranking->floor.bounds.high);
+	return (queued != NULL && bounds.high > queued->bounds.low) ||
+		   (swept != NULL && bounds.high > swept->bounds.low) ||
+		   (ordered && bounds.low < ranking->floor.bounds.high);
 }
 
-/* Its vertex still leads to any twin that we may have returned. */
+/* Its vertex still leads to any duplicate that we may have returned. */
 static bool
 resolve_floor(Ranking *ranking)
 {
 	Candidate *floor = &ranking->floor;
 
-	while (!resolve(ranking, floor))
+	for (uint32 tries = 0; !resolve(ranking, floor); tries++)
 	{
-		if (!floor->lost || ++floor->steps > ranking->store->node_limit)
+		if (!floor->lost || tries > ranking->store->node_limit)
 			return false;
-		store_follow(ranking->store, floor->vertex, ranking->scratch);
-		floor->twin = ranking->scratch->twin;
-		floor->lost = false;
+		candidate_rewind(ranking->queue, floor);
 	}
 	return true;
 }
 
-/* Is a candidate that is not doubtful nearer than a row already returned? */
+/* Is a candidate that needs no measuring nearer than a returned row? */
 static bool
 is_late(Ranking *ranking, const Candidate *candidate)
 {
@@ -386,6 +309,17 @@ is_late(Ranking *ranking, const Candidate *candidate)
 	return candidate->bounds.low < floor->bounds.high;
 }
 
+/* The sweep meets again the rows that were late in the graph search. */
+static void
+put_off(Ranking *ranking, const Candidate *candidate)
+{
+	if (ranking->late_rows != LATE_AT_END || ranking->sweep == NULL)
+		return;
+	if (ranking->late == NULL)
+		ranking->late = row_sort_begin(work_mem / 16, ranking->recheck);
+	add_sorted(ranking->late, candidate);
+}
+
 /* Makes the next candidate the current one; false if there is none. */
 static bool
 next_candidate(Ranking *ranking)
@@ -395,31 +329,48 @@ next_candidate(Ranking *ranking)
 		Candidate best;
 
 		CHECK_FOR_INTERRUPTS();
-		if (ranking->search != NULL)
-			fill_from_search(ranking);
+		if (ranking->walk != NULL)
+			fill_from_walk(ranking);
 		if (ranking->sweep != NULL)
 			fill_from_sweep(ranking);
-		if (ranking->queued == 0)
+		if (ranking->queue->count == 0)
 			return false;
 
-		best = queue_pop(ranking);
-		if (is_doubtful(ranking, &best))
+		best = candidates_pop(ranking->queue);
+		if (needs_measuring(ranking, &best))
 		{
 			if (resolve(ranking, &best))
-				queue_push(ranking, &best);
+				candidates_push(ranking->queue, &best);
 			else
 				ranking->taken++;
 			continue;
 		}
 
 		ranking->taken++;
-		if (ranking->strict && is_late(ranking, &best))
+		if (ranking->late_rows != LATE_AT_ONCE && is_late(ranking, &best))
+		{
+			put_off(ranking, &best);
 			continue;
+		}
 		ranking->current = ranking->floor = best;
 		if (ItemPointerIsValid(&best.row) ||
-			next_twin(ranking, &ranking->current))
+			candidate_next_duplicate(ranking->queue, &ranking->current))
 			return true;
 	}
+}
+
+static bool
+next_late_row(Ranking *ranking)
+{
+	if (ranking->late == NULL)
+		return false;
+	if (!ranking->reached_late)
+		row_sort_finish(ranking->late);
+	ranking->reached_late = true;
+	if (row_sort_peek(ranking->late) == NULL)
+		return false;
+	ranking->current = take_sorted(ranking->late);
+	return true;
 }
 
 /* How many of a candidate's rows the scan can see, up to "most". */
@@ -431,9 +382,9 @@ count_visible(Ranking *ranking, Candidate candidate, uint64 most)
 	do
 	{
 		CHECK_FOR_INTERRUPTS();
-		visible += ItemPointerIsValid(&candidate.row) &&
-				   recheck_is_visible(ranking->recheck, candidate.row);
-	} while (visible < most && next_twin(ranking, &candidate));
+		visible += fetch_row(ranking, &candidate);
+	} while (visible < most &&
+			 candidate_next_duplicate(ranking->queue, &candidate));
 	return visible;
 }
 
@@ -442,64 +393,59 @@ count_visible(Ranking *ranking, Candidate candidate, uint64 most)
  * returned yet, none of them can be late.  Nor can any if the sweep starts.
  */
 static void
-reserve_rows(Ranking *ranking, uint64 rows)
+settle_first_page(Ranking *ranking, uint64 rows)
 {
 	Candidate *held =
 		palloc_extended(rows * sizeof(Candidate), MCXT_ALLOC_HUGE);
 	uint32 count = 0;
 
-	while (rows > 0)
+	for (uint64 lacking = rows; lacking > 0;)
 	{
 		uint64 visible;
 
-		fill_from_search(ranking);
-		if (ranking->search == NULL)
+		fill_from_walk(ranking);
+		if (ranking->walk == NULL)
 			break;
-		held[count] = queue_pop(ranking);
+		held[count] = candidates_pop(ranking->queue);
 		ranking->taken++;
-		visible = count_visible(ranking, held[count], rows);
+		visible = count_visible(ranking, held[count], lacking);
 		count += visible > 0;
-		rows -= visible;
+		lacking -= visible;
 	}
-	for (; ranking->search != NULL && count > 0; ranking->taken--)
-		queue_push(ranking, &held[--count]);
+	for (; ranking->walk != NULL && count > 0; ranking->taken--)
+		candidates_push(ranking->queue, &held[--count]);
+	ranking->page_size = rows;
 	pfree(held);
 }
 
 /*
- * In strict order, the scan returns at least "promised" visible rows if the
- * index has as many.  The index must have a centre.  All lives in the current
- * memory context.
+ * The scan returns at least "page_size" visible rows in order, if the index
+ * has as many; 0 promises none.  The index must have a centre.  All lives in
+ * the current memory context.
  */
 Ranking *
-ranking_begin(IndexScanDesc scan, Store *store, const float *query,
-			  uint64 promised)
+ranking_begin(Store *store, Recheck *recheck, const float *query,
+			  uint64 page_size, LateRows late_rows)
 {
 	Ranking *ranking = palloc(sizeof(Ranking));
 	MemoryContext caller;
-	Codes *codes;
 
 	*ranking = (Ranking) {
 		.store = store,
-		.recheck = recheck_begin(scan),
+		.recheck = recheck,
 		.gauge = gauge_make(store, query),
-		.strict = ooddiskann_scan_order != SCAN_RELAXED,
-		.scratch = store_new_node(store),
-		.search_context = AllocSetContextCreate(
+		.late_rows = late_rows,
+		.max_queued = (Size) work_mem * 1024 / 4 / CANDIDATE_SPACE,
+		.walk_context = AllocSetContextCreate(
 			CurrentMemoryContext, "ooddiskann search", ALLOCSET_DEFAULT_SIZES),
 		.effort = effort_choose(store, NULL),
 		.returned = node_set_make(current_allocator(), store->node_limit, 32),
-		.queue = palloc(192 * sizeof(Candidate)),
-		.capacity = 192,
-		.max_queued = (Size) work_mem * 1024 / 6 / sizeof(Candidate),
-		.current = {.twin = NO_NODE},
-		.floor = {.bounds = {-INFINITY, -INFINITY}, .twin = NO_NODE}};
+		.current = {.next = NO_NODE},
+		.floor = {.bounds = {-INFINITY, -INFINITY}, .next = NO_NODE}};
 
-	if (!ranking->strict)
-		promised = 0;
 	if (ranking->gauge.blind ||
-		promised > Max(store->node_limit / SWEEP_SHARE, RECALL_ROWS) ||
-		promised > ranking->max_queued ||
+		page_size > Max(store->node_limit / SWEEP_SHARE, RECALL_ROWS) ||
+		page_size > ranking->max_queued ||
 		store->node_limit / 2 < (NodeId) ranking->effort ||
 		store_is_small(store))
 	{
@@ -507,12 +453,11 @@ ranking_begin(IndexScanDesc scan, Store *store, const float *query,
 		return ranking;
 	}
 
-	caller = MemoryContextSwitchTo(ranking->search_context);
-	codes = palloc(sizeof(Codes));
-	*codes = codes_open(store, true);
-	ranking->search = search_begin(codes, ranking->gauge.placed);
+	caller = MemoryContextSwitchTo(ranking->walk_context);
+	ranking->walk = walk_begin(store, &ranking->gauge, recheck_heap(recheck));
+	ranking->queue = walk_candidates(ranking->walk);
 	MemoryContextSwitchTo(caller);
-	reserve_rows(ranking, promised);
+	settle_first_page(ranking, page_size);
 	return ranking;
 }
 
@@ -522,11 +467,13 @@ ranking_next(Ranking *ranking, ItemPointer row)
 {
 	Candidate *current = &ranking->current;
 
-	while (next_twin(ranking, current) || next_candidate(ranking))
+	while (candidate_next_duplicate(ranking->queue, current) ||
+		   next_candidate(ranking) || next_late_row(ranking))
 	{
-		/* A reused node can lead back to the front of its chain. */
-		if (current->node == NO_NODE ||
-			node_set_add(&ranking->returned, current->node))
+		/* A node past the limit is newer than our snapshot. */
+		if (ranking->walk == NULL ||
+			(current->node < ranking->returned.limit &&
+			 node_set_add(&ranking->returned, current->node)))
 		{
 			*row = current->row;
 			return true;
@@ -535,17 +482,46 @@ ranking_next(Ranking *ranking, ItemPointer row)
 	return false;
 }
 
+/* Can the scan see the last row? */
+bool
+ranking_row_is_visible(Ranking *ranking)
+{
+	return fetch_row(ranking, &ranking->current);
+}
+
+/* The table has said that the last row is dead to every transaction. */
+void
+ranking_row_is_dead(Ranking *ranking)
+{
+	candidate_is_dead(ranking->queue, &ranking->current);
+}
+
+/* Has it sorted all rows before the first, so that none can be late? */
+bool
+ranking_is_exact(const Ranking *ranking)
+{
+	return ranking->walk == NULL && ranking->returned.count == 0;
+}
+
+/* From then on, under LATE_AT_END, rows are in no order. */
+bool
+ranking_has_reached_late_rows(const Ranking *ranking)
+{
+	return ranking->reached_late;
+}
+
 SearchCounts
 ranking_counts(const Ranking *ranking)
 {
-	return ranking->search ? search_counts(ranking->search) : ranking->swept;
+	return ranking->walk ? walk_counts(ranking->walk) : ranking->swept;
 }
 
-/* Closes the files and drops the pins; the memory goes with its context. */
+/* Closes the files; the memory goes with its context. */
 void
 ranking_end(Ranking *ranking)
 {
 	if (ranking->sweep != NULL)
 		row_sort_end(ranking->sweep);
-	recheck_end(ranking->recheck);
+	if (ranking->late != NULL)
+		row_sort_end(ranking->late);
 }

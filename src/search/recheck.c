@@ -8,6 +8,8 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "access/relscan.h"
 #include "access/tableam.h"
 #include "catalog/index.h"
@@ -40,6 +42,12 @@ recheck_begin(IndexScanDesc scan)
 	recheck->context = CurrentMemoryContext;
 	recheck->column = scan->indexRelation->rd_index->indkey.values[0];
 	return recheck;
+}
+
+Relation
+recheck_heap(const Recheck *recheck)
+{
+	return recheck->scan->heapRelation;
 }
 
 static void
@@ -77,8 +85,12 @@ indexed_value(Recheck *recheck, bool *isnull)
 	return values[0];
 }
 
+/*
+ * Returns false if the scan cannot see the row.  "dead" may be NULL, and says
+ * whether no transaction can.
+ */
 bool
-recheck_is_visible(Recheck *recheck, ItemPointerData row)
+recheck_fetch(Recheck *recheck, ItemPointerData row, bool *dead)
 {
 	bool call_again = false;
 
@@ -86,29 +98,27 @@ recheck_is_visible(Recheck *recheck, ItemPointerData row)
 		prepare(recheck);
 	return table_index_fetch_tuple(recheck->fetch, &row,
 								   recheck->scan->xs_snapshot, recheck->slot,
-								   &call_again, NULL);
+								   &call_again, dead);
 }
 
-/* Sets exact bounds, or returns false if the scan cannot see the row. */
-bool
-recheck_row(Recheck *recheck, ItemPointerData row, Bounds *bounds)
+/* The exact bounds of the row last fetched. */
+Bounds
+recheck_measure(Recheck *recheck)
 {
 	ScanKey key = &recheck->scan->orderByData[0];
+	double distance = NAN;
 	MemoryContext caller;
 	bool isnull;
 	Datum value;
-
-	if (!recheck_is_visible(recheck, row))
-		return false;
 
 	MemoryContextReset(recheck->row_context);
 	caller = MemoryContextSwitchTo(recheck->row_context);
 	value = indexed_value(recheck, &isnull);
 	if (!isnull)
-		*bounds = bounds_exact(DatumGetFloat8(FunctionCall2Coll(
-			&key->sk_func, key->sk_collation, value, key->sk_argument)));
+		distance = DatumGetFloat8(FunctionCall2Coll(
+			&key->sk_func, key->sk_collation, value, key->sk_argument));
 	MemoryContextSwitchTo(caller);
-	return !isnull;
+	return bounds_exact(distance);
 }
 
 /*
@@ -148,12 +158,6 @@ heap_rows_expect(Relation heap, ItemPointerData *rows, int count)
 		for (Size offset = start; offset < end; offset += 64)
 			__builtin_prefetch(pages[i] + offset);
 	}
-}
-
-void
-recheck_expect(const Recheck *recheck, ItemPointerData *rows, int count)
-{
-	heap_rows_expect(recheck->scan->heapRelation, rows, count);
 }
 
 /* Drops the pins; the memory goes with its context. */

@@ -14,10 +14,9 @@
 typedef struct Recheck Recheck;
 
 extern Recheck *recheck_begin(IndexScanDesc scan);
-extern bool recheck_is_visible(Recheck *recheck, ItemPointerData row);
-extern bool recheck_row(Recheck *recheck, ItemPointerData row, Bounds *bounds);
-extern void recheck_expect(const Recheck *recheck, ItemPointerData *rows,
-						   int count);
+extern Relation recheck_heap(const Recheck *recheck);
+extern bool recheck_fetch(Recheck *recheck, ItemPointerData row, bool *dead);
+extern Bounds recheck_measure(Recheck *recheck);
 extern void heap_rows_expect(Relation heap, ItemPointerData *rows, int count);
 extern void recheck_end(Recheck *recheck);
 

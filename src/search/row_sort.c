@@ -15,6 +15,7 @@
 enum
 {
 	COLUMN_LOW,
+	COLUMN_NODE,
 	COLUMN_HIGH,
 	COLUMN_ROW,
 	COLUMNS
@@ -62,10 +63,10 @@ row_sort_begin(int kilobytes, Recheck *recheck)
 {
 	RowSort *sorter = palloc0(sizeof(RowSort));
 	TupleDesc columns = CreateTemplateTupleDesc(COLUMNS);
-	AttrNumber key = COLUMN_LOW + 1;
-	Oid less = Int8LessOperator;
-	Oid collation = InvalidOid;
-	bool nulls_first = false;
+	AttrNumber keys[] = {COLUMN_LOW + 1, COLUMN_NODE + 1};
+	Oid less[] = {Int8LessOperator, Int8LessOperator};
+	Oid collations[] = {InvalidOid, InvalidOid};
+	bool nulls_first[] = {false, false};
 
 	for (int i = 1; i <= COLUMNS; i++)
 		TupleDescInitBuiltinEntry(columns, (AttrNumber) i, "", INT8OID, -1, 0);
@@ -74,8 +75,8 @@ row_sort_begin(int kilobytes, Recheck *recheck)
 	sorter->output = MakeSingleTupleTableSlot(columns, &TTSOpsMinimalTuple);
 
 	sorter->sort =
-		tuplesort_begin_heap(columns, 1, &key, &less, &collation, &nulls_first,
-							 kilobytes, NULL, TUPLESORT_NONE);
+		tuplesort_begin_heap(columns, lengthof(keys), keys, less, collations,
+							 nulls_first, kilobytes, NULL, TUPLESORT_NONE);
 	return sorter;
 }
 
@@ -86,6 +87,7 @@ row_sort_add(RowSort *sorter, const SortedRow *row)
 	ItemPointerData pointer = row->row;
 
 	slot->tts_values[COLUMN_LOW] = rank_to_datum(row->bounds.low);
+	slot->tts_values[COLUMN_NODE] = Int64GetDatum(row->node);
 	slot->tts_values[COLUMN_HIGH] = rank_to_datum(row->bounds.high);
 	slot->tts_values[COLUMN_ROW] = Int64GetDatum(itemptr_encode(&pointer));
 	memset(slot->tts_isnull, false, COLUMNS * sizeof(bool));
@@ -126,11 +128,12 @@ row_sort_advance(RowSort *sorter)
 		slot_getallattrs(slot);
 		next->bounds.low = rank_from_datum(slot->tts_values[COLUMN_LOW]);
 		next->bounds.high = rank_from_datum(slot->tts_values[COLUMN_HIGH]);
+		next->node = DatumGetInt64(slot->tts_values[COLUMN_NODE]);
 		itemptr_decode(&next->row,
 					   DatumGetInt64(slot->tts_values[COLUMN_ROW]));
 		expected[sorter->count++] = next->row;
 	}
-	recheck_expect(sorter->recheck, expected, sorter->count);
+	heap_rows_expect(recheck_heap(sorter->recheck), expected, sorter->count);
 }
 
 void

@@ -10,6 +10,7 @@
 typedef struct SortedRow
 {
 	Bounds bounds;
+	NodeId node; /* breaks ties */
 	ItemPointerData row;
 } SortedRow;
 

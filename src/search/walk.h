@@ -1,11 +1,11 @@
 /*
  * walk.h
- *	  The rows that a graph search meets within a distance, in no firm order.
+ *	  The cursor that gives every kind of scan the rows nearest to its query.
  */
 #ifndef WALK_H
 #define WALK_H
 
-#include "search/bounds.h"
+#include "search/candidates.h"
 #include "search/search.h"
 
 typedef struct Walk Walk;
@@ -13,7 +13,9 @@ typedef struct Walk Walk;
 extern Walk *walk_begin(Store *store, const Gauge *gauge, Relation heap);
 extern uint32 walk_list_size(const Walk *walk, uint32 rank);
 extern bool walk_extend(Walk *walk, uint32 list_size, double cutoff);
+extern Candidates *walk_candidates(const Walk *walk);
 extern bool walk_next(Walk *walk, double cutoff, ItemPointer row);
+extern void walk_row_is_dead(Walk *walk);
 extern void walk_skip_twins(Walk *walk);
 extern uint32 walk_vertices_within(const Walk *walk, double cutoff);
 extern bool walk_lost_twins(const Walk *walk);
