@@ -18,8 +18,8 @@
 #include "utils/snapmgr.h"
 
 #include "catalog/options.h"
-#include "catalog/settings.h"
 #include "compat.h"
+#include "executor/scan.h"
 #include "inspect/open_index.h"
 #include "inspect/result.h"
 
@@ -149,6 +149,7 @@ run_scans(Measurement *run)
 
 	scan = compat_index_beginscan(run->target.heap, run->target.index,
 								  run->snapshot, 0, 1);
+	scan_set_limit(scan, run->k);
 	for (int i = 0; i < run->count; i++)
 		found += count_found(run, scan, i);
 	index_endscan(scan);
@@ -204,12 +205,6 @@ ooddiskann_recall(PG_FUNCTION_ARGS)
 	prepare(&run, PG_GETARG_OID(1));
 
 	become_index_owner(&run.target);
-
-	/* Our scans have no LIMIT.  close_index() restores the setting. */
-	if (ooddiskann_scan_order == SCAN_STRICT)
-		(void) set_config_option("ooddiskann.scan_order", "skipping",
-								 PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE,
-								 true, 0, false);
 	scan_indexed_table(&run.target, run.snapshot, score_row, &run);
 	recall = run_scans(&run);
 	close_index(&run.target);
