@@ -7,6 +7,24 @@ install_node_modules() {
 	quietly env -C "$1" npm install --ignore-scripts --no-audit --no-fund
 }
 
+# need_other_extensions TEST...: installs those that these tests run beside, where
+# Debian has them for this server.  Without one, its test is skipped.
+need_other_extensions() {
+	local test package
+	[[ $("$PG_CONFIG" --sharedir) == "/usr/share/postgresql/$PG_MAJOR" ]] || return 0
+	for test; do
+		case $test in
+		*_hint_plan.pl) package=postgresql-$PG_MAJOR-pg-hint-plan ;;
+		*_repack.pl) package=postgresql-$PG_MAJOR-repack ;;
+		*_timescaledb.pl) package=postgresql-$PG_MAJOR-timescaledb ;;
+		*) continue ;;
+		esac
+		if ! package_installed "$package" && package_available "$package"; then
+			need_packages "$package"
+		fi
+	done
+}
+
 prepare_tap_tests() {
 	local entry
 	server_directory "$SCRATCH/tap"

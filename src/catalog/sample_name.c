@@ -39,16 +39,20 @@ find_relation(char *schema, char *name)
 							true);
 }
 
-/* A stranger's relation in a partition's schema does not hide the root's. */
+/*
+ * A partition also looks in its root's schema, and so does a child by
+ * inheritance, which is what a TimescaleDB chunk is.  A stranger's relation in
+ * the child's schema does not hide the root's.
+ */
 static Oid
-find_for_partition(Oid partition, Oid own, char *name)
+find_for_child(Oid table, Oid own, char *name)
 {
-	List *ancestors = get_partition_ancestors(partition);
+	List *ancestors = get_partition_ancestors(table);
 	Oid roots;
 
 	if (ancestors == NIL ||
 		(OidIsValid(own) &&
-		 owner_trusts(relation_owner(partition), relation_owner(own))))
+		 owner_trusts(relation_owner(table), relation_owner(own))))
 		return own;
 	roots = find_relation(schema_of(llast_oid(ancestors)), name);
 	return OidIsValid(roots) ? roots : own;
@@ -69,8 +73,8 @@ sample_find(Oid table, const char *name, bool missing_ok)
 		elog(ERROR, "option \"query_sample\" was not validated");
 	schema = list_length(parts) > 1 ? linitial(parts) : schema_of(table);
 	found = find_relation(schema, llast(parts));
-	if (list_length(parts) == 1 && get_rel_relispartition(table))
-		found = find_for_partition(table, found, llast(parts));
+	if (list_length(parts) == 1)
+		found = find_for_child(table, found, llast(parts));
 
 	if (!OidIsValid(found) && !missing_ok)
 		ereport(
@@ -111,6 +115,25 @@ indexes_naming(Relation index, const char *name)
 	systable_endscan(scan);
 	table_close(pg_class, AccessShareLock);
 	return indexes;
+}
+
+/* Had an ancestor of the table an index with this option before the command?
+ */
+bool
+sample_is_inherited(Relation index, const char *name)
+{
+	List *ancestors = get_partition_ancestors(index->rd_index->indrelid);
+	ListCell *cell;
+
+	if (ancestors == NIL)
+		return false;
+	foreach (cell, indexes_naming(index, name))
+	{
+		if (list_member_oid(ancestors,
+							IndexGetRelation(lfirst_oid(cell), true)))
+			return true;
+	}
+	return false;
 }
 
 /*

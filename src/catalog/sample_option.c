@@ -51,7 +51,11 @@ typedef struct Reading
 	Oid sample_owner;
 } Reading;
 
-/* Does this index just complete an earlier transaction's partitioned one? */
+/*
+ * Does this index just complete an earlier transaction's partitioned one?  Or
+ * a hypertable's, in the chunk that an INSERT makes?  No catalog of the
+ * server's links those two.
+ */
 static bool
 joins_older_index(Relation index)
 {
@@ -59,7 +63,7 @@ joins_older_index(Relation index)
 	bool older;
 
 	if (!index->rd_rel->relispartition)
-		return false;
+		return sample_is_inherited(index, option_query_sample(index));
 	parent = relation_open(get_partition_parent(RelationGetRelid(index), true),
 						   AccessShareLock);
 	older = parent->rd_createSubid == InvalidSubTransactionId;

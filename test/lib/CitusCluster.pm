@@ -4,9 +4,7 @@ package CitusCluster;
 use strict;
 use warnings FATAL => 'all';
 use Exporter 'import';
-use PostgreSQL::Test::Utils;
 use Servers;
-use Test::More;
 
 our @EXPORT = qw(citus_cluster);
 
@@ -15,9 +13,8 @@ our @EXPORT = qw(citus_cluster);
 sub citus_cluster
 {
 	my ($configuration) = @_;
-	my ($share) = run_command([ 'pg_config', '--sharedir' ]);
 
-	plan skip_all => 'Citus is not installed' unless -e "$share/extension/citus.control";
+	skip_all_without('citus');
 
 	my $sockets = $ENV{PGHOST};
 	my @nodes = map {

@@ -7,8 +7,9 @@ use Exporter 'import';
 use Fcntl qw(O_DIRECT O_RDONLY);
 use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
+use Test::More;
 
-our @EXPORT = qw(start_server start_standby errors_of has_direct_io);
+our @EXPORT = qw(start_server start_standby errors_of has_direct_io skip_all_without);
 
 # One in which nothing but our worker acts unasked, with more lines of
 # configuration and the options of init().
@@ -56,6 +57,16 @@ sub has_direct_io
 	my ($node) = @_;
 
 	return !!sysopen my $probe, $node->data_dir . '/PG_VERSION', O_RDONLY | O_DIRECT;
+}
+
+# Skips the whole test where another extension is not installed.
+sub skip_all_without
+{
+	my ($extension) = @_;
+	my ($share) = run_command([ 'pg_config', '--sharedir' ]);
+
+	plan skip_all => "$extension is not installed" unless -e "$share/extension/$extension.control";
+	return;
 }
 
 1;

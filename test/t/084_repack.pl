@@ -2,11 +2,11 @@
 use strict;
 use warnings FATAL => 'all';
 use LiveTable;
+use Servers;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my ($share) = run_command([ 'pg_config', '--sharedir' ]);
-plan skip_all => 'pg_repack is not installed' unless -e "$share/extension/pg_repack.control";
+skip_all_without('pg_repack');
 
 my $node = live_server('main');
 
