@@ -84,7 +84,7 @@ insert_row(Relation index, Datum value, bool isnull, ItemPointer row)
 	RowListKind list;
 
 	store_lock(index, LOCK_WRITERS, ShareLock);
-	store = store_open(index);
+	store = store_open_for_insert(index);
 	if (!isnull)
 		vector = column_vector(index, &store->meta.shape, value);
 	if (column_is_listed(&store->meta.shape, vector, &list))

@@ -139,7 +139,7 @@ codebook_make(const Frame *frame, const Meta *meta)
 					   .chunks = meta->shape.chunks,
 					   .inner_product =
 						   meta->shape.metric == METRIC_INNER_PRODUCT,
-					   .format1 = meta->built_version == 1,
+					   .bare = meta_has_bare_codes(meta),
 					   .origin = frame->origin,
 					   .newest = trained_kind(meta->generation)};
 }

@@ -53,18 +53,20 @@ mean_degree(const Store *store)
 }
 
 static const char *
-calibration_state(const Meta *meta)
+calibration_state(const Store *store)
 {
+	const Meta *meta = &store->meta;
+
 	if (!meta->trained && meta->rows < MIN_TRAINING_ROWS)
 		return "not needed: the index is small, and searched exactly";
-	if (meta->calibration.kinds[0].judges == 0 && meta->held_out > 0)
+	if (store->calibration.kinds[0].judges == 0 && meta->held_out > 0)
 		return "none yet: it is due";
-	if (meta->calibration.kinds[0].judges == 0)
+	if (store->calibration.kinds[0].judges == 0)
 		return meta->sample_rows == 0 ? "none: the index has no query sample"
 									  : "none: the query sample is too small";
-	if (meta->rows > meta->calibration.rows + meta->calibration.rows / 10)
+	if (meta->rows > store->calibration.rows + store->calibration.rows / 10)
 		return psprintf("extrapolated from %llu rows",
-						(unsigned long long) meta->calibration.rows);
+						(unsigned long long) store->calibration.rows);
 	return "measured";
 }
 
@@ -110,7 +112,7 @@ add_change_reasons(StringInfo reasons, const Store *store)
 						 "rebuild puts neighbours on the same pages.",
 						 (unsigned long long) meta->added_rows,
 						 (unsigned long long) meta->built_rows);
-	if (meta->built_version == 1)
+	if (meta_has_bare_codes(meta))
 		appendStringInfoString(
 			next_reason(reasons),
 			"The index was built in format 1, whose codes "
@@ -165,9 +167,9 @@ put_effort(Row *row, const Store *store)
 	row_put(row, Int32GetDatum(effort_choose(store, &source)));
 	row_put_text(row, source_names[source]);
 	for (int kind = 0; kind < QUERY_KINDS; kind++)
-		judges += store->meta.calibration.kinds[kind].judges;
+		judges += store->calibration.kinds[kind].judges;
 	row_put(row, Int32GetDatum(judges));
-	row_put_text(row, calibration_state(&store->meta));
+	row_put_text(row, calibration_state(store));
 }
 
 static void
@@ -188,7 +190,7 @@ static void
 put_maintenance(Row *row, const Store *store)
 {
 	const Meta *meta = &store->meta;
-	const QueryKind *kind = &meta->calibration.kinds[0];
+	const QueryKind *kind = &store->calibration.kinds[0];
 	StringInfo due = makeStringInfo();
 	int steps = due_steps(store);
 

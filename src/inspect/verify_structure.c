@@ -258,11 +258,15 @@ check_list(Survey *survey, NodeId head, NodeRole role)
 static void
 check_backlog(Survey *survey)
 {
-	const Meta *meta = &survey->store->meta;
-	DiskNode *node = store_new_node(survey->store);
+	const Store *store = survey->store;
+	DiskNode *node = store_new_node(store);
 
-	for (uint32 i = 0; i < meta->backlog_count; i++)
-		follow(survey, NO_NODE, meta->backlog[i], NODE_PENDING, node);
+	/* Nobody reads the page of a short backlog until that grows. */
+	if (store->meta.backlog_block != META_BLOCK)
+		UnlockReleaseBuffer(store_read_page(store, store->meta.backlog_block,
+											PAGE_BACKLOG, BUFFER_LOCK_SHARE));
+	for (uint32 i = 0; i < store->backlog.count; i++)
+		follow(survey, NO_NODE, store->backlog.ids[i], NODE_PENDING, node);
 }
 
 /* After the lists have been walked. */

@@ -48,8 +48,9 @@ has_drifted(const Meta *meta)
 
 /* The steps that the metapage calls for, given queries to do them with. */
 int
-due_for_rows(const Meta *meta)
+due_for_rows(const Store *store)
 {
+	const Meta *meta = &store->meta;
 	const Upkeep *upkeep = &meta->upkeep;
 	double rows = (double) meta->rows;
 	int steps = 0;
@@ -61,7 +62,7 @@ due_for_rows(const Meta *meta)
 	if (meta->rows < MIN_TRAINING_ROWS)
 		return steps;
 
-	if (meta->built_version > 1 &&
+	if (!meta_has_bare_codes(meta) &&
 		(!meta->trained || has_drifted(meta) ||
 		 (double) (meta->added_rows - upkeep->added_at_training) >=
 			 NEW_SHARE * rows))
@@ -71,7 +72,7 @@ due_for_rows(const Meta *meta)
 		steps |= STEP_STITCH;
 
 	/* A pass that was cut short may have changed what the curves describe. */
-	if (calibration_staleness(meta) >= STALE_SHARE || upkeep->unfinished > 0)
+	if (calibration_staleness(store) >= STALE_SHARE || upkeep->unfinished > 0)
 		steps |= STEP_CALIBRATE;
 	return steps;
 }
@@ -79,14 +80,14 @@ due_for_rows(const Meta *meta)
 int
 due_steps(const Store *store)
 {
-	int steps = due_for_rows(&store->meta);
+	int steps = due_for_rows(store);
 
 	if (!lesson_is_possible(store))
 		steps &= ~(STEP_STITCH | STEP_CALIBRATE);
 
 	/* Live queries make their first calibration as they become news. */
 	if (store->meta.held_out == 0 &&
-		(store->meta.calibration.kinds[0].judges == 0 ||
+		(store->calibration.kinds[0].judges == 0 ||
 		 live_queries_count(store) < LEAST_LEARNED))
 		steps &= ~STEP_CALIBRATE;
 	if (live_queries_are_news(store))

@@ -22,7 +22,7 @@ typedef enum Step
 
 extern const char *step_name(Step step);
 extern bool has_drifted(const Meta *meta);
-extern int due_for_rows(const Meta *meta);
+extern int due_for_rows(const Store *store);
 extern int due_steps(const Store *store);
 extern bool due_is_put_off(const Meta *meta);
 

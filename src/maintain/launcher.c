@@ -90,7 +90,7 @@ request(const Store *store)
 static void
 notice(const Store *store, bool news)
 {
-	int steps = due_for_rows(&store->meta);
+	int steps = due_for_rows(store);
 
 	if ((steps == 0 && !news) || !ooddiskann_auto_maintain ||
 		RelationUsesLocalBuffers(store->index) ||

@@ -43,7 +43,7 @@ learns(const Store *store)
 static bool
 has_news(const Store *store, QueryCounts counts)
 {
-	const QueryKind *kinds = store->meta.calibration.kinds;
+	const QueryKind *kinds = store->calibration.kinds;
 	double usual_share = 0;
 	double total = 0;
 

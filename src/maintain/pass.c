@@ -97,7 +97,7 @@ pause_reshaping(void)
 
 	/* The step's own store must not change under it. */
 	store = store_open(pass->store->index);
-	if (due_for_rows(&store->meta) & STEP_LINK)
+	if (due_for_rows(store) & STEP_LINK)
 		(void) link_backlog(pass, store);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
@@ -246,15 +246,16 @@ note_finish(Store *store, const Lesson *lesson, uint64 added_rows, int steps,
 	meta->upkeep.unfinished = 0;
 	if (lesson->njudges == 0)
 		steps &= ~STEP_CALIBRATE;
-	if (meta->added_rows == added_rows && (due_for_rows(meta) & steps))
+	store_adopt(store, meta);
+	if (meta->added_rows == added_rows && (due_for_rows(store) & steps))
 		meta->upkeep.unfinished = unfinished;
 	if (lesson->live > 0)
 		meta->upkeep.learned_queries = lesson->live;
 
 	/* Codes trained without the live queries have yet to learn from them. */
-	if (recoded && lesson->njudges == 0)
+	if (recoded && lesson->njudges == 0 && meta->calibrations > 0)
 		for (int kind = 0; kind < QUERY_KINDS; kind++)
-			meta->calibration.kinds[kind].queries = 0;
+			change_calibration(&change)->kinds[kind].queries = 0;
 	change_commit(&change);
 
 	/* No commit does this for us, and a crash also takes the live queries. */
@@ -280,7 +281,7 @@ reshape(Pass *pass, int steps)
 		if (lesson->nshapers > 0)
 			steps |= STEP_STITCH;
 		if (lesson->nshapers > 0 && store->meta.shape.query_metric &&
-			store->meta.built_version > 1)
+			!meta_has_bare_codes(&store->meta))
 			steps |= STEP_TRAIN;
 	}
 

@@ -120,7 +120,7 @@ kind_of(const Store *store, const float *placed)
 	Sketch sketch;
 
 	query_sketch(placed, store->meta.shape.width, sketch);
-	return query_kind(&store->meta.calibration, sketch);
+	return query_kind(&store->calibration, sketch);
 }
 
 static void

@@ -19,7 +19,6 @@
 #include "planner/cost.h"
 #include "planner/order.h"
 #include "search/effort.h"
-#include "storage/page_check.h"
 
 /* Far above any sum of disable_cost, yet safe in arithmetic. */
 #define IMPOSSIBLE_COST 1e30
@@ -31,29 +30,18 @@
 static double
 first_nodes(const IndexOptInfo *info)
 {
-	Store store = {0};
-	Buffer buffer;
-	Page page;
 	double nodes = DEFAULT_EFFORT;
-	bool sound;
+	Relation index;
+	Store store;
 
 	if (info->hypothetical)
 		return nodes;
 
-	store.index = index_open(info->indexoid, NoLock);
-	buffer = ReadBuffer(store.index, META_BLOCK);
-	page = BufferGetPage(buffer);
-	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	sound = check_page(page, META_BLOCK) == NULL &&
-			page_trailer(page)->kind == PAGE_META;
-	if (sound)
-		store_adopt(&store, page_meta(page));
-	UnlockReleaseBuffer(buffer);
-
-	if (sound)
+	index = index_open(info->indexoid, NoLock);
+	if (store_peek(&store, index))
 		nodes = store_is_small(&store) ? info->tuples
 									   : effort_choose(&store, NULL);
-	index_close(store.index, NoLock);
+	index_close(index, NoLock);
 	return nodes;
 }
 

@@ -99,7 +99,7 @@ gather_pivots(const Model *model, const uint8_t *code, float *out)
 }
 
 static void
-finish_format1(const Model *model, RowParts parts, float *work, uint8_t *code)
+finish_bare(const Model *model, RowParts parts, float *work, uint8_t *code)
 {
 	const Quantizer *head = model->head;
 	float term = 0;
@@ -172,9 +172,9 @@ quantizer_encode(const Quantizer *quantizer, const float *row, void *space,
 	model_normalize(&model, row, scratch.vector);
 	parts = model_project(&model, scratch.vector, scratch.components);
 	code_nearest(&model, scratch.components, code);
-	if (is_format1(quantizer))
+	if (makes_bare_codes(quantizer))
 	{
-		finish_format1(&model, parts, scratch.vector, code);
+		finish_bare(&model, parts, scratch.vector, code);
 		return 0;
 	}
 	scale =
@@ -213,7 +213,7 @@ score_chunk(const void *source, int chunk, float *scores)
  * About the least that the codes of a query's answers will be off.  That is a
  * row's error, in the direction in which its distance changes.  The change is
  * slightest for a row as near to the query as its decoded form is, and a query
- * far outside the rows has none so near.  Format 1 does not know its error.
+ * far outside the rows has none so near.  A bare code has no known error.
  */
 static float
 least_noise(const Quantizer *head, const float *slopes)
@@ -233,7 +233,7 @@ code_table_fill(const Model *model, const float *slopes, CodeTable *table)
 {
 	const Quantizer *head = model->head;
 	Lookup *lookup = code_table_start(
-		table, head->chunks, is_format1(head) ? FORM_FORMAT1 : FORM_SCALED);
+		table, head->chunks, makes_bare_codes(head) ? FORM_BARE : FORM_SCALED);
 
 	table->term_unit = head->term_unit;
 	lookup_fill(lookup, head->chunks, score_chunk, &(Slopes) {model, slopes},
@@ -283,7 +283,7 @@ score_round(const CodeTable *table, const uint8_t *const *codes,
 	uint32_t tails[CODE_ROUND];
 
 	lookup_sums((const Lookup *) table->lookup, codes, estimates);
-	if (table->form == FORM_FORMAT1)
+	if (table->form == FORM_BARE)
 		for (int j = 0; j < CODE_ROUND; j++)
 			estimates[j] += unit * term_get(codes[j] + chunks);
 	else

@@ -46,7 +46,7 @@ codebook_review(const Codebook *book, const float *row, float error,
 	return false;
 }
 
-/* Returns whether the newest quantizer fits the row.  Format 1 needs one. */
+/* Returns whether the newest quantizer fits the row.  Bare codes need one. */
 bool
 codebook_encode(const Codebook *book, const float *row, void *space,
 				uint8_t *code)
@@ -55,7 +55,7 @@ codebook_encode(const Codebook *book, const float *row, void *space,
 	float error =
 		quantizer ? quantizer_encode(quantizer, row, space, code) : INFINITY;
 
-	return book->format1 || codebook_review(book, row, error, space, code);
+	return book->bare || codebook_review(book, row, error, space, code);
 }
 
 /* The codebook must know the kind. */

@@ -28,7 +28,7 @@ typedef struct Codebook
 	int dims;
 	int chunks;
 	bool inner_product;
-	bool format1;		 /* every code is of the newest kind, and unscaled */
+	bool bare;			 /* every code is of the newest kind, and unscaled */
 	const float *origin; /* where the column's zero vector lies */
 	CodeKind newest;
 	const Quantizer *quantizers[CODE_KINDS]; /* NULL for those that it lacks */
@@ -43,8 +43,8 @@ trained_kind(uint32_t generation)
 static inline CodeKind
 codebook_kind(const Codebook *book, const uint8_t *code)
 {
-	return book->format1 ? book->newest
-						 : code[book->chunks + CODE_KIND] % CODE_KINDS;
+	return book->bare ? book->newest
+					  : code[book->chunks + CODE_KIND] % CODE_KINDS;
 }
 
 /* Can codes of this kind be scored? */

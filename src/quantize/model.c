@@ -79,12 +79,12 @@ quantizer_size(const Quantizer *quantizer)
 /* Checks only what steers memory accesses: bad values give bad estimates. */
 bool
 quantizer_is_sound(const Quantizer *quantizer, size_t size, int dims,
-				   int chunks, bool format1)
+				   int chunks, bool bare)
 {
 	Model model;
 
 	if (size < sizeof(Quantizer) || quantizer->dims != dims ||
-		quantizer->chunks != chunks || is_format1(quantizer) != format1 ||
+		quantizer->chunks != chunks || makes_bare_codes(quantizer) != bare ||
 		quantizer->components > dims || quantizer->span == 0 ||
 		quantizer->matrices > 2 ||
 		(quantizer->matrices == 0 && quantizer->components != dims) ||

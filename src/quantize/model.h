@@ -24,8 +24,8 @@
  * is like the training rows.  t lengthens it until its error is at right
  * angles to the row, which makes the estimate exact for q - m along x.
  *
- * In format 1, t is 1 and the term takes the share "square" of |x|^2 from the
- * decoded row.  With square = 1 that is classical PQ.
+ * In a bare code, t is 1 and the term takes the share "square" of |x|^2 from
+ *the decoded row.  With square = 1 that is classical PQ.
  */
 #ifndef MODEL_H
 #define MODEL_H
@@ -47,7 +47,7 @@ struct Quantizer
 	uint16_t span;			/* adjacent dimensions that feed one component */
 	uint8_t matrices;		/* 0: A = B = I; 1: A = B; 2: the query metric */
 	uint8_t inner_product;	/* 0 or 1 */
-	uint8_t usual_error[2]; /* see wide_get(); zero in format 1 alone */
+	uint8_t usual_error[2]; /* see wide_get(); zero for bare codes alone */
 	float unit;
 	float square;	 /* 0 .. 1 */
 	float term_unit; /* what a row's term is measured in */
@@ -90,7 +90,7 @@ typedef struct Scratch
 /* How to read the bytes after a code's chunks. */
 typedef enum CodeForm
 {
-	FORM_FORMAT1,
+	FORM_BARE,
 	FORM_SCALED,
 	FORM_UNTRAINED
 } CodeForm;
@@ -134,7 +134,7 @@ wide_get(const uint8_t *bytes)
 }
 
 static inline bool
-is_format1(const Quantizer *quantizer)
+makes_bare_codes(const Quantizer *quantizer)
 {
 	return wide_get(quantizer->usual_error) == 0;
 }

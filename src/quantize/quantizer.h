@@ -60,7 +60,7 @@ typedef struct Encoder Encoder;
 typedef struct CodeTable CodeTable;
 
 /*
- * A code has a byte for each chunk, and then these.  Format 1 has only the
+ * A code has a byte for each chunk, and then these.  A bare one has only the
  * term.
  */
 #define CODE_TERM 0	 /* two bytes: the part of the distance kept exactly */
@@ -112,7 +112,7 @@ extern size_t quantizer_size(const Quantizer *quantizer);
 
 /* Is it safe to use these bytes as a quantizer of this shape? */
 extern bool quantizer_is_sound(const Quantizer *quantizer, size_t size,
-							   int dims, int chunks, bool format1);
+							   int dims, int chunks, bool bare);
 
 /*
  * The rest needs no OpenBLAS and allocates nothing.  "space" is

@@ -276,6 +276,10 @@ calibration_save(Store *store, const Calibration *calibration)
 {
 	Change change = change_begin(store);
 
-	change_meta(&change)->calibration = *calibration;
+	store_lock(store->index, LOCK_WRITERS, ShareLock);
+	change_meta(&change);
+	*change_calibration(&change) = *calibration;
 	change_commit(&change);
+	store_unlock(store->index, LOCK_WRITERS, ShareLock);
+	store->calibration = *calibration;
 }

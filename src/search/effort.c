@@ -63,9 +63,10 @@ calibration_recall(const QueryKind *kind, double list_size)
 
 /* The rows added or removed since the calibration, as a share of all. */
 double
-calibration_staleness(const Meta *meta)
+calibration_staleness(const Store *store)
 {
-	const Calibration *calibration = &meta->calibration;
+	const Meta *meta = &store->meta;
+	const Calibration *calibration = &store->calibration;
 	double added =
 		(double) meta->added_rows - (double) calibration->added_rows;
 	double removed = (double) calibration->rows + added - (double) meta->rows;
@@ -74,9 +75,10 @@ calibration_staleness(const Meta *meta)
 }
 
 static int
-calibrated_size(const Meta *meta, const QueryKind *kind)
+calibrated_size(const Store *store, const QueryKind *kind)
 {
-	double growth = (double) meta->rows / Max(meta->calibration.rows, 1);
+	double growth =
+		(double) store->meta.rows / Max(store->calibration.rows, 1);
 	double size = effort_for_recall(kind, ooddiskann_target_recall) *
 				  pow(Max(growth, 1), GROWTH_EXPONENT);
 
@@ -96,7 +98,7 @@ requested_size(const Store *store)
 int
 effort_choose(const Store *store, EffortSource *source)
 {
-	const QueryKind *kind = &store->meta.calibration.kinds[0];
+	const QueryKind *kind = &store->calibration.kinds[0];
 	int size = requested_size(store);
 	EffortSource from =
 		ooddiskann_search_list_size > 0 ? EFFORT_SETTING : EFFORT_OPTION;
@@ -104,8 +106,8 @@ effort_choose(const Store *store, EffortSource *source)
 	if (size == 0)
 	{
 		from = kind->judges > 0 ? EFFORT_CALIBRATION : EFFORT_DEFAULT;
-		size = kind->judges > 0 ? calibrated_size(&store->meta, kind)
-								: DEFAULT_EFFORT;
+		size =
+			kind->judges > 0 ? calibrated_size(store, kind) : DEFAULT_EFFORT;
 	}
 	if (source != NULL)
 		*source = from;
@@ -137,7 +139,7 @@ effort_for_query(const Store *store, const float *placed)
 	effort.full_care =
 		(float) (log(Max(1 - ooddiskann_target_recall, 1e-4)) / log(0.05));
 	query_sketch(placed, meta->shape.width, sketch);
-	number = query_kind(&meta->calibration, sketch);
+	number = query_kind(&store->calibration, sketch);
 	if (number == NO_KIND)
 	{
 		effort.list_size = DEFAULT_EFFORT;
@@ -145,11 +147,11 @@ effort_for_query(const Store *store, const float *placed)
 		return effort;
 	}
 
-	kind = &meta->calibration.kinds[number];
-	effort.list_size = calibrated_size(meta, kind);
+	kind = &store->calibration.kinds[number];
+	effort.list_size = calibrated_size(store, kind);
 	effort.care =
 		effort.full_care *
-		(float) Min(calibration_staleness(meta) / USELESS_STALENESS, 1);
+		(float) Min(calibration_staleness(store) / USELESS_STALENESS, 1);
 	effort.usual_error = kind->error;
 	effort.least_reach = kind->least_reach;
 	effort.usual_reach = kind->reach;

@@ -40,7 +40,7 @@ extern int effort_at(int step);
 extern Effort effort_fixed(uint32 list_size);
 extern Effort effort_for_query(const Store *store, const float *placed);
 extern int effort_choose(const Store *store, EffortSource *source);
-extern double calibration_staleness(const Meta *meta);
+extern double calibration_staleness(const Store *store);
 extern double calibration_recall(const QueryKind *kind, double list_size);
 
 #endif /* EFFORT_H */

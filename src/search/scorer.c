@@ -137,7 +137,7 @@ estimate_alike(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 	if (!codebook_knows(&codes->book, kind))
 		return false;
 	code_table_score(table_for(scorer, kind), cached, count, estimates);
-	if (codes->book.format1)
+	if (codes->book.bare)
 		return true;
 #pragma GCC unroll 8
 	for (int i = 0; i < count; i++)

@@ -191,8 +191,10 @@ offer_entry_points(Search *search)
 	{
 		NodeId id = (uint64) store->node_limit * i / spaced;
 		uint32 page = id / store->layout.page_nodes;
+		BlockNumber block = layout_data_block(&store->layout, page);
 
-		if (!is_in_blob(&meta->sample, page) &&
+		if (block != meta->backlog_block && block != meta->calibration_block &&
+			!is_in_blob(&meta->sample, page) &&
 			!is_in_blob(&meta->model, page) &&
 			!is_in_blob(&meta->old_model, page) &&
 			!is_in_blob(&meta->centre, page))
@@ -210,14 +212,13 @@ offer_entry_points(Search *search)
 static void
 offer_backlog(Search *search)
 {
-	const Meta *meta = &search->codes->store->meta;
+	const Backlog *backlog = &search->codes->store->backlog;
 
-	for (uint32 first = 0; first < meta->backlog_count; first += 64)
+	for (uint32 first = 0; first < backlog->count; first += 64)
 	{
 		float estimates[MAX_FRESH];
 
-		meet(search, meta->backlog + first,
-			 Min(meta->backlog_count - first, 64));
+		meet(search, backlog->ids + first, Min(backlog->count - first, 64));
 		score_fresh(search, search->nfresh, estimates);
 	}
 }
@@ -419,13 +420,13 @@ pass_through(Search *search)
 static bool
 was_pending(const Search *search, NodeId id)
 {
-	const Meta *meta = &search->codes->store->meta;
+	const Backlog *backlog = &search->codes->store->backlog;
 	const DiskNode *node = search->node;
 
 	return search->with_backlog && !node_is_deleted(node) &&
 		   (node->role == NODE_PENDING ||
 			(node->role == NODE_TWIN &&
-			 ids_contain(meta->backlog, (int) meta->backlog_count, id)));
+			 ids_contain(backlog->ids, (int) backlog->count, id)));
 }
 
 /*

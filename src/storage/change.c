@@ -8,6 +8,7 @@
 
 #include "compat.h"
 #include "storage/change.h"
+#include "storage/format_old.h"
 
 Change
 change_begin(Store *store)
@@ -33,24 +34,130 @@ find_page(const Change *change, BlockNumber block)
 	return NULL;
 }
 
+/* Adds the page that "block" is to name, unless it names one, and locks it. */
+static Page
+change_own_page(Change *change, BlockNumber *block, PageKind kind)
+{
+	uint32 data_page;
+	Page page;
+
+	if (*block != META_BLOCK)
+		return change_page(change, *block, kind);
+	page = change_new_page(change, kind, &data_page);
+	*block = layout_data_block(&change->store->layout, data_page);
+	return page;
+}
+
+/*
+ * Brings a locked metapage of an earlier format to today's.  The new pages lie
+ * past its "nblocks", where they mean nothing until the last record.
+ */
+static void
+migrate(Store *store, Buffer buffer)
+{
+	Page old = BufferGetPage(buffer);
+	Draft draft = draft_make(buffer, 0, BLCKSZ);
+	Calibration calibration;
+	Backlog backlog;
+	Change change;
+	uint32 paged;
+	Meta meta;
+
+	store_adopt(store, meta_page_read(old, &meta));
+	old_meta_page_backlog(old, &backlog);
+	old_meta_page_calibration(old, &calibration);
+	paged = backlog_paged(backlog.count);
+	memcpy(meta.backlog_tail, backlog.ids + paged,
+		   (backlog.count - paged) * sizeof(NodeId));
+	if (paged > 0)
+	{
+		change = (Change) {store, &meta};
+		memcpy(change_backlog(&change), backlog.ids, paged * sizeof(NodeId));
+		change_commit(&change);
+	}
+	if (calibration.rows > 0)
+	{
+		change = (Change) {store, &meta};
+		*change_calibration(&change) = calibration;
+		change_commit(&change);
+	}
+
+	page_init(draft.bytes, PAGE_META);
+	*page_meta(draft.bytes) = meta;
+	page_seal(draft.bytes, META_BLOCK);
+	draft.whole = true;
+	page_log_apply(store->index, &draft, 1);
+	pfree(draft.bytes);
+}
+
 /* Locks the metapage, and brings the store up to date with it. */
 Meta *
 change_meta(Change *change)
 {
 	Buffer buffer;
-	Page page;
 
 	Assert(change->count == 0);
 	buffer = store_read_meta(change->store->index, BUFFER_LOCK_EXCLUSIVE);
-	page = add_buffer(change, buffer);
-	change->meta = page_meta(page);
-
-	/* This is where a metapage of format 1 is migrated. */
-	change->drafts[0].whole = change->meta->version != FORMAT_VERSION;
-	page_read_meta(page, change->meta);
-	((PageHeader) page)->pd_lower = page_lower(page);
+	if (meta_page_is_old(BufferGetPage(buffer)))
+		migrate(change->store, buffer);
+	change->meta = page_meta(add_buffer(change, buffer));
 	store_adopt(change->store, change->meta);
 	return change->meta;
+}
+
+/*
+ * These two follow change_meta().  The first use of either adds its page, and
+ * perhaps a code page, so hold LOCK_WRITERS then, or be the build.
+ */
+NodeId *
+change_backlog(Change *change)
+{
+	return page_backlog(
+		change_own_page(change, &change->meta->backlog_block, PAGE_BACKLOG));
+}
+
+Calibration *
+change_calibration(Change *change)
+{
+	change->meta->calibrations++;
+	return (Calibration *) PageGetContents(change_own_page(
+		change, &change->meta->calibration_block, PAGE_CALIBRATION));
+}
+
+/* Adds a node to a backlog that has room, and a page if its tail is full. */
+void
+change_add_pending(Change *change, NodeId id)
+{
+	Meta *meta = change->meta;
+	uint32 count = meta->backlog_count++;
+
+	if (count > 0 && count % BACKLOG_TAIL == 0)
+		memcpy(change_backlog(change) + count - BACKLOG_TAIL,
+			   meta->backlog_tail, sizeof(meta->backlog_tail));
+	meta->backlog_tail[count % BACKLOG_TAIL] = id;
+}
+
+/* Takes a node off the backlog, and returns whether it was there. */
+bool
+change_remove_pending(Change *change, NodeId id)
+{
+	Meta *meta = change->meta;
+	uint32 paged = backlog_paged(meta->backlog_count);
+	NodeId *page = paged > 0 ? change_backlog(change) : NULL;
+
+	for (uint32 i = 0; i < meta->backlog_count; i++)
+	{
+		NodeId *entry = i < paged ? &page[i] : &meta->backlog_tail[i - paged];
+
+		if (*entry != id)
+			continue;
+		*entry = meta->backlog_tail[--meta->backlog_count - paged];
+		if (paged > 0 && meta->backlog_count == paged)
+			memcpy(meta->backlog_tail, page + paged - BACKLOG_TAIL,
+				   sizeof(meta->backlog_tail));
+		return true;
+	}
+	return false;
 }
 
 /* Locks a page, unless the change has it already. */

@@ -25,6 +25,10 @@ typedef struct Change
 
 extern Change change_begin(Store *store);
 extern Meta *change_meta(Change *change);
+extern NodeId *change_backlog(Change *change);
+extern Calibration *change_calibration(Change *change);
+extern void change_add_pending(Change *change, NodeId id);
+extern bool change_remove_pending(Change *change, NodeId id);
 extern Page change_page(Change *change, BlockNumber block, PageKind kind);
 extern DiskNode *change_node(Change *change, NodeId id);
 extern bool change_peek_node(Change *change, NodeId id, DiskNode *node);

@@ -9,7 +9,7 @@
 
 #include "quantize/quantizer.h"
 #include "storage/crc.h"
-#include "storage/format1.h"
+#include "storage/format_old.h"
 
 StaticAssertDecl(MAX_WIDTH <= MAX_CODED_DIMS, "any node can be coded");
 
@@ -24,18 +24,18 @@ format_widest(int max_neighbors, Element element)
 }
 
 static Layout
-make_layout(const Shape *shape, bool format1)
+make_layout(const Shape *shape, bool bare)
 {
-	Layout layout = {.has_rows = !format1};
+	Layout layout = {.has_rows = !bare};
 	Size entry_size;
 
 	layout.vector_offset =
 		sizeof(DiskNode) + shape->max_neighbors * sizeof(NodeId);
 	layout.node_size = INTALIGN(layout.vector_offset +
 								shape->width * element_size(shape->element));
-	layout.code_size = format1 ? shape->chunks + CODE_SCALE
-							   : quantizer_code_size(shape->chunks);
-	entry_size = layout.code_size + (format1 ? 0 : sizeof(ItemPointerData));
+	layout.code_size =
+		bare ? shape->chunks + CODE_SCALE : quantizer_code_size(shape->chunks);
+	entry_size = layout.code_size + (bare ? 0 : sizeof(ItemPointerData));
 	layout.page_nodes = PAGE_CAPACITY / layout.node_size;
 
 	/* An entry is never larger than its node, so this is at least 1. */
@@ -54,7 +54,7 @@ format_layout(const Shape *shape)
 Layout
 meta_layout(const Meta *meta)
 {
-	return make_layout(&meta->shape, meta->built_version == 1);
+	return make_layout(&meta->shape, meta_has_bare_codes(meta));
 }
 
 /* How many of the first "nblocks" blocks are data pages. */
@@ -66,16 +66,27 @@ layout_data_pages(const Layout *layout, BlockNumber nblocks)
 	return blocks - (blocks + layout->group_pages) / (layout->group_pages + 1);
 }
 
-/* WAL drops what lies above pd_lower, so only the metapage leaves a gap. */
+static Size
+contents_size(Page page)
+{
+	switch (page_trailer(page)->kind)
+	{
+		case PAGE_META:
+			return meta_page_size(page);
+		case PAGE_BACKLOG:
+			return MAX_BACKLOG * sizeof(NodeId);
+		case PAGE_CALIBRATION:
+			return sizeof(Calibration);
+		default:
+			return PAGE_CAPACITY;
+	}
+}
+
+/* WAL and the checksum leave out what lies above pd_lower. */
 LocationIndex
 page_lower(Page page)
 {
-	Size size = PAGE_CAPACITY;
-
-	if (page_trailer(page)->kind == PAGE_META)
-		size =
-			page_meta(page)->version == 1 ? FORMAT1_META_SIZE : sizeof(Meta);
-	return MAXALIGN(SizeOfPageHeaderData) + size;
+	return MAXALIGN(SizeOfPageHeaderData) + contents_size(page);
 }
 
 void
@@ -89,16 +100,6 @@ page_init(Page page, PageKind kind)
 	*page_trailer(page) = (PageTrailer) {
 		.next = InvalidBlockNumber, .kind = kind, .page_id = FORMAT_PAGE_ID};
 	header->pd_lower = page_lower(page);
-}
-
-/* Copies a metapage's contents in today's format.  "meta" may be in it. */
-void
-page_read_meta(Page page, Meta *meta)
-{
-	if (page_meta(page)->version == 1)
-		format1_convert(page_meta(page), meta);
-	else if (meta != page_meta(page))
-		*meta = *page_meta(page);
 }
 
 /* A page of free nodes, chained in order and then on to "next_free". */
@@ -149,17 +150,6 @@ node_checksum(const DiskNode *node, const Layout *layout, NodeId id)
 
 	FIN_CRC32C(crc);
 	return crc;
-}
-
-void
-meta_remove_pending(Meta *meta, NodeId id)
-{
-	for (uint32 i = 0; i < meta->backlog_count; i++)
-		if (meta->backlog[i] == id)
-		{
-			meta->backlog[i] = meta->backlog[--meta->backlog_count];
-			return;
-		}
 }
 
 /* Keeps Meta.longest up to date with a node that has been added or freed. */

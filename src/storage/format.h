@@ -9,18 +9,18 @@
  *
  * Data pages are numbered from 0 without the code pages between them. DiskNode
  * n is slot n % page_nodes of data page n / page_nodes, and its code is in the
- * code page of the same group.  A data page holds nodes, or else part of a
- * blob or of a row list, and then its node numbers go unused.  A page never
- * changes its kind.
+ * code page of the same group.  A data page holds nodes, or else the backlog,
+ * the calibration, or part of a blob or of a row list, and then its node
+ * numbers go unused.  A page never changes its kind.
  *
  * A code page holds its group's codes, and then their nodes' rows.
  *
- * Format 1 differs in its metapage, which format1.c converts, and in its code
- * pages, which have shorter codes and no rows.  The first change to such an
- * index stores the converted metapage; Meta.built_version tells it apart.
+ * Only format_old.c knows how earlier formats differ.
  *
  * Numbers have the server's byte order.  Any change here, to the hash or the
- * folding in frame.c, or to the Quantizer needs a new FORMAT_VERSION.
+ * folding in frame.c, or to the Quantizer needs a new FORMAT_VERSION, except
+ * an addition: that takes bytes from Meta.spare, with zero for its absence,
+ * and a bit of Meta.features if an earlier release would misread the index.
  */
 #ifndef FORMAT_H
 #define FORMAT_H
@@ -33,7 +33,7 @@
 #include "kernels/kernels.h"
 
 #define FORMAT_MAGIC 0x00DD15CA
-#define FORMAT_VERSION 2
+#define FORMAT_VERSION 3
 #define FORMAT_PAGE_ID 0xFF8D /* tells tools whose page this is */
 
 #define META_BLOCK 0
@@ -51,8 +51,12 @@ typedef enum PageKind
 	PAGE_CODES = 2,
 	PAGE_NODES = 3,
 	PAGE_BLOB = 4,
-	PAGE_ROWS = 5
+	PAGE_ROWS = 5,
+	PAGE_BACKLOG = 6,	 /* the backlog, but for Meta.backlog_tail */
+	PAGE_CALIBRATION = 7 /* a Calibration */
 } PageKind;
+
+#define LAST_PAGE_KIND PAGE_CALIBRATION
 
 /* The special space of every page. */
 typedef struct PageTrailer
@@ -73,7 +77,7 @@ typedef enum NodeRole
 	NODE_FREE = 1,
 	NODE_VERTEX = 2, /* has edges and a place on the spine */
 	NODE_TWIN = 3,	 /* a later row with the same vector as a vertex */
-	NODE_PENDING = 4 /* in Meta.backlog, and yet to become one of those two */
+	NODE_PENDING = 4 /* in the backlog, and yet to become one of those two */
 } NodeRole;
 
 /* Bits of DiskNode.flags */
@@ -223,6 +227,18 @@ typedef struct LongVertex
 #define LONGEST_VERTICES 16
 #define CODE_LOG_SIZE 128
 #define MAX_BACKLOG 1440
+#define BACKLOG_TAIL 32
+
+/* The pending nodes, in no order. */
+typedef struct Backlog
+{
+	uint32 count;
+	NodeId ids[MAX_BACKLOG];
+} Backlog;
+
+/* Bits of Meta.features.  A release refuses an index that has others. */
+#define FEATURE_BARE_CODES 1 /* no scale, kind or row; cannot be retrained */
+#define KNOWN_FEATURES FEATURE_BARE_CODES
 
 /* The contents of the metapage.  magic and version never move. */
 typedef struct Meta
@@ -245,12 +261,12 @@ typedef struct Meta
 	uint64 sample_rows; /* how many the build read */
 	uint32 held_out;
 
-	/* Format 1's codes count only while "trained" is set. */
+	/* Bare codes count only while "trained" is set. */
 	uint32 generation; /* of "model" */
 	uint32 trained;
-	uint32 partitions;	 /* how many the build used */
-	uint64 trained_rows; /* "rows" at the last training */
-	uint32 built_version;
+	uint32 partitions;	  /* how many the build used */
+	uint64 trained_rows;  /* "rows" at the last training */
+	uint32 built_version; /* only for users to see */
 	uint32 backlog_count;
 
 	uint64 rows;		/* in nodes; VACUUM corrects it after a crash */
@@ -282,20 +298,25 @@ typedef struct Meta
 	 */
 	LongVertex longest[LONGEST_VERTICES];
 
-	/* Format 1 ends here. */
-	Calibration calibration;
-	NodeId backlog[MAX_BACKLOG]; /* the pending nodes, in no order */
-} Meta;
+	/* Each page is added when first needed, and is META_BLOCK until then. */
+	BlockNumber backlog_block;
+	BlockNumber calibration_block;
+	uint32 calibrations; /* counts the changes to that page */
 
-#define FORMAT1_META_SIZE 1024
+	/* The backlog's last entries, so that few inserts need its page. */
+	NodeId backlog_tail[BACKLOG_TAIL];
+
+	uint32 features;
+	uint32 spare[16]; /* zero */
+} Meta;
 
 StaticAssertDecl(sizeof(PageTrailer) == 16, "PageTrailer is on disk");
 StaticAssertDecl(sizeof(DiskNode) == 40, "DiskNode is on disk");
 StaticAssertDecl(sizeof(Shape) == 24, "Shape is on disk");
-StaticAssertDecl(offsetof(Meta, calibration) == FORMAT1_META_SIZE &&
-					 sizeof(Meta) == 8136,
-				 "Meta is on disk");
-StaticAssertDecl(sizeof(Meta) <= PAGE_CAPACITY, "pages are too small");
+StaticAssertDecl(sizeof(Meta) == 1232, "Meta is on disk");
+StaticAssertDecl(sizeof(Backlog) <= PAGE_CAPACITY &&
+					 sizeof(Calibration) <= PAGE_CAPACITY,
+				 "pages are too small");
 
 /* The arithmetic that follows from a Shape. */
 typedef struct Layout
@@ -314,8 +335,6 @@ extern Layout format_layout(const Shape *shape);
 extern Layout meta_layout(const Meta *meta);
 extern uint32 layout_data_pages(const Layout *layout, BlockNumber nblocks);
 extern LocationIndex page_lower(Page page);
-extern void page_read_meta(Page page, Meta *meta);
-extern void meta_remove_pending(Meta *meta, NodeId id);
 extern void meta_note_node(Meta *meta, NodeId id, const DiskNode *node);
 extern void page_init(Page page, PageKind kind);
 extern void page_init_nodes(Page page, const Layout *layout, uint32 data_page,
@@ -358,6 +377,25 @@ static inline Meta *
 page_meta(Page page)
 {
 	return (Meta *) PageGetContents(page);
+}
+
+static inline NodeId *
+page_backlog(Page page)
+{
+	return (NodeId *) PageGetContents(page);
+}
+
+/* How many entries of a backlog of this length are on its page. */
+static inline uint32
+backlog_paged(uint32 count)
+{
+	return count > 0 ? (count - 1) / BACKLOG_TAIL * BACKLOG_TAIL : 0;
+}
+
+static inline bool
+meta_has_bare_codes(const Meta *meta)
+{
+	return meta->features & FEATURE_BARE_CODES;
 }
 
 static inline DiskNode *

@@ -15,7 +15,10 @@
 #include "storage/links.h"
 #include "storage/page_check.h"
 
-/* Starts a change that holds the metapage, with a node on the free list. */
+/*
+ * Starts a change that holds the metapage, with a node on the free list.  The
+ * pages that an insert lacks are added by records of their own.
+ */
 static Change
 begin_with_free_node(Store *store)
 {
@@ -24,9 +27,13 @@ begin_with_free_node(Store *store)
 		Change change = change_begin(store);
 		uint32 data_page;
 
-		if (change_meta(&change)->free_nodes != NO_NODE)
+		if (change_meta(&change)->free_nodes == NO_NODE)
+			change_new_page(&change, PAGE_NODES, &data_page);
+		else if (change.meta->backlog_count == BACKLOG_TAIL &&
+				 change.meta->backlog_block == META_BLOCK)
+			change_backlog(&change);
+		else
 			return change;
-		change_new_page(&change, PAGE_NODES, &data_page);
 		change_commit(&change);
 	}
 }
@@ -67,7 +74,7 @@ links_add_pending(Store *store, const DiskNode *node, const uint8 *code,
 		if (layout->has_rows)
 			*page_row(codes, layout, id) = node->row;
 	}
-	meta->backlog[meta->backlog_count++] = id;
+	change_add_pending(&change, id);
 	meta->rows++;
 	meta->added_rows++;
 	meta->upkeep.misfits += misfit;
@@ -80,15 +87,15 @@ void
 links_drop_pending(Store *store, NodeId id)
 {
 	Change change = change_begin(store);
-	Meta *meta = change_meta(&change);
-	const DiskNode *node = change_node(&change, id);
+	const DiskNode *node;
 
-	if (node->role != NODE_PENDING &&
-		ids_contain(meta->backlog, (int) meta->backlog_count, id))
-		store_corrupt(store->index, META_BLOCK,
+	change_meta(&change);
+	node = change_node(&change, id);
+	if (node->role != NODE_PENDING && change_remove_pending(&change, id))
+		store_corrupt(store->index, change.meta->backlog_block,
 					  "The backlog lists a node that is not pending.");
 	if (node_is_deleted(node))
-		meta_remove_pending(meta, id);
+		change_remove_pending(&change, id);
 	change_commit(&change);
 }
 
@@ -114,7 +121,7 @@ join_list(Change *change, NodeId id, DiskNode *node, NodeId *list)
 	node->next = *list;
 	*list = id;
 	node_seal(node, &change->store->layout, id);
-	meta_remove_pending(change->meta, id);
+	change_remove_pending(change, id);
 	meta_note_node(change->meta, id, node);
 }
 

@@ -10,6 +10,7 @@
 #include <math.h>
 
 #include "quantize/quantizer.h"
+#include "storage/format_old.h"
 #include "storage/page_check.h"
 
 /* The header and trailer alone. */
@@ -26,7 +27,7 @@ check_page_frame(Page page)
 		header->pd_lower != page_lower(page))
 		return "The page header is not valid.";
 	if (trailer->page_id != FORMAT_PAGE_ID || trailer->kind < PAGE_META ||
-		trailer->kind > PAGE_ROWS)
+		trailer->kind > LAST_PAGE_KIND)
 		return "The page is not of this access method.";
 	return NULL;
 }
@@ -46,6 +47,20 @@ check_row_page(Page page, BlockNumber block)
 	return NULL;
 }
 
+static const char *
+check_meta_page(Page page)
+{
+	Meta room;
+	const Meta *meta = meta_page_read(page, &room);
+	const char *problem = check_meta(meta);
+
+	if (problem == NULL && !meta_page_is_old(page) &&
+		meta->backlog_count > BACKLOG_TAIL &&
+		meta->backlog_block == META_BLOCK)
+		return "The backlog has no page.";
+	return problem;
+}
+
 /* A whole page, except for its nodes, which check_node() takes one by one. */
 const char *
 check_page(Page page, BlockNumber block)
@@ -57,15 +72,8 @@ check_page(Page page, BlockNumber block)
 		return problem;
 	if (trailer->checksum != page_checksum(page, block))
 		return "The page's checksum is wrong.";
-	if (trailer->kind == PAGE_META && page_meta(page)->version == 1)
-	{
-		Meta meta;
-
-		page_read_meta(page, &meta);
-		return check_meta(&meta);
-	}
 	if (trailer->kind == PAGE_META)
-		return check_meta(page_meta(page));
+		return check_meta_page(page);
 	if (trailer->kind == PAGE_ROWS)
 		return check_row_page(page, block);
 	return NULL;
@@ -104,8 +112,7 @@ check_meta(const Meta *meta)
 	if (meta->magic != FORMAT_MAGIC || meta->version != FORMAT_VERSION)
 		return "The page is not a metapage.";
 	if (!shape_is_sound(&meta->shape) || meta->frame_exponent < -200 ||
-		meta->frame_exponent > 200 || meta->built_version < 1 ||
-		meta->built_version > FORMAT_VERSION)
+		meta->frame_exponent > 200 || (meta->features & ~KNOWN_FEATURES) != 0)
 		return "The metapage holds an impossible option.";
 
 	layout = meta_layout(meta);
@@ -119,6 +126,8 @@ check_meta(const Meta *meta)
 		(uint64) meta->upkeep.unrecoded * layout.group_pages >=
 			(uint64) pages + layout.group_pages ||
 		!blob_is_sound(&meta->sample, pages) ||
+		meta->backlog_block >= meta->nblocks ||
+		meta->calibration_block >= meta->nblocks ||
 		meta->held_out > meta->sample.size / vector_size)
 		return "The metapage points past the end of the index.";
 	if (meta->centre.size != vector_size &&

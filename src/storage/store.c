@@ -12,7 +12,7 @@
 
 #include "compat.h"
 #include "quantize/quantizer.h"
-#include "storage/format1.h"
+#include "storage/format_old.h"
 #include "storage/page_check.h"
 #include "storage/store.h"
 
@@ -23,6 +23,8 @@
 typedef struct Remembered
 {
 	uint64 build_id;
+	uint32 calibrations; /* of the metapage, when this was read; 0 if never */
+	Calibration calibration;
 	float centre[FLEXIBLE_ARRAY_MEMBER]; /* and then the origin */
 } Remembered;
 
@@ -74,8 +76,7 @@ store_read_meta(Relation index, int mode)
 	const char *problem;
 
 	LockBuffer(buffer, mode);
-	if (meta->magic == FORMAT_MAGIC &&
-		(meta->version < 1 || meta->version > FORMAT_VERSION))
+	if (meta->magic == FORMAT_MAGIC && !meta_page_is_readable(page))
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("index \"%s\" has unknown format version %u",
 					   RelationGetRelationName(index), meta->version),
@@ -108,26 +109,21 @@ remember(const Store *store)
 		index->rd_indexcxt, offsetof(Remembered, centre) + size);
 
 	known->build_id = store->meta.build_id;
+	known->calibrations = 0;
 	memcpy(known->centre, store->frame.centre, size);
 	if (index->rd_amcache)
 		pfree(index->rd_amcache);
 	index->rd_amcache = known;
 }
 
-/*
- * Takes "meta", which may be of format 1 or the store's own, as the state of
- * the index.  It reads no page.
- */
+/* Takes "meta", which may be its own, as the state.  It reads no page. */
 void
 store_adopt(Store *store, const Meta *meta)
 {
 	const float *origin = store->frame.origin;
 
-	if (meta->version == 1)
-		format1_convert(meta, &store->meta);
-	else if (meta != &store->meta)
-		memcpy(&store->meta, meta,
-			   offsetof(Meta, backlog) + meta->backlog_count * sizeof(NodeId));
+	if (meta != &store->meta)
+		store->meta = *meta;
 	store->layout = meta_layout(&store->meta);
 	store->frame = frame_make(meta, store->frame.centre);
 	store->frame.origin = origin;
@@ -146,19 +142,13 @@ store_check_length(const Store *store)
 	return length;
 }
 
-void
-store_refresh(Store *store)
+static void
+read_centre(Store *store)
 {
-	Buffer buffer = store_read_meta(store->index, BUFFER_LOCK_SHARE);
 	const Blob *blob = &store->meta.centre;
-	float *centre;
+	float *centre =
+		MemoryContextAlloc(GetMemoryChunkContext(store), 2 * blob->size);
 
-	store_adopt(store, page_meta(BufferGetPage(buffer)));
-	UnlockReleaseBuffer(buffer);
-	if (store->frame.centre != NULL || blob->size == 0)
-		return;
-
-	centre = MemoryContextAlloc(GetMemoryChunkContext(store), 2 * blob->size);
 	store->frame.centre = centre;
 	store->frame.origin = centre + store->meta.shape.width;
 	if (remembered(store))
@@ -172,15 +162,150 @@ store_refresh(Store *store)
 	remember(store);
 }
 
+/* Takes what a metapage holds; false if the calibration is elsewhere. */
+static bool
+adopt_page(Store *store, Page page)
+{
+	store_adopt(store, meta_page_read(page, &store->meta));
+	store->backlog.count = 0;
+	if (meta_page_is_old(page))
+	{
+		old_meta_page_backlog(page, &store->backlog);
+		old_meta_page_calibration(page, &store->calibration);
+		return true;
+	}
+	if (store->meta.calibration_block == META_BLOCK)
+		memset(&store->calibration, 0, sizeof(Calibration));
+	return store->meta.calibration_block == META_BLOCK;
+}
+
+/* Returns NULL, or what is wrong with its page. */
+static const char *
+read_calibration(Store *store)
+{
+	BlockNumber block = store->meta.calibration_block;
+	Remembered *known = remembered(store);
+	const char *problem;
+	Buffer buffer;
+	Page page;
+
+	if (known != NULL && known->calibrations == store->meta.calibrations)
+	{
+		store->calibration = known->calibration;
+		return NULL;
+	}
+
+	buffer = ReadBuffer(store->index, block);
+	page = BufferGetPage(buffer);
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	problem = check_page(page, block);
+	if (problem == NULL && page_trailer(page)->kind != PAGE_CALIBRATION)
+		problem = "The page is of the wrong kind.";
+	memcpy(&store->calibration, PageGetContents(page), sizeof(Calibration));
+	UnlockReleaseBuffer(buffer);
+
+	known = remembered(store);
+	if (known != NULL && problem == NULL)
+	{
+		known->calibrations = store->meta.calibrations;
+		known->calibration = store->calibration;
+	}
+	return problem;
+}
+
+/*
+ * Hold the metapage, so that both are of one moment.  Whoever changes this
+ * page, replay included, has locked that one first, so this never waits long.
+ */
+static void
+read_backlog(Store *store)
+{
+	const Meta *meta = &store->meta;
+	uint32 paged = backlog_paged(meta->backlog_count);
+	Buffer buffer;
+
+	store->backlog.count = meta->backlog_count;
+	memcpy(store->backlog.ids + paged, meta->backlog_tail,
+		   (meta->backlog_count - paged) * sizeof(NodeId));
+	if (paged == 0)
+		return;
+	buffer = store_read_page(store, meta->backlog_block, PAGE_BACKLOG,
+							 BUFFER_LOCK_SHARE);
+	memcpy(store->backlog.ids, page_backlog(BufferGetPage(buffer)),
+		   paged * sizeof(NodeId));
+	UnlockReleaseBuffer(buffer);
+}
+
+static void
+read_state(Store *store, bool with_backlog)
+{
+	Buffer buffer = store_read_meta(store->index, BUFFER_LOCK_SHARE);
+	bool has_calibration = adopt_page(store, BufferGetPage(buffer));
+	const char *problem;
+
+	if (with_backlog && store->backlog.count < store->meta.backlog_count)
+		read_backlog(store);
+	UnlockReleaseBuffer(buffer);
+
+	if (store->frame.centre == NULL && store->meta.centre.size > 0)
+		read_centre(store);
+	problem = has_calibration ? NULL : read_calibration(store);
+	if (problem != NULL)
+		store_corrupt(store->index, store->meta.calibration_block, problem);
+}
+
+void
+store_refresh(Store *store)
+{
+	read_state(store, true);
+}
+
+static Store *
+init_store(Store *store, Relation index)
+{
+	memset(store, 0, offsetof(Store, calibration));
+	store->index = index;
+	return store;
+}
+
 /* The store holds no pin or lock, and goes with the current memory context. */
 Store *
 store_open(Relation index)
 {
-	Store *store = palloc0(sizeof(Store));
+	Store *store = init_store(palloc(sizeof(Store)), index);
 
-	store->index = index;
-	store_refresh(store);
+	read_state(store, true);
 	return store;
+}
+
+/* Likewise, but its copy of the backlog may be empty until it is refreshed. */
+Store *
+store_open_for_insert(Relation index)
+{
+	Store *store = init_store(palloc(sizeof(Store)), index);
+
+	read_state(store, false);
+	return store;
+}
+
+/*
+ * Fills in only the metapage and the calibration.  If they cannot be used, it
+ * returns false and raises no error.
+ */
+bool
+store_peek(Store *store, Relation index)
+{
+	Buffer buffer = ReadBuffer(index, META_BLOCK);
+	Page page = BufferGetPage(buffer);
+	bool sound;
+	bool whole;
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	sound = check_page(page, META_BLOCK) == NULL &&
+			page_trailer(page)->kind == PAGE_META;
+	whole = sound && adopt_page(init_store(store, index), page);
+	UnlockReleaseBuffer(buffer);
+	return whole || (sound && read_calibration(store) == NULL);
 }
 
 /* Returns false if a page does not carry "stamp". */
@@ -255,7 +380,7 @@ store_model(const Store *store, uint32 generation)
 		return NULL;
 	}
 	if (!quantizer_is_sound(model, blob->size, meta->shape.width,
-							meta->shape.chunks, meta->built_version == 1))
+							meta->shape.chunks, meta_has_bare_codes(meta)))
 		store_corrupt(store->index,
 					  layout_data_block(&store->layout, blob->first_page),
 					  "The quantizer is not valid.");

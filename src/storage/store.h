@@ -24,6 +24,10 @@ typedef struct Store
 	NodeId node_limit; /* every node's number is below this */
 	BufferAccessStrategy strategy;
 	Snapshot snapshot; /* a scan's, which may grow too old; else NULL */
+
+	/* Only store_refresh() renews these; a change of pages does not. */
+	Calibration calibration;
+	Backlog backlog;
 } Store;
 
 /* Heavyweight locks, each held for one operation and never to commit. */
@@ -35,6 +39,8 @@ typedef enum StoreLock
 } StoreLock;
 
 extern Store *store_open(Relation index);
+extern Store *store_open_for_insert(Relation index);
+extern bool store_peek(Store *store, Relation index);
 extern void store_refresh(Store *store);
 extern BlockNumber store_check_length(const Store *store);
 extern void store_adopt(Store *store, const Meta *meta);
@@ -89,11 +95,11 @@ store_is_small(const Store *store)
 	return !store->meta.trained && store->meta.rows < MIN_TRAINING_ROWS;
 }
 
-/* Only format 1 can be without. */
+/* Bare codes have no untrained kind. */
 static inline bool
 store_has_codes(const Store *store)
 {
-	return store->meta.trained || store->meta.built_version > 1;
+	return store->meta.trained || !meta_has_bare_codes(&store->meta);
 }
 
 /* How many queries of the sample the index keeps, the held-out included. */

@@ -98,9 +98,9 @@ static NodeId
 claim_pending(Store *store)
 {
 	store_refresh(store);
-	for (uint32 i = 0; i < store->meta.backlog_count; i++)
-		if (store_claim_node(store->index, store->meta.backlog[i]))
-			return store->meta.backlog[i];
+	for (uint32 i = 0; i < store->backlog.count; i++)
+		if (store_claim_node(store->index, store->backlog.ids[i]))
+			return store->backlog.ids[i];
 	return NO_NODE;
 }
 

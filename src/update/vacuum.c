@@ -229,7 +229,7 @@ free_page(Vacuum *vacuum, uint32 data_page)
 			change_meta(&change);
 		node = change_node(&change, id);
 		if (node->role == NODE_PENDING)
-			meta_remove_pending(change.meta, id);
+			change_remove_pending(&change, id);
 		node->role = NODE_FREE;
 		node->flags = 0;
 		node->degree = node->stitched = 0;

@@ -8,7 +8,7 @@ use Test::More;
 
 # From src/storage/format.h: each field's offset and pack() template.
 use constant { BLCKSZ => 8192, CONTENTS => 24, CAPACITY => 8152 };
-use constant { META_SIZE => 8136, NONE => 0xFFFFFFFF };
+use constant { META_SIZE => 1232, NONE => 0xFFFFFFFF };
 use constant { FREE => 1, VERTEX => 2, TWIN => 3, PENDING => 4, PAGE_NODES => 3 };
 my %page_field = (
 	version => [ CONTENTS + 4, 'L' ],
@@ -21,8 +21,10 @@ my %page_field = (
 	centre => [ CONTENTS + 72, 'L' ],
 	model => [ CONTENTS + 88, 'L' ],
 	backlog_count => [ CONTENTS + 156, 'L' ],
-	backlog => [ CONTENTS + 2376, 'L' ],
-	second_pending => [ CONTENTS + 2380, 'L' ],
+	backlog => [ CONTENTS + 1024, 'L' ],
+	first_pending => [ CONTENTS + 1036, 'L' ],
+	second_pending => [ CONTENTS + 1040, 'L' ],
+	features => [ CONTENTS + 1164, 'L' ],
 	rows => [ CONTENTS + 160, 'Q' ],
 	listed_rows => [ CONTENTS + 168, 'Q' ],
 	first_word => [ CONTENTS, 'L' ],
@@ -193,9 +195,12 @@ my @cases = (
 	[ 'twin of another', qr/Twin \d+ names vertex/, sub { set_node(twin(), edge => vertex(9)) } ],
 	[ 'twin that differs', qr/Twin \d+ has another vector/, sub { set_node(twin(), element => 123) } ],
 	[ 'backlog too long', qr/impossible size/, sub { set_page(0, backlog_count => 1441) }, 'queries' ],
-	[ 'backlog out of range', qr/the backlog .* does not exist/, sub { set_page(0, backlog => 1 << 30) } ],
-	[ 'vertex in the backlog', qr/the backlog .* does not belong/, sub { set_page(0, backlog => vertex(9)) } ],
-	[ 'twice in the backlog', qr/the backlog .* passed already/, sub { set_page(0, second_pending => meta('backlog')) } ],
+	[ 'backlog out of range', qr/the backlog .* does not exist/, sub { set_page(0, first_pending => 1 << 30) } ],
+	[ 'vertex in the backlog', qr/the backlog .* does not belong/, sub { set_page(0, first_pending => vertex(9)) } ],
+	[ 'twice in the backlog', qr/the backlog .* passed already/, sub { set_page(0, second_pending => meta('first_pending')) } ],
+	[ 'backlog without a page', qr/backlog has no page/, sub { set_page(0, backlog_count => 33) }, 'queries' ],
+	[ 'codes for a backlog', qr/wrong kind/, sub { set_page(0, backlog => 1); 1 } ],
+	[ 'unknown feature', qr/impossible option/, sub { set_page(0, features => 1 << 20) }, 'queries' ],
 	[ 'node off the backlog', qr/missing from the backlog/, sub {
 		set_page(0, backlog_count => 1);
 		node_block(meta('second_pending')) } ],
@@ -227,7 +232,8 @@ my %legal = (
 	high_count => sub { set_page(0, rows => 99999) },
 	spare_block => sub { $file .= "\0" x BLCKSZ });
 
-my $node = start_server('damage', '', no_data_checksums => 1);
+# Without the worker: the files must stay as they were damaged.
+my $node = start_server('damage', 'ooddiskann.auto_maintain = off', no_data_checksums => 1);
 $node->safe_psql(
 	'postgres', q{
 	CREATE EXTENSION ooddiskann CASCADE;

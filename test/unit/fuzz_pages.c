@@ -13,6 +13,7 @@
 
 #include "check.h"
 #include "quantize/quantizer.h"
+#include "storage/format_old.h"
 #include "storage/page_check.h"
 #include "team/random.h"
 
@@ -115,15 +116,20 @@ make_page(Page page, PageKind kind)
 						.model = {10, 2, 10000},
 						.old_model = {12, 2, 10000},
 						.trained = true,
-						.built_version = 1 + below(FORMAT_VERSION),
+						.built_version = 1 + below(2),
+						.features = below(2) ? FEATURE_BARE_CODES : 0,
+						.backlog_block = 50,
 						.backlog_count = below(MAX_BACKLOG + 1),
 						.upkeep.unrecoded = below(2)};
 		meta->centre = (Blob) {0, 5, meta->shape.width * sizeof(float)};
 		meta->sample = (Blob) {20, 20, 4 * meta->centre.size};
 		meta->held_out = below(5);
-		if (below(4) == 0)
+		if (below(2) == 0)
 		{
-			meta->version = 1;
+			/* What follows the common part is zero in a sound old page. */
+			memset(&meta->old_model, 0,
+				   sizeof(Meta) - offsetof(Meta, old_model));
+			meta->version = 1 + below(2);
 			((PageHeader) page)->pd_lower = page_lower(page);
 		}
 	}
@@ -169,6 +175,8 @@ meta_is_usable(Page page, const Meta *meta)
 			   (layout.has_rows ? (char *) page_row(page, &layout, 0)
 								: page + TRAILER) &&
 		   meta->backlog_count <= MAX_BACKLOG &&
+		   meta->backlog_block < meta->nblocks &&
+		   meta->calibration_block < meta->nblocks &&
 		   (meta->upkeep.unrecoded == 0 ||
 			(uint64) (meta->upkeep.unrecoded - 1) * layout.group_pages <
 				pages) &&
@@ -187,9 +195,11 @@ meta_is_usable(Page page, const Meta *meta)
 static Size
 contents_size(Page page, PageKind kind)
 {
-	if (kind != PAGE_META)
-		return PAGE_CAPACITY;
-	return page_meta(page)->version == 1 ? FORMAT1_META_SIZE : sizeof(Meta);
+	if (kind == PAGE_BACKLOG)
+		return MAX_BACKLOG * sizeof(NodeId);
+	if (kind == PAGE_CALIBRATION)
+		return sizeof(Calibration);
+	return kind == PAGE_META ? meta_page_size(page) : PAGE_CAPACITY;
 }
 
 static bool
@@ -206,10 +216,7 @@ page_is_usable(Page page)
 		header->pd_lower > header->pd_upper)
 		return false;
 	if (trailer->kind == PAGE_META)
-	{
-		page_read_meta(page, &meta);
-		return meta_is_usable(page, &meta);
-	}
+		return meta_is_usable(page, meta_page_read(page, &meta));
 	if (trailer->kind != PAGE_ROWS)
 		return true;
 	for (int i = 0; i < rows->count; i++)
@@ -243,7 +250,7 @@ damage_page(Page page, PageKind kind)
 			break;
 		default:
 			damage(page + CONTENTS,
-				   kind == PAGE_META ? offsetof(Meta, landmarks) : 16);
+				   kind == PAGE_META ? offsetof(Meta, removals) : 16);
 	}
 }
 
@@ -362,7 +369,9 @@ main(int argc, char **argv)
 	} kinds[] = {{PAGE_META, "metapages"},
 				 {PAGE_CODES, "code pages"},
 				 {PAGE_BLOB, "blob pages"},
-				 {PAGE_ROWS, "row pages"}};
+				 {PAGE_ROWS, "row pages"},
+				 {PAGE_BACKLOG, "backlog pages"},
+				 {PAGE_CALIBRATION, "calibration pages"}};
 	Tally tally;
 
 	if (argc > 1)
