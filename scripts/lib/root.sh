@@ -30,12 +30,13 @@ bootstrap_suite() {
 	echo force-unsafe-io >"$target/etc/dpkg/dpkg.cfg.d/throwaway"
 }
 
-# root_open SUITE [LAYER]: starts a session in a pristine SUITE, or on a layer.
+# root_open SUITE: starts a session in a pristine SUITE.
 root_open() {
 	((EUID == 0)) || die "this needs root: run it with sudo"
 	cached "roots/$1" bootstrap_suite "$1"
+	root_suite=$1
 	root_debs=$CACHE/debs/$1
-	root_lower=${2:+$CACHE/roots/$1-$2/changes:}$CACHE/roots/$1
+	root_lower=$CACHE/roots/$1
 	root_session=$(mktemp -d "$SCRATCH/root.XXX")
 }
 
@@ -48,7 +49,8 @@ root_close() {
 # at /src and the directory $ROOT_SHARED, if set, writable at /shared.
 in_root() {
 	local name environment=(HOME=/root LANG=C.UTF-8 PATH=/usr/sbin:/usr/bin:/sbin:/bin)
-	for name in CI TERM {http,https,no}_proxy NODE_EXTRA_CA_CERTS $(compgen -e OODDISKANN_TEST); do
+	for name in CI TERM {http,https,no}_proxy NODE_EXTRA_CA_CERTS OODDISKANN_KERNELS OPENBLAS_CORETYPE \
+		$(compgen -e OODDISKANN_TEST); do
 		[[ -z ${!name:-} ]] || environment+=("$name=${!name}")
 	done
 	env -i "${environment[@]}" unshare --mount --ipc --pid --fork --kill-child \
@@ -61,14 +63,13 @@ fill_layer() {
 	in_root "${@:1:$#-1}"
 }
 
-# root_open_layer SUITE LAYER COMMAND...: starts a session on what COMMAND makes
-# of a pristine SUITE.  COMMAND runs only if that layer is not cached.
-root_open_layer() {
-	local suite=$1 layer=$2
-	shift 2
-	root_open "$suite"
-	cached "roots/$suite-$layer" fill_layer "$@"
-	root_open "$suite" "$layer"
+# root_add_layer LAYER COMMAND...: puts what COMMAND changes beneath a session
+# that has run nothing yet.  COMMAND runs only if that layer is not cached.
+root_add_layer() {
+	local entry=roots/$root_suite-$1
+	shift
+	cached "$entry" fill_layer "$@"
+	root_lower=$CACHE/$entry/changes:$root_lower
 }
 
 # root_open_for_tests MAJOR: starts a session with that PostgreSQL and all else
@@ -81,6 +82,7 @@ root_open_for_tests() {
 	18) suite=forky ;;
 	*) die "--pg takes 15 to 18; for another PostgreSQL, install it and set PG_CONFIG" ;;
 	esac
-	root_open_layer "$suite" tests /src/scripts/test --install-only server
+	root_open "$suite"
+	root_add_layer tests /src/scripts/test --install-only server
 	in_root test -d "/usr/lib/postgresql/$1" || die "Debian $suite no longer has PostgreSQL $1"
 }

@@ -42,11 +42,27 @@ keep_working_memory(void)
 	pfree(palloc((Size) 2 * 1024 * 1024));
 }
 
+/* The variable does for our kernels what OPENBLAS_CORETYPE does for
+ * OpenBLAS's. */
+static void
+select_kernels(void)
+{
+	const char *name = getenv("OODDISKANN_KERNELS");
+
+	kernels_select();
+	if (name != NULL && name[0] != '\0' && !kernels_select_named(name))
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("ooddiskann has no kernels \"%s\" for this CPU", name),
+				errhint("Start the server without the environment variable "
+						"OODDISKANN_KERNELS, and it will use \"%s\".",
+						kernels.name));
+}
+
 void
 _PG_init(void)
 {
 	keep_working_memory();
-	kernels_select();
+	select_kernels();
 	options_init();
 	settings_init();
 	sample_guard_init();

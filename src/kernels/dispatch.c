@@ -3,6 +3,7 @@
  *	  Which versions of the kernels this CPU runs.
  */
 #include <stdbool.h>
+#include <string.h>
 
 #if defined(__x86_64__)
 #include <cpuid.h>
@@ -59,4 +60,21 @@ kernels_select(void)
 	Kernels versions[KERNEL_VERSIONS];
 
 	kernels = versions[kernels_available(versions) - 1];
+}
+
+bool
+kernels_select_named(const char *name)
+{
+	Kernels versions[KERNEL_VERSIONS];
+	int count = kernels_available(versions);
+
+	for (int i = 0; i < count; i++)
+	{
+		if (strcmp(versions[i].name, name) == 0)
+		{
+			kernels = versions[i];
+			return true;
+		}
+	}
+	return false;
 }

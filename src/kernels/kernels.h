@@ -9,6 +9,7 @@
 #ifndef KERNELS_H
 #define KERNELS_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -199,6 +200,10 @@ extern int kernels_available(Kernels versions[KERNEL_VERSIONS]);
 
 /* Points "kernels" at the best version that this CPU runs. */
 extern void kernels_select(void);
+
+/* Or at the one of this name; returns false if the CPU runs no such version.
+ */
+extern bool kernels_select_named(const char *name);
 
 /* IEEE binary16, rounded to nearest even; too large a value is infinite. */
 extern uint16_t half_from_float(float value);
