@@ -128,26 +128,38 @@ def joined_vector(dice: Dice, source: Source) -> Search:
 
 def best_groups(dice: Dice, source: Source) -> Search:
     d = source.distance
-    key, direction = dice.pick((f"min({d})", ""), (f"min({d})", ""), (f"max(1 - {d})", "DESC"),
-                               (f"max(1 - {d})", "DESC NULLS LAST"), (f"1 - min({d})", "DESC"),
-                               (f"max({d})", ""), (f"min({d} - 0.03 * t.stars)", ""),
-                               (f"min({d}) FILTER (WHERE t.owner < 50)", ""))
+    aggregate, term, direction = dice.pick(
+        ("min({})", d, ""), ("min({})", d, ""), ("max({})", f"1 - {d}", "DESC"),
+        ("max({})", f"1 - {d}", "DESC NULLS LAST"), ("1 - min({})", d, "DESC"), ("max({})", d, ""),
+        ("min({})", f"{d} - 0.03 * t.stars", ""), ("min({}) FILTER (WHERE t.owner < 50)", d, ""))
     group = dice.pick("t.doc", "t.doc", "t.topic", "t.id % 300", source.other)
-    extra = dice.pick("", "", ", count(*)", f", avg(t.age), max({d})", ", count(DISTINCT t.owner)")
+    extra = dice.pick(*[""] * 3, ", count(*)", f", avg(t.age), max({d})", ", sum(DISTINCT t.day)")
     grouping = dice.pick(*[group] * 8, f"ROLLUP ({group})", f"{group}, t.hits")
     having = dice.pick(*[""] * 4, "HAVING count(*) > 3", "HAVING max(t.owner) < 90")
     ties, columns = dice.pick(("", ()), (", grouped", (1,)))
-    return Search(f"SELECT {key} AS key, {group} AS grouped{extra} {source.sql()}"
-                  f" GROUP BY {grouping} {having} ORDER BY key {direction}{ties}", (0, *columns))
+
+    def sql(groups: str) -> str:
+        return (f"SELECT {aggregate.format(term)} AS key, {group} AS grouped{extra} {source.sql()}"
+                f" GROUP BY {groups} {having} ORDER BY key {direction}{ties}")
+
+    search = Search(sql(grouping), (0, *columns))
+    if not extra and not having and "ROLLUP" not in grouping:
+        search.candidates = sql(f"{grouping}, t.id")
+        search.per_group = 1 if grouping == group else 3
+    return search
 
 
 def best_documents(dice: Dice, source: Source) -> Search:
     best, wanted = f"min({source.distance}) AS key", f"m.lang <= {dice.below(6)}"
-    return Search(dice.pick(
-        f"SELECT {best}, m.doc, m.pages{dice.pick('', ', count(*)')}"
-        f" {source.sql('JOIN documents m ON m.doc = t.doc')} AND {wanted} GROUP BY m.doc",
-        f"SELECT key, m.doc, m.pages FROM (SELECT {best}, t.doc {source.sql()} GROUP BY t.doc) s"
-        f" JOIN documents m USING (doc) WHERE {wanted}") + " ORDER BY key")
+    joined = f"{source.sql('JOIN documents m ON m.doc = t.doc')} AND {wanted} GROUP BY m.doc"
+    if dice.chance(0.3):
+        return Search(f"SELECT {best}, m.doc, m.pages, count(*) {joined} ORDER BY key")
+    sql = dice.pick(
+        f"SELECT {best}, m.pages, m.doc {joined}",
+        f"SELECT key, m.pages, m.doc FROM (SELECT {best}, t.doc {source.sql()} GROUP BY t.doc) s"
+        f" JOIN documents m USING (doc) WHERE {wanted}")
+    return Search(f"{sql} ORDER BY key", per_group=1,
+                  candidates=f"SELECT {best}, m.pages, m.doc {joined}, t.id ORDER BY key")
 
 
 def best_of_each_group(dice: Dice, source: Source) -> Search:
