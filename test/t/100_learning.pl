@@ -5,12 +5,14 @@ use warnings FATAL => 'all';
 use File::Find;
 use PostgreSQL::Test::Utils;
 use Test::More;
+use Time::HiRes qw(stat time);
 
 use Servers;
 use Traffic;
 
 # Without the worker: the steps that each batch of queries causes are checked.
-my $node = traffic_server('ooddiskann.auto_maintain = off', allows_streaming => 1);
+my $node = traffic_server("ooddiskann.auto_maintain = off\nwal_keep_size = 1GB",
+	allows_streaming => 1, extra => ['--wal-segsize=1']);
 
 sub run { return $node->safe_psql('postgres', $_[0]) }
 sub info { return run("SELECT $_[0] FROM ooddiskann_info('ix')") }
@@ -75,30 +77,38 @@ is(info('maintained_at'), $maintained, 'and causes no pass');
 
 # Queries that no table holds.
 run(q{
-	CREATE FUNCTION secret(i int) RETURNS vector LANGUAGE sql RETURN (
-		SELECT (v + array_fill(i * 0.0137, ARRAY[48])::vector) FROM texts WHERE id = i)});
-my @secrets = split /\n/, run('SELECT secret(i) FROM generate_series(1, 5) i');
+	CREATE VIEW secrets AS SELECT a.id, l2_normalize(a.v + b.v) AS v FROM texts a JOIN texts b ON b.id = a.id + 1000;
+	CHECKPOINT;
+	SELECT pg_switch_wal()});
+my $began = time;
 run('REINDEX INDEX ix');
 is(info('learned_queries, search_list_source'), '0|default', 'REINDEX starts afresh');
-run("SELECT ask('SELECT secret(i) FROM generate_series(1, 5) i')");
-ask_texts(1, 900);
+run("SELECT ask('SELECT v FROM secrets WHERE id <= 900')");
 like(run('SELECT maintain()'), qr/train recode stitch calibrate/, 'and it learns again');
 run('CHECKPOINT');
 
+# For each of a query's vectors, those of the files that hold it in any precision.
 sub files_with
 {
-	my ($bytes) = @_;
-	my @found;
+	my ($query, @files) = @_;
+	my $vectors = run($query);
 
-	find(sub { push @found, $File::Find::name if -f && index(slurp_file($_), $bytes) >= 0 },
-		map { $node->data_dir . "/$_" } qw(base/5 pg_wal pg_dynshmem));
-	return scalar @found;
+	IPC::Run::run([ qw(/usr/bin/python3 -B test/lib/find_vectors.py), run('SELECT avg(v) FROM t'), @files ],
+		\$vectors, \my $found)
+	  or die 'the search of the files failed';
+	return $found =~ /(.*)\n/g;
 }
 
-sub floats { return pack 'f*', ($_[0] =~ /[-\d.e]+/g)[ 8 .. 15 ] }
+my ($learned_file, $built_file) = map { $node->data_dir . '/' . run("SELECT pg_relation_filepath('$_')") } qw(ix built);
+my @written;
 
-ok(files_with(floats(run('SELECT v FROM sample LIMIT 1'))), 'a search of the files finds a stored vector');
-is(files_with(floats($_)), 0, 'but no learned query') for @secrets[ 0, 4 ];
+find(sub { push @written, $File::Find::name if -f && (stat $_)[9] >= $began }, $node->data_dir);
+my ($row, @secrets) =
+  files_with('(SELECT v FROM t LIMIT 1) UNION ALL (SELECT v FROM secrets WHERE id <= 900 AND id % 112 = 0)', @written);
+like($row, qr/\Q$learned_file\E\b/, "a search of the files finds a row's rounded vector in the index");
+like($row, qr/pg_wal/, 'and in the WAL');
+ok(grep({ $_ } files_with('SELECT v FROM sample LIMIT 12', $built_file)), "it finds a sample's queries");
+is_deeply(\@secrets, [ ('') x 8 ], 'but no learned query');
 
 my $state = 'learned_queries, search_list_size, measured_recall';
 my $before = info($state);
