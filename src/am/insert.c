@@ -54,7 +54,8 @@ set_frame(Store *store, const float *vector)
 static void
 add_node(Store *store, const float *vector, ItemPointer row)
 {
-	Codebook book = codes_open(store, true).book;
+	Codes codes = codes_open(store, true);
+	Codebook book = codes.book;
 	float *placed = palloc(book.dims * sizeof(float));
 	DiskNode *node = store_new_node(store);
 	uint8 *code = NULL;
@@ -68,7 +69,8 @@ add_node(Store *store, const float *vector, ItemPointer row)
 		fits = codebook_encode(
 			&book, placed, palloc(code_space(book.dims, book.chunks)), code);
 	}
-	while (!links_add_pending(store, node, code, !fits))
+	while (!links_add_pending(store, node, code, !fits,
+							  node_excess(&codes, node)))
 	{
 		CHECK_FOR_INTERRUPTS();
 		if (linker_link_backlog(store, HELPING_ROWS) == 0)

@@ -12,8 +12,6 @@
 #include "catalog/options.h"
 #include "quantize/quantizer.h"
 
-#define AUTOMATIC (-1)
-
 /* No change of an option needs a lock that would stop queries. */
 #define WEAK_LOCK ShareUpdateExclusiveLock
 
@@ -107,7 +105,7 @@ options_init(void)
 	add_bool_reloption(kind, "learn", "Shape the index to its live queries",
 					   true, WEAK_LOCK);
 	add_enum_option("quantizer", "How codes are trained", quantizer_names,
-					lengthof(quantizer_names), AUTOMATIC,
+					lengthof(quantizer_names), QUANTIZER_AOPQ,
 					"Valid values are \"pq\", \"opq\", \"apq\" and \"aopq\".");
 	add_enum_option("candidates", "How a build finds candidates for edges",
 					candidates_names, lengthof(candidates_names),
@@ -232,7 +230,7 @@ option_candidates(Relation index)
 
 /* What a build of this index makes of its options and its column. */
 Shape
-options_shape(Relation index, bool has_sample)
+options_shape(Relation index)
 {
 	int dims = column_dims(index);
 	Metric metric = column_metric(index);
@@ -247,9 +245,6 @@ options_shape(Relation index, bool has_sample)
 				   .order = options->layout,
 				   .query_edges = options->query_edges,
 				   .query_metric = options->query_metric};
-
-	if (options->quantizer == AUTOMATIC)
-		shape.quantizer = has_sample ? QUANTIZER_AOPQ : QUANTIZER_OPQ;
 
 	/* A vector too wide for a page loses precision first, then dimensions. */
 	while (shape.element != ELEMENT_INT8 &&

@@ -28,6 +28,6 @@ extern bool options_sample_in_tuple(HeapTuple tuple, TupleDesc pg_class,
 
 extern bool option_learn(Relation index);
 extern Candidates option_candidates(Relation index);
-extern Shape options_shape(Relation index, bool has_sample);
+extern Shape options_shape(Relation index);
 
 #endif /* OPTIONS_H */

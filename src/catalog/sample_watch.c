@@ -57,7 +57,7 @@ check_created(Oid id)
 	{
 		Relation heap = table_open(index->rd_index->indrelid, NoLock);
 
-		(void) options_shape(index, false); /* for its errors */
+		(void) options_shape(index); /* for its errors */
 		sample_check_for_build(heap, index);
 		table_close(heap, NoLock);
 	}

@@ -17,7 +17,7 @@
 #include "create/build.h"
 #include "create/empty_index.h"
 #include "create/state.h"
-#include "search/calibrate.h"
+#include "learn/calibrate.h"
 
 /* Calibration holds out one query in this many, up to a limit. */
 #define HELD_OUT_SHARE 5
@@ -116,7 +116,7 @@ delete_files(int code, Datum files)
 }
 
 static BuildShared *
-prepare(Relation heap, Relation index, const IndexInfo *info, bool has_sample)
+prepare(Relation heap, Relation index, const IndexInfo *info)
 {
 	BuildShared *shared = palloc0(sizeof(BuildShared));
 	Size step_bytes = Min(STEP_BYTES, (Size) maintenance_work_mem * 1024 / 32);
@@ -125,7 +125,7 @@ prepare(Relation heap, Relation index, const IndexInfo *info, bool has_sample)
 	shared->index = RelationGetRelid(index);
 	shared->concurrent = info->ii_Concurrent;
 	shared->members = parallel_members(heap, index);
-	shared->meta = empty_meta(index, has_sample);
+	shared->meta = empty_meta(index);
 	FileSetInit(&shared->files);
 
 	shared->heap_blocks = RelationGetNumberOfBlocks(heap);
@@ -177,7 +177,7 @@ oodbuild(Relation heap, Relation index, IndexInfo *info)
 
 	build->heap = heap;
 	build->index = index;
-	build->shared = prepare(heap, index, info, sample.count > 0);
+	build->shared = prepare(heap, index, info);
 	build->layout = format_layout(&build->shared->meta.shape);
 
 	files = PointerGetDatum(&build->shared->files);

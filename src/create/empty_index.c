@@ -17,11 +17,11 @@
 #define KEPT_SHARE 50
 
 Meta
-empty_meta(Relation index, bool has_sample)
+empty_meta(Relation index)
 {
 	Meta meta = {.magic = FORMAT_MAGIC,
 				 .version = FORMAT_VERSION,
-				 .shape = options_shape(index, has_sample),
+				 .shape = options_shape(index),
 				 .nblocks = 1,
 				 .spine = NO_NODE,
 				 .free_nodes = NO_NODE,
@@ -106,7 +106,7 @@ void
 oodbuildempty(Relation index)
 {
 	Store *built = store_open(index);
-	Meta meta = empty_meta(index, store_kept_queries(built) > 0);
+	Meta meta = empty_meta(index);
 
 	/* A fork grows by one block at a time, so this one comes first too. */
 	write_meta(index, INIT_FORKNUM, &meta);

@@ -10,7 +10,7 @@
 
 #include "storage/format.h"
 
-extern Meta empty_meta(Relation index, bool has_sample);
+extern Meta empty_meta(Relation index);
 extern void write_meta(Relation index, ForkNumber fork, const Meta *meta);
 extern uint32 queries_to_keep(const Meta *meta, uint32 queries, uint64 rows);
 

@@ -113,3 +113,22 @@ files_sample_row(const Build *build, uint32 number, uint32 count,
 	frame_project(&build->shared->meta.shape, spooled->vector,
 				  spooled->vector);
 }
+
+static void
+read_query(const VectorSource *source, uint32 number, float *placed)
+{
+	const Build *build = source->arg;
+	Frame frame = build_frame(build);
+
+	spill_read(&build->spills[SPILL_QUERIES],
+			   build->shared->meta.held_out + number, 1, placed);
+	(void) frame_place_query(&frame, placed, placed);
+}
+
+/* The first of the sample's queries that are not held out. */
+VectorSource
+files_queries(const Build *build, uint32 count)
+{
+	return (VectorSource) {count, build->shared->meta.shape.width, read_query,
+						   build};
+}

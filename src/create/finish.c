@@ -59,11 +59,11 @@ list_rows(Store *store, const Build *build, const RangeResult *range)
 }
 
 /*
- * Completes the index, whose nodes shared->meta describes.  "quantizer" may be
+ * Completes the index, whose nodes shared->meta describes.  "encoder" may be
  * NULL.  From here on the metapage is the truth.
  */
 void
-finish_index(Build *build, const Quantizer *quantizer)
+finish_index(Build *build, const Encoder *encoder)
 {
 	const BuildShared *shared = build->shared;
 	Meta done = shared->meta;
@@ -77,11 +77,14 @@ finish_index(Build *build, const Quantizer *quantizer)
 	if (shared->plan.rows > 0)
 		blob_write(store, &done.centre, 0, shared->centre,
 				   done.shape.width * sizeof(float), 0);
-	if (quantizer != NULL)
+	if (encoder != NULL)
 	{
+		const Quantizer *quantizer = encoder_quantizer(encoder);
+
 		blob_write(store, &done.model, 0, quantizer, quantizer_size(quantizer),
 				   done.generation);
 		done.trained = true;
+		done.accurate = encoder_is_accurate(encoder);
 		done.trained_rows = shared->plan.rows;
 	}
 	done.sample = keep_queries(store, build);

@@ -12,7 +12,7 @@
 #include "cache/codes.h"
 #include "catalog/options.h"
 #include "create/state.h"
-#include "graph/election.h"
+#include "graph/votes.h"
 #include "graph/points.h"
 #include "graph/vamana.h"
 
@@ -117,7 +117,7 @@ plan_partitions(BuildShared *shared, Size budget)
 						  ? (plan->list_size + 1) / 2
 						  : (plan->list_size * 2 + 2) / 3;
 	plan->stitch_queries = plan->graph_queries;
-	plan->stitch_memory = Min(budget / 3, ELECTION_MEMORY);
+	plan->stitch_memory = Min(budget / 3, ROUND_MEMORY);
 	plan->graph_queries = 0;
 	while (low < high)
 	{

@@ -14,7 +14,7 @@
 #include "cache/codes.h"
 #include "create/spill.h"
 #include "graph/vamana.h"
-#include "maintain/training_plan.h"
+#include "learn/training.h"
 
 #define MAX_MEMBERS 64
 
@@ -180,6 +180,7 @@ extern void files_read_rows(const Build *build, const uint32 *rows, Size count,
 							void *spooled);
 extern void files_sample_row(const Build *build, uint32 number, uint32 count,
 							 SpooledRow *spooled);
+extern VectorSource files_queries(const Build *build, uint32 count);
 
 /* progress.c */
 extern void progress_phase(const Team *team, BuildPhase phase, uint64 total);
@@ -234,12 +235,11 @@ extern void write_nodes(Team *team, Build *build, NodeId spine);
 extern void write_page(Relation index, ForkNumber fork, BlockNumber block,
 					   Page image, bool log);
 
-/* stitch_partitions.c */
-extern void stitch_partitions_measure(Team *team, const BuildShared *shared);
-extern void stitch_partitions(Team *team, const Build *build,
-							  const Store *store, const Codes *codes);
+/* shape_index.c */
+extern void shape_measure(Team *team, const BuildShared *shared);
+extern void shape_index(Team *team, const Build *build);
 
 /* finish.c */
-extern void finish_index(Build *build, const Quantizer *quantizer);
+extern void finish_index(Build *build, const Encoder *encoder);
 
 #endif /* BUILD_STATE_H */

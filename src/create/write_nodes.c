@@ -6,8 +6,6 @@
  */
 #include "postgres.h"
 
-#include <math.h>
-
 #include "access/xloginsert.h"
 #include "miscadmin.h"
 
@@ -23,9 +21,8 @@ typedef struct Batch
 typedef struct Writer
 {
 	Build *build;
-	Encoder *encoder; /* NULL if there are too few rows to train */
 	Frame frame;
-	Codebook book;
+	Codebook book; /* without an encoder if there are too few rows to train */
 	uint32 data_pages;
 	uint32 step_pages;
 	Batch batches[2];
@@ -105,36 +102,28 @@ write_page(Relation index, ForkNumber fork, BlockNumber block, Page image,
 	UnlockReleaseBuffer(buffer);
 }
 
+static void
+read_sampled_row(const VectorSource *source, uint32 number, float *placed)
+{
+	const Writer *writer = source->arg;
+
+	files_sample_row(writer->build, number, source->count, writer->spooled);
+	(void) frame_place(&writer->frame, writer->spooled->vector, placed);
+}
+
 static Encoder *
 train(Team *team, const Writer *writer)
 {
 	const Build *build = writer->build;
-	const BuildShared *shared = build->shared;
-	const TrainingPlan *plan = &shared->plan.training;
-	Frame frame = build_frame(build);
-	Size width = frame.shape.width;
-	float *queries;
-	TrainingSet set = training_alloc(team, plan, &queries);
+	const BuildPlan *plan = &build->shared->plan;
+	VectorSource queries = files_queries(build, plan->training.queries);
+	VectorSource rows = {plan->training.rows, queries.width, read_sampled_row,
+						 writer};
+	float *spent_rows;
 
-	progress_phase(team, PHASE_TRAIN, plan->rows);
-	training_require_blas(build->index);
-	set.table_rows = shared->plan.rows;
-	team_foreach (team, range, plan->rows, 64)
-		for (Size i = range.begin; i < range.end; i++)
-		{
-			files_sample_row(build, i, plan->rows, writer->spooled);
-			(void) frame_place(&frame, writer->spooled->vector,
-							   set.rows + i * width);
-		}
-	team_foreach (team, range, plan->queries, 1)
-	{
-		float *query = queries + range.begin * width;
-
-		spill_read(&build->spills[SPILL_QUERIES],
-				   shared->meta.held_out + range.begin, 1, query);
-		(void) frame_place_query(&frame, query, query);
-	}
-	return quantizer_train(team, &plan->spec, &set);
+	progress_phase(team, PHASE_TRAIN, rows.count);
+	return training_run(team, build->index, &plan->training, &rows, plan->rows,
+						&queries, &spent_rows);
 }
 
 static void
@@ -154,18 +143,6 @@ fill_node(const Writer *writer, const Frame *frame, Size step_place,
 	node->degree = links->degree;
 	node->stitched = links->stitched;
 	memcpy(node->neighbors, links->to, links->degree * sizeof(NodeId));
-}
-
-/* Codes the vector that fill_node() has placed. */
-static void
-fill_code(const Writer *writer, uint8 *code)
-{
-	float error = writer->encoder
-					  ? encoder_run(writer->encoder, writer->placed, code)
-					  : INFINITY;
-
-	(void) codebook_review(&writer->book, writer->placed, error, writer->space,
-						   code);
 }
 
 /* Fills a range of the pages of a batch that starts at "first_page". */
@@ -192,9 +169,10 @@ fill_pages(Team *team, const Writer *writer, const Batch *batch,
 		team_poll(team);
 		fill_node(writer, &writer->frame, id - first, node);
 		node_seal(node, layout, id);
-		fill_code(writer, batch->codes +
-							  (Size) (id - first_page * layout->page_nodes) *
-								  layout->code_size);
+		(void) codebook_encode(
+			&writer->book, writer->placed, writer->space,
+			batch->codes + (Size) (id - first_page * layout->page_nodes) *
+							   layout->code_size);
 	}
 }
 
@@ -264,9 +242,9 @@ write_nodes(Team *team, Build *build, NodeId spine)
 	writer.book = codebook_make(&writer.frame, &build->shared->meta);
 	if (plan->train)
 	{
-		writer.encoder = train(team, &writer);
+		writer.book.encoder = train(team, &writer);
 		writer.book.quantizers[writer.book.newest] =
-			encoder_quantizer(writer.encoder);
+			encoder_quantizer(writer.book.encoder);
 	}
 
 	progress_phase(team, PHASE_WRITE, plan->rows);
@@ -294,8 +272,7 @@ write_nodes(Team *team, Build *build, NodeId spine)
 		meta->spine = spine;
 		if (plan->rows % build->layout.page_nodes != 0)
 			meta->free_nodes = plan->rows;
-		finish_index(build, writer.encoder ? encoder_quantizer(writer.encoder)
-										   : NULL);
+		finish_index(build, writer.book.encoder);
 	}
 	team_barrier(team);
 	team->used = mark;

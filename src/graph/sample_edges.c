@@ -3,25 +3,28 @@
  *	  Stitching the answers of all sample queries, in a new graph.
  */
 #include "graph/sample_edges.h"
-#include "graph/election.h"
+#include "graph/votes.h"
 
 /* A round's memory, in bytes a row.  The groups have just freed more. */
 #define ROUND_BYTES 100
 
 typedef struct Stitcher
 {
-	Election election;
+	Votes votes;
 	Stitch *stitch; /* this member's own */
 	Distances *between;
+	const VamanaSpec *spec;
+	const RowGraph *rows;
+	Greedy *greedy;
 } Stitcher;
 
 static Stitcher
 allocate(Team *team, const VamanaSpec *spec)
 {
-	Stitcher stitcher;
+	Stitcher stitcher = {.spec = spec};
 
-	stitcher.election = election_alloc(team, spec->rows, spec->queries,
-									   (size_t) spec->rows * ROUND_BYTES);
+	stitcher.votes = votes_alloc(team, spec->rows, spec->queries,
+								 (size_t) spec->rows * ROUND_BYTES);
 	stitcher.stitch = team_alloc_own(team, 1, sizeof(Stitch));
 	stitcher.between = team_alloc_own(team, 1, sizeof(Distances));
 	return stitcher;
@@ -69,12 +72,14 @@ measure_answers(const RowGraph *rows, const Stitch *stitch, Distances *between)
 }
 
 /* A search's list is somewhat longer than the answers that are wanted. */
-static void
-stitch_query(const Stitcher *stitcher, const VamanaSpec *spec,
-			 const RowGraph *rows, Greedy *greedy, uint32_t query)
+static const Stitch *
+answer_query(void *arg, uint32_t query, int breadth)
 {
+	const Stitcher *stitcher = arg;
+	const VamanaSpec *spec = stitcher->spec;
+	const RowGraph *rows = stitcher->rows;
+	Greedy *greedy = stitcher->greedy;
 	Stitch *stitch = stitcher->stitch;
-	int breadth = stitcher->election.breadth;
 
 	greedy_search_widely(greedy, spec->rows + query,
 						 breadth + spec->list_size / 4, spec->rows);
@@ -85,20 +90,26 @@ stitch_query(const Stitcher *stitcher, const VamanaSpec *spec,
 	if (spec->by_direction)
 		weigh_by_direction(rows->points, stitch, stitcher->between);
 	stitch_choose(stitcher->between, stitch);
+	return stitch;
 }
 
 static void
-join_answers(const RowGraph *rows, const Election *election, uint32_t slot)
+join_answers(void *arg, const Votes *votes, TeamRange slots)
 {
-	Elected elected;
-	Edges *edges;
+	const RowGraph *rows = ((const Stitcher *) arg)->rows;
 
-	if (!election_count(election, slot, rows->max_degree, &elected))
-		return;
-	edges = graph_edges(rows->graph, elected.id);
-	(void) elected_apply(
-		&elected, (EdgeList) {edges->to, &edges->degree, &edges->stitched},
-		rows->max_degree, false);
+	for (uint32_t slot = slots.begin; slot < slots.end; slot++)
+	{
+		WantedEdges wanted;
+		Edges *edges;
+
+		if (!votes_count(votes, slot, rows->max_degree, &wanted))
+			continue;
+		edges = graph_edges(rows->graph, wanted.id);
+		(void) wanted_edges_add(
+			&wanted, (EdgeList) {edges->to, &edges->degree, &edges->stitched},
+			rows->max_degree, false);
+	}
 }
 
 /* Called by every member.  The queries are the points after the rows. */
@@ -108,22 +119,10 @@ sample_edges_add(Team *team, const VamanaSpec *spec, const RowGraph *rows,
 {
 	size_t mark = team->used;
 	Stitcher stitcher = allocate(team, spec);
-	const Election *election = &stitcher.election;
-	uint32_t count;
 
-	for (uint32_t first = 0; first < spec->queries; first += count)
-	{
-		count = spec->queries - first;
-		count = count < election->queries ? count : election->queries;
-		team_foreach (team, range, count, 1)
-		{
-			stitch_query(&stitcher, spec, rows, greedy, first + range.begin);
-			election_cast(election, range.begin, stitcher.stitch);
-		}
-		election_close(team, election, count);
-		team_foreach (team, range, election->size, 1024)
-			for (uint32_t slot = range.begin; slot < range.end; slot++)
-				join_answers(rows, election, slot);
-	}
+	stitcher.rows = rows;
+	stitcher.greedy = greedy;
+	stitch_in_rounds(team, &stitcher.votes, spec->queries,
+					 &(StitchTarget) {answer_query, join_answers, &stitcher});
 	team->used = mark;
 }

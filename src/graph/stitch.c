@@ -5,7 +5,7 @@
  * The paper fills the spare room of a query's in-neighbours with its nearest
  * rows.  Here every row of a longer list of answers gets the few edges that
  * RobustPrune would give it if only those rows existed, so that a search can
- * move among them without leaving them.  election.c decides between queries.
+ * move among them without leaving them.  votes.c decides between queries.
  */
 #include <math.h>
 
@@ -14,28 +14,20 @@
 #include "graph/stitch.h"
 #include "kernels/kernels.h"
 
-/* See stitch_choose(). */
-#define HANDICAP_EXPONENT 0.15F
-
 /*
- * Chooses for one answer among the first "among", and returns how many.  It is
- * RobustPrune with an alpha of 1, which drops most at once, so no sorting.
+ * Chooses for one answer among all, and returns how many.  It is RobustPrune
+ * with an alpha of 1, which drops most at once, so no sorting.
  */
 static int
-choose(const Distances *between, const float *handicaps, int place, int among,
-	   uint8_t *chosen, int most)
+choose(const Distances *between, int place, int among, uint8_t *chosen)
 {
 	int tiles = tiles_for(among);
 	const float *distances = between->of[place];
 	float open[MAX_ANSWERS]; /* infinite once chosen or dropped */
 	int count = 0;
 
-	if (among == 0)
-		return 0;
 	for (int i = 0; i < tiles * TILE; i++)
-		open[i] = distances[i] * handicaps[i];
-	for (int i = among; i < tiles * TILE; i++)
-		open[i] = INFINITY;
+		open[i] = i < among ? distances[i] : INFINITY;
 	open[place] = INFINITY;
 	for (;;)
 	{
@@ -45,7 +37,7 @@ choose(const Distances *between, const float *handicaps, int place, int among,
 		if (isinf(open[nearest]))
 			break;
 		chosen[count++] = nearest;
-		if (count == most)
+		if (count == ANSWER_EDGES)
 			break;
 		open[nearest] = INFINITY;
 		for (int i = 0; i < tiles * TILE; i++)
@@ -70,27 +62,10 @@ stitch_measure(Ruler ruler, const Stitch *stitch, Distances *between)
 	}
 }
 
-/*
- * Chooses the fellows and sponsors of all answers.  The better answers seem a
- * little nearer than they are, so of two in one direction they are chosen.
- *
- * Fellows may reach an outlying answer only through worse ones, which a short
- * search never expands.  Sponsors reach it directly.
- */
 void
 stitch_choose(const Distances *between, Stitch *stitch)
 {
-	float handicaps[MAX_ANSWERS];
-
-	for (int rank = 0; rank < MAX_ANSWERS; rank++)
-		handicaps[rank] =
-			powf(1 + (float) rank / RANK_OFFSET, HANDICAP_EXPONENT);
 	for (int place = 0; place < stitch->count; place++)
-	{
 		stitch->degrees[place] =
-			choose(between, handicaps, place, stitch->count,
-				   stitch->fellows[place], MAX_FELLOWS);
-		stitch->nsponsors[place] = choose(between, handicaps, place, place,
-										  stitch->sponsors[place], SPONSORS);
-	}
+			choose(between, place, stitch->count, stitch->neighbors[place]);
 }

@@ -13,24 +13,15 @@
 #define ROWS_PER_QUERY 10
 
 #define MAX_ANSWERS 256
-#define MAX_FELLOWS 8
-#define SPONSORS 2
+#define ANSWER_EDGES 8
 
-/* An answer's worth falls with its rank plus this. */
-#define RANK_OFFSET 10.0F
-
-/*
- * A query's answers, nearest first.  Each should link to its fellows, and its
- * sponsors, which are better answers, should link to it.
- */
+/* A query's answers, nearest first.  Each should link to its neighbors. */
 typedef struct Stitch
 {
 	int count;
 	NodeId answers[MAX_ANSWERS];
 	uint8_t degrees[MAX_ANSWERS];
-	uint8_t fellows[MAX_ANSWERS][MAX_FELLOWS]; /* places in "answers" */
-	uint8_t nsponsors[MAX_ANSWERS];
-	uint8_t sponsors[MAX_ANSWERS][SPONSORS];
+	uint8_t neighbors[MAX_ANSWERS][ANSWER_EDGES]; /* places in "answers" */
 } Stitch;
 
 /* A node's edges, wherever it keeps them. */

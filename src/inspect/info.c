@@ -138,7 +138,7 @@ put_structure(Row *row, const Store *store)
 	row_put(row, Int32GetDatum(meta->built_version));
 	row_put(row, Int64GetDatum(meta->rows + meta->listed_rows));
 	row_put(row, Int64GetDatum(meta->sample_rows));
-	row_put_text(row, quantizer_names[meta->shape.quantizer]);
+	row_put_text(row, quantizer_names[store_quantizer(store)]);
 	row_put_text(row, order_names[meta->shape.order]);
 	row_put_text(row, element_names[meta->shape.element]);
 	row_put(row, Int64GetDatum(extent_size(store, EXTENT_CODES) +

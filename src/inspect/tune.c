@@ -14,7 +14,7 @@
 #include "catalog/options.h"
 #include "inspect/open_index.h"
 #include "inspect/result.h"
-#include "search/calibrate.h"
+#include "learn/calibrate.h"
 #include "search/search.h"
 #include "update/linker.h"
 

@@ -33,8 +33,8 @@
 const char *
 step_name(Step step)
 {
-	static const char *const names[] = {"link",	  "learn",	"train",
-										"recode", "stitch", "calibrate"};
+	static const char *const names[] = {
+		"link", "learn", "train", "recode", "survey", "stitch", "calibrate"};
 
 	return names[pg_rightmost_one_pos32(step)];
 }
@@ -59,6 +59,8 @@ due_for_rows(const Store *store)
 		steps |= STEP_LINK;
 	if (upkeep->unrecoded > 0)
 		steps |= STEP_RECODE;
+	else if (meta->trained && meta->outliers.generation != meta->generation)
+		steps |= STEP_SURVEY;
 	if (meta->rows < MIN_TRAINING_ROWS)
 		return steps;
 

@@ -14,8 +14,9 @@ typedef enum Step
 	STEP_LEARN = 1 << 1, /* all of the later ones, for new queries */
 	STEP_TRAIN = 1 << 2,
 	STEP_RECODE = 1 << 3,
-	STEP_STITCH = 1 << 4,
-	STEP_CALIBRATE = 1 << 5
+	STEP_SURVEY = 1 << 4,
+	STEP_STITCH = 1 << 5,
+	STEP_CALIBRATE = 1 << 6
 } Step;
 
 #define LAST_STEP STEP_CALIBRATE

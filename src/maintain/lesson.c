@@ -10,7 +10,7 @@
 
 #include "maintain/lesson.h"
 #include "maintain/live_queries.h"
-#include "search/calibrate.h"
+#include "learn/calibrate.h"
 #include "search/query_kinds.h"
 
 bool

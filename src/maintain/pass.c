@@ -14,16 +14,19 @@
 #include "utils/timestamp.h"
 
 #include "backend/local_team.h"
+#include "graph/stitch.h"
 #include "maintain/live_queries.h"
 #include "maintain/pass.h"
-#include "maintain/recode.h"
-#include "maintain/retrain.h"
-#include "search/calibrate.h"
+#include "learn/recode.h"
+#include "learn/retrain.h"
+#include "learn/calibrate.h"
 #include "search/effort.h"
 #include "storage/change.h"
-#include "update/landmarks.h"
+#include "learn/survey.h"
+#include "learn/training.h"
+#include "maintain/lesson.h"
 #include "update/linker.h"
-#include "update/restitch.h"
+#include "learn/stitching.h"
 
 /* Rows linked between two pauses. */
 #define LINK_BATCH 32
@@ -142,14 +145,14 @@ link_rows(const Pass *pass)
 }
 
 static void
-recode(const Pass *pass)
+recode(const Pass *pass, Encoder *encoder)
 {
 	uint32 groups = pass->store->meta.upkeep.unrecoded;
 
 	while (pass->store->meta.upkeep.unrecoded > 0)
 	{
 		pause_reshaping();
-		recode_next_group(pass->store);
+		recode_next_group(pass->store, encoder);
 		MemoryContextReset(pass->scratch);
 	}
 	end_step(pass, STEP_RECODE, psprintf("%u pages of codes", groups));
@@ -159,15 +162,44 @@ recode(const Pass *pass)
 static bool
 train(const Pass *pass)
 {
+	const Lesson *lesson = pass->lesson;
+	const Meta *meta = &pass->store->meta;
 	Size budget = (Size) maintenance_work_mem * 1024;
-	bool better = retrain(pass->store, pass->lesson,
-						  budget - budget / QUERIES_SHARE, pause_reshaping);
+	Retraining with = {
+		array_source(lesson->shapers, lesson->nshapers, meta->shape.width),
+		lesson->judges,
+		lesson->njudges,
+		has_drifted(meta),
+		budget - budget / QUERIES_SHARE,
+		pause_reshaping};
 
+	/* The encoder must outlast the step. */
+	MemoryContext context =
+		AllocSetContextCreate(MemoryContextGetParent(pass->scratch),
+							  "ooddiskann training", ALLOCSET_DEFAULT_SIZES);
+	Encoder *encoder;
+
+	MemoryContextSwitchTo(context);
+	encoder = retrain(pass->store, &with);
+	MemoryContextSwitchTo(pass->scratch);
 	end_step(pass, STEP_TRAIN,
-			 better ? "new codes" : "kept the old codes, which are as good");
-	if (better)
-		recode(pass);
-	return better;
+			 encoder ? "new codes" : "kept the old codes, which are as good");
+	if (encoder != NULL)
+		recode(pass, encoder);
+	MemoryContextDelete(context);
+	return encoder != NULL;
+}
+
+/* It is part of every training, and otherwise a step of its own. */
+static void
+survey(const Pass *pass, bool alone)
+{
+	Team team = pausing_team(0, pause_reshaping);
+	Codes codes = codes_open(pass->store, true);
+	int outliers = survey_rows(&team, pass->store, &codes);
+
+	if (alone)
+		end_step(pass, STEP_SURVEY, psprintf("%d outliers", outliers));
 }
 
 /* Returns whether the graph may have changed. */
@@ -176,32 +208,29 @@ stitch(const Pass *pass)
 {
 	Store *store = pass->store;
 	uint64 added_rows = store->meta.added_rows;
-	uint32 queries = Min(pass->lesson->nshapers,
-						 Max(store->meta.rows / ROWS_PER_QUERY,
-							 pass->lesson->live > 0 ? LEAST_LEARNED : 0));
-	NodeId landmarks[LANDMARKS] = {0};
+	uint32 count = Min(pass->lesson->nshapers,
+					   Max(store->meta.rows / ROWS_PER_QUERY,
+						   pass->lesson->live > 0 ? LEAST_LEARNED : 0));
 	Change change;
 
 	if (!store->meta.shape.query_edges)
-		queries = 0;
-	if (queries > 0)
+		count = 0;
+	if (count > 0)
 	{
-		Team team = pausing_team(0, pause_reshaping);
-		Codes codes;
+		VectorSource queries = array_source(pass->lesson->shapers, count,
+											store->meta.shape.width);
+		Size memory = (Size) maintenance_work_mem * 1024 / 2;
+		Team team = team_measuring(1);
 
-		restitch_live(store, pass->lesson->shapers, queries,
-					  (Size) maintenance_work_mem * 1024 / 2, pause_reshaping);
-		codes = codes_open(store, true);
-		landmarks_choose(&team, &codes, pass->lesson->shapers, queries,
-						 landmarks);
+		stitching_measure(&team, store->meta.rows, count, memory);
+		team = pausing_team(team.peak, pause_reshaping);
+		stitching_run(&team, store, NULL, &queries, memory);
 	}
 	change = change_begin(store);
 	change_meta(&change)->upkeep.added_at_stitching = added_rows;
-	if (queries > 0)
-		memcpy(change.meta->landmarks, landmarks, sizeof(landmarks));
 	change_commit(&change);
-	end_step(pass, STEP_STITCH, psprintf("%u queries", queries));
-	return queries > 0;
+	end_step(pass, STEP_STITCH, psprintf("%u queries", count));
+	return count > 0;
 }
 
 static void
@@ -280,15 +309,18 @@ reshape(Pass *pass, int steps)
 		steps |= STEP_CALIBRATE;
 		if (lesson->nshapers > 0)
 			steps |= STEP_STITCH;
-		if (lesson->nshapers > 0 && store->meta.shape.query_metric &&
+		if (lesson->nshapers > 0 &&
+			training_uses_queries(&store->meta.shape) &&
 			!meta_has_bare_codes(&store->meta))
 			steps |= STEP_TRAIN;
 	}
 
 	if (steps & STEP_RECODE)
-		recode(pass);
+		recode(pass, NULL);
 	if ((steps & STEP_TRAIN) && train(pass))
 		changed = recoded = true;
+	if (due_for_rows(store) & STEP_SURVEY)
+		survey(pass, !(steps & (STEP_TRAIN | STEP_RECODE)));
 
 	/* Beside a training, a stitch costs little. */
 	if ((steps & STEP_TRAIN) && lesson->nshapers > 0)

@@ -21,9 +21,9 @@
  * naming its kind or replacing it.  Returns whether the quantizer fits the
  * row.
  */
-bool
-codebook_review(const Codebook *book, const float *row, float error,
-				void *space, uint8_t *code)
+static bool
+review_code(const Codebook *book, const float *row, float error, void *space,
+			uint8_t *code)
 {
 	float centred = kernels.dot[ELEMENT_FLOAT32](row, row, book->dims);
 	float uncentred =
@@ -52,10 +52,13 @@ codebook_encode(const Codebook *book, const float *row, void *space,
 				uint8_t *code)
 {
 	const Quantizer *quantizer = book->quantizers[book->newest];
-	float error =
-		quantizer ? quantizer_encode(quantizer, row, space, code) : INFINITY;
+	float error = INFINITY;
 
-	return book->bare || codebook_review(book, row, error, space, code);
+	if (book->encoder != NULL)
+		error = encoder_run(book->encoder, row, code);
+	else if (quantizer != NULL)
+		error = quantizer_encode(quantizer, row, space, code);
+	return book->bare || review_code(book, row, error, space, code);
 }
 
 /* The codebook must know the kind. */

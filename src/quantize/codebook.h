@@ -32,6 +32,7 @@ typedef struct Codebook
 	const float *origin; /* where the column's zero vector lies */
 	CodeKind newest;
 	const Quantizer *quantizers[CODE_KINDS]; /* NULL for those that it lacks */
+	Encoder *encoder; /* the newest one's, where it has just been trained */
 } Codebook;
 
 static inline CodeKind
@@ -57,8 +58,6 @@ codebook_knows(const Codebook *book, CodeKind kind)
 /* In all of these, "space" is code_space() bytes, aligned to 8. */
 extern bool codebook_encode(const Codebook *book, const float *row,
 							void *space, uint8_t *code);
-extern bool codebook_review(const Codebook *book, const float *row,
-							float error, void *space, uint8_t *code);
 extern const CodeTable *codebook_table(const Codebook *book, CodeKind kind,
 									   const float *query, void *space);
 

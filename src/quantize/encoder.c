@@ -21,6 +21,12 @@ encoder_quantizer(const Encoder *encoder)
 	return encoder->model.head;
 }
 
+bool
+encoder_is_accurate(const Encoder *encoder)
+{
+	return encoder->candidates != NULL;
+}
+
 /* Allocates what only APQ needs, for as long as the encoder lives. */
 void
 encoder_allocate_apq(Training *training)

@@ -100,6 +100,9 @@ extern Encoder *quantizer_train(Team *team, const QuantizerSpec *spec,
 								const TrainingSet *set);
 extern const Quantizer *encoder_quantizer(const Encoder *encoder);
 
+/* Did it have the queries, and the kind, to be trained by APQ? */
+extern bool encoder_is_accurate(const Encoder *encoder);
+
 /* Like quantizer_encode(), under the training loss.  One member's work. */
 extern float encoder_run(Encoder *encoder, const float *row, uint8_t *code);
 

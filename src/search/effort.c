@@ -115,15 +115,6 @@ effort_choose(const Store *store, EffortSource *source)
 }
 
 Effort
-effort_fixed(uint32 list_size)
-{
-	return (Effort) {.list_size = list_size,
-					 .usual_error = INFINITY,
-					 .least_reach = -INFINITY,
-					 .usual_reach = INFINITY};
-}
-
-Effort
 effort_for_query(const Store *store, const float *placed)
 {
 	const Meta *meta = &store->meta;
@@ -135,22 +126,22 @@ effort_for_query(const Store *store, const float *placed)
 	if (effort.list_size > 0)
 		return effort;
 
-	/* Care goes with the digits of the target. */
-	effort.full_care =
+	/* Caution goes with the digits of the target. */
+	effort.full_caution =
 		(float) (log(Max(1 - ooddiskann_target_recall, 1e-4)) / log(0.05));
 	query_sketch(placed, meta->shape.width, sketch);
 	number = query_kind(&store->calibration, sketch);
 	if (number == NO_KIND)
 	{
 		effort.list_size = DEFAULT_EFFORT;
-		effort.care = effort.full_care;
+		effort.caution = effort.full_caution;
 		return effort;
 	}
 
 	kind = &store->calibration.kinds[number];
 	effort.list_size = calibrated_size(store, kind);
-	effort.care =
-		effort.full_care *
+	effort.caution =
+		effort.full_caution *
 		(float) Min(calibration_staleness(store) / USELESS_STALENESS, 1);
 	effort.usual_error = kind->error;
 	effort.least_reach = kind->least_reach;

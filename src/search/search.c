@@ -4,10 +4,6 @@
  *
  * Edges are only hints here.  One that VACUUM has made stale leads to a free
  * node, which is skipped, or to a newer one, which is as good as any other.
- *
- * The paper's search ends when its list is settled.  That is right only for
- * the rows and queries for which the list's size was chosen, so this one goes
- * on for as long as it has reason to doubt its first rows; see has_doubts().
  */
 #include "postgres.h"
 
@@ -18,10 +14,9 @@
 #include "search/search.h"
 
 /*
- * A search starts from this many nodes: the landmarks, and the rest spread
- * evenly over the index.  Their codes cost less than the hops that they save,
- * and reach every large cluster.  With the spine's head they fill whole rounds
- * of the kernel.
+ * A search starts from this many nodes, spread evenly over the index.  Their
+ * codes cost less than the hops that they save, and reach every large cluster.
+ * With the spine's head they fill whole rounds of the kernel.
  */
 #define ENTRY_POINTS 127
 
@@ -42,19 +37,6 @@
 #define MAX_MISLED 16
 #define OVERTIME_SHARE 8
 #define LEAST_OVERTIME 512
-
-/*
- * The first rows need only this share of their list settled.  See
- * is_fruitful() for the rest, and for how it falls with the margin.
- */
-#define SETTLED_SHARE 0.3F
-#define MARGIN_DECAY 3.0F
-
-/* With full care, a search reads this many times what its last gain took. */
-#define PATIENCE 3.0F
-
-/* A list of this size allows for all of scorer_slack(). */
-#define SURE_LIST 280
 
 static void *
 allocate_in_context(void *context, size_t size)
@@ -179,17 +161,12 @@ offer_entry_points(Search *search)
 	const Store *store = search->codes->store;
 	const Meta *meta = &store->meta;
 	NodeId entries[1 + ENTRY_POINTS] = {meta->spine};
-	NodeId landmarks[LANDMARKS];
 	float estimates[MAX_FRESH];
-	int nlandmarks = 0;
 	int count = 1;
 
-	for (int i = 0; i < LANDMARKS; i++)
-		if (meta->landmarks[i] != 0)
-			landmarks[nlandmarks++] = meta->landmarks[i];
-	for (int i = 0, spaced = ENTRY_POINTS - nlandmarks; i < spaced; i++)
+	for (int i = 0; i < ENTRY_POINTS; i++)
 	{
-		NodeId id = (uint64) store->node_limit * i / spaced;
+		NodeId id = (uint64) store->node_limit * i / ENTRY_POINTS;
 		uint32 page = id / store->layout.page_nodes;
 		BlockNumber block = layout_data_block(&store->layout, page);
 
@@ -201,12 +178,28 @@ offer_entry_points(Search *search)
 			entries[count++] = id;
 	}
 	meet(search, entries, count);
-
-	/* Only the spaced ones show how distances vary over the whole index. */
 	count = search->nfresh;
-	meet(search, landmarks, nlandmarks);
-	score_fresh(search, search->nfresh, estimates);
+	score_fresh(search, count, estimates);
 	search->spread = deviation(estimates, count);
+}
+
+static void
+offer_outliers(Search *search)
+{
+	const Outliers *outliers = &search->codes->store->meta.outliers;
+	bool met_mixed = search->scorer.met_mixed;
+	float estimates[MAX_FRESH];
+	NodeId ids[MAX_OUTLIERS];
+	int count = 0;
+
+	for (int i = 0; i < MAX_OUTLIERS; i++)
+		if (outliers->excess[i] > 0)
+			ids[count++] = outliers->ids[i];
+	meet(search, ids, count);
+	score_fresh(search, search->nfresh, estimates);
+
+	/* Their codes say nothing about the kinds of the others. */
+	search->scorer.met_mixed = met_mixed;
 }
 
 static void
@@ -224,8 +217,9 @@ offer_backlog(Search *search)
 }
 
 /*
- * A search of the vertices alone, which takes no more care than its list size
- * asks for.  It lives in the current memory context, and keeps both pointers.
+ * A search of the vertices alone, which takes no more trouble than its list
+ * size asks for.  It lives in the current memory context, and keeps both
+ * pointers.
  */
 Search *
 search_begin_graph(const Codes *codes, const float *placed_query)
@@ -272,9 +266,10 @@ search_list_size(const Search *search, uint32 rank)
 		return Max(search->effort.list_size, rank);
 
 	/*
-	 * Later rows deserve the overtime and the care that the first ones took.
+	 * Later rows deserve the overtime and the caution that the first ones
+	 * took.
 	 */
-	if (search->effort.care > 0)
+	if (search->effort.caution > 0)
 		first = Max(first, 0.8 * search->first_rows_cost);
 	return (uint32) Min(Max(first, RECALL_ROWS) *
 								pow((double) rank / RECALL_ROWS, 0.7) +
@@ -308,8 +303,8 @@ measure_candidate(void *scorer, NodeId id)
 
 /*
  * Codes cannot tell apart rows that lie in a cluster finer than they are.
- * When they keep being wrong by more than the distance itself, or doubting
- * them has cost as much as doing without, the search goes on by the nodes'
+ * When they keep being wrong by more than the distance itself, or allowing
+ * for that has cost as much as doing without, the search goes on by the nodes'
  * vectors.
  */
 static void
@@ -335,61 +330,43 @@ check_codes(Search *search, float estimate, uint32 list_size)
 static void
 note_score(Search *search)
 {
-	if (least_scores_add(search->nearest, RECALL_ROWS, search->score))
-		search->last_gain = search->vertices;
+	const Store *store = search->codes->store;
+	float error = search->node->error;
+
+	if (!least_scores_add(search->nearest, RECALL_ROWS, search->score))
+		return;
+	search->last_gain = search->vertices;
+
+	/* Only a user's query has the table to settle what rounding leaves open.
+	 */
+	if (search->with_backlog && isfinite(error) &&
+		store->meta.shape.metric != METRIC_INNER_PRODUCT)
+		search->rounding = error;
 }
 
-/*
- * Have the nearest rows changed lately?  That means within a list's worth of
- * reads, or fewer the farther the next node lies beyond them.  Easy queries
- * thus leave work to hard ones.
- */
+/* With its list settled, should the search read one more node? */
 static bool
-is_fruitful(const Search *search, uint32 list_size, float margin)
-{
-	float lately = (float) (list_size - RECALL_ROWS);
-
-	if (margin > 0 && search->spread > 0 && isfinite(margin))
-		lately *= expf(-MARGIN_DECAY * margin / search->spread);
-	return (float) (search->vertices - search->last_gain) < lately;
-}
-
-/*
- * With its list settled, should the search read one more node?  It does if the
- * codes err enough for that node to be among the nearest; a longer list
- * allows for more.  It also does if the nearest were still changing not long
- * ago, and where no calibration vouches for the list, that is longer.
- */
-static bool
-has_doubts(Search *search, uint32 list_size)
+goes_on(Search *search, uint32 list_size)
 {
 	Effort *effort = &search->effort;
 	Neighbor next = beam_best(&search->beam);
-	float reach = search->nearest[RECALL_ROWS - 1];
-	float share;
+	SearchProgress progress = {.next = next.distance,
+							   .reach = search->nearest[RECALL_ROWS - 1],
+							   .spread = search->spread,
+							   .code_error = scorer_error(&search->scorer),
+							   .code_slack = scorer_slack(&search->scorer),
+							   .rounding = search->rounding,
+							   .vertices = search->vertices,
+							   .last_gain = search->last_gain};
+	GoOn reason;
 
 	if (next.id == NO_NODE || list_size < RECALL_ROWS)
 		return false;
-	if (search->first_rows_cost == 0 &&
-		(reach > effort->usual_reach || reach < effort->least_reach ||
-		 scorer_error(&search->scorer) > effort->usual_error))
-		effort->care = effort->full_care;
-
-	share = logf((float) list_size / RECALL_ROWS) /
-			logf((float) SURE_LIST / RECALL_ROWS);
-	if (next.distance - scorer_slack(&search->scorer) *
-							Min(Max(share, effort->care), 1.5F) <
-		reach)
-	{
-		search->overtime++;
-		return true;
-	}
-	if (list_size <= effort->list_size &&
-		is_fruitful(search, list_size, next.distance - reach))
-		return true;
-	return (float) search->vertices <
-		   effort->care *
-			   Max(PATIENCE * (float) search->last_gain, DEFAULT_EFFORT);
+	if (search->first_rows_cost == 0 && stopping_is_unusual(effort, &progress))
+		effort->caution = effort->full_caution;
+	reason = stopping_rule(effort, &progress, list_size);
+	search->overtime += reason == GO_ON_FOR_CODES;
+	return reason != GO_NO_FURTHER;
 }
 
 /* Passing through a wholly deleted index would read all of it. */
@@ -442,15 +419,13 @@ search_next(Search *search, uint32 list_size)
 {
 	const Store *store = search->codes->store;
 	const DiskNode *node = search->node;
-	uint32 settled = list_size;
+	uint32 settled = stopping_settled_size(&search->effort, list_size);
 
-	if (list_size <= search->effort.list_size && list_size > RECALL_ROWS)
-		settled = RECALL_ROWS +
-				  (uint32) (SETTLED_SHARE * (float) (list_size - RECALL_ROWS));
 	if (search->beam.bunches == NULL)
 	{
 		offer_longest(search);
 		offer_entry_points(search);
+		offer_outliers(search);
 		if (search->with_backlog)
 			offer_backlog(search);
 	}
@@ -463,7 +438,7 @@ search_next(Search *search, uint32 list_size)
 		CHECK_FOR_INTERRUPTS();
 		score_fresh(search, fresh_due(search), estimates);
 		if (beam_is_settled(&search->beam, settled) &&
-			!has_doubts(search, list_size))
+			!goes_on(search, list_size))
 		{
 			if (search->nfresh == 0)
 				break;

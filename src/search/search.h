@@ -46,6 +46,7 @@ typedef struct Search
 	Effort effort;
 	float nearest[RECALL_ROWS]; /* the best scores so far, in order */
 	float spread;				/* of the entry points' estimates */
+	float rounding;				/* see SearchProgress */
 	uint32 vertices;			/* that it has returned */
 	uint32 last_gain;			/* "vertices" when "nearest" last changed */
 	uint32 overtime;			/* vertices read only for fear of the codes */

@@ -10,6 +10,7 @@
 #include "quantize/quantizer.h"
 #include "storage/crc.h"
 #include "storage/format_old.h"
+#include "storage/outliers.h"
 
 StaticAssertDecl(MAX_WIDTH <= MAX_CODED_DIMS, "any node can be coded");
 
@@ -152,12 +153,14 @@ node_checksum(const DiskNode *node, const Layout *layout, NodeId id)
 	return crc;
 }
 
-/* Keeps Meta.longest up to date with a node that has been added or freed. */
+/* Keeps the entry points up to date with a node that is linked or freed. */
 void
 meta_note_node(Meta *meta, NodeId id, const DiskNode *node)
 {
 	LongVertex *shortest = meta->longest;
 
+	if (node->role == NODE_FREE)
+		outliers_remove(&meta->outliers, id);
 	if (meta->shape.metric != METRIC_INNER_PRODUCT)
 		return;
 	for (LongVertex *entry = meta->longest;

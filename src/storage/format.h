@@ -167,7 +167,7 @@ typedef struct Shape
 	float4 alpha;
 	uint8 metric;	 /* Metric */
 	uint8 element;	 /* Element */
-	uint8 quantizer; /* QuantizerKind */
+	uint8 quantizer; /* the QuantizerKind to train, given queries */
 	uint8 order;	 /* NodeOrder */
 	uint8 query_edges;
 	uint8 query_metric;
@@ -217,13 +217,33 @@ typedef struct Upkeep
 	uint32 unused;
 } Upkeep;
 
+#define MAX_OUTLIERS 64
+
+/* The 5th, 50th and 95th percentiles of a length; zeroes if not known. */
+typedef struct UsualRange
+{
+	float4 low;
+	float4 middle;
+	float4 high;
+} UsualRange;
+
+/* Vertices unlike the rest, where searches also start.  See outliers.c. */
+typedef struct Outliers
+{
+	uint32 generation; /* of the codes when all rows were surveyed, or 0 */
+	uint32 arrivals;   /* counts the clear outliers among inserted rows */
+	UsualRange radius; /* from the quantizer's centre */
+	UsualRange norm;
+	NodeId ids[MAX_OUTLIERS];	 /* any number is harmless */
+	float4 excess[MAX_OUTLIERS]; /* 0 in an unused entry */
+} Outliers;
+
 typedef struct LongVertex
 {
 	NodeId id;
 	float4 norm; /* 0 in an unused entry */
 } LongVertex;
 
-#define LANDMARKS 24
 #define LONGEST_VERTICES 16
 #define CODE_LOG_SIZE 128
 #define MAX_BACKLOG 1440
@@ -280,9 +300,6 @@ typedef struct Meta
 	Upkeep upkeep;
 	uint64 removals; /* bulk deletes that removed a row or met a mark */
 
-	/* Where searches also start.  0 is none, and any number is harmless. */
-	NodeId landmarks[LANDMARKS];
-
 	/*
 	 * Tells caches which codes to read again.  Each change counts in
 	 * code_changes and appends its group to the ring, unless the last entry
@@ -298,6 +315,8 @@ typedef struct Meta
 	 */
 	LongVertex longest[LONGEST_VERTICES];
 
+	Outliers outliers;
+
 	/* Each page is added when first needed, and is META_BLOCK until then. */
 	BlockNumber backlog_block;
 	BlockNumber calibration_block;
@@ -306,14 +325,15 @@ typedef struct Meta
 	/* The backlog's last entries, so that few inserts need its page. */
 	NodeId backlog_tail[BACKLOG_TAIL];
 
+	uint32 accurate; /* "model" was trained by APQ */
 	uint32 features;
-	uint32 spare[16]; /* zero */
+	uint32 spare[15]; /* zero */
 } Meta;
 
 StaticAssertDecl(sizeof(PageTrailer) == 16, "PageTrailer is on disk");
 StaticAssertDecl(sizeof(DiskNode) == 40, "DiskNode is on disk");
 StaticAssertDecl(sizeof(Shape) == 24, "Shape is on disk");
-StaticAssertDecl(sizeof(Meta) == 1232, "Meta is on disk");
+StaticAssertDecl(sizeof(Meta) == 1680, "Meta is on disk");
 StaticAssertDecl(sizeof(Backlog) <= PAGE_CAPACITY &&
 					 sizeof(Calibration) <= PAGE_CAPACITY,
 				 "pages are too small");

@@ -41,7 +41,7 @@ typedef struct Format2Upkeep
 	uint32 learned_queries;
 	uint32 unused;
 	uint64 removals;
-	NodeId landmarks[24];
+	NodeId entry_points[24]; /* hints that are no longer used */
 } Format2Upkeep;
 
 typedef struct Format2Kind
@@ -135,7 +135,6 @@ convert_upkeep(const Format2Upkeep *old, Meta *meta)
 							 .misfits = old->misfits,
 							 .learned_queries = old->learned_queries};
 	meta->removals = old->removals;
-	memcpy(meta->landmarks, old->landmarks, sizeof(old->landmarks));
 }
 
 /*
@@ -166,6 +165,11 @@ meta_page_read(Page page, Meta *room)
 	}
 	else
 		convert_upkeep(&old->format2, room);
+
+	/* Only a build ran APQ, and only with a hundred queries. */
+	room->accurate =
+		room->trained && room->generation == 1 &&
+		room->sample.size >= 100 * sizeof(float4) * room->shape.width;
 
 	/* Format 2 took over such indexes without rewriting their codes. */
 	if (room->built_version == 1)

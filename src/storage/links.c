@@ -13,6 +13,7 @@
 #include "graph/neighbors.h"
 #include "storage/change.h"
 #include "storage/links.h"
+#include "storage/outliers.h"
 #include "storage/page_check.h"
 
 /*
@@ -41,10 +42,11 @@ begin_with_free_node(Store *store)
 /*
  * Stores a row's node, unlinked; false if the backlog is full.  "code" is NULL
  * for an index without codes, and "misfit" counts towards the next training.
+ * "excess" is outlier_excess(), here and below.
  */
 bool
 links_add_pending(Store *store, const DiskNode *node, const uint8 *code,
-				  bool misfit)
+				  bool misfit, float excess)
 {
 	const Layout *layout = &store->layout;
 	Change change = begin_with_free_node(store);
@@ -78,6 +80,7 @@ links_add_pending(Store *store, const DiskNode *node, const uint8 *code,
 	meta->rows++;
 	meta->added_rows++;
 	meta->upkeep.misfits += misfit;
+	meta->outliers.arrivals += excess >= CLEAR_EXCESS;
 	change_commit(&change);
 	return true;
 }
@@ -141,7 +144,8 @@ link_can_move(Change *change, NodeId target, DiskNode *scratch)
  * the first of those or else at its head.  Fails if VACUUM was first.
  */
 bool
-links_make_vertex(Store *store, NodeId id, const DiskNode *linked)
+links_make_vertex(Store *store, NodeId id, const DiskNode *linked,
+				  float excess)
 {
 	NodeId after = linked->degree > 0 ? linked->neighbors[0] : NO_NODE;
 	PGAlignedBlock scratch;
@@ -164,6 +168,7 @@ links_make_vertex(Store *store, NodeId id, const DiskNode *linked)
 	}
 	else
 		join_list(&change, id, node, &change.meta->spine);
+	(void) outliers_add(&change.meta->outliers, id, node, excess);
 	change_commit(&change);
 	return true;
 }
@@ -409,20 +414,20 @@ links_edit(Store *store, const EdgeEdit *edits, int count)
 }
 
 static bool
-apply_elected(const void *elected, uint32 place, DiskNode *node,
-			  int max_neighbors)
+apply_wanted(const void *wanted, uint32 place, DiskNode *node,
+			 int max_neighbors)
 {
-	return elected_apply((const Elected *) elected + place, node_edges(node),
-						 max_neighbors, true);
+	return wanted_edges_add((const WantedEdges *) wanted + place,
+							node_edges(node), max_neighbors, true);
 }
 
 /* Gives up to MAX_DEGREE nodes the edges that queries want. */
 void
-links_stitch(Store *store, const Elected *elected, int count)
+links_stitch(Store *store, const WantedEdges *wanted, int count)
 {
-	Batch batch = {apply_elected, elected, count};
+	Batch batch = {apply_wanted, wanted, count};
 
 	for (int i = 0; i < count; i++)
-		batch.order[i] = (uint64) elected[i].id << 32 | i;
+		batch.order[i] = (uint64) wanted[i].id << 32 | i;
 	apply_batch(store, &batch);
 }

@@ -5,7 +5,7 @@
 #ifndef LINKS_H
 #define LINKS_H
 
-#include "graph/election.h"
+#include "graph/votes.h"
 #include "storage/store.h"
 
 /*
@@ -22,8 +22,9 @@ typedef struct EdgeEdit
 } EdgeEdit;
 
 extern bool links_add_pending(Store *store, const DiskNode *node,
-							  const uint8 *code, bool misfit);
-extern bool links_make_vertex(Store *store, NodeId id, const DiskNode *linked);
+							  const uint8 *code, bool misfit, float excess);
+extern bool links_make_vertex(Store *store, NodeId id, const DiskNode *linked,
+							  float excess);
 extern bool links_make_twin(Store *store, NodeId id, NodeId vertex);
 extern void links_drop_pending(Store *store, NodeId id);
 extern bool node_same_vector(const DiskNode *a, const DiskNode *b,
@@ -31,7 +32,7 @@ extern bool node_same_vector(const DiskNode *a, const DiskNode *b,
 extern void node_edit_edges(DiskNode *node, int max_neighbors,
 							const EdgeEdit *edit);
 extern void links_edit(Store *store, const EdgeEdit *edits, int count);
-extern void links_stitch(Store *store, const Elected *elected, int count);
+extern void links_stitch(Store *store, const WantedEdges *wanted, int count);
 
 static inline EdgeList
 node_edges(DiskNode *node)

@@ -102,6 +102,18 @@ store_has_codes(const Store *store)
 	return store->meta.trained || !meta_has_bare_codes(&store->meta);
 }
 
+/* What its codes are, which without queries is less than was asked for. */
+static inline QuantizerKind
+store_quantizer(const Store *store)
+{
+	QuantizerKind asked = store->meta.shape.quantizer;
+
+	if (store->meta.accurate)
+		return asked;
+	return asked == QUANTIZER_OPQ || asked == QUANTIZER_AOPQ ? QUANTIZER_OPQ
+															 : QUANTIZER_PQ;
+}
+
 /* How many queries of the sample the index keeps, the held-out included. */
 static inline uint32
 store_kept_queries(const Store *store)

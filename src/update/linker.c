@@ -8,10 +8,13 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "utils/memutils.h"
 
 #include "graph/neighbors.h"
 #include "search/search.h"
+#include "storage/outliers.h"
 #include "update/edges_back.h"
 #include "update/linker.h"
 
@@ -27,6 +30,27 @@ list_size(const Shape *shape)
 	uint32 full = shape->build_list_size;
 
 	return (int) Max(full * 3 / 4, Min(full, SHORT_LIST));
+}
+
+/* A node's distance from the quantizer's centre, or 0 if there is none. */
+float
+node_radius(const Codes *codes, const DiskNode *node)
+{
+	const Quantizer *quantizer = codes->book.quantizers[codes->book.newest];
+	const Store *store = codes->store;
+
+	if (quantizer == NULL)
+		return 0;
+	return sqrtf(frame_l2(&store->frame, &store->layout,
+						  quantizer_centre(quantizer), node));
+}
+
+/* See outlier_excess(). */
+float
+node_excess(const Codes *codes, const DiskNode *node)
+{
+	return outlier_excess(&codes->store->meta.outliers,
+						  node_radius(codes, node), node->norm);
 }
 
 /* Searches for the neighbours of member 0. */
@@ -88,7 +112,7 @@ link_pending(Store *store, NodeId id)
 	node->degree = copies_prune(copies, shape.max_neighbors, members);
 	for (int i = 0; i < node->degree; i++)
 		node->neighbors[i] = copies->ids[members[i]];
-	if (links_make_vertex(store, id, node))
+	if (links_make_vertex(store, id, node, node_excess(&codes, node)))
 		edges_back_add(store, &search->reader, copies, members, node->degree,
 					   false);
 }

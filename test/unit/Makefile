@@ -30,9 +30,11 @@ TESTS = $(basename $(notdir $(call in_root,test/unit/test_*.c)))
 FUZZERS = $(basename $(notdir $(call in_root,test/unit/fuzz_*.c)))
 
 SERVER_FREE = $(call objects,$(foreach layer,team kernels quantize graph,src/$(layer)/*.c))
+SERVER_FREE += $(call objects,src/search/stopping.c)
 # These use the server's headers and support libraries, but no running server.
-PAGE_CHECK = $(call objects,src/storage/page_check.c src/storage/crc.c src/storage/format*.c)
-STORAGE_TESTS = test_crc test_layout
+PAGE_CHECK = $(call objects,src/storage/page_check.c src/storage/crc.c src/storage/format*.c \
+	src/storage/outliers.c)
+STORAGE_TESTS = test_crc test_layout test_outliers
 
 .PHONY: all
 all: $(TESTS) $(FUZZERS)

@@ -11,9 +11,9 @@
 
 #include "utils/memutils.h"
 
-#include "search/calibrate.h"
+#include "learn/calibrate.h"
 #include "search/query_kinds.h"
-#include "search/truth.h"
+#include "learn/truth.h"
 #include "storage/change.h"
 
 /* A part of a kind this distinct and this large gets the target too. */

@@ -5,12 +5,12 @@
 #include "postgres.h"
 
 #include "cache/codes.h"
-#include "maintain/recode.h"
+#include "learn/recode.h"
 #include "storage/change.h"
 
 /* Gives every node of a group, even a free one, a code in "codes". */
 static void
-encode_group(const Store *store, uint32 group, Page codes)
+encode_group(const Store *store, Encoder *encoder, uint32 group, Page codes)
 {
 	const Layout *layout = &store->layout;
 	uint32 first = group * layout->group_pages;
@@ -20,6 +20,7 @@ encode_group(const Store *store, uint32 group, Page codes)
 	void *space = palloc(code_space(book.dims, book.chunks));
 	PGAlignedBlock copy;
 
+	book.encoder = encoder;
 	for (uint32 page = first; page < end; page++)
 	{
 		if (!store_copy_nodes(store, page, copy.data))
@@ -36,13 +37,14 @@ encode_group(const Store *store, uint32 group, Page codes)
 }
 
 /*
- * Recodes the last group that needs it.  Hold LOCK_MAINTAINER.
+ * Recodes the last group that needs it.  Hold LOCK_MAINTAINER.  "encoder" is
+ * NULL if the pass that trained it was cut short.
  *
  * The codes are copied before the nodes, and one record writes both.  So where
  * a code is still as it was copied, the node that we read is still its own.
  */
 void
-recode_next_group(Store *store)
+recode_next_group(Store *store, Encoder *encoder)
 {
 	const Layout *layout = &store->layout;
 	uint32 group = store->meta.upkeep.unrecoded - 1;
@@ -57,7 +59,7 @@ recode_next_group(Store *store)
 	memcpy(old.data, BufferGetPage(buffer), BLCKSZ);
 	UnlockReleaseBuffer(buffer);
 	new = old;
-	encode_group(store, group, new.data);
+	encode_group(store, encoder, group, new.data);
 
 	change = change_begin(store);
 	change_meta(&change)->upkeep.unrecoded = group;

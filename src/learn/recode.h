@@ -7,6 +7,6 @@
 
 #include "storage/store.h"
 
-extern void recode_next_group(Store *store);
+extern void recode_next_group(Store *store, Encoder *encoder);
 
 #endif /* RECODE_H */

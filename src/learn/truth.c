@@ -11,7 +11,7 @@
 #include <math.h>
 
 #include "graph/neighbors.h"
-#include "search/truth.h"
+#include "learn/truth.h"
 
 /* Queries in one product. */
 #define BATCH 32

@@ -17,78 +17,29 @@
 
 #include "backend/local_team.h"
 #include "graph/neighbors.h"
-#include "maintain/due.h"
-#include "maintain/retrain.h"
-#include "maintain/training_plan.h"
+#include "learn/node_sample.h"
+#include "learn/retrain.h"
+#include "learn/training.h"
 #include "search/effort.h"
 #include "search/scorer.h"
 #include "storage/change.h"
-#include "team/random.h"
-
-#define SAMPLE_SEED 0x52657472
 
 /* The two generations are compared on this many rows and queries, at most. */
-#define CONTEST_ROWS 8192
-#define CONTEST_QUERIES 256
+#define COMPARED_ROWS 8192
+#define COMPARED_QUERIES 256
 
 /* The new one must shorten the list that a search needs by this share. */
 #define MIN_GAIN 0.01
 
-/* Sampled nodes, and room for their vectors. */
-typedef struct NodeSample
+/* Two generations' codes for the same rows. */
+typedef struct Comparison
 {
-	NodeId *ids;
-	float *vectors;
-	uint32 count;
-} NodeSample;
-
-/* Picks a shuffled sample, with repeats if need be; returns of how many. */
-static uint64
-pick_nodes(const Store *store, Team *team, const NodeSample *sample)
-{
-	const Layout *layout = &store->layout;
-	PGAlignedBlock copy;
-	uint64 seen = 0;
-
-	for (uint32 page = 0; page < store->data_pages; page++)
-	{
-		team_poll(team);
-		if (!store_copy_nodes(store, page, copy.data))
-			continue;
-		for (uint32 slot = 0; slot < layout->page_nodes; slot++)
-		{
-			const DiskNode *node = page_node(copy.data, layout, slot);
-			uint64 place = random_at(SAMPLE_SEED, seen) % (seen + 1);
-
-			/* Copies of one vector need no more pivots than one does. */
-			if (!node_is_linkable(node) && node->role != NODE_PENDING)
-				continue;
-			if (place < seen && seen < sample->count)
-				sample->ids[seen] = sample->ids[place];
-			if (place < sample->count)
-				sample->ids[place] = page * layout->page_nodes + slot;
-			seen++;
-		}
-	}
-	for (uint64 i = seen; seen > 0 && i < sample->count; i++)
-		sample->ids[i] = sample->ids[i % seen];
-	return seen;
-}
-
-/* A node that has been freed since still has a vector. */
-static void
-read_vectors(const Store *store, Team *team, const NodeSample *sample)
-{
-	DiskNode *node = store_new_node(store);
-
-	for (Size i = 0; i < sample->count; i++)
-	{
-		team_poll(team);
-		(void) store_read_node(store, sample->ids[i], node);
-		frame_widen(&store->frame, &store->layout, node,
-					sample->vectors + i * store->meta.shape.width);
-	}
-}
+	Team *team;
+	NodeSample sample;
+	float *vectors; /* of the sample */
+	Codes old;
+	Codes new; /* numbered by their places in the sample */
+} Comparison;
 
 /* The logarithm of the list that the nearest rows need, on average. */
 static double
@@ -138,52 +89,47 @@ error_made(const Codes *codes, const float *query, const NodeId *ids,
 	return log(sum);
 }
 
-/* The sample's codes under a new quantizer, numbered by their places. */
+/* Reads the sample's vectors, and codes them with a new encoder. */
 static Codes
-encode_sample(const Store *store, Team *team, const Quantizer *quantizer,
-			  const NodeSample *sample)
+encode_sample(const Comparison *comparison, Encoder *encoder)
 {
+	const Store *store = comparison->sample.store;
+	VectorSource rows = node_sample_vectors(&comparison->sample);
 	Size code_size = store->layout.code_size;
 	Codes codes = {.store = store,
 				   .book = codebook_make(&store->frame, &store->meta),
-				   .cached = palloc(sample->count * code_size),
-				   .cached_limit = sample->count};
+				   .cached = palloc(rows.count * code_size),
+				   .cached_limit = rows.count};
 	void *space = palloc(code_space(codes.book.dims, codes.book.chunks));
 
-	codes.book.quantizers[codes.book.newest] = quantizer;
-	for (Size i = 0; i < sample->count; i++)
+	codes.book.encoder = encoder;
+	codes.book.quantizers[codes.book.newest] = encoder_quantizer(encoder);
+	for (Size i = 0; i < rows.count; i++)
 	{
-		team_poll(team);
-		(void) codebook_encode(&codes.book,
-							   sample->vectors + i * codes.book.dims, space,
+		float *vector = comparison->vectors + i * rows.width;
+
+		team_poll(comparison->team);
+		rows.read(&rows, i, vector);
+		(void) codebook_encode(&codes.book, vector, space,
 							   codes.cached + i * code_size);
 	}
 	return codes;
 }
 
-/* Two generations' codes for the same rows. */
-typedef struct Contest
-{
-	Team *team;
-	const NodeSample *sample;
-	Codes old;
-	Codes new;
-} Contest;
-
 /* How much of list_needed() or error_made() the new codes save. */
 static double
-mean_gain(const Contest *contest, const float *queries, uint32 count,
+mean_gain(const Comparison *comparison, const float *queries, uint32 count,
 		  bool are_rows)
 {
-	const NodeSample *sample = contest->sample;
-	const Codebook *book = &contest->old.book;
+	const NodeSample *sample = &comparison->sample;
+	const Codebook *book = &comparison->old.book;
 	NodeId *places = palloc(sample->count * sizeof(NodeId));
 	float *scores = palloc(sample->count * sizeof(float));
 	float *direction = palloc(book->dims * sizeof(float));
 	MemoryContext context = AllocSetContextCreate(
-		CurrentMemoryContext, "ooddiskann contest", ALLOCSET_DEFAULT_SIZES);
+		CurrentMemoryContext, "ooddiskann comparison", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
-	uint32 step = (count + CONTEST_QUERIES - 1) / CONTEST_QUERIES;
+	uint32 step = (count + COMPARED_QUERIES - 1) / COMPARED_QUERIES;
 	double (*loss)(const Codes *, const float *, const NodeId *, const float *,
 				   uint32) = are_rows ? error_made : list_needed;
 	double gain = 0;
@@ -194,15 +140,15 @@ mean_gain(const Contest *contest, const float *queries, uint32 count,
 	{
 		const float *query = queries + q * book->dims;
 
-		team_poll(contest->team);
+		team_poll(comparison->team);
 		if (are_rows && book->inner_product)
 		{
-			frame_direction(&contest->old.store->frame, query, direction);
+			frame_direction(&comparison->old.store->frame, query, direction);
 			query = direction;
 		}
 		for (Size row = 0; row < sample->count; row++)
 		{
-			const float *vector = sample->vectors + row * book->dims;
+			const float *vector = comparison->vectors + row * book->dims;
 
 			scores[row] =
 				book->inner_product
@@ -211,8 +157,8 @@ mean_gain(const Contest *contest, const float *queries, uint32 count,
 												  book->dims);
 		}
 		gain +=
-			loss(&contest->old, query, sample->ids, scores, sample->count) -
-			loss(&contest->new, query, places, scores, sample->count);
+			loss(&comparison->old, query, sample->ids, scores, sample->count) -
+			loss(&comparison->new, query, places, scores, sample->count);
 		MemoryContextReset(context);
 	}
 	MemoryContextSwitchTo(caller);
@@ -220,20 +166,22 @@ mean_gain(const Contest *contest, const float *queries, uint32 count,
 }
 
 /*
- * The judges decide.  But the queries for rows of a new sort may be yet to
- * come, so where there are many of those, or no judges, rows have a say too.
+ * The held-out queries decide.  But the queries for rows of a new sort may be
+ * yet to come, so where there are many of those, rows have a say too.
  */
 static bool
-is_better(const Store *store, Team *team, const Quantizer *quantizer,
-		  const NodeSample *sample, const Lesson *lesson)
+is_better(Comparison *comparison, Encoder *encoder, const Retraining *with)
 {
-	Contest contest = {team, sample, codes_open(store, true),
-					   encode_sample(store, team, quantizer, sample)};
-	double gain = mean_gain(&contest, lesson->judges, lesson->njudges, false);
+	NodeSample *sample = &comparison->sample;
+	double gain;
 
-	if (gain <= MIN_GAIN &&
-		(lesson->njudges == 0 || has_drifted(&store->meta)))
-		gain += mean_gain(&contest, sample->vectors, sample->count, true);
+	sample->count = Min(Min(sample->count, sample->population), COMPARED_ROWS);
+	comparison->old = codes_open(sample->store, true);
+	comparison->new = encode_sample(comparison, encoder);
+	gain = mean_gain(comparison, with->held_out, with->nheld_out, false);
+	if (gain <= MIN_GAIN && (with->nheld_out == 0 || with->many_misfits))
+		gain +=
+			mean_gain(comparison, comparison->vectors, sample->count, true);
 	return gain > MIN_GAIN;
 }
 
@@ -242,8 +190,9 @@ is_better(const Store *store, Team *team, const Quantizer *quantizer,
  * to write a code of the old one when recoding starts.
  */
 static void
-install(Store *store, const Quantizer *quantizer)
+install(Store *store, const Encoder *encoder)
 {
+	const Quantizer *quantizer = encoder_quantizer(encoder);
 	Size size = quantizer_size(quantizer);
 	Blob model = store->meta.old_model;
 	Size room = size;
@@ -265,6 +214,7 @@ install(Store *store, const Quantizer *quantizer)
 	meta->model = model;
 	meta->generation++;
 	meta->trained = true;
+	meta->accurate = encoder_is_accurate(encoder);
 	meta->trained_rows = meta->rows;
 	meta->upkeep.unrecoded = store_groups(store);
 	change_commit(&change);
@@ -279,55 +229,40 @@ note_training(Store *store, const Meta *before)
 
 	upkeep->added_at_training = before->added_rows;
 	upkeep->misfits = 0;
+	change.meta->outliers.generation = 0;
 	change_commit(&change);
 }
 
 /*
- * Returns whether there is a new generation, which is then due for recoding.
- * Hold LOCK_MAINTAINER, with no recoding due.
+ * Returns the encoder of a new generation, which is then due for recoding, or
+ * NULL if the old one stays.  Hold LOCK_MAINTAINER, with no recoding due.
  */
-bool
-retrain(Store *store, const Lesson *lesson, Size budget, void (*pause)(void))
+Encoder *
+retrain(Store *store, const Retraining *with)
 {
 	const Meta before = store->meta;
 	TrainingPlan plan =
 		training_plan(&before.shape, Max(before.rows, MIN_TRAINING_ROWS),
-					  lesson->nshapers, budget);
+					  with->queries.count, with->memory);
 	Team team = team_measuring(1);
-	const Quantizer *quantizer;
-	NodeSample sample;
-	TrainingSet set;
-	float *queries;
-	bool better = false;
+	Comparison comparison = {&team};
+	Encoder *encoder = NULL;
 
-	/* APQ's pivots need its encoder, which no later insert or pass has. */
-	plan.spec.kind = plan.spec.kind == QUANTIZER_APQ	? QUANTIZER_PQ
-					 : plan.spec.kind == QUANTIZER_AOPQ ? QUANTIZER_OPQ
-														: plan.spec.kind;
-	training_require_blas(store->index);
 	training_measure(&team, &plan);
-	team = pausing_team(team.peak, pause);
-	set = training_alloc(&team, &plan, &queries);
-	sample =
-		(NodeSample) {palloc(plan.rows * sizeof(NodeId)), set.rows, plan.rows};
-
-	set.table_rows = pick_nodes(store, &team, &sample);
-	if (set.table_rows > 0)
+	team = pausing_team(team.peak, with->pause);
+	comparison.sample = node_sample_draw(&team, store, plan.rows);
+	if (comparison.sample.population > 0)
 	{
-		read_vectors(store, &team, &sample);
-		if (plan.queries > 0)
-			memcpy(queries, lesson->shapers,
-				   (Size) plan.queries * plan.spec.dims * sizeof(float));
-		quantizer =
-			encoder_quantizer(quantizer_train(&team, &plan.spec, &set));
+		VectorSource rows = node_sample_vectors(&comparison.sample);
 
-		sample.count = Min(Min(sample.count, set.table_rows), CONTEST_ROWS);
-		read_vectors(store, &team, &sample);
-		better = !before.trained ||
-				 is_better(store, &team, quantizer, &sample, lesson);
-		if (better)
-			install(store, quantizer);
+		encoder = training_run(&team, store->index, &plan, &rows,
+							   comparison.sample.population, &with->queries,
+							   &comparison.vectors);
+		if (before.trained && !is_better(&comparison, encoder, with))
+			encoder = NULL;
 	}
+	if (encoder != NULL)
+		install(store, encoder);
 	note_training(store, &before);
-	return better;
+	return encoder;
 }

@@ -1,0 +1,32 @@
+/*
+ * vector_source.h
+ *	  Rows or queries to learn from, wherever they are kept.
+ */
+#ifndef VECTOR_SOURCE_H
+#define VECTOR_SOURCE_H
+
+typedef struct VectorSource VectorSource;
+
+/* Placed vectors in random order, so that any first ones are a fair sample. */
+struct VectorSource
+{
+	uint32 count;
+	int width;
+	void (*read)(const VectorSource *source, uint32 number, float *placed);
+	const void *arg;
+};
+
+static inline void
+read_from_array(const VectorSource *source, uint32 number, float *placed)
+{
+	memcpy(placed, (const float *) source->arg + (Size) number * source->width,
+		   source->width * sizeof(float));
+}
+
+static inline VectorSource
+array_source(const float *placed, uint32 count, int width)
+{
+	return (VectorSource) {count, width, read_from_array, placed};
+}
+
+#endif /* VECTOR_SOURCE_H */

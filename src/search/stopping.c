@@ -1,0 +1,124 @@
+/*
+ * stopping.c
+ *	  When a search ends.
+ *
+ * The paper's search ends when its list is settled.  That is right only for
+ * the rows and queries for which the list's size was chosen, so ours goes on
+ * while it has reason to.  These are pure functions, which need no server.
+ */
+#include <math.h>
+
+#include "search/stopping.h"
+
+/*
+ * The first rows need only this share of their list settled.  See
+ * has_gained_lately() for the rest, and for how it falls with the margin.
+ */
+#define SETTLED_SHARE 0.3F
+#define MARGIN_DECAY 3.0F
+
+/* With full caution, it reads this many times what its last gain took. */
+#define PATIENCE 3.0F
+
+/* A list of this size allows for all of the codes' slack. */
+#define SURE_LIST 280
+
+/* Rounding matters from this share of the tenth row's distance on. */
+#define COARSE_SHARE 0.25F
+
+Effort
+effort_fixed(uint32_t list_size)
+{
+	return (Effort) {.list_size = list_size,
+					 .usual_error = INFINITY,
+					 .least_reach = -INFINITY,
+					 .usual_reach = INFINITY};
+}
+
+/* How much of a list must be settled before stopping_rule() is asked. */
+uint32_t
+stopping_settled_size(const Effort *effort, uint32_t list_size)
+{
+	if (list_size > effort->list_size || list_size <= RECALL_ROWS)
+		return list_size;
+	return RECALL_ROWS +
+		   (uint32_t) (SETTLED_SHARE * (float) (list_size - RECALL_ROWS));
+}
+
+/* Is it unlike the searches by which its effort was measured? */
+bool
+stopping_is_unusual(const Effort *effort, const SearchProgress *progress)
+{
+	return progress->reach > effort->usual_reach ||
+		   progress->reach < effort->least_reach ||
+		   progress->code_error > effort->usual_error;
+}
+
+/* A longer list allows for more of their error. */
+static bool
+codes_may_hide_a_row(const Effort *effort, const SearchProgress *progress,
+					 uint32_t list_size)
+{
+	float share = logf((float) list_size / RECALL_ROWS) /
+				  logf((float) SURE_LIST / RECALL_ROWS);
+
+	share = share > effort->caution ? share : effort->caution;
+	share = share < 1.5F ? share : 1.5F;
+	return progress->next - progress->code_slack * share < progress->reach;
+}
+
+/*
+ * Rows that lie far closer to each other than to the index's centre round to
+ * nearly the same vector.  Only the table can order them, so it needs all.
+ */
+static bool
+rounding_may_hide_a_row(const SearchProgress *progress)
+{
+	float rounding = progress->rounding;
+	float distance;
+
+	if (rounding * rounding <= COARSE_SHARE * COARSE_SHARE * progress->reach ||
+		rounding == 0)
+		return false;
+	distance = sqrtf(progress->reach) + 2 * rounding;
+	return progress->next < distance * distance;
+}
+
+/*
+ * That means within a list's worth of reads, or fewer the farther the next
+ * node lies beyond the nearest rows.  Easy queries thus leave work to hard
+ * ones.
+ */
+static bool
+has_gained_lately(const SearchProgress *progress, uint32_t list_size)
+{
+	float margin = progress->next - progress->reach;
+	float lately = (float) (list_size - RECALL_ROWS);
+
+	if (margin > 0 && progress->spread > 0 && isfinite(margin))
+		lately *= expf(-MARGIN_DECAY * margin / progress->spread);
+	return (float) (progress->vertices - progress->last_gain) < lately;
+}
+
+/* For a search whose list is settled, and which has a candidate left. */
+GoOn
+stopping_rule(const Effort *effort, const SearchProgress *progress,
+			  uint32_t list_size)
+{
+	float patience = PATIENCE * (float) progress->last_gain;
+
+	if (list_size < RECALL_ROWS)
+		return GO_NO_FURTHER;
+	if (codes_may_hide_a_row(effort, progress, list_size))
+		return GO_ON_FOR_CODES;
+	if (rounding_may_hide_a_row(progress))
+		return GO_ON_FOR_ROUNDING;
+	if (list_size <= effort->list_size &&
+		has_gained_lately(progress, list_size))
+		return GO_ON_FOR_GAINS;
+	if ((float) progress->vertices <
+		effort->caution *
+			(patience > DEFAULT_EFFORT ? patience : DEFAULT_EFFORT))
+		return GO_ON_FOR_CAUTION;
+	return GO_NO_FURTHER;
+}

@@ -1,0 +1,97 @@
+/*
+ * test_stopping.c
+ *	  When a search ends.
+ */
+#include <math.h>
+
+#include "check.h"
+#include "search/stopping.h"
+
+/* Long past its last gain, with a next candidate well beyond its rows. */
+static const SearchProgress finished = {.next = 5,
+										.reach = 4,
+										.spread = 10,
+										.code_error = 0.1F,
+										.code_slack = 0.2F,
+										.rounding = 0.001F,
+										.vertices = 80,
+										.last_gain = 20};
+
+static GoOn
+rule(SearchProgress progress, uint32_t list_size, float caution)
+{
+	Effort effort = effort_fixed(list_size);
+
+	effort.caution = caution;
+	return stopping_rule(&effort, &progress, list_size);
+}
+
+static void
+check_gains(void)
+{
+	SearchProgress progress = finished;
+
+	progress.last_gain = 70;
+	check(rule(progress, 40, 0) == GO_ON_FOR_GAINS, "a late gain prolongs it");
+	check(rule(progress, 15, 0) == GO_NO_FURTHER, "but not a short list");
+	progress.next = 30;
+	check(rule(progress, 40, 0) == GO_NO_FURTHER,
+		  "nor with only far candidates left");
+}
+
+static void
+check_errors(void)
+{
+	SearchProgress progress = finished;
+
+	progress.code_slack = 2;
+	check(rule(progress, 20, 0) == GO_NO_FURTHER &&
+			  rule(progress, 70, 0) == GO_ON_FOR_CODES,
+		  "a longer list allows for more of the codes' error");
+
+	progress = finished;
+	progress.rounding = 0.4F;
+	check(rule(progress, 40, 0) == GO_NO_FURTHER, "fine rounding is ignored");
+	progress.rounding = 1;
+	check(rule(progress, 40, 0) == GO_ON_FOR_ROUNDING, "coarse is not");
+	progress.next = 17;
+	check(rule(progress, 40, 0) == GO_NO_FURTHER, "up to twice its size");
+}
+
+static void
+check_caution(void)
+{
+	SearchProgress progress = finished;
+	Effort effort = effort_fixed(40);
+
+	check(rule(progress, 40, 1) == GO_ON_FOR_CAUTION &&
+			  rule(progress, 40, 0.5F) == GO_NO_FURTHER,
+		  "full caution reads a hundred nodes");
+	progress.vertices = 299;
+	progress.last_gain = 100;
+	check(rule(progress, 40, 1) == GO_ON_FOR_CAUTION,
+		  "and three times what the last gain took");
+
+	check(!stopping_is_unusual(&effort, &finished),
+		  "no search is unusual for a fixed effort");
+	effort.usual_reach = 3;
+	check(stopping_is_unusual(&effort, &finished), "far answers are");
+}
+
+int
+main(void)
+{
+	Effort effort = effort_fixed(110);
+	SearchProgress empty = finished;
+
+	check(rule(finished, 40, 0) == GO_NO_FURTHER, "a finished search ends");
+	empty.reach = INFINITY;
+	check(rule(empty, 10, 0) != GO_NO_FURTHER, "one short of rows does not");
+	check(stopping_settled_size(&effort, 110) == 40 &&
+			  stopping_settled_size(&effort, 200) == 200,
+		  "only the list for the first rows may be left unsettled");
+	check_gains();
+	check_errors();
+	check_caution();
+	return check_done();
+}
