@@ -18,6 +18,8 @@
 #include "quantize/blas.h"
 #include "quantize/quantizer.h"
 
+#define THREADS_VARIABLE "OPENBLAS_NUM_THREADS"
+
 Blas blas;
 
 static bool loaded;
@@ -77,17 +79,12 @@ blas_has_room_to_load(void)
 	return loaded || has_room(BLAS_CODE_MEGABYTES + BLAS_BUFFER_MEGABYTES);
 }
 
-const char *
-quantizer_load_blas(void)
+static const char *
+load(void)
 {
-	void *openblas;
+	void *openblas = open_library("libopenblas.so.0");
 	void (*set_threads)(int);
 
-	if (loaded)
-		return NULL;
-	if (setenv("OPENBLAS_NUM_THREADS", "1", 1) != 0)
-		return "out of memory";
-	openblas = open_library("libopenblas.so.0");
 	if (openblas == NULL)
 		return failure;
 
@@ -100,6 +97,29 @@ quantizer_load_blas(void)
 	/* An OpenMP build ignores the variable and starts threads when used. */
 	set_threads(1);
 	return NULL;
+}
+
+/* The programs that a backend starts must get the server's environment. */
+const char *
+quantizer_load_blas(void)
+{
+	const char *problem = "out of memory";
+	const char *setting = getenv(THREADS_VARIABLE);
+	char *saved;
+
+	if (loaded)
+		return NULL;
+	saved = setting ? strdup(setting) : NULL;
+	if ((setting == NULL || saved != NULL) &&
+		setenv(THREADS_VARIABLE, "1", 1) == 0)
+	{
+		problem = load();
+		if ((saved ? setenv(THREADS_VARIABLE, saved, 1)
+				   : unsetenv(THREADS_VARIABLE)) != 0)
+			problem = "out of memory";
+	}
+	free(saved);
+	return problem;
 }
 
 /*

@@ -1,4 +1,5 @@
-# A backend that is refused OpenBLAS's buffer, as under "ulimit -v" or strict overcommit.
+# A backend that is refused OpenBLAS's buffer, as under "ulimit -v" or strict
+# overcommit; and what loading OpenBLAS leaves behind.
 use strict;
 use warnings FATAL => 'all';
 use LiveTable;
@@ -44,4 +45,24 @@ is($main->query("SELECT sound_rows('t'), trained FROM ooddiskann_info('ix')"),
 	'2000|t', 'the index is whole');
 
 $main->quit;
+
+for my $threads (undef, 3)
+{
+	local $ENV{OPENBLAS_NUM_THREADS} = $threads // '';
+	delete $ENV{OPENBLAS_NUM_THREADS} unless $threads;
+	$node->stop;
+	$node->start;
+	$main = PsqlSession->new($node);
+	is( $main->query(q{
+			REINDEX INDEX ix;
+			CREATE TEMP TABLE seen (threads text);
+			COPY seen FROM PROGRAM 'echo ${OPENBLAS_NUM_THREADS-unset}';
+			TABLE seen}),
+		$threads // 'unset',
+		'a program that a backend starts gets the environment of the server');
+	$main->query('REINDEX INDEX ix');
+	is(scalar(() = glob '/proc/' . $main->pid . '/task/*'), 1, 'and the backend has one thread');
+	$main->quit;
+}
+
 done_testing();
