@@ -1,10 +1,10 @@
 /*
  * verify.c
- *	  ooddiskann_verify(): holding an index still while it is checked.
+ *	  ooddiskann_verify(): keeping VACUUM out while an index is checked.
  *
- * On a primary, locks keep VACUUM out throughout, and pause inserts while the
- * index is read.  Nothing stops replay on a standby, so a finding there counts
- * only if no record was replayed while it was made.
+ * On a primary, a lock does that, and lets writers go on.  Nothing stops
+ *replay on a standby, so a finding there counts only if no record was replayed
+ *while it was made.
  */
 #include "postgres.h"
 
@@ -37,15 +37,10 @@ verify_once(Oid index, bool standby)
 	Store *store;
 
 	become_index_owner(&target);
-	if (!standby)
-		store_lock(target.index, LOCK_WRITERS, ExclusiveLock);
 	store = store_open(target.index);
 	store->strategy = GetAccessStrategy(BAS_BULKREAD);
 	rows = row_check_begin(&target, store);
 	verify_structure(store, rows);
-	if (!standby)
-		store_unlock(target.index, LOCK_WRITERS, ExclusiveLock);
-
 	row_check_finish(rows, snapshot);
 	UnregisterSnapshot(snapshot);
 	close_index(&target);

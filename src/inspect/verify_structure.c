@@ -4,7 +4,14 @@
  *
  * Whatever a crash can leave is legal: blocks past Meta.nblocks, blob pages
  * that nothing names, counts that are too high, and deleted nodes on or off
- * their lists.  This takes two bits of memory a node.
+ * their lists.  This takes three bits of memory a node.
+ *
+ * Inserts and maintenance go on meanwhile, but VACUUM does not.  So a node can
+ * only move from free to pending to linked, and once linked it stays on its
+ * list.  We note each node's state first, then walk the lists, and then
+ *require of each only what no such move can explain.  What does not only grow
+ *(the backlog, the free list, the quantizers) is read in short pauses of the
+ * writers.
  */
 #include "postgres.h"
 
@@ -17,13 +24,22 @@
 #include "storage/links.h"
 #include "storage/page_check.h"
 
+/* Free nodes that are followed in one pause. */
+#define FREE_BATCH 256
+
 typedef struct Survey
 {
-	const Store *store;
+	Store *store;
 	RowCheck *rows;
-	uint8 *used;   /* a bit for each node that is not free */
-	uint8 *listed; /* a bit for each node that a list has led to */
-	Page codes;	   /* a copy of the current group's page */
+	uint32 data_pages; /* at the start; later ones are not required to be
+						  anywhere */
+	NodeId node_limit; /* likewise */
+	uint8 *used;	   /* a bit for each node that was not free at first */
+	uint8 *linked;	   /* and for each that was not pending either */
+	uint8 *listed;	   /* a bit for each node that a list has led to */
+	Size listed_size;
+	Page codes;		 /* a copy of the current group's page */
+	DiskNode *other; /* room for a second look */
 	uint64 node_rows;
 	uint64 listed_rows;
 } Survey;
@@ -40,6 +56,44 @@ static inline void
 set_bit(uint8 *bits, NodeId id)
 {
 	bits[id / 8] |= 1 << id % 8;
+}
+
+/* Learns of the pages and quantizers that have been added meanwhile. */
+static void
+catch_up(Survey *survey)
+{
+	Size size;
+
+	store_refresh(survey->store);
+	size = survey->store->node_limit / 8 + 1;
+	if (size <= survey->listed_size)
+		return;
+	survey->listed = repalloc(survey->listed, size);
+	memset(survey->listed + survey->listed_size, 0,
+		   size - survey->listed_size);
+	survey->listed_size = size;
+}
+
+static void
+pause_writers(Survey *survey)
+{
+	store_lock(survey->store->index, LOCK_WRITERS, ExclusiveLock);
+	catch_up(survey);
+}
+
+static void
+resume_writers(const Survey *survey)
+{
+	store_unlock(survey->store->index, LOCK_WRITERS, ExclusiveLock);
+}
+
+/* Like store_read_node(), for a node that may be new. */
+static bool
+read_node(Survey *survey, NodeId id, DiskNode *node)
+{
+	if (id >= survey->store->node_limit)
+		catch_up(survey);
+	return store_read_node(survey->store, id, node);
 }
 
 static const char *
@@ -66,7 +120,7 @@ node_corrupt(const Survey *survey, NodeId id, const char *problem)
 }
 
 static void
-check_block(const Survey *survey, BlockNumber block)
+check_block(Survey *survey, BlockNumber block)
 {
 	const Store *store = survey->store;
 	Buffer buffer = ReadBufferExtended(store->index, MAIN_FORKNUM, block,
@@ -80,13 +134,20 @@ check_block(const Survey *survey, BlockNumber block)
 	if (problem == NULL && (trailer->kind == PAGE_META ||
 							(trailer->kind == PAGE_CODES) != for_codes))
 		problem = "The page is of the wrong kind.";
-	if (problem == NULL && for_codes && store_has_codes(store) &&
-		(store->layout.has_rows ? trailer->stamp > store->meta.generation
-								: trailer->stamp != store->meta.generation))
-		problem = "The codes are not those of the current quantizer.";
 	if (for_codes)
 		memcpy(survey->codes, BufferGetPage(buffer), BLCKSZ);
 	UnlockReleaseBuffer(buffer);
+	if (problem == NULL && for_codes)
+	{
+		uint32 stamp = page_trailer(survey->codes)->stamp;
+
+		if (stamp > store->meta.generation)
+			catch_up(survey);
+		if (store_has_codes(store) &&
+			(store->layout.has_rows ? stamp > store->meta.generation
+									: stamp != store->meta.generation))
+			problem = "The codes are not those of the current quantizer.";
+	}
 	if (problem != NULL)
 		store_corrupt(store->index, block, problem);
 }
@@ -124,9 +185,22 @@ check_model(const Store *store, const Blob *blob, uint32 generation)
 	pfree(model);
 }
 
-/* Checks a node's entry in its code page, and returns whether it has a row. */
-static bool
-check_entry(const Survey *survey, NodeId id, const DiskNode *node)
+static void
+check_models(Survey *survey)
+{
+	const Meta *meta = &survey->store->meta;
+
+	pause_writers(survey);
+	if (meta->trained)
+		check_model(survey->store, &meta->model, meta->generation);
+	if (meta->upkeep.unrecoded > 0 && meta->old_model.size > 0)
+		check_model(survey->store, &meta->old_model, meta->generation - 1);
+	resume_writers(survey);
+}
+
+/* Returns NULL, or how a node disagrees with our copy of its code page. */
+static const char *
+entry_problem(const Survey *survey, NodeId id, const DiskNode *node)
 {
 	const Store *store = survey->store;
 	const Layout *layout = &store->layout;
@@ -139,15 +213,35 @@ check_entry(const Survey *survey, NodeId id, const DiskNode *node)
 
 	if (ItemPointerIsValid(row) &&
 		memcmp(row, &node->row, sizeof(ItemPointerData)) != 0)
-		node_corrupt(survey, id,
-					 psprintf("Node %u has another row than its code.", id));
+		return psprintf("Node %u has another row than its code.", id);
 	if (node->role != NODE_FREE && kind >= CODE_EVEN &&
 		!(kind == trained_kind(meta->generation)
 			  ? meta->trained
 			  : outdated && kind < CODE_KINDS))
-		node_corrupt(survey, id,
-					 psprintf("The code of node %u has no quantizer.", id));
-	return ItemPointerIsValid(row);
+		return psprintf("The code of node %u has no quantizer.", id);
+	return NULL;
+}
+
+/* Checks a node's entry in its code page, and returns whether it has a row. */
+static bool
+check_entry(Survey *survey, NodeId id, const DiskNode *node)
+{
+	const Layout *layout = &survey->store->layout;
+	const char *problem = entry_problem(survey, id, node);
+
+	/* The metapage, the code and the node may be of different moments. */
+	if (problem != NULL)
+	{
+		pause_writers(survey);
+		check_block(survey,
+					layout_code_block(layout, id / layout->group_nodes));
+		if (read_node(survey, id, survey->other))
+			problem = entry_problem(survey, id, survey->other);
+		resume_writers(survey);
+	}
+	if (problem != NULL)
+		node_corrupt(survey, id, problem);
+	return ItemPointerIsValid(page_row(survey->codes, layout, id));
 }
 
 static void
@@ -171,6 +265,8 @@ note_node(Survey *survey, NodeId id, const DiskNode *node)
 	if (node->role == NODE_FREE)
 		return;
 	set_bit(survey->used, id);
+	if (node->role != NODE_PENDING)
+		set_bit(survey->linked, id);
 	if (node_is_deleted(node) || !ItemPointerIsValid(&node->row))
 		return;
 
@@ -185,10 +281,11 @@ static void
 check_pages(Survey *survey)
 {
 	const Store *store = survey->store;
+	BlockNumber blocks = store->meta.nblocks;
 	uint32 data_page = 0;
 
 	(void) store_check_length(store);
-	for (BlockNumber block = 1; block < store->meta.nblocks; block++)
+	for (BlockNumber block = 1; block < blocks; block++)
 	{
 		CHECK_FOR_INTERRUPTS();
 		check_block(survey, block);
@@ -204,7 +301,7 @@ follow(Survey *survey, NodeId from, NodeId id, NodeRole role, DiskNode *node)
 	const char *problem = NULL;
 
 	CHECK_FOR_INTERRUPTS();
-	if (!store_read_node(survey->store, id, node))
+	if (!read_node(survey, id, node))
 		problem = "does not exist";
 	else if (node->role != role)
 		problem = "does not belong there";
@@ -241,18 +338,45 @@ check_twins(Survey *survey, NodeId vertex, const DiskNode *original,
 
 /* Scans pass over a deleted vertex, so its twins do not count as reached. */
 static void
-check_list(Survey *survey, NodeId head, NodeRole role)
+check_spine(Survey *survey)
 {
 	DiskNode *node = store_new_node(survey->store);
 	DiskNode *twin = store_new_node(survey->store);
 
-	for (NodeId from = NO_NODE, id = head; id != NO_NODE;
+	catch_up(survey);
+	for (NodeId from = NO_NODE, id = survey->store->meta.spine; id != NO_NODE;
 		 from = id, id = node->next)
 	{
-		follow(survey, from, id, role, node);
+		follow(survey, from, id, NODE_VERTEX, node);
 		if (node_is_linkable(node))
 			check_twins(survey, id, node, twin);
 	}
+}
+
+/* Inserts take the head, so if one has taken our place, all before it are
+ * gone. */
+static void
+check_free_list(Survey *survey)
+{
+	DiskNode *node = store_new_node(survey->store);
+	NodeId from = NO_NODE;
+	NodeId id;
+
+	do
+	{
+		pause_writers(survey);
+		if (from != NO_NODE &&
+			!(read_node(survey, from, node) && node->role == NODE_FREE))
+			from = NO_NODE;
+		id = from == NO_NODE ? survey->store->meta.free_nodes : node->next;
+		for (int i = 0; i < FREE_BATCH && id != NO_NODE; i++)
+		{
+			follow(survey, from, id, NODE_FREE, node);
+			from = id;
+			id = node->next;
+		}
+		resume_writers(survey);
+	} while (id != NO_NODE);
 }
 
 static void
@@ -261,12 +385,32 @@ check_backlog(Survey *survey)
 	const Store *store = survey->store;
 	DiskNode *node = store_new_node(store);
 
+	pause_writers(survey);
+
 	/* Nobody reads the page of a short backlog until that grows. */
 	if (store->meta.backlog_block != META_BLOCK)
 		UnlockReleaseBuffer(store_read_page(store, store->meta.backlog_block,
 											PAGE_BACKLOG, BUFFER_LOCK_SHARE));
 	for (uint32 i = 0; i < store->backlog.count; i++)
 		follow(survey, NO_NODE, store->backlog.ids[i], NODE_PENDING, node);
+	resume_writers(survey);
+}
+
+/* Has a node been in this role since before the lists were walked? */
+static bool
+has_kept_role(const Survey *survey, NodeId id, NodeRole role)
+{
+	return role == NODE_FREE ||
+		   bit_is_set(role == NODE_PENDING ? survey->used : survey->linked,
+					  id);
+}
+
+static bool
+is_in_use(Survey *survey, NodeId id)
+{
+	return (id < survey->node_limit && bit_is_set(survey->used, id)) ||
+		   (read_node(survey, id, survey->other) &&
+			survey->other->role != NODE_FREE);
 }
 
 /* After the lists have been walked. */
@@ -275,7 +419,8 @@ check_links(Survey *survey, NodeId id, const DiskNode *node)
 {
 	if (node->role != NODE_FREE && node_is_deleted(node))
 		return;
-	if (!bit_is_set(survey->listed, id))
+	if (!bit_is_set(survey->listed, id) &&
+		has_kept_role(survey, id, node->role))
 		node_corrupt(survey, id,
 					 psprintf("Node %u is missing from %s.", id,
 							  list_name(node->role)));
@@ -284,8 +429,7 @@ check_links(Survey *survey, NodeId id, const DiskNode *node)
 	{
 		NodeId other = node->neighbors[i];
 
-		if (other >= survey->store->node_limit ||
-			!bit_is_set(survey->used, other))
+		if (!is_in_use(survey, other))
 			node_corrupt(survey, id,
 						 psprintf("Node %u has an edge to node %u, which is "
 								  "not in use.",
@@ -297,17 +441,20 @@ static void
 check_row_list(Survey *survey, RowListKind kind)
 {
 	const Store *store = survey->store;
-	const RowList *list = &store->meta.lists[kind];
-	bool filling_found = !BlockNumberIsValid(list->first);
+	RowList list = store->meta.lists[kind];
+	bool filling_found = !BlockNumberIsValid(list.first);
 	RowPage *page = palloc(PAGE_CAPACITY);
 
 	/* row_list_read() would take a link past the end for the list's end. */
-	for (BlockNumber block = list->first; BlockNumberIsValid(block);)
+	for (BlockNumber block = list.first; BlockNumberIsValid(block);)
 	{
-		Buffer buffer =
-			store_read_page(store, block, PAGE_ROWS, BUFFER_LOCK_SHARE);
-		BlockNumber next = page_trailer(BufferGetPage(buffer))->next;
+		BlockNumber next;
+		Buffer buffer;
 
+		if (block >= store->meta.nblocks)
+			catch_up(survey);
+		buffer = store_read_page(store, block, PAGE_ROWS, BUFFER_LOCK_SHARE);
+		next = page_trailer(BufferGetPage(buffer))->next;
 		memcpy(page, PageGetContents(BufferGetPage(buffer)), PAGE_CAPACITY);
 		UnlockReleaseBuffer(buffer);
 		CHECK_FOR_INTERRUPTS();
@@ -315,7 +462,7 @@ check_row_list(Survey *survey, RowListKind kind)
 		for (int i = 0; i < page->count; i++)
 			row_check_add_listed(survey->rows, &page->rows[i], kind, block);
 		survey->listed_rows += page->count;
-		filling_found |= block == list->filling;
+		filling_found |= block == list.filling;
 		block = next;
 	}
 	if (!filling_found)
@@ -323,37 +470,43 @@ check_row_list(Survey *survey, RowListKind kind)
 					  "A list of rows is filled at a page that is not on it.");
 }
 
-/* Nobody may change the index meanwhile.  Its entries are added to "rows". */
+/* Keep VACUUM out meanwhile.  The index's entries are added to "rows". */
 void
-verify_structure(const Store *store, RowCheck *rows)
+verify_structure(Store *store, RowCheck *rows)
 {
 	const Meta *meta = &store->meta;
+	Size bitmap_size = store->node_limit / 8 + 1;
 	Survey survey = {.store = store,
 					 .rows = rows,
+					 .data_pages = store->data_pages,
+					 .node_limit = store->node_limit,
+					 .used = palloc0(bitmap_size),
+					 .linked = palloc0(bitmap_size),
+					 .listed = palloc0(bitmap_size),
+					 .listed_size = bitmap_size,
 					 .codes = palloc(BLCKSZ),
-					 .used = palloc0(store->node_limit / 8 + 1),
-					 .listed = palloc0(store->node_limit / 8 + 1)};
+					 .other = store_new_node(store)};
 
 	check_pages(&survey);
 	check_floats(store, &meta->centre);
 	check_floats(store, &meta->sample);
-	if (meta->trained)
-		check_model(store, &meta->model, meta->generation);
-	if (meta->upkeep.unrecoded > 0 && meta->old_model.size > 0)
-		check_model(store, &meta->old_model, meta->generation - 1);
+	check_models(&survey);
 
-	check_list(&survey, meta->spine, NODE_VERTEX);
-	check_list(&survey, meta->free_nodes, NODE_FREE);
+	/* Against the way that nodes move, so that none is met twice. */
+	check_spine(&survey);
 	check_backlog(&survey);
-	for (uint32 page = 0; page < store->data_pages; page++)
+	check_free_list(&survey);
+	for (uint32 page = 0; page < survey.data_pages; page++)
 		visit_nodes(&survey, page, check_links);
 	for (int kind = 0; kind < ROW_LISTS; kind++)
 		check_row_list(&survey, kind);
 
+	catch_up(&survey);
 	if (meta->rows < survey.node_rows ||
 		meta->listed_rows < survey.listed_rows)
 		store_corrupt(store->index, META_BLOCK,
 					  "The metapage counts fewer rows than the index holds.");
 	pfree(survey.used);
+	pfree(survey.linked);
 	pfree(survey.listed);
 }

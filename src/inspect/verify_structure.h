@@ -7,6 +7,6 @@
 
 #include "inspect/verify_rows.h"
 
-extern void verify_structure(const Store *store, RowCheck *rows);
+extern void verify_structure(Store *store, RowCheck *rows);
 
 #endif /* VERIFY_STRUCTURE_H */
