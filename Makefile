@@ -1,11 +1,11 @@
 EXTENSION = ooddiskann
 MODULE_big = ooddiskann
-DATA = sql/ooddiskann--1.0.sql sql/ooddiskann--1.0--1.1.sql
 
 # "make -f path/to/Makefile" builds outside the source tree.
 ROOT := $(patsubst %/,%,$(dir $(firstword $(MAKEFILE_LIST))))
 in_root = $(sort $(patsubst $(ROOT)/%,%,$(wildcard $(ROOT)/$(1))))
 
+DATA = $(call in_root,sql/ooddiskann--*.sql)
 OBJS = $(patsubst %.c,%.o,$(call in_root,src/*/*.c))
 
 REGRESS = $(basename $(notdir $(filter-out sql/ooddiskann--%,$(call in_root,sql/*.sql))))

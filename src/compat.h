@@ -21,7 +21,6 @@
 #include "nodes/tidbitmap.h"
 #include "optimizer/appendinfo.h"
 #include "pgstat.h"
-#include "storage/buf_internals.h"
 #include "storage/bufmgr.h"
 #include "storage/fd.h"
 #include "storage/lmgr.h"

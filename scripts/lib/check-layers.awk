@@ -1,4 +1,5 @@
-# Checks the includes of C files against the order of the folders in a map.
+# Checks the includes of C files against the order of the folders in a map,
+# and that, plans aside, only one file reaches into the server's private state.
 #
 #   awk -f check-layers.awk src/README.md src/*/*.[ch]
 #
@@ -50,6 +51,11 @@ FNR == 1 {
 		complain(header " must be named from src/")
 	else if (rank[folder] <= rank[LAST_PORTABLE] && ($0 ~ /include[ \t]*"/ || header ~ /^(postgres|c)\.h$/))
 		complain(folder "/ must compile without the server, but includes " header)
+}
+
+/ActivePortal|MyBEEntry|buf_internals|GetBufferDescriptor|BufTable|rd_indexprs|rd_indpred|relhasindex = / {
+	if (FILENAME !~ /^src\/backend\/internals\.[ch]$/ && folder != "planner" && folder != "executor")
+		complain("the server's private state belongs in backend/internals.c")
 }
 
 END { exit failed }

@@ -11,6 +11,7 @@
 
 #include "am/cleanup.h"
 #include "backend/subtransaction.h"
+#include "cache/area.h"
 #include "catalog/settings.h"
 #include "compat.h"
 #include "maintain/launcher.h"
@@ -39,11 +40,16 @@ maintain_instead(Relation index)
 		run_pass(index);
 	else
 		error = try_in_subtransaction(run_pass, index);
-	if (error != NULL)
-		ereport(WARNING, errcode(error->sqlerrcode),
-				errmsg("could not maintain index \"%s\": %s",
-					   RelationGetRelationName(index), error->message),
-				error->hint ? errhint("%s", error->hint) : 0);
+	area_end_wait(RelationGetRelid(index));
+	if (error == NULL)
+		return;
+	if (!RelationUsesLocalBuffers(index))
+		area_note_failure(RelationGetRelid(index), RelationLocator(index),
+						  error->message);
+	ereport(WARNING, errcode(error->sqlerrcode),
+			errmsg("could not maintain index \"%s\": %s",
+				   RelationGetRelationName(index), error->message),
+			error->hint ? errhint("%s", error->hint) : 0);
 }
 
 IndexBulkDeleteResult *

@@ -97,15 +97,3 @@ owner_restrict_search_path(Oid owner, Oid table, Relation index)
 							 PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
 	compat_restrict_search_path();
 }
-
-/*
- * The relcache keeps an index's expressions with their SQL functions inlined,
- * by the search path of whoever first asked.  It hands out only copies, so we
- * can make it start afresh.
- */
-void
-owner_forget_expressions(Relation index)
-{
-	index->rd_indexprs = NIL;
-	index->rd_indpred = NIL;
-}

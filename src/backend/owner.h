@@ -10,6 +10,5 @@
 extern Oid relation_owner(Oid relation);
 extern bool owner_trusts(Oid owner, Oid role);
 extern void owner_restrict_search_path(Oid owner, Oid table, Relation index);
-extern void owner_forget_expressions(Relation index);
 
 #endif /* OWNER_H */

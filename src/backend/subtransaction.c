@@ -8,18 +8,18 @@
 #include "pgstat.h"
 #include "utils/resowner.h"
 
+#include "backend/internals.h"
 #include "backend/subtransaction.h"
 
 /* The abort of a subtransaction ends the command's progress report. */
 static void
-restore_progress(const PgBackendStatus *before)
+restore_progress(const ProgressReport *before)
 {
-	if (before->st_progress_command == PROGRESS_COMMAND_INVALID)
+	if (before->command == PROGRESS_COMMAND_INVALID)
 		return;
-	pgstat_progress_start_command(before->st_progress_command,
-								  before->st_progress_command_target);
+	pgstat_progress_start_command(before->command, before->target);
 	for (int i = 0; i < PGSTAT_NUM_PROGRESS_PARAM; i++)
-		pgstat_progress_update_param(i, before->st_progress_param[i]);
+		pgstat_progress_update_param(i, before->parameters[i]);
 }
 
 /*
@@ -31,7 +31,7 @@ try_in_subtransaction(void (*work)(void *arg), void *arg)
 {
 	MemoryContext context = CurrentMemoryContext;
 	ResourceOwner owner = CurrentResourceOwner;
-	PgBackendStatus before = MyBEEntry ? *MyBEEntry : (PgBackendStatus) {0};
+	ProgressReport before = current_progress_report();
 	ErrorData *volatile error = NULL;
 
 	BeginInternalSubTransaction(NULL);

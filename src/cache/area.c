@@ -4,8 +4,45 @@
  */
 #include "postgres.h"
 
+#include "mb/pg_wchar.h"
+#include "utils/memutils.h"
+#include "utils/timestamp.h"
+
 #include "cache/area.h"
+#include "cache/control.h"
 #include "cache/registry.h"
+
+/* A store's searches, which are added to the area when the store goes. */
+typedef struct PendingTotals
+{
+	SearchTotals totals;
+	Oid index;
+	MemoryContextCallback callback;
+} PendingTotals;
+
+AreaReport
+area_report(Oid index)
+{
+	Area *area = registry_find(area_key(index), false);
+	AreaReport report = {0};
+
+	if (area == NULL)
+		return report;
+	report.totals.searches = pg_atomic_read_u64(&area->searches);
+	report.totals.nodes_read = pg_atomic_read_u64(&area->nodes_read);
+	report.totals.direct_reads = pg_atomic_read_u64(&area->direct_reads);
+	for (int kind = 0; kind < EXTENT_KINDS; kind++)
+		report.shared_bytes +=
+			(Size) area->extents[kind].extent.pages * FPM_PAGE_SIZE;
+	report.queries_lack_room =
+		pg_atomic_read_u32(&area->extents[EXTENT_QUERIES].lacks_room);
+	report.waiting_since =
+		(TimestampTz) pg_atomic_read_u64(&area->waiting_since);
+	report.audit = area->audit;
+	report.failure = area->failure;
+	registry_release(area);
+	return report;
+}
 
 Audit
 area_audit(const Store *store)
@@ -28,6 +65,103 @@ area_set_audit(const Store *store, const Audit *audit)
 	if (area == NULL)
 		return;
 	area->audit = *audit;
+	registry_release(area);
+}
+
+/* This may run during an abort, so it must not attach to the registry. */
+static void
+add_totals(void *arg)
+{
+	const PendingTotals *pending = arg;
+	const SearchTotals *totals = &pending->totals;
+	Area *area = registry_is_attached()
+					 ? registry_find(area_key(pending->index), false)
+					 : NULL;
+
+	if (area == NULL)
+		return;
+	pg_atomic_fetch_add_u64(&area->searches, (int64) totals->searches);
+	pg_atomic_fetch_add_u64(&area->nodes_read, (int64) totals->nodes_read);
+	if (totals->direct_reads > 0)
+		pg_atomic_fetch_add_u64(&area->direct_reads,
+								(int64) totals->direct_reads);
+	registry_release(area);
+}
+
+/* Counts a user's search, and from now on what is read through this store. */
+void
+area_count_search(Store *store)
+{
+	if (store->totals == NULL)
+	{
+		MemoryContext context = GetMemoryChunkContext(store);
+		PendingTotals *pending =
+			MemoryContextAllocZero(context, sizeof(PendingTotals));
+		Area *area = registry_open(store, AREA_CREATE);
+
+		if (area != NULL)
+			registry_release(area);
+		pending->index = RelationGetRelid(store->index);
+		pending->callback =
+			(MemoryContextCallback) {.func = add_totals, .arg = pending};
+		MemoryContextRegisterResetCallback(context, &pending->callback);
+		store->totals = &pending->totals;
+	}
+	store->totals->searches++;
+}
+
+/*
+ * Notes that an index has asked for the worker.  Returns true once in a wait
+ * that has outlasted the patience, and that seldom in the whole server.
+ */
+bool
+area_note_wait(const Store *store, int64 patience_usecs)
+{
+	Area *area = registry_open(store, AREA_CREATE);
+	uint64 now = GetCurrentTimestamp();
+	uint64 since = 0;
+	uint64 logged_at;
+	bool log;
+
+	if (area == NULL)
+		return false;
+	logged_at = pg_atomic_read_u64(&cache_control->wait_logged_at);
+	log = !pg_atomic_compare_exchange_u64(&area->waiting_since, &since, now) &&
+		  now >= Max(since, logged_at) + patience_usecs &&
+		  !pg_atomic_exchange_u32(&area->wait_logged, true);
+	registry_release(area);
+	if (log)
+		pg_atomic_write_u64(&cache_control->wait_logged_at, now);
+	return log;
+}
+
+/* Whoever maintains an index calls this, now and then and at the end. */
+void
+area_end_wait(Oid index)
+{
+	Area *area = registry_find(area_key(index), false);
+
+	if (area == NULL)
+		return;
+	pg_atomic_write_u64(&area->waiting_since, 0);
+	pg_atomic_write_u32(&area->wait_logged, false);
+	registry_release(area);
+}
+
+/* For a permanent or unlogged index, which need not be open any more. */
+void
+area_note_failure(Oid index, RelFileLocator file, const char *message)
+{
+	Failure failure = {.at = GetCurrentTimestamp()};
+	Area *area;
+
+	memcpy(failure.message, message,
+		   pg_mbcliplen(message, (int) strlen(message),
+						sizeof(failure.message) - 1));
+	area = registry_enter(area_key(index), file);
+	if (area == NULL)
+		return;
+	area->failure = failure;
 	registry_release(area);
 }
 

@@ -9,8 +9,8 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "storage/buf_internals.h"
 
+#include "backend/internals.h"
 #include "cache/codes.h"
 #include "cache/mirror.h"
 #include "cache/private_models.h"
@@ -201,6 +201,21 @@ codes_open(const Store *store, bool may_load)
 	return codes;
 }
 
+/* From 0 to 1, or negative if the index has no use for a cache. */
+double
+codes_cached_share(const Store *store)
+{
+	CodeCache *cache;
+
+	if (!store_has_codes(store) || store_is_small(store))
+		return -1;
+	cache = extent_peek(store, EXTENT_CODES);
+	if (cache == NULL)
+		return 0;
+	return Min(1, (double) pg_atomic_read_u32(&cache->mirror.loaded) /
+					  store_groups(store));
+}
+
 /* Enough groups for a build's rows. */
 static uint32
 all_groups(const Layout *layout, uint32 rows)
@@ -275,7 +290,7 @@ expect_uncached(const Codes *codes, NodeId id)
 	if (buffer == InvalidBuffer)
 		return;
 	code = page_code(BufferGetPage(buffer), layout, id);
-	__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
+	buffer_prefetch_header(buffer);
 	__builtin_prefetch(code);
 	__builtin_prefetch(code + layout->code_size - 1);
 }

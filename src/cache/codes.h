@@ -28,6 +28,7 @@ typedef struct Codes
 
 extern Codebook codebook_make(const Frame *frame, const Meta *meta);
 extern Codes codes_open(const Store *store, bool may_load);
+extern double codes_cached_share(const Store *store);
 extern Size codes_array_size(const Layout *layout, uint32 groups);
 extern void codes_measure_in_team(Team *team, const Layout *layout,
 								  uint32 rows, uint32 groups);

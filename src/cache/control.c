@@ -23,6 +23,7 @@ init_control(Control *control)
 	pg_atomic_init_u64(&control->charged_pages, 0);
 	pg_atomic_init_u32(&control->freed_segments, 0);
 	pg_atomic_init_u64(&control->evictions, 0);
+	pg_atomic_init_u64(&control->wait_logged_at, 0);
 	for (int i = 0; i < MAX_SEGMENTS; i++)
 		pg_atomic_init_u32(&control->segments[i].mappers, 0);
 }

@@ -46,6 +46,7 @@ typedef struct Control
 	SegmentSlot segments[MAX_SEGMENTS];
 
 	pg_atomic_uint64 evictions;
+	pg_atomic_uint64 wait_logged_at; /* see area_note_wait() */
 } Control;
 
 /* NULL until control_attach() has succeeded. */

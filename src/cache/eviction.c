@@ -112,6 +112,7 @@ evict(Victim *victim)
 		extent_equals(area->extents[victim->kind].extent, victim->extent))
 	{
 		registry_retire_extent(area, victim->kind);
+		pg_atomic_write_u32(&area->extents[victim->kind].lacks_room, true);
 		pg_atomic_fetch_add_u64(&cache_control->evictions, 1);
 	}
 	if (area != NULL)

@@ -42,6 +42,30 @@ serves(const AreaExtent *held, const Store *store, ExtentKind kind)
 		   held->generation == generation_of(store, kind);
 }
 
+static void *
+pin(const Store *store, ExtentKind kind, bool is_use)
+{
+	Area *area = registry_open(store, AREA_READ);
+	void *contents = NULL;
+	AreaExtent *held;
+
+	if (area == NULL)
+		return NULL;
+	held = &area->extents[kind];
+	if (serves(held, store, kind))
+		contents = segments_pin(held->extent);
+	if (contents != NULL && is_use)
+	{
+		uint64 now = GetCurrentTimestamp();
+
+		/* Seldom enough that backends do not fight over the cache line. */
+		if (now > pg_atomic_read_u64(&held->last_used) + IDLE_USECS / 8)
+			pg_atomic_write_u64(&held->last_used, now);
+	}
+	registry_release(area);
+	return contents;
+}
+
 /*
  * Returns the contents of an index's extent, or NULL if it has none.  They
  * stay valid until the current memory context is reset.
@@ -50,9 +74,6 @@ void *
 extent_pin(const Store *store, ExtentKind kind)
 {
 	static bool swept;
-	void *contents = NULL;
-	AreaExtent *held;
-	Area *area;
 
 	if (RelationUsesLocalBuffers(store->index) || !control_attach())
 		return NULL;
@@ -61,23 +82,14 @@ extent_pin(const Store *store, ExtentKind kind)
 	swept = true;
 	if (segments_over_budget())
 		evict_excess();
+	return pin(store, kind, true);
+}
 
-	area = registry_open(store, AREA_READ);
-	if (area == NULL)
-		return NULL;
-	held = &area->extents[kind];
-	if (serves(held, store, kind))
-	{
-		uint64 now = GetCurrentTimestamp();
-
-		contents = segments_pin(held->extent);
-
-		/* Seldom enough that backends do not fight over the cache line. */
-		if (now > pg_atomic_read_u64(&held->last_used) + IDLE_USECS / 8)
-			pg_atomic_write_u64(&held->last_used, now);
-	}
-	registry_release(area);
-	return contents;
+/* The same for an onlooker, who keeps nothing from being evicted. */
+void *
+extent_peek(const Store *store, ExtentKind kind)
+{
+	return pin(store, kind, false);
 }
 
 /* Is a new extent of more use than the one that the area has? */
@@ -123,26 +135,39 @@ report_refusal(const Store *store, uint32 pages)
 				 RelationGetRelationName(store->index)));
 }
 
+/* Returns false, so that a caller can pass the refusal on. */
+static bool
+note_no_room(const Store *store, ExtentKind kind)
+{
+	Area *area = registry_open(store, AREA_READ);
+
+	if (area == NULL)
+		return false;
+	pg_atomic_write_u32(&area->extents[kind].lacks_room, true);
+	registry_release(area);
+	return false;
+}
+
 static bool
 make_room(const Store *store, ExtentKind kind, Size size, Extent *replaced)
 {
-	uint32 pages;
+	uint32 pages = segments_pages_for(size);
 	Shortfall shortfall;
 
-	if (size / 1024 >= (Size) ooddiskann_cache_size)
-		return false;
-	pages = segments_pages_for(size);
-	if ((pages >= refused_pages &&
-		 GetCurrentStatementStartTimestamp() < retry_at) ||
-		!is_wanted(store, kind, size, replaced))
+	if (size / 1024 >= (Size) ooddiskann_cache_size ||
+		(pages >= refused_pages &&
+		 GetCurrentStatementStartTimestamp() < retry_at))
+		return note_no_room(store, kind);
+	if (!is_wanted(store, kind, size, replaced))
 		return false;
 
 	shortfall = evict_for(pages, *replaced);
 	if (shortfall.no_slot || shortfall.budget > 0)
-		return false;
-	if (shortfall.system > 0)
-		report_refusal(store, pages);
-	return shortfall.system <= 0;
+		return note_no_room(store, kind);
+	if (shortfall.system <= 0)
+		return true;
+	report_refusal(store, pages);
+	return note_no_room(store, kind);
 }
 
 /* Is extent_create() worth preparing for?  This may evict idle extents. */
@@ -173,6 +198,7 @@ publish(const Store *store, ExtentKind kind, Extent extent, Size size)
 		segments_retain(extent);
 		held->extent = extent;
 		held->size = size;
+		pg_atomic_write_u32(&held->lacks_room, false);
 		held->generation = generation_of(store, kind);
 		pg_atomic_write_u64(&held->last_used, GetCurrentTimestamp());
 	}
@@ -244,4 +270,17 @@ extent_size(const Store *store, ExtentKind kind)
 		size = (Size) area->extents[kind].extent.pages * FPM_PAGE_SIZE;
 	registry_release(area);
 	return size;
+}
+
+ExtentTotals
+extents_totals(void)
+{
+	ExtentTotals totals = {0};
+
+	if (!control_attach())
+		return totals;
+	totals.bytes =
+		pg_atomic_read_u64(&cache_control->charged_pages) * FPM_PAGE_SIZE;
+	totals.evictions = pg_atomic_read_u64(&cache_control->evictions);
+	return totals;
 }

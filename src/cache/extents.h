@@ -22,15 +22,24 @@ typedef enum ExtentKind
 /* Fills a new extent before others can see it.  It must not fail. */
 typedef void (*ExtentInit)(void *contents, void *arg);
 
+/* Of the whole server. */
+typedef struct ExtentTotals
+{
+	uint64 bytes; /* that count towards cache_size */
+	uint64 evictions;
+} ExtentTotals;
+
 extern int ooddiskann_cache_size; /* kilobytes */
 
 extern int extents_tranche(void);
 extern void *extent_pin(const Store *store, ExtentKind kind);
+extern void *extent_peek(const Store *store, ExtentKind kind);
 extern bool extent_is_affordable(const Store *store, ExtentKind kind,
 								 Size size);
 extern void *extent_create(const Store *store, ExtentKind kind, Size size,
 						   ExtentInit init, void *arg);
 extern void extent_discard(const Store *store, ExtentKind kind);
 extern Size extent_size(const Store *store, ExtentKind kind);
+extern ExtentTotals extents_totals(void);
 
 #endif /* EXTENTS_H */

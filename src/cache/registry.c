@@ -78,7 +78,7 @@ attach(bool create)
 		   try_to_grow(attach_or_create, NULL);
 }
 
-/* If so, nothing here but registry_open() asks the system for memory. */
+/* If so, only adding an area asks the system for memory. */
 bool
 registry_is_attached(void)
 {
@@ -107,12 +107,6 @@ registry_retire_extent(Area *area, ExtentKind kind)
 	area->extents[kind].extent = (Extent) {0};
 }
 
-static AreaKey
-key_of(const Store *store)
-{
-	return (AreaKey) {MyDatabaseId, RelationGetRelid(store->index)};
-}
-
 static bool
 is_current(const Area *area, const Store *store)
 {
@@ -131,22 +125,41 @@ follow_rebuild(Area *area, const Store *store)
 	area->build_id = store->meta.build_id;
 }
 
+/* "arg" is a zeroed area that has its key and its file. */
 static void
 insert_area(void *arg)
 {
-	const Store *store = arg;
-	AreaKey key = key_of(store);
+	const Area *blank = arg;
 	bool found;
-	Area *area = dshash_find_or_insert(areas, &key, &found);
+	Area *area = dshash_find_or_insert(areas, &blank->key, &found);
 
 	if (!found)
 	{
-		*area = (Area) {.key = key};
+		*area = *blank;
 		for (int kind = 0; kind < EXTENT_KINDS; kind++)
+		{
 			pg_atomic_init_u64(&area->extents[kind].last_used, 0);
-		follow_rebuild(area, store);
+			pg_atomic_init_u32(&area->extents[kind].lacks_room, false);
+		}
+		pg_atomic_init_u64(&area->searches, 0);
+		pg_atomic_init_u64(&area->nodes_read, 0);
+		pg_atomic_init_u64(&area->direct_reads, 0);
+		pg_atomic_init_u64(&area->waiting_since, 0);
+		pg_atomic_init_u32(&area->wait_logged, false);
 	}
 	registry_release(area);
+}
+
+/* Like an exclusive registry_find(), but adds the area if need be. */
+Area *
+registry_enter(AreaKey key, RelFileLocator file)
+{
+	Area *area = registry_find(key, true);
+
+	if (area == NULL && attach(true) &&
+		try_to_grow(insert_area, &(Area) {.key = key, .file = file}))
+		area = registry_find(key, true);
+	return area;
 }
 
 /*
@@ -156,22 +169,20 @@ insert_area(void *arg)
 Area *
 registry_open(const Store *store, int flags)
 {
+	AreaKey key = area_key(RelationGetRelid(store->index));
 	Area *area;
 
 	/* Its file's name could also be that of a permanent relation. */
-	if (RelationUsesLocalBuffers(store->index) || !attach(flags & AREA_CREATE))
+	if (RelationUsesLocalBuffers(store->index))
 		return NULL;
 
-	area = registry_find(key_of(store), flags & AREA_WRITE);
-	if (area != NULL && is_current(area, store))
+	area = registry_find(key, flags & AREA_WRITE);
+	if (area != NULL ? is_current(area, store) : !(flags & AREA_CREATE))
 		return area;
 	if (area != NULL)
 		registry_release(area);
-	else if (!(flags & AREA_CREATE) ||
-			 !try_to_grow(insert_area, unconstify(Store *, store)))
-		return NULL;
 
-	area = registry_find(key_of(store), true);
+	area = registry_enter(key, RelationLocator(store->index));
 	if (area != NULL && !is_current(area, store))
 		follow_rebuild(area, store);
 	return area;

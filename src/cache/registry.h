@@ -21,9 +21,10 @@ typedef struct AreaKey
 typedef struct AreaExtent
 {
 	Extent extent;
-	Size size;					/* of its contents */
-	uint32 generation;			/* of the codes that it holds */
-	pg_atomic_uint64 last_used; /* a timestamp */
+	Size size;					 /* of its contents */
+	uint32 generation;			 /* of the codes that it holds */
+	pg_atomic_uint64 last_used;	 /* a timestamp */
+	pg_atomic_uint32 lacks_room; /* it was refused, or evicted */
 } AreaExtent;
 
 /* Its entry's lock guards it, but any holder may change the atomics. */
@@ -34,6 +35,13 @@ typedef struct Area
 	uint64 build_id;
 	AreaExtent extents[EXTENT_KINDS];
 	Audit audit;
+	Failure failure;
+
+	pg_atomic_uint64 searches;
+	pg_atomic_uint64 nodes_read;
+	pg_atomic_uint64 direct_reads;
+	pg_atomic_uint64 waiting_since;
+	pg_atomic_uint32 wait_logged;
 } Area;
 
 /* Bits for registry_open() */
@@ -45,10 +53,18 @@ typedef void (*AreaVisitor)(Area *area, void *arg);
 
 extern bool registry_is_attached(void);
 extern Area *registry_find(AreaKey key, bool exclusive);
+extern Area *registry_enter(AreaKey key, RelFileLocator file);
 extern Area *registry_open(const Store *store, int flags);
 extern void registry_release(Area *area);
 extern void registry_visit(AreaVisitor visit, void *arg);
 extern void registry_retire_extent(Area *area, ExtentKind kind);
 extern void registry_remove(AreaKey key, RelFileLocator file);
+
+/* That of an index in our own database. */
+static inline AreaKey
+area_key(Oid index)
+{
+	return (AreaKey) {MyDatabaseId, index};
+}
 
 #endif /* REGISTRY_H */

@@ -21,6 +21,7 @@
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
+#include "backend/internals.h"
 #include "catalog/citus.h"
 #include "catalog/sample_guard.h"
 
@@ -101,7 +102,7 @@ static void
 keep_indexes_hidden(Datum arg, Oid relation)
 {
 	if (guard != NULL && guard->hiding)
-		guard->table->rd_rel->relhasindex = false;
+		relation_show_indexes(guard->table, false);
 }
 
 /*
@@ -120,7 +121,7 @@ sample_guard_plan(Query *query, const char *text)
 
 	admit_named_relations(query);
 	has_index = guard->table->rd_rel->relhasindex;
-	guard->table->rd_rel->relhasindex = false;
+	relation_show_indexes(guard->table, false);
 	guard->hiding = true;
 	PG_TRY();
 	{
@@ -129,7 +130,7 @@ sample_guard_plan(Query *query, const char *text)
 	PG_FINALLY();
 	{
 		guard->hiding = false;
-		guard->table->rd_rel->relhasindex = has_index;
+		relation_show_indexes(guard->table, has_index);
 	}
 	PG_END_TRY();
 	return plan;

@@ -14,12 +14,12 @@
 #include "catalog/index.h"
 #include "catalog/partition.h"
 #include "miscadmin.h"
-#include "tcop/pquery.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "backend/internals.h"
 #include "backend/owner.h"
 #include "backend/subtransaction.h"
 #include "catalog/citus.h"
@@ -88,7 +88,7 @@ user_is_creating(Relation heap, Relation index, bool concurrent)
 		ReindexIsProcessingIndex(RelationGetRelid(index)))
 		return false;
 
-	switch (ActivePortal ? ActivePortal->commandTag : CMDTAG_UNKNOWN)
+	switch (top_level_command())
 	{
 		case CMDTAG_CREATE_INDEX:
 			return concurrent || new;

@@ -15,12 +15,12 @@
 #include "access/xact.h"
 #include "catalog/objectaccess.h"
 #include "commands/defrem.h"
-#include "tcop/pquery.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "backend/internals.h"
 #include "catalog/options.h"
 #include "catalog/sample_option.h"
 #include "catalog/sample_watch.h"
@@ -120,8 +120,8 @@ at_object_access(ObjectAccessType access, Oid catalog, Oid object, int sub_id,
 		return;
 	if (access == OAT_POST_ALTER)
 		check_altered(object);
-	else if (access == OAT_POST_CREATE && ActivePortal != NULL &&
-			 ActivePortal->commandTag == CMDTAG_CREATE_INDEX)
+	else if (access == OAT_POST_CREATE &&
+			 top_level_command() == CMDTAG_CREATE_INDEX)
 		check_created(object);
 }
 

@@ -8,6 +8,7 @@
 #include "storage/ipc.h"
 #include "utils/memutils.h"
 
+#include "backend/internals.h"
 #include "backend/owner.h"
 #include "cache/area.h"
 #include "catalog/column.h"
@@ -151,7 +152,7 @@ distrust_stranger(Relation heap, Relation index)
 		RelationGetNumberOfBlocks(heap) == 0)
 		return;
 	owner_restrict_search_path(owner, RelationGetRelid(heap), index);
-	owner_forget_expressions(index);
+	relation_forget_expressions(index);
 }
 
 IndexBuildResult *

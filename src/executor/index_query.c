@@ -6,6 +6,7 @@
 
 #include "pgstat.h"
 
+#include "cache/area.h"
 #include "catalog/column.h"
 #include "executor/index_query.h"
 #include "maintain/launcher.h"
@@ -34,6 +35,7 @@ index_query_begin(Store *store, NullableDatum argument)
 	float *query = index_query_vector(store, argument);
 
 	pgstat_count_index_scan(store->index);
+	area_count_search(store);
 	last_scan_counts = (SearchCounts) {0};
 	if (query == NULL)
 		return NULL;

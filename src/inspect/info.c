@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "catalog/index.h"
 #include "funcapi.h"
 #include "lib/stringinfo.h"
 #include "miscadmin.h"
@@ -14,6 +15,7 @@
 #include "cache/extents.h"
 #include "catalog/options.h"
 #include "executor/index_query.h"
+#include "inspect/info_merge.h"
 #include "inspect/open_index.h"
 #include "inspect/result.h"
 #include "maintain/query_store.h"
@@ -209,25 +211,43 @@ put_maintenance(Row *row, const Store *store)
 	row_put(row, Int32GetDatum(meta->backlog_count));
 }
 
+/* Also sets *hidden if the partition's row security hides its counts. */
+static Row
+describe_leaf(Oid index, bool *hidden)
+{
+	OpenIndex target = open_index(index, ACCESS_STATISTICS, AccessShareLock);
+	Store *store = store_open(target.index);
+	Row row = {0};
+
+	*hidden |= counts_are_hidden(RelationGetRelid(target.heap));
+	put_structure(&row, store);
+	put_effort(&row, store);
+	put_advice(&row, store);
+	put_maintenance(&row, store);
+	close_index(&target);
+	pfree(store);
+	return row;
+}
+
 PG_FUNCTION_INFO_V1(ooddiskann_info);
 
 Datum
 ooddiskann_info(PG_FUNCTION_ARGS)
 {
-	OpenIndex target =
-		open_index(PG_GETARG_OID(0), ACCESS_SUMMARY, AccessShareLock);
-	Store *store = store_open(target.index);
-	Row row = {0};
+	Oid index = PG_GETARG_OID(0);
+	List *leaves = index_leaves(index, ACCESS_STATISTICS);
+	Row *rows = palloc(list_length(leaves) * sizeof(Row));
+	bool hidden = counts_are_hidden(IndexGetRelation(index, true));
+	TupleDesc columns;
+	Row row;
 
 	cache_sweep();
-	put_structure(&row, store);
-	put_effort(&row, store);
-	put_advice(&row, store);
-
-	/* Version 1.0 of the extension declares no more. */
-	if (result_columns(fcinfo) > row.count)
-		put_maintenance(&row, store);
-	close_index(&target);
+	for (int i = 0; i < list_length(leaves); i++)
+		rows[i] = describe_leaf(list_nth_oid(leaves, i), &hidden);
+	columns = result_columns(fcinfo, leaves != NIL ? &rows[0] : NULL);
+	row = info_merge(columns, rows, list_length(leaves));
+	if (hidden)
+		info_hide_counts(columns, &row);
 	return row_finish(fcinfo, &row);
 }
 

@@ -7,6 +7,7 @@
 #include "funcapi.h"
 #include "miscadmin.h"
 
+#include "cache/area.h"
 #include "inspect/open_index.h"
 #include "inspect/result.h"
 #include "maintain/pass.h"
@@ -49,6 +50,7 @@ ooddiskann_maintain(PG_FUNCTION_ARGS)
 							   &(Maintainer) {.asked = true,
 											  .report = emit_step,
 											  .arg = &report});
+		area_end_wait(report.index);
 		close_index(&target);
 	}
 	PG_RETURN_VOID();

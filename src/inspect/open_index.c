@@ -8,6 +8,7 @@
 #include "access/xlog.h"
 #include "catalog/index.h"
 #include "catalog/objectaddress.h"
+#include "catalog/pg_authid.h"
 #include "catalog/pg_inherits.h"
 #include "commands/defrem.h"
 #include "miscadmin.h"
@@ -16,6 +17,7 @@
 #include "utils/rls.h"
 #include "utils/syscache.h"
 
+#include "backend/internals.h"
 #include "backend/owner.h"
 #include "catalog/sample_column.h"
 #include "compat.h"
@@ -28,23 +30,29 @@ report_missing(Oid index)
 			errmsg("index with OID %u does not exist", index));
 }
 
+/* Is it an ooddiskann index?  It takes no lock. */
+bool
+relation_is_ours(Oid relation)
+{
+	Oid method = GetSysCacheOid1(RELOID, Anum_pg_class_relam,
+								 ObjectIdGetDatum(relation));
+
+	return method == get_index_am_oid("ooddiskann", false);
+}
+
 /* Returns the table of one of our indexes.  It takes no lock. */
 static Oid
 table_of(Oid index)
 {
-	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(index));
-	Form_pg_class form;
+	const char *name = get_rel_name(index);
 	Oid table;
 
-	if (!HeapTupleIsValid(tuple))
+	if (name == NULL)
 		report_missing(index);
-	form = (Form_pg_class) GETSTRUCT(tuple);
-	if (form->relam != get_index_am_oid("ooddiskann", false))
+	if (!relation_is_ours(index))
 		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
-				errmsg("\"%s\" is not an ooddiskann index",
-					   NameStr(form->relname)),
+				errmsg("\"%s\" is not an ooddiskann index", name),
 				errhint("Name an index that was created USING ooddiskann."));
-	ReleaseSysCache(tuple);
 
 	table = IndexGetRelation(index, true);
 	if (!OidIsValid(table))
@@ -52,9 +60,31 @@ table_of(Oid index)
 	return table;
 }
 
+/* False too if the table has gone. */
+bool
+may_read_statistics(Oid table)
+{
+	bool missing = false;
+
+	return has_privs_of_role(GetUserId(), ROLE_PG_READ_ALL_STATS) ||
+		   pg_class_aclcheck_ext(table, GetUserId(), ACL_SELECT, &missing) ==
+			   ACLCHECK_OK;
+}
+
+/* Would a count of an index's rows or nodes tell of rows that the caller may
+ * not see? */
+bool
+counts_are_hidden(Oid table)
+{
+	return !has_privs_of_role(GetUserId(), ROLE_PG_READ_ALL_STATS) &&
+		   check_enable_rls(table, InvalidOid, true) == RLS_ENABLED;
+}
+
 static void
 check_access(Oid table, Oid index, Access access)
 {
+	if (access == ACCESS_STATISTICS && may_read_statistics(table))
+		return;
 	if (access == ACCESS_OWNER)
 	{
 		if (!compat_owns_relation(index, GetUserId()))
@@ -184,7 +214,7 @@ become_index_owner(OpenIndex *target)
 	else
 		owner_restrict_search_path(owner, RelationGetRelid(target->heap),
 								   target->index);
-	owner_forget_expressions(target->index);
+	relation_forget_expressions(target->index);
 }
 
 /*

@@ -13,8 +13,9 @@
 /* What the caller must be allowed. */
 typedef enum Access
 {
-	ACCESS_SUMMARY, /* SELECT on the table */
-	ACCESS_ROWS,	/* that, and no row security in the way */
+	ACCESS_STATISTICS, /* pg_read_all_stats, or the next */
+	ACCESS_SUMMARY,	   /* SELECT on the table */
+	ACCESS_ROWS,	   /* that, and no row security in the way */
 	ACCESS_OWNER
 } Access;
 
@@ -30,6 +31,9 @@ typedef struct OpenIndex
 	int settings;
 } OpenIndex;
 
+extern bool relation_is_ours(Oid relation);
+extern bool may_read_statistics(Oid table);
+extern bool counts_are_hidden(Oid table);
 extern List *index_leaves(Oid index, Access access);
 extern OpenIndex open_index(Oid index, Access access, LOCKMODE mode);
 extern void become_index_owner(OpenIndex *target);

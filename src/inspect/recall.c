@@ -3,7 +3,8 @@
  *	  ooddiskann_recall(): real index scans against one exact pass.
  *
  * Both sides use the operator's own function, and a row counts if it is no
- * farther than the exact k-th, so any of tied rows will do.
+ * farther than the exact k-th, so any of tied rows will do.  Each partition is
+ * scanned for k rows, as a query on the whole table might.
  */
 #include "postgres.h"
 
@@ -39,6 +40,7 @@ typedef struct Measurement
 	int count;
 	Datum *queries;
 	binaryheap **nearest; /* for each query, the exact k least distances */
+	int *found; /* and the rows of index scans that are within them */
 
 	/* For computing a fetched row's indexed value. */
 	IndexInfo *info;
@@ -132,16 +134,17 @@ count_found(Measurement *run, IndexScanDesc scan, int number)
 	return found;
 }
 
-/* A table without vectors has none to miss. */
-static double
+static void
+score_table(Measurement *run)
+{
+	scan_indexed_table(&run->target, run->snapshot, score_row, run);
+}
+
+static void
 run_scans(Measurement *run)
 {
-	int wanted = run->nearest[0]->bh_size;
 	IndexScanDesc scan;
-	double found = 0;
 
-	if (wanted == 0)
-		return 1;
 	run->info = BuildIndexInfo(run->target.index);
 	run->executor = CreateExecutorState();
 	run->slot = table_slot_create(run->target.heap, NULL);
@@ -151,18 +154,51 @@ run_scans(Measurement *run)
 								  run->snapshot, 0, 1);
 	scan_set_limit(scan, run->k);
 	for (int i = 0; i < run->count; i++)
-		found += count_found(run, scan, i);
+		run->found[i] += count_found(run, scan, i);
 	index_endscan(scan);
 
 	ExecDropSingleTupleTableSlot(run->slot);
 	FreeExecutorState(run->executor);
+}
+
+static void
+for_each_leaf(Measurement *run, List *leaves, void (*step)(Measurement *run))
+{
+	MemoryContext context = AllocSetContextCreate(
+		CurrentMemoryContext, "ooddiskann recall", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	ListCell *cell;
+
+	foreach (cell, leaves)
+	{
+		run->target =
+			open_index(lfirst_oid(cell), ACCESS_ROWS, AccessShareLock);
+		become_index_owner(&run->target);
+		step(run);
+		close_index(&run->target);
+		MemoryContextReset(context);
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+}
+
+/* A table without vectors has none to miss. */
+static double
+share_found(const Measurement *run)
+{
+	int wanted = run->nearest[0]->bh_size;
+	double found = 0;
+
+	if (wanted == 0)
+		return 1;
+	for (int i = 0; i < run->count; i++)
+		found += Min(run->found[i], wanted);
 	return found / wanted / run->count;
 }
 
 static void
-prepare(Measurement *run, Oid relation)
+prepare(Measurement *run, Relation index, Oid relation)
 {
-	Relation index = run->target.index;
 	Shape shape = store_open(index)->meta.shape;
 	Oid type = index->rd_opcintype[0];
 	Oid operator=
@@ -179,6 +215,7 @@ prepare(Measurement *run, Oid relation)
 	run->count = (int) queries.count;
 	run->queries = palloc(run->count * sizeof(Datum));
 	run->nearest = palloc(run->count * sizeof(binaryheap *));
+	run->found = palloc0(run->count * sizeof(int));
 	for (Size i = 0; i < queries.count; i++)
 	{
 		run->queries[i] = vector_to_datum(
@@ -195,18 +232,22 @@ ooddiskann_recall(PG_FUNCTION_ARGS)
 {
 	Measurement run = {.k = PG_GETARG_INT32(2),
 					   .snapshot = GetActiveSnapshot()};
-	double recall;
+	OpenIndex first;
+	List *leaves;
 
 	if (run.k < 1 || run.k > MAX_K)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("cannot measure recall at k = %d", run.k),
 				errhint("Choose k from 1 to %d.", MAX_K));
-	run.target = open_index(PG_GETARG_OID(0), ACCESS_ROWS, AccessShareLock);
-	prepare(&run, PG_GETARG_OID(1));
+	leaves = index_leaves(PG_GETARG_OID(0), ACCESS_ROWS);
+	if (leaves == NIL)
+		PG_RETURN_FLOAT8(1);
 
-	become_index_owner(&run.target);
-	scan_indexed_table(&run.target, run.snapshot, score_row, &run);
-	recall = run_scans(&run);
-	close_index(&run.target);
-	PG_RETURN_FLOAT8(recall);
+	/* Its locks last between the passes, as index_leaves() makes others'. */
+	first = open_index(linitial_oid(leaves), ACCESS_ROWS, AccessShareLock);
+	prepare(&run, first.index, PG_GETARG_OID(1));
+	for_each_leaf(&run, leaves, score_table);
+	for_each_leaf(&run, leaves, run_scans);
+	close_index(&first);
+	PG_RETURN_FLOAT8(share_found(&run));
 }

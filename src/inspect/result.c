@@ -36,16 +36,6 @@ row_put_text(Row *row, const char *string)
 			   string ? CStringGetTextDatum(string) : (Datum) 0);
 }
 
-/* How many the function is declared with. */
-int
-result_columns(FunctionCallInfo fcinfo)
-{
-	TupleDesc columns;
-
-	(void) get_call_result_type(fcinfo, NULL, &columns);
-	return columns ? columns->natts : 0;
-}
-
 /* The library may be newer or older than the installed declarations. */
 static void
 check_columns(TupleDesc columns, const Row *row)
@@ -56,16 +46,27 @@ check_columns(TupleDesc columns, const Row *row)
 				errhint("Run ALTER EXTENSION ooddiskann UPDATE."));
 }
 
-/* The result of a function that returns one row. */
-Datum
-row_finish(FunctionCallInfo fcinfo, Row *row)
+/* The columns of a function that returns one row.  "row" may be NULL. */
+TupleDesc
+result_columns(FunctionCallInfo fcinfo, const Row *row)
 {
 	TupleDesc columns;
 
-	(void) get_call_result_type(fcinfo, NULL, &columns);
-	check_columns(columns, row);
+	if (get_call_result_type(fcinfo, NULL, &columns) != TYPEFUNC_COMPOSITE)
+		elog(ERROR, "return type must be a row type");
+	if (row != NULL)
+		check_columns(columns, row);
+	return columns;
+}
+
+/* The result of such a function. */
+Datum
+row_finish(FunctionCallInfo fcinfo, Row *row)
+{
+	TupleDesc columns = BlessTupleDesc(result_columns(fcinfo, row));
+
 	return HeapTupleGetDatum(
-		heap_form_tuple(BlessTupleDesc(columns), row->values, row->nulls));
+		heap_form_tuple(columns, row->values, row->nulls));
 }
 
 /* Adds to the result of a function that has called InitMaterializedSRF(). */

@@ -19,8 +19,8 @@ typedef struct Row
 
 extern void row_put(Row *row, Datum value);
 extern void row_put_if(Row *row, bool present, Datum value);
-extern int result_columns(FunctionCallInfo fcinfo);
 extern void row_put_text(Row *row, const char *string);
+extern TupleDesc result_columns(FunctionCallInfo fcinfo, const Row *row);
 extern Datum row_finish(FunctionCallInfo fcinfo, Row *row);
 extern void row_emit(FunctionCallInfo fcinfo, Row *row);
 extern Datum vector_to_datum(Oid type, const float *vector, int dims);

@@ -14,6 +14,7 @@
 #include "storage/lmgr.h"
 #include "utils/timestamp.h"
 
+#include "cache/area.h"
 #include "catalog/settings.h"
 #include "maintain/due.h"
 #include "maintain/launcher.h"
@@ -22,28 +23,32 @@
 /* A backend asks at most this often, while a worker is sure to be there. */
 #define REQUEST_INTERVAL_USECS (WORKER_LINGER_MS * 1000 / 4)
 
+/* A wait for the worker is logged once it has lasted this long. */
+#define LONG_WAIT_SECONDS 10
+
 static TimestampTz requested_at;
 static bool wanted_at_commit;
 
 /*
- * A seat is an advisory lock, since an error releases no such session lock, of
+ * Each is an advisory lock, since an error releases no such session lock, of
  * a class that SQL cannot name.
  */
 LOCKTAG
-seat_lock_tag(Seat seat, Oid database)
+worker_lock_tag(WorkerLock lock, Oid database)
 {
 	LOCKTAG tag;
 
-	SET_LOCKTAG_ADVISORY(tag, seat == SEAT_DATABASE ? database : InvalidOid,
-						 FORMAT_MAGIC, seat, 0);
+	SET_LOCKTAG_ADVISORY(tag,
+						 lock == WORKER_LOCK_DATABASE ? database : InvalidOid,
+						 FORMAT_MAGIC, lock, 0);
 	return tag;
 }
 
 /* It takes no lock and raises no error. */
 bool
-seat_is_taken(Seat seat)
+worker_lock_is_held(WorkerLock lock)
 {
-	LOCKTAG tag = seat_lock_tag(seat, MyDatabaseId);
+	LOCKTAG tag = worker_lock_tag(lock, MyDatabaseId);
 
 	return LockWaiterCount(&tag) > 0;
 }
@@ -60,15 +65,33 @@ launcher_start_worker(void)
 		.bgw_type = "ooddiskann maintenance",
 		.bgw_flags =
 			BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION,
-		.bgw_start_time = BgWorkerStart_RecoveryFinished,
+		.bgw_start_time = BgWorkerStart_ConsistentState,
 		.bgw_restart_time = BGW_NEVER_RESTART,
 		.bgw_library_name = "$libdir/ooddiskann",
 		.bgw_function_name = "ooddiskann_maintenance_worker",
 		.bgw_main_arg = ObjectIdGetDatum(MyDatabaseId)};
 
-	return seat_is_taken(SEAT_DATABASE) ||
-		   (!seat_is_taken(SEAT_NEXT) &&
+	return worker_lock_is_held(WORKER_LOCK_DATABASE) ||
+		   (!worker_lock_is_held(WORKER_LOCK_QUEUE) &&
 			RegisterDynamicBackgroundWorker(&worker, NULL));
+}
+
+static void
+report_long_wait(Relation index)
+{
+	bool busy = worker_lock_is_held(WORKER_LOCK_ACTIVE);
+
+	ereport(
+		LOG, errhidestmt(true), errhidecontext(true),
+		errmsg("index \"%s\" has waited more than %d seconds for maintenance",
+			   RelationGetRelationName(index), LONG_WAIT_SECONDS),
+		busy ? errdetail("The worker is busy with other indexes.")
+			 : errdetail("No background worker could be started."),
+		busy
+			? errhint(
+				  "Lower autovacuum_vacuum_cost_delay, or call ooddiskann_maintain().")
+			: errhint(
+				  "Raise max_worker_processes, or call ooddiskann_maintain()."));
 }
 
 static void
@@ -83,6 +106,8 @@ request(const Store *store)
 			 now >= requested_at + REQUEST_INTERVAL_USECS)
 	{
 		requested_at = now;
+		if (area_note_wait(store, LONG_WAIT_SECONDS * USECS_PER_SEC))
+			report_long_wait(store->index);
 		(void) launcher_start_worker();
 	}
 }

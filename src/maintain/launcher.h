@@ -12,16 +12,16 @@
 /* It stays this long after its last work, so launches can be rationed. */
 #define WORKER_LINGER_MS 1000
 
-/* What a worker takes, in this order.  Each seat has room for one. */
-typedef enum Seat
+/* The locks that a worker takes, in this order.  Each admits one worker. */
+typedef enum WorkerLock
 {
-	SEAT_DATABASE, /* of its own database, for life */
-	SEAT_NEXT,	   /* of the server, until it gets the last */
-	SEAT_WORKING   /* of the server */
-} Seat;
+	WORKER_LOCK_DATABASE, /* of its own database, for life */
+	WORKER_LOCK_QUEUE,	  /* of the server, until it gets the last */
+	WORKER_LOCK_ACTIVE	  /* of the server */
+} WorkerLock;
 
-extern LOCKTAG seat_lock_tag(Seat seat, Oid database);
-extern bool seat_is_taken(Seat seat);
+extern LOCKTAG worker_lock_tag(WorkerLock lock, Oid database);
+extern bool worker_lock_is_held(WorkerLock lock);
 
 extern void launcher_init(void);
 extern bool launcher_start_worker(void);

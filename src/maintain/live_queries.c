@@ -19,8 +19,7 @@
 #include "maintain/live_queries.h"
 #include "maintain/query_store.h"
 
-/* Queries of no kind are news at this many, and this much over their share. */
-#define FEWEST_STRANGERS (LEAST_LEARNED + 20)
+/* Queries of no kind are news only this much over their share. */
 #define SURPLUS_SHARE 0.05
 
 /* A kind is news once it has this many times the queries that it had. */
@@ -30,14 +29,27 @@
 /* Queries count as one within this share of their squared length. */
 #define REPEAT_DISTANCE 1e-3F
 
-/* Shared memory of the type "mmap" is files in the data directory. */
+/* Says why an index keeps no queries to learn from, or returns NULL. */
+const char *
+live_queries_obstacle(const Store *store)
+{
+	if (!option_learn(store->index))
+		return "option learn is off";
+	if (RelationUsesLocalBuffers(store->index))
+		return "it is temporary";
+	if (store->meta.rows < MIN_TRAINING_ROWS)
+		return "it is too small to need it";
+	if (dynamic_shared_memory_type == DSM_IMPL_MMAP)
+		return "dynamic_shared_memory_type = mmap would put queries on disk";
+	if (RecoveryInProgress())
+		return "the server is a standby";
+	return NULL;
+}
+
 static bool
 learns(const Store *store)
 {
-	return option_learn(store->index) &&
-		   store->meta.rows >= MIN_TRAINING_ROWS &&
-		   dynamic_shared_memory_type != DSM_IMPL_MMAP &&
-		   !RecoveryInProgress();
+	return live_queries_obstacle(store) == NULL;
 }
 
 static bool
@@ -52,13 +64,13 @@ has_news(const Store *store, QueryCounts counts)
 		usual_share = (double) counts.seen_of_no_kind / counts.seen;
 	for (int kind = 0; kind <= NO_KIND; kind++)
 		total += counts.arrivals[kind];
-	if (counts.arrivals[NO_KIND] >= FEWEST_STRANGERS &&
+	if (counts.arrivals[NO_KIND] >= FEWEST_NEW_QUERIES &&
 		counts.arrivals[NO_KIND] > (usual_share + SURPLUS_SHARE) * total)
 		return true;
 	for (int kind = 0; kind < QUERY_KINDS; kind++)
 		if (counts.arrivals[kind] >= FEWEST_ARRIVALS &&
 			counts.kept[kind] >=
-				Max(KIND_GROWTH * kinds[kind].queries, FEWEST_STRANGERS))
+				Max(KIND_GROWTH * kinds[kind].queries, FEWEST_NEW_QUERIES))
 			return true;
 	return false;
 }
@@ -155,7 +167,7 @@ live_queries_copy(const Store *store, Size max_bytes)
 	Size fitting = max_bytes / (store->meta.shape.width * sizeof(float));
 
 	return copy_distinct(store, 0,
-						 Min(Max(fitting, FEWEST_STRANGERS), PG_UINT32_MAX),
+						 Min(Max(fitting, FEWEST_NEW_QUERIES), PG_UINT32_MAX),
 						 QUERIES_BY_HASH);
 }
 

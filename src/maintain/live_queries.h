@@ -10,6 +10,9 @@
 /* Nothing that comes from fewer distinct queries than this is stored. */
 #define LEAST_LEARNED 250
 
+/* Learning waits for this many, since some will turn out to be repeats. */
+#define FEWEST_NEW_QUERIES (LEAST_LEARNED + 20)
+
 /* Placed queries, without repeats. */
 typedef struct LiveQueries
 {
@@ -19,6 +22,7 @@ typedef struct LiveQueries
 	uint64 arrived;		 /* in all, when they were copied */
 } LiveQueries;
 
+extern const char *live_queries_obstacle(const Store *store);
 extern bool live_queries_observe(const Store *store, const float *query);
 extern uint32 live_queries_count(const Store *store);
 extern bool live_queries_are_news(const Store *store);

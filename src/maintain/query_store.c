@@ -269,11 +269,12 @@ classify(const Store *store, QueryStore *queries, uint64 seen)
 	pfree(placed);
 }
 
-/* Returns NULL if the index has none. */
+/* Returns NULL if the index has none.  Only traffic counts as a use. */
 static QueryStore *
-open_queries(const Store *store)
+open_queries(const Store *store, bool for_traffic)
 {
-	QueryStore *queries = extent_pin(store, EXTENT_QUERIES);
+	QueryStore *queries = for_traffic ? extent_pin(store, EXTENT_QUERIES)
+									  : extent_peek(store, EXTENT_QUERIES);
 
 	if (queries == NULL || queries->build_id == store->meta.build_id)
 		return queries;
@@ -420,7 +421,7 @@ QueryCounts
 query_store_add(const Store *store, const float *query, bool learn,
 				bool capture)
 {
-	QueryStore *queries = open_queries(store);
+	QueryStore *queries = open_queries(store, true);
 	Admission admission = {0};
 
 	if (queries == NULL || is_full(queries))
@@ -452,7 +453,7 @@ query_store_add(const Store *store, const float *query, bool learn,
 QueryCounts
 query_store_counts(const Store *store)
 {
-	const QueryStore *queries = open_queries(store);
+	const QueryStore *queries = open_queries(store, false);
 
 	return queries ? queries->counts : (QueryCounts) {0};
 }
@@ -466,7 +467,7 @@ query_store_recent(const Store *store, uint64 after, uint32 most,
 				   QueryOrder order)
 {
 	Size width = store->meta.shape.width;
-	QueryStore *queries = open_queries(store);
+	QueryStore *queries = open_queries(store, false);
 	RecentQueries recent = {0};
 	uint64 *keys;
 	uint32 count;
@@ -497,7 +498,7 @@ query_store_recent(const Store *store, uint64 after, uint32 most,
 void
 query_store_classify(const Store *store, uint64 seen)
 {
-	QueryStore *queries = open_queries(store);
+	QueryStore *queries = open_queries(store, false);
 
 	if (queries == NULL)
 		return;
@@ -510,7 +511,7 @@ query_store_classify(const Store *store, uint64 seen)
 float *
 query_store_readable(const Store *store, uint32 *count)
 {
-	QueryStore *queries = open_queries(store);
+	QueryStore *queries = open_queries(store, false);
 	char *vectors;
 
 	*count = 0;

@@ -5,13 +5,16 @@
  * It reads the catalogs and our indexes' own pages.  It reads no table and no
  * sample, and evaluates no expression, so no user's code runs in it.  It holds
  * no snapshot while it works, and gives up as soon as anyone waits for it.
+ *
+ * It does not lock the table.  Whatever drops or rewrites that locks the index
+ * too, and VACUUM, which never queues for its lock, can then truncate it.
  */
 #include "postgres.h"
 
 #include "access/heapam.h"
 #include "access/relation.h"
 #include "access/xact.h"
-#include "catalog/index.h"
+#include "access/xlog.h"
 #include "catalog/pg_database.h"
 #include "commands/defrem.h"
 #include "miscadmin.h"
@@ -29,6 +32,7 @@
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
+#include "cache/area.h"
 #include "catalog/settings.h"
 #include "compat.h"
 #include "maintain/launcher.h"
@@ -54,8 +58,17 @@ typedef struct Visit
 	TimestampTz leave_at;
 } Visit;
 
-static Relation current_table;
-static Relation current_index;
+/* The attempt that is under way.  It outlasts an abort. */
+typedef struct Attempt
+{
+	Relation index; /* NULL unless it was opened; not to be used after */
+	LOCKMODE lock;
+	RelFileLocator file;
+	NameData name;
+	bool gave_way;
+} Attempt;
+
+static Attempt attempt;
 
 static void
 override(const char *name, const char *value)
@@ -91,8 +104,9 @@ database_is_wanted(void)
 
 /*
  * Does anyone wait for a lock that conflicts with ours?  LockHasWaiters() must
- * not be asked about a weak lock, which may have taken the fast path.  A rival
- * moves it to the shared table first, so mostly one look at that will do.
+ * not be asked about a weak lock, which may have taken the fast path.  A
+ * waiter moves it to the shared table first, so mostly one look at that will
+ * do.
  */
 static bool
 relation_is_wanted(Relation relation, LOCKMODE held)
@@ -114,16 +128,16 @@ relation_is_wanted(Relation relation, LOCKMODE held)
 	return wanted;
 }
 
-/* A concurrent build or drop waits for our transaction, not for its locks. */
+/* A concurrent build may wait for our transaction, not for its locks. */
 static bool
 transaction_is_awaited(void)
 {
-	bool awaited;
+	VirtualTransactionId transaction;
+	LOCKTAG tag;
 
-	LWLockAcquire(&MyProc->fpInfoLock, LW_SHARED);
-	awaited = !MyProc->fpVXIDLock;
-	LWLockRelease(&MyProc->fpInfoLock);
-	return awaited;
+	GET_VXID_FROM_PGPROC(transaction, *MyProc);
+	SET_LOCKTAG_VIRTUALTRANSACTION(tag, transaction);
+	return LockWaiterCount(&tag) > 1;
 }
 
 static void
@@ -170,13 +184,15 @@ pause_and_yield(void)
 	looked_at = now;
 
 	exit_if_unwanted();
-	if (relation_is_wanted(current_table, AccessShareLock) ||
-		relation_is_wanted(current_index, RowExclusiveLock) ||
-		transaction_is_awaited())
+	pgstat_report_wal(false);
+	area_end_wait(RelationGetRelid(attempt.index));
+
+	/* try_index() does not report this as an error. */
+	attempt.gave_way = relation_is_wanted(attempt.index, attempt.lock) ||
+					   transaction_is_awaited();
+	if (attempt.gave_way)
 		ereport(ERROR, errcode(ERRCODE_QUERY_CANCELED),
-				errmsg("canceling maintenance of index \"%s\"",
-					   RelationGetRelationName(current_index)),
-				errdetail("Another command is waiting for it."));
+				errmsg_internal("giving way to another command"));
 	InvalidateCatalogSnapshot();
 }
 
@@ -202,7 +218,9 @@ list_indexes(void)
 		MemoryContext transaction = MemoryContextSwitchTo(caller);
 
 		if (form->relkind == RELKIND_INDEX &&
-			form->relpersistence != RELPERSISTENCE_TEMP)
+			(form->relpersistence == RELPERSISTENCE_PERMANENT ||
+			 (form->relpersistence == RELPERSISTENCE_UNLOGGED &&
+			  !RecoveryInProgress())))
 			indexes = lappend_oid(indexes, form->oid);
 		MemoryContextSwitchTo(transaction);
 	}
@@ -215,43 +233,68 @@ list_indexes(void)
 
 /* Passes over an index that is locked, invalid or gone. */
 static bool
-maintain_index(Oid index)
+maintain_index(Oid id)
 {
-	Oid table = IndexGetRelation(index, true);
+	LOCKMODE lock = RecoveryInProgress() ? AccessShareLock : RowExclusiveLock;
 	bool worked = false;
+	Relation index;
 
-	if (!OidIsValid(table) ||
-		!ConditionalLockRelationOid(table, AccessShareLock) ||
-		!ConditionalLockRelationOid(index, RowExclusiveLock) ||
-		IndexGetRelation(index, true) != table)
+	if (!ConditionalLockRelationOid(id, lock) ||
+		(index = try_relation_open(id, NoLock)) == NULL)
 		return false;
-	current_table = relation_open(table, NoLock);
-	current_index = relation_open(index, NoLock);
-	if (current_index->rd_index->indisvalid)
+	if (index->rd_rel->relam == get_index_am_oid("ooddiskann", true) &&
+		index->rd_rel->relkind == RELKIND_INDEX && index->rd_index->indisvalid)
 	{
+		attempt = (Attempt) {index, lock, RelationLocator(index),
+							 index->rd_rel->relname};
 		pgstat_report_activity(
 			STATE_RUNNING,
-			psprintf(
-				"ooddiskann: maintaining index %s",
-				quote_qualified_identifier(
-					get_namespace_name(RelationGetNamespace(current_index)),
-					RelationGetRelationName(current_index))));
+			psprintf("ooddiskann: maintaining index %s",
+					 quote_qualified_identifier(
+						 get_namespace_name(RelationGetNamespace(index)),
+						 RelationGetRelationName(index))));
 		InvalidateCatalogSnapshot();
-		worked = maintenance_run(current_index,
-								 &(Maintainer) {.pause = pause_and_yield});
+		worked =
+			maintenance_run(index, &(Maintainer) {.pause = pause_and_yield});
+		area_end_wait(id);
 	}
-	relation_close(current_index, NoLock);
-	relation_close(current_table, NoLock);
+	relation_close(index, NoLock);
 	return worked;
 }
 
-/* Returns whether it did any work.  An error is logged and noted. */
+/* Ends an attempt that has raised an error, in the caller's memory context. */
+static void
+abandon_attempt(Oid index)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	ErrorData *error = CopyErrorData();
+
+	HOLD_INTERRUPTS();
+	if (!attempt.gave_way)
+		EmitErrorReport();
+	AbortOutOfAnyTransaction();
+	MemoryContextSwitchTo(caller);
+	FlushErrorState();
+	RESUME_INTERRUPTS();
+
+	if (attempt.gave_way)
+		ereport(
+			LOG,
+			errmsg("maintenance of index \"%s\" gave way to another command",
+				   NameStr(attempt.name)));
+	else if (attempt.index != NULL)
+		area_note_failure(index, attempt.file, error->message);
+	FreeErrorData(error);
+}
+
+/* Returns whether it did any work. */
 static bool
 try_index(Visit *visit, Oid index)
 {
 	MemoryContext caller = CurrentMemoryContext;
 	volatile bool worked = false;
 
+	attempt = (Attempt) {0};
 	PG_TRY();
 	{
 		SetCurrentStatementStartTimestamp();
@@ -261,17 +304,14 @@ try_index(Visit *visit, Oid index)
 	}
 	PG_CATCH();
 	{
-		HOLD_INTERRUPTS();
-		EmitErrorReport();
-		AbortOutOfAnyTransaction();
 		MemoryContextSwitchTo(caller);
-		FlushErrorState();
-		RESUME_INTERRUPTS();
+		abandon_attempt(index);
 		visit->failed = lappend_oid(visit->failed, index);
 		visit->leave_at = visit->retry_at = from_now(FAILURE_LINGER_MS);
 	}
 	PG_END_TRY();
 	MemoryContextSwitchTo(caller);
+	(void) pgstat_report_stat(false);
 	return worked;
 }
 
@@ -339,7 +379,7 @@ serve_database(void)
 		}
 		try_all_indexes(&visit);
 	} while (GetCurrentTimestamp() < visit.leave_at &&
-			 !seat_is_taken(SEAT_NEXT));
+			 !worker_lock_is_held(WORKER_LOCK_QUEUE));
 }
 
 /* As autovacuum does, whatever a database's owner has set. */
@@ -356,16 +396,16 @@ take_settings(void)
 }
 
 static bool
-take_seat(Seat seat, Oid database)
+try_worker_lock(WorkerLock lock, Oid database)
 {
-	LOCKTAG tag = seat_lock_tag(seat, database);
+	LOCKTAG tag = worker_lock_tag(lock, database);
 
 	return LockAcquire(&tag, ExclusiveLock, true, true) !=
 		   LOCKACQUIRE_NOT_AVAIL;
 }
 
 static void
-leave_seats(int code, Datum arg)
+release_worker_locks(int code, Datum arg)
 {
 	LockReleaseAll(USER_LOCKMETHOD, true);
 }
@@ -377,22 +417,22 @@ leave_seats(int code, Datum arg)
 static bool
 wait_for_turn(Oid database)
 {
-	LOCKTAG next = seat_lock_tag(SEAT_NEXT, database);
+	LOCKTAG queue = worker_lock_tag(WORKER_LOCK_QUEUE, database);
 
-	before_shmem_exit(leave_seats, 0);
-	if (!take_seat(SEAT_DATABASE, database))
+	before_shmem_exit(release_worker_locks, 0);
+	if (!try_worker_lock(WORKER_LOCK_DATABASE, database))
 		return false;
 
 	/* Another may only be passing through. */
-	if (!take_seat(SEAT_NEXT, database))
+	if (!try_worker_lock(WORKER_LOCK_QUEUE, database))
 	{
 		nap();
-		if (!take_seat(SEAT_NEXT, database))
+		if (!try_worker_lock(WORKER_LOCK_QUEUE, database))
 			return false;
 	}
-	while (!take_seat(SEAT_WORKING, database))
+	while (!try_worker_lock(WORKER_LOCK_ACTIVE, database))
 		nap();
-	LockRelease(&next, ExclusiveLock, true);
+	LockRelease(&queue, ExclusiveLock, true);
 	return true;
 }
 

@@ -114,6 +114,8 @@ sweep_page(Ranking *ranking, uint32 data_page)
 			frame_score(&store->frame, layout, ranking->gauge.placed, node);
 		row.bounds = gauge_bounds(&ranking->gauge, node, score);
 		row_sort_add(ranking->sweep, &row);
+		if (store->totals != NULL)
+			store->totals->nodes_read++;
 		ranking->swept.nodes_expanded++;
 		ranking->swept.nodes_scored++;
 	}

@@ -18,6 +18,7 @@
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
 
+#include "backend/internals.h"
 #include "catalog/settings.h"
 #include "compat.h"
 #include "search/reader.h"
@@ -48,23 +49,6 @@ reader_begin(const Codes *codes)
 			(ooddiskann_io_method == IO_AUTO &&
 			 store->meta.nblocks > (BlockNumber) effective_cache_size);
 	return reader;
-}
-
-static bool
-in_shared_buffers(Relation index, BlockNumber block)
-{
-	BufferTag tag;
-	LWLock *lock;
-	uint32 hash;
-	int buffer;
-
-	InitBufferTag(&tag, &RelationLocator(index), MAIN_FORKNUM, block);
-	hash = BufTableHashCode(&tag);
-	lock = BufMappingPartitionLock(hash);
-	LWLockAcquire(lock, LW_SHARED);
-	buffer = BufTableLookup(&tag, hash);
-	LWLockRelease(lock);
-	return buffer >= 0;
 }
 
 static int
@@ -103,7 +87,7 @@ static bool
 is_absent(const Reader *reader, BlockNumber block)
 {
 	return ring_find(reader, block) < 0 &&
-		   !in_shared_buffers(reader->store->index, block);
+		   !block_is_in_shared_buffers(reader->store->index, block);
 }
 
 /* The shared note of a node's buffer, or NULL.  It is only ever a guess. */
@@ -137,8 +121,7 @@ reader_would_wait(Reader *reader, NodeId id)
 	buffer = guess_buffer(reader, id);
 
 	/* The tag is read without a lock: a wrong guess only forgoes a beam. */
-	if (buffer != InvalidBuffer &&
-		GetBufferDescriptor(buffer - 1)->tag.blockNum == block)
+	if (buffer != InvalidBuffer && buffer_peek_block(buffer) == block)
 		return false;
 	return is_absent(reader, block);
 }
@@ -190,6 +173,8 @@ reader_fetch(Reader *reader, const NodeId *ids, int count)
 	started = direct_submit(reader->file, reads, 1);
 	started += direct_submit(reader->file, reads + 1, batch - 1);
 	reader->direct_reads += started;
+	if (reader->store->totals != NULL)
+		reader->store->totals->direct_reads += started;
 	reader->direct = started > 0;
 }
 
@@ -235,7 +220,7 @@ reader_expect(const Reader *reader, NodeId id)
 
 	if (buffer == InvalidBuffer)
 		return;
-	__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
+	buffer_prefetch_header(buffer);
 	node_prefetch(page_node(BufferGetPage(buffer), layout, id), layout);
 }
 
@@ -268,6 +253,8 @@ reader_read(Reader *reader, NodeId id, DiskNode *node)
 	int64 misses = pgBufferUsage.shared_blks_read;
 	Buffer buffer;
 
+	if (store->totals != NULL)
+		store->totals->nodes_read++;
 	if ((reader->direct && read_from_ring(reader, id, node)) ||
 		(note != NULL && read_again(store, *note, id, node)))
 		return true;

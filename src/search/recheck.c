@@ -15,8 +15,8 @@
 #include "catalog/index.h"
 #include "catalog/pg_am.h"
 #include "executor/executor.h"
-#include "storage/buf_internals.h"
 
+#include "backend/internals.h"
 #include "search/recheck.h"
 
 struct Recheck
@@ -145,7 +145,7 @@ heap_rows_expect(Relation heap, ItemPointerData *rows, int count)
 		if (!BufferIsValid(buffer) || offset > MaxHeapTuplesPerPage)
 			continue;
 		if (!BufferIsLocal(buffer))
-			__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
+			buffer_prefetch_header(buffer);
 		pages[cached] = BufferGetPage(buffer);
 		items[cached] = PageGetItemId(pages[cached], offset);
 		__builtin_prefetch(pages[cached++]);

@@ -154,7 +154,10 @@ direct_submit(DirectFile *file, DirectRead **reads, int count)
 		batch[prepared++] = &requests[i];
 	}
 
+	/* It can wait for as long as the reads take. */
+	pgstat_report_wait_start(WAIT_EVENT_DATA_FILE_READ);
 	started = prepared > 0 ? io_submit(aio_context, prepared, batch) : 0;
+	pgstat_report_wait_end();
 	for (int i = 0; i < started && i < prepared; i++, in_flight++)
 		((DirectRead *) batch[i]->data)->state = DIRECT_PENDING;
 	return Max(started, 0);

@@ -6,10 +6,10 @@
 
 #include "miscadmin.h"
 #include "pgstat.h"
-#include "storage/buf_internals.h"
 #include "storage/lmgr.h"
 #include "utils/memutils.h"
 
+#include "backend/internals.h"
 #include "compat.h"
 #include "quantize/quantizer.h"
 #include "storage/format_old.h"
@@ -55,9 +55,7 @@ store_refuse_rows(Relation index)
 bool
 store_pin_again(const Store *store, BlockNumber block, Buffer buffer)
 {
-	if (buffer == InvalidBuffer ||
-		BUF_STATE_GET_USAGECOUNT(pg_atomic_read_u32(
-			&GetBufferDescriptor(buffer - 1)->state)) < SETTLED_USAGE ||
+	if (buffer == InvalidBuffer || buffer_peek_usage(buffer) < SETTLED_USAGE ||
 		!ReadRecentBuffer(RelationLocator(store->index), MAIN_FORKNUM, block,
 						  buffer))
 		return false;

@@ -13,6 +13,14 @@
 #include "quantize/quantizer.h"
 #include "storage/frame.h"
 
+/* The work of users' searches. */
+typedef struct SearchTotals
+{
+	uint64 searches;
+	uint64 nodes_read;
+	uint64 direct_reads;
+} SearchTotals;
+
 /* An index as it was when it was opened or last refreshed. */
 typedef struct Store
 {
@@ -23,7 +31,8 @@ typedef struct Store
 	uint32 data_pages;
 	NodeId node_limit; /* every node's number is below this */
 	BufferAccessStrategy strategy;
-	Snapshot snapshot; /* a scan's, which may grow too old; else NULL */
+	Snapshot snapshot;	  /* a scan's, which may grow too old; else NULL */
+	SearchTotals *totals; /* likewise; see area_count_search() */
 
 	/* Only store_refresh() renews these; a change of pages does not. */
 	Calibration calibration;

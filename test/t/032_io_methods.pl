@@ -2,6 +2,8 @@
 use strict;
 use warnings FATAL => 'all';
 use LiveTable;
+use POSIX ();
+use PostgreSQL::Test::Utils;
 use Servers;
 use Test::More;
 
@@ -71,6 +73,39 @@ my $open = descriptors();
 my $errors = () = $main->attempt("$failing;" x 20) =~ /division by zero/g;
 $main->query("SELECT answers('t')");
 is("$errors " . descriptors(), "20 $open", 'neither scans nor errors leak a descriptor');
+
+# Linux tells in which system call a stopped process is.
+SKIP:
+{
+	my %submit = (x86_64 => 209, aarch64 => 2);
+	my $call = $submit{ (POSIX::uname())[4] };
+	my $victim = PsqlSession->new($node);
+	my $proc = '/proc/' . $victim->pid;
+	my $event;
+
+	unless ($call && eval { slurp_file("$proc/syscall") })
+	{
+		$victim->quit;
+		skip 'cannot see the system calls of a backend', 1;
+	}
+	$victim->start(q{
+		SET ooddiskann.io_method = libaio;
+		SELECT count(nearest('t', point_at(-i))) FROM generate_series(1, 1000000) i});
+	wait_until(
+		'it is caught submitting reads',
+		sub {
+			kill 'STOP', $victim->pid;
+			wait_until('it has stopped', sub { slurp_file("$proc/status") =~ /^State:\s*T/m }, 0.001);
+			$event = $main->query('SELECT wait_event FROM pg_stat_get_activity(' . $victim->pid . ')')
+			  if slurp_file("$proc/syscall") =~ /^$call /;
+			kill 'CONT', $victim->pid;
+			return defined $event;
+		});
+	is($event, 'DataFileRead', 'submitting direct reads has a wait event');
+	$main->query('SELECT pg_cancel_backend(' . $victim->pid . ')');
+	$victim->finish;
+	$victim->quit;
+}
 
 $node->append_conf('postgresql.conf', "shared_buffers = 16MB\nmax_files_per_process = 100");
 

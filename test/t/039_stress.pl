@@ -128,7 +128,7 @@ for my $kill (1 .. $kills)
 	my $faults = sub {
 		return join "\n",
 		  slurp_file($node->logfile, $offset) =~
-		  /^.*(?:ERROR(?!:  canceling maintenance)|WARNING|PANIC|TRAP|by signal (?!9:)).*$/mg;
+		  /^.*(?:ERROR|WARNING|PANIC|TRAP|by signal (?!9:)).*$/mg;
 	};
 
 	wait_until(

@@ -198,7 +198,7 @@ $session->query(qq{
 	ANALYZE all_images});
 is($session->query("SELECT nodeport FROM citus_shards WHERE shardid = $busy"), $to, 'a shard moves during its pass');
 is($on_workers[0]->query("SELECT to_regclass('all_images_$busy') IS NULL"), 't', 'and its old copy is dropped');
-like(slurp_file($workers[0]->logfile), qr/canceling maintenance of index "all_images_idx_$busy"/,
+like(slurp_file($workers[0]->logfile), qr/maintenance of index "all_images_idx_$busy" gave way/,
 	'since the worker gives way');
 is(scalar(grep { !$_->{learned_queries} } inspect()), 1, 'only the moved shard has to learn again');
 check_search('after the move', $plain);

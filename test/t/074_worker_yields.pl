@@ -34,14 +34,14 @@ for my $command (
 	'REINDEX INDEX t_ix',
 	'REINDEX INDEX CONCURRENTLY t_ix',
 	'TRUNCATE t',
-	'ALTER TABLE t ADD extra int')
+	'ALTER TABLE t ALTER note TYPE bigint')
 {
 	my $pid = pass_under_way();
 	my $offset = -s $node->logfile;
 
 	is($main->attempt($command), '', "$command goes through");
-	like(slurp_file($node->logfile, $offset),
-		qr/ERROR:  canceling maintenance of index "t_ix/, 'since the worker gives up');
+	$node->wait_for_log(qr/LOG:  maintenance of index "t_ix\w*" gave way/, $offset);
+	unlike(slurp_file($node->logfile, $offset), qr/ERROR/, 'since the worker gives way, which is no error');
 	dismiss($pid);
 	$main->query('DROP TABLE t');
 }
@@ -49,10 +49,15 @@ for my $command (
 my $pid = pass_under_way();
 $main->query(q{
 	ANALYZE t;
+	ALTER TABLE t ADD extra int;
 	CREATE INDEX CONCURRENTLY ON t (id);
 	CREATE INDEX ON t (note);
 	ALTER INDEX t_ix SET (search_list_size = 50)});
 is(wait_for_pass($main, 't_ix'), $pid, 'commands that need not wait for it leave it alone');
+
+$main->query("INSERT INTO t (id) SELECT -i FROM generate_series(1, 5000) i; DELETE FROM t WHERE id < 0");
+my $size = $main->query("SELECT pg_relation_size('t')");
+cmp_ok($main->query("VACUUM t; SELECT pg_relation_size('t')"), '<', $size * 0.6, 'VACUUM truncates the table beside it');
 
 my $offset = -s $node->logfile;
 $main->query("SELECT pg_cancel_backend($pid)");

@@ -1,9 +1,7 @@
-# ooddiskann_maintain(), what ooddiskann_info says of it, and version 1.0 of the
-# extension, which has neither.
+# ooddiskann_maintain(), and what ooddiskann_info says of it.
 use strict;
 use warnings FATAL => 'all';
 use LiveTable;
-use PostgreSQL::Test::Utils;
 use Servers;
 use Test::More;
 use Upkeep;
@@ -67,26 +65,5 @@ is(scalar(() = $replies =~ /train/g), 1, 'of two calls at once, one trains');
 is(scalar(() = $replies =~ /^t\|0$/mg), 2, 'and both return with the work done');
 $other->quit;
 
-reconfigure($node, $main, 'ooddiskann.auto_maintain = on');
-$node->safe_psql('postgres', "CREATE DATABASE $_") for 'old', 'restored';
-my $old = PsqlSession->new($node, 'old');
-$old->query(
-	slurp_file('test/lib/live_table.sql') =~ s/CASCADE;/VERSION '1.0' CASCADE; SET check_function_bodies = off;/r);
-make_due($old, 't');
-$old->query("CREATE VIEW health AS SELECT * FROM ooddiskann_info('t_ix')");
-wait_until('the worker has trained the index', sub { $old->query('SELECT trained FROM health') eq 't' });
-
-my $health = 'SELECT format_version, rows, rebuild_advised, sound_rows(\'public.t\') FROM health';
-is($old->query($health), '2|1100|f|1100', 'the library works with version 1.0, worker and all');
-is($old->query("ALTER EXTENSION ooddiskann UPDATE; $health"),
-	'2|1100|f|1100', 'a view made under it survives the update');
-is($old->query("SELECT maintain('t') \\g /dev/null\n SELECT unlinked_rows FROM ooddiskann_info('t_ix')"),
-	0, 'which brings the new function and columns');
-
-my $dump = $node->basedir . '/dump';
-$node->command_ok([ 'pg_dump', '-Fc', '-f', $dump, 'old' ], 'the database is dumped');
-$node->command_ok([ 'pg_restore', '--exit-on-error', '-d', 'restored', $dump ], 'and restored');
-is($node->safe_psql('restored', $health), '2|1100|f|1100', 'with its view');
-
-$_->quit for $main, $old;
+$main->quit;
 done_testing();

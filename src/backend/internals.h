@@ -1,0 +1,50 @@
+/*
+ * internals.h
+ *	  Our reaches into state that the server keeps for itself.
+ *
+ * README.md has the reason and the test for each.
+ */
+#ifndef INTERNALS_H
+#define INTERNALS_H
+
+#include "storage/buf_internals.h"
+#include "tcop/cmdtag.h"
+#include "utils/backend_progress.h"
+#include "utils/relcache.h"
+
+/* What pg_stat_progress_* shows of this backend. */
+typedef struct ProgressReport
+{
+	ProgressCommandType command;
+	Oid target;
+	int64 parameters[PGSTAT_NUM_PROGRESS_PARAM];
+} ProgressReport;
+
+extern CommandTag top_level_command(void);
+extern ProgressReport current_progress_report(void);
+extern void relation_show_indexes(Relation table, bool shown);
+extern void relation_forget_expressions(Relation index);
+extern bool block_is_in_shared_buffers(Relation relation, BlockNumber block);
+
+/* These take a shared buffer that is not pinned, so they give only hints. */
+
+static inline void
+buffer_prefetch_header(Buffer buffer)
+{
+	__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
+}
+
+static inline BlockNumber
+buffer_peek_block(Buffer buffer)
+{
+	return GetBufferDescriptor(buffer - 1)->tag.blockNum;
+}
+
+static inline uint32
+buffer_peek_usage(Buffer buffer)
+{
+	return BUF_STATE_GET_USAGECOUNT(
+		pg_atomic_read_u32(&GetBufferDescriptor(buffer - 1)->state));
+}
+
+#endif /* INTERNALS_H */
