@@ -67,10 +67,10 @@ typedef struct Grouper
 	Regions *regions;
 
 	/*
-	 * By seat: a batch has GROUPS_JOINED for each member, group after group.
+	 * By slot: a batch has GROUPS_JOINED for each member, group after group.
 	 */
-	NodeId *seated;
-	uint32_t *sizes;  /* of the group that starts at this seat */
+	NodeId *slots;
+	uint32_t *sizes;  /* of the group that starts at this slot */
 	uint16_t *places; /* in its group, of the row's nearest */
 
 	/* This member's own. */
@@ -90,9 +90,9 @@ clamp(size_t value, size_t least, size_t most)
 
 /* Enough for groups to come out half full, since their sizes vary. */
 static int
-leaders_for(const Grouper *grouper, size_t seats)
+leaders_for(const Grouper *grouper, size_t slots)
 {
-	return (int) clamp(2 * seats / grouper->max_group + 1, 2, MAX_PLACES);
+	return (int) clamp(2 * slots / grouper->max_group + 1, 2, MAX_PLACES);
 }
 
 /* Fewer rows must never need more, since a plan cannot know of twins. */
@@ -101,7 +101,7 @@ allocate(Team *team, const RowGraph *rows, int list_size)
 {
 	Grouper grouper = {team, rows};
 	size_t members;
-	size_t seats;
+	size_t slots;
 	size_t widest;
 
 	grouper.max_group =
@@ -117,15 +117,15 @@ allocate(Team *team, const RowGraph *rows, int list_size)
 			clamp(rows->rows / MAX_PLACES, grouper.max_group / 2, rows->rows),
 		1, rows->rows);
 	grouper.max_batch = clamp(members / BATCHES, grouper.max_region, members);
-	seats = grouper.max_batch * GROUPS_JOINED;
+	slots = grouper.max_batch * GROUPS_JOINED;
 
 	grouper.choices = team_alloc(team, members, sizeof(uint16_t));
 	grouper.members = team_alloc(team, members, sizeof(NodeId));
 	grouper.regions = team_alloc(team, 2 * MAX_PLACES, sizeof(Region));
-	grouper.seated = team_alloc(team, seats, sizeof(NodeId));
-	grouper.sizes = team_alloc(team, seats, sizeof(uint32_t));
+	grouper.slots = team_alloc(team, slots, sizeof(NodeId));
+	grouper.sizes = team_alloc(team, slots, sizeof(uint32_t));
 	grouper.places =
-		team_alloc(team, seats, grouper.nearest * sizeof(uint16_t));
+		team_alloc(team, slots, grouper.nearest * sizeof(uint16_t));
 
 	widest =
 		leaders_for(&grouper, (size_t) grouper.max_region * GROUPS_JOINED);
@@ -284,10 +284,10 @@ find_regions(Grouper *grouper)
 	team_barrier(team);
 }
 
-/* Seats some rows from "seat" on, each in "joined" groups. */
+/* Lists some rows from "slot" on, each in "joined" groups. */
 static void
 divide(Grouper *grouper, const NodeId *ids, uint32_t count, int joined,
-	   size_t seat, uint64_t seed)
+	   size_t slot, uint64_t seed)
 {
 	int leaders = leaders_for(grouper, (size_t) count * joined);
 	size_t ends[MAX_PLACES];
@@ -298,7 +298,7 @@ divide(Grouper *grouper, const NodeId *ids, uint32_t count, int joined,
 	sort_by_leader(
 		grouper->team,
 		(Elections) {ids, count, grouper->own_choices, joined, joined},
-		grouper->seated + seat, ends);
+		grouper->slots + slot, ends);
 	for (int leader = 0; leader < leaders; first = ends[leader++])
 	{
 		uint32_t size = ends[leader] - first;
@@ -306,12 +306,12 @@ divide(Grouper *grouper, const NodeId *ids, uint32_t count, int joined,
 		/* Rows that all want one leader must be parted by force. */
 		if (joined == 1 && size > count - count / 16)
 		{
-			shuffle(grouper->seated + seat + first, size, seed);
-			grouper->sizes[seat + first] = size / 2;
+			shuffle(grouper->slots + slot + first, size, seed);
+			grouper->sizes[slot + first] = size / 2;
 			first += size / 2;
 		}
 		if (first < ends[leader])
-			grouper->sizes[seat + first] = ends[leader] - first;
+			grouper->sizes[slot + first] = ends[leader] - first;
 	}
 }
 
@@ -401,16 +401,16 @@ pick_with_part(const Grouper *grouper, const int *starts, int part,
  * nearest of all would be much the same in every group that it is in.
  */
 static void
-measure_group(Grouper *grouper, size_t seat, uint64_t seed)
+measure_group(Grouper *grouper, size_t slot, uint64_t seed)
 {
-	uint16_t *picks = grouper->places + seat * grouper->nearest;
-	int size = (int) grouper->sizes[seat];
+	uint16_t *picks = grouper->places + slot * grouper->nearest;
+	int size = (int) grouper->sizes[slot];
 	int parts = grouper->nearest;
 	int starts[MAX_NEAREST + 1] = {0};
 
 	team_poll(grouper->team);
-	shuffle(grouper->seated + seat, size, seed);
-	panel_fill(&grouper->many, grouper->seated + seat, size);
+	shuffle(grouper->slots + slot, size, seed);
+	panel_fill(&grouper->many, grouper->slots + slot, size);
 	if (size / TILE < parts)
 	{
 		pick_in_whole(grouper, picks);
@@ -426,9 +426,9 @@ measure_group(Grouper *grouper, size_t seat, uint64_t seed)
 		pick_with_part(grouper, starts, part, picks);
 }
 
-/* The seats that a region uses, in the batch that begins with "head". */
+/* The slots that a region uses, in the batch that begins with "head". */
 static TeamRange
-region_seats(const Grouper *grouper, const Region *head, const Region *region)
+region_slots(const Grouper *grouper, const Region *head, const Region *region)
 {
 	size_t begin = (region->first - head->first) * GROUPS_JOINED;
 	size_t joined =
@@ -441,30 +441,29 @@ static void
 measure_region(Grouper *grouper, const Region *head, const Region *region)
 {
 	const NodeId *ids = grouper->members + region->first;
-	TeamRange seats = region_seats(grouper, head, region);
+	TeamRange used = region_slots(grouper, head, region);
 	uint64_t seed = region->first * MAX_PLACES;
 
-	if (seats.end - seats.begin > region->count)
-		divide(grouper, ids, region->count, GROUPS_JOINED, seats.begin,
-			   ++seed);
+	if (used.end - used.begin > region->count)
+		divide(grouper, ids, region->count, GROUPS_JOINED, used.begin, ++seed);
 	else
 	{
-		memcpy(grouper->seated + seats.begin, ids,
+		memcpy(grouper->slots + used.begin, ids,
 			   region->count * sizeof(NodeId));
-		grouper->sizes[seats.begin] = region->count;
+		grouper->sizes[used.begin] = region->count;
 	}
 
-	for (size_t seat = seats.begin; seat < seats.end;
-		 seat += grouper->sizes[seat])
+	for (size_t slot = used.begin; slot < used.end;
+		 slot += grouper->sizes[slot])
 	{
-		while (grouper->sizes[seat] > (uint32_t) grouper->max_group)
+		while (grouper->sizes[slot] > (uint32_t) grouper->max_group)
 		{
-			memcpy(grouper->own_rows, grouper->seated + seat,
-				   grouper->sizes[seat] * sizeof(NodeId));
-			divide(grouper, grouper->own_rows, grouper->sizes[seat], 1, seat,
+			memcpy(grouper->own_rows, grouper->slots + slot,
+				   grouper->sizes[slot] * sizeof(NodeId));
+			divide(grouper, grouper->own_rows, grouper->sizes[slot], 1, slot,
 				   ++seed);
 		}
-		measure_group(grouper, seat, ++seed);
+		measure_group(grouper, slot, ++seed);
 	}
 }
 
@@ -473,11 +472,11 @@ measure_region(Grouper *grouper, const Region *head, const Region *region)
  * take rows in turn, since a sorted table puts a batch in one range of them.
  */
 static void
-add_candidates(const Grouper *grouper, size_t seat, uint32_t share,
+add_candidates(const Grouper *grouper, size_t slot, uint32_t share,
 			   float alpha)
 {
-	const NodeId *ids = grouper->seated + seat;
-	int size = (int) grouper->sizes[seat];
+	const NodeId *ids = grouper->slots + slot;
+	int size = (int) grouper->sizes[slot];
 	int nearest = nearest_in(grouper, size);
 	const Graph *graph = grouper->rows->graph;
 	uint8_t admired[MAX_GROUP] = {0};
@@ -487,7 +486,7 @@ add_candidates(const Grouper *grouper, size_t seat, uint32_t share,
 	for (int place = 0; place < size; place++)
 		for (int i = 0; i < nearest; i++)
 		{
-			int other = grouper->places[(seat + place) * grouper->nearest + i];
+			int other = grouper->places[(slot + place) * grouper->nearest + i];
 
 			grouper->admirers[other * (MAX_ADMIRERS + 1) + admired[other]] =
 				ids[place];
@@ -501,7 +500,7 @@ add_candidates(const Grouper *grouper, size_t seat, uint32_t share,
 	for (int i = 0; i < count; i++)
 	{
 		const uint16_t *places =
-			grouper->places + (seat + ours[i]) * grouper->nearest;
+			grouper->places + (slot + ours[i]) * grouper->nearest;
 		NodeId to[MAX_NEAREST];
 
 		if (i + AHEAD < count)
@@ -537,11 +536,11 @@ run_batch(Grouper *grouper, const Region *head, float alpha)
 	team_foreach (team, range, team->size, 1)
 		for (uint32_t i = 0; i < count; i++)
 		{
-			TeamRange seats = region_seats(grouper, head, head + i);
+			TeamRange used = region_slots(grouper, head, head + i);
 
-			for (size_t seat = seats.begin; seat < seats.end;
-				 seat += grouper->sizes[seat])
-				add_candidates(grouper, seat, range.begin, alpha);
+			for (size_t slot = used.begin; slot < used.end;
+				 slot += grouper->sizes[slot])
+				add_candidates(grouper, slot, range.begin, alpha);
 		}
 	return count;
 }
