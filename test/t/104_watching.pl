@@ -2,6 +2,7 @@
 use strict;
 use warnings FATAL => 'all';
 use LiveTable;
+use Manual;
 use Servers;
 use Test::More;
 
@@ -27,6 +28,13 @@ sub figures
 }
 
 sub server { return $monitor->query("SELECT $_[0] FROM ooddiskann_stat_server") }
+
+# Which of the manual's alerts fire, as a digit for each.
+sub alerts
+{
+	return join '', map { $node->safe_psql('postgres', "SET ROLE exporter; $_") ne '' ? 1 : 0 }
+	  code_blocks('docs/monitoring.md', 'sql', 'Alerts');
+}
 
 sub ask
 {
@@ -65,6 +73,7 @@ wait_until('the index has learned', sub { figures('maintained_at IS NOT NULL AND
 is( figures('not_learning, searches, search_list_size, maintained_at'),
 	$main->query("SELECT NULL, 301, search_list_size, maintained_at FROM ooddiskann_info('ix')"),
 	'a pass shows, and the effort that it chose');
+is(alerts(), '0000', 'no alert fires while all is well');
 wait_until('the worker has left', sub { server('worker_pid') eq '' });
 
 $main->query('BEGIN; REINDEX INDEX ix');
@@ -73,9 +82,10 @@ $main->query('ALTER INDEX ix SET (learn = off); COMMIT');
 is(figures('searches, cached_share, not_learning'), '301|0|option learn is off', 'the counts outlive a rebuild');
 is(figures('cached_share, not_learning', 'small_ix'), '|it is too small to need it', 'a small index needs no cache');
 
-$main->query('ALTER INDEX ix RESET (learn); SET ooddiskann.cache_size = 0;' . ask(1, 5) . '; RESET ooddiskann.cache_size');
+$main->query('ALTER INDEX ix RESET (learn); SET ooddiskann.cache_size = 0;' . ask(1, 700) . '; RESET ooddiskann.cache_size');
 is(figures('not_learning, shared_bytes'), 'shared memory has no room for its queries|0', 'a lack of room is named');
 is(server('used_bytes, evictions > 0'), '0|t', 'and evictions are counted');
+is(alerts(), '0011', 'the alerts for the cache and for learning fire');
 
 my $as_reader = 'SET ROLE reader; SELECT indexrelname, nodes_read IS NULL, unlinked_rows FROM ooddiskann_stat_indexes;
 	SELECT count(*) FROM ooddiskann_stat_get_index(\'ix\'::regclass);
@@ -117,6 +127,7 @@ like(
 		WHERE relname IN ('t', 'small') ORDER BY 1}),
 	qr/^ix\|0\|\nsmall_ix\|\|\w/,
 	'a damaged index shows its error, and hides no other');
+is(alerts(), '0100', 'the alert for maintenance fires');
 
 SKIP:
 {
