@@ -55,6 +55,7 @@ SELECT filter, strategy, rows FROM (VALUES
 	run(format('SELECT id FROM t JOIN owners o USING (tag) WHERE %s ORDER BY v <-> $1 LIMIT 10', filter));
 SELECT filter, strategy, rows FROM (VALUES ('owner < 50'), ('owner < 50 AND o.tag % 100 > 50')) f (filter),
 	run(format('SELECT id FROM t JOIN owners o ON o.tag = t.tag + 0 WHERE %s ORDER BY v <-> $1 LIMIT 10', filter));
+SELECT strategy, rows FROM run('SELECT id FROM t JOIN owners o ON o.tag = t.tag + 200 ORDER BY v <-> $1 LIMIT 10');
 SELECT kind, rows FROM (VALUES ('LEFT JOIN owners o ON o.tag = t.tag AND owner = 100'),
 	('WHERE NOT EXISTS (SELECT FROM owners o WHERE o.tag = t.tag AND owner = 100)')) k (kind),
 	run(format('SELECT id FROM t %s ORDER BY v <-> $1 LIMIT 10', kind));
@@ -178,7 +179,7 @@ SELECT strategy, rows FROM run('SELECT id FROM covered c JOIN owners o ON o.tag 
 BEGIN;
 SELECT pg_stat_get_xact_numscans('ix'::regclass) AS scans \gset
 SELECT strategy FROM (VALUES ('t WHERE tag = 7'), ('t WHERE side = 1'), ('t WHERE id % 4 = 5'),
-	('t JOIN owners USING (tag) WHERE owner = 7'), ('t JOIN owners o ON o.tag = t.tag + 0 WHERE owner = 100')) s (source),
+	('t JOIN owners USING (tag) WHERE owner = 7'), ('t JOIN owners o ON o.tag = t.tag + 200')) s (source),
 	run(format('SELECT id FROM %s ORDER BY v <-> $1 LIMIT 10', source));
 SELECT pg_stat_get_xact_numscans('ix'::regclass) - :scans AS scans;
 COMMIT;
@@ -189,11 +190,14 @@ SELECT run('SELECT id FROM t WHERE 1 / (id - 7999) = 5 ORDER BY v <-> $1 LIMIT 1
 SELECT run('SELECT id FROM t WHERE tag = 199 AND 1 / (id - 7999) = 5 ORDER BY v <-> $1 LIMIT 10');
 SELECT rows FROM run('SELECT id FROM t WHERE tag = 1 ORDER BY v <-> $1 LIMIT 10');
 
--- A join whose inner side is far larger than expected soon goes to its rival.
-CREATE TABLE strangers AS SELECT -n AS tag FROM generate_series(2, 30000) n;
+-- A join whose lookups meet far more rows than expected soon goes to the fallback plan.
+CREATE TABLE strangers WITH (autovacuum_enabled = off) AS SELECT -n AS tag, 0 AS mark FROM generate_series(2, 200000) n;
+CREATE INDEX ON strangers (tag);
 ANALYZE strangers;
-SELECT strategy, rows, tried < 5 AS few_tried FROM run(
-	'SELECT id FROM t JOIN strangers s USING (tag) WHERE s.tag % 1 = 0 AND s.tag % 1 + 1 = 1 ORDER BY v <-> $1 LIMIT 10');
+INSERT INTO strangers SELECT 1000, 1 FROM generate_series(1, 200000);
+SET enable_hashjoin = off;
+SELECT strategy, rows, tried < 100 AS few_tried FROM run('SELECT id FROM t WHERE EXISTS (SELECT FROM strangers s
+	WHERE s.tag = t.id % 1 + 1000 AND s.mark + 0 = 0) ORDER BY v <-> $1 LIMIT 10');
 
 \i :root/test/lib/regress_teardown.sql
 DROP ROLE filters_reader;

@@ -115,13 +115,10 @@ compat_extend(Relation rel, ForkNumber fork)
 #include "commands/explain_format.h"
 #include "commands/explain_state.h"
 
-#define compat_pathkey_descends(key) ((key)->pk_cmptype == COMPARE_GT)
 #else
 #define TBMPrivateIterator TBMIterator
 #define tbm_begin_private_iterate(bitmap) tbm_begin_iterate(bitmap)
 #define tbm_end_private_iterate(iterator) tbm_end_iterate(iterator)
-#define compat_pathkey_descends(key)                                          \
-	((key)->pk_strategy == BTGreaterStrategyNumber)
 #endif
 
 /* Gives a bitmap's next page, with a count of -1 if it is lossy. */
@@ -151,17 +148,52 @@ compat_bitmap_next(TBMPrivateIterator *iterator, BlockNumber *block,
 	return true;
 }
 
-/* Translates an expression on a child relation's topmost parent. */
-static inline Node *
-compat_adjust_for_child(PlannerInfo *root, Node *node, RelOptInfo *child)
-{
+/* Without the columns that the server has found redundant, from 16 on. */
 #if PG_VERSION_NUM >= 160000
-	return adjust_appendrel_attrs_multilevel(root, node, child,
-											 child->top_parent);
+#define compat_group_clause(root) ((root)->processed_groupClause)
 #else
-	return adjust_appendrel_attrs_multilevel(root, node, child->relids,
-											 child->top_parent_relids);
+#define compat_group_clause(root) ((root)->parse->groupClause)
 #endif
+
+/* From 18 on, NOT NULL can be NOT VALID. */
+#if PG_VERSION_NUM >= 180000
+#define compat_is_not_null(columns, i)                                        \
+	(TupleDescCompactAttr(columns, i)->attnullability == ATTNULLABLE_VALID)
+#else
+#define compat_is_not_null(columns, i) (TupleDescAttr(columns, i)->attnotnull)
+#endif
+
+/* Counts a window's run conditions, and gives the operands of the last. */
+static inline int
+compat_run_conditions(const WindowClause *window, List *functions,
+					  WindowFunc **function, Node **bound)
+{
+	int count = 0;
+	ListCell *cell;
+
+#if PG_VERSION_NUM >= 170000
+	foreach (cell, functions)
+	{
+		List *conditions = lfirst_node(WindowFunc, cell)->runCondition;
+
+		count += list_length(conditions);
+		if (conditions == NIL)
+			continue;
+		*function = lfirst(cell);
+		*bound = (Node *) llast_node(WindowFuncRunCondition, conditions)->arg;
+	}
+#else
+	foreach (cell, window->runCondition)
+	{
+		List *operands = lfirst_node(OpExpr, cell)->args;
+		bool on_left = IsA(linitial(operands), WindowFunc);
+
+		count++;
+		*function = list_nth(operands, !on_left);
+		*bound = list_nth(operands, on_left);
+	}
+#endif
+	return count;
 }
 
 #endif /* COMPAT_H */

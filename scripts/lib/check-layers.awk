@@ -54,7 +54,7 @@ FNR == 1 {
 }
 
 /ActivePortal|MyBEEntry|buf_internals|GetBufferDescriptor|BufTable|rd_indexprs|rd_indpred|relhasindex = / {
-	if (FILENAME !~ /^src\/backend\/internals\.[ch]$/ && folder != "planner" && folder != "executor")
+	if (FILENAME !~ /^src\/backend\/internals\.[ch]$/)
 		complain("the server's private state belongs in backend/internals.c")
 }
 

@@ -4,7 +4,8 @@
  *
  * The server hashes a long array only if it is a constant, and otherwise goes
  * through it for each row.  A search may try hundreds of rows, so we put the
- * statement's parameter in its place, as a custom plan would have.
+ * value of a parameter or a subquery in its place, as a custom plan would
+ * have.
  */
 #include "postgres.h"
 
@@ -25,36 +26,39 @@ is_hashable(const ScalarArrayOpExpr *test)
 						   exprType(linitial(test->args)));
 }
 
-static Expr *
-hashed_form(Expr *clause, PlanState *node)
+/* Running a subquery would keep state beyond the life of the hash table. */
+static bool
+has_parameter(Node *node, void *unused)
+{
+	return node != NULL && (IsA(node, Param) || IsA(node, SubPlan) ||
+							expression_tree_walker(node, has_parameter, NULL));
+}
+
+bool
+tests_array_param(Expr *clause)
 {
 	ScalarArrayOpExpr *test = (ScalarArrayOpExpr *) clause;
-	Param *param;
-	NullableDatum array;
 
-	if (!IsA(test, ScalarArrayOpExpr) || !IsA(lsecond(test->args), Param))
-		return clause;
-	param = lsecond(test->args);
-	if (param->paramkind != PARAM_EXTERN || !is_hashable(test))
-		return clause;
+	return IsA(test, ScalarArrayOpExpr) && IsA(lsecond(test->args), Param) &&
+		   !has_parameter(linitial(test->args), NULL) && is_hashable(test);
+}
 
-	array = nearest_evaluate(node, ExecInitExpr((Expr *) param, node));
-	test = copyObject(test);
+/*
+ * Compiles such a test in the current memory context, for as long as the
+ * parameter keeps its value.
+ */
+ExprState *
+hash_array_param(Expr *clause, PlanState *node)
+{
+	ScalarArrayOpExpr *test = copyObject((ScalarArrayOpExpr *) clause);
+	ParamListInfo params = node->state->es_param_list_info;
+	Param *param = lsecond(test->args);
+	NullableDatum array =
+		nearest_evaluate(node, ExecInitExprWithParams((Expr *) param, params));
+
 	lsecond(test->args) =
 		makeConst(param->paramtype, param->paramtypmod, param->paramcollid, -1,
 				  array.value, array.isnull, false);
 	convert_saop_to_hashed_saop((Node *) test);
-	return (Expr *) test;
-}
-
-/* Returns an equivalent of a node's filter, for one execution of its plan. */
-List *
-hash_array_params(List *filter, PlanState *node)
-{
-	List *result = NIL;
-	ListCell *cell;
-
-	foreach (cell, filter)
-		result = lappend(result, hashed_form(lfirst(cell), node));
-	return result;
+	return ExecInitExprWithParams((Expr *) test, params);
 }

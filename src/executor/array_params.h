@@ -7,6 +7,7 @@
 
 #include "nodes/execnodes.h"
 
-extern List *hash_array_params(List *filter, PlanState *node);
+extern bool tests_array_param(Expr *clause);
+extern ExprState *hash_array_param(Expr *clause, PlanState *node);
 
 #endif /* ARRAY_PARAMS_H */

@@ -29,6 +29,7 @@ struct BitmapRows
 	PlanState *tree;
 	Relation heap;
 	Relation key_index;
+	bool secret; /* how far it is read must not show */
 	bool ended;
 	IndexScanDesc btree; /* or else these: */
 	TIDBitmap *pages;
@@ -48,7 +49,7 @@ is_lone_btree(const PlanState *tree)
  * B-tree's copies would not fit work_mem.
  */
 static Datum
-collect_keys(PlanState *input, AttrNumber column)
+collect_keys(PlanState *input, int column)
 {
 	Oid type = TupleDescAttr(ExecGetResultType(input), column - 1)->atttypid;
 	ArrayBuildState *array =
@@ -79,13 +80,15 @@ collect_keys(PlanState *input, AttrNumber column)
 }
 
 /*
- * Starts "first column = ANY (keys)", for which a B-tree gives no row twice.
- * With too many keys it takes all rows.
+ * The rows with "first column = ANY (array)", for which a B-tree gives no row
+ * twice.  With an array of 0 it takes all rows.  They live in the current
+ * memory context, until bitmap_rows_end().
  */
-static void
-look_up_keys(BitmapRows *bitmap, const JoinKeys *keys)
+BitmapRows *
+bitmap_rows_of_keys(const KeyLookup *keys, Datum array, Relation heap,
+					Snapshot snapshot)
 {
-	Datum array = collect_keys(bitmap->tree, keys->column);
+	BitmapRows *bitmap = palloc0(sizeof(BitmapRows));
 	int nkeys = array != (Datum) 0;
 	ScanKeyData key;
 	Oid left;
@@ -97,32 +100,29 @@ look_up_keys(BitmapRows *bitmap, const JoinKeys *keys)
 						   array);
 	bitmap->key_index = index_open(keys->index, AccessShareLock);
 	bitmap->btree =
-		compat_index_beginscan(bitmap->heap, bitmap->key_index,
-							   bitmap->tree->state->es_snapshot, nkeys, 0);
+		compat_index_beginscan(heap, bitmap->key_index, snapshot, nkeys, 0);
 	index_rescan(bitmap->btree, &key, nkeys, NULL, 0);
+	return bitmap;
 }
 
-/*
- * "tree" is a join's other side if "keys" has a column.  The rows live in the
- * current memory context, until bitmap_rows_end().
- */
+/* Likewise.  "tree" is a join's other side if "keys" has a column. */
 BitmapRows *
-bitmap_rows_begin(PlanState *tree, const JoinKeys *keys, Relation heap)
+bitmap_rows_begin(PlanState *tree, const KeyLookup *keys, Relation heap,
+				  bool secret)
 {
-	BitmapRows *bitmap = palloc0(sizeof(BitmapRows));
 	MemoryContext caller = MemoryContextSwitchTo(tree->state->es_query_cxt);
-
-	bitmap->tree = tree;
-	bitmap->heap = heap;
+	BitmapRows *bitmap;
 
 	/* This also computes the scan keys. */
 	ExecReScan(tree);
 	if (keys->column != 0)
 	{
 		MemoryContextSwitchTo(caller);
-		look_up_keys(bitmap, keys);
-		return bitmap;
+		return bitmap_rows_of_keys(keys, collect_keys(tree, keys->column),
+								   heap, tree->state->es_snapshot);
 	}
+	bitmap = MemoryContextAlloc(caller, sizeof(BitmapRows));
+	*bitmap = (BitmapRows) {.tree = tree, .heap = heap, .secret = secret};
 	if (is_lone_btree(tree))
 	{
 		BitmapIndexScanState *scan = (BitmapIndexScanState *) tree;
@@ -164,7 +164,7 @@ static int
 read_btree(BitmapRows *bitmap, ItemPointerData *rows)
 {
 	Instrumentation *instrument =
-		bitmap->key_index ? NULL : bitmap->tree->instrument;
+		bitmap->key_index || bitmap->secret ? NULL : bitmap->tree->instrument;
 	int count = 0;
 
 	if (instrument != NULL)

@@ -13,8 +13,10 @@
 
 typedef struct BitmapRows BitmapRows;
 
-extern BitmapRows *bitmap_rows_begin(PlanState *tree, const JoinKeys *keys,
-									 Relation heap);
+extern BitmapRows *bitmap_rows_begin(PlanState *tree, const KeyLookup *keys,
+									 Relation heap, bool secret);
+extern BitmapRows *bitmap_rows_of_keys(const KeyLookup *keys, Datum array,
+									   Relation heap, Snapshot snapshot);
 extern int bitmap_rows_read(BitmapRows *bitmap, ItemPointerData *rows);
 extern void bitmap_rows_end(BitmapRows *bitmap);
 

@@ -4,7 +4,10 @@
  *
  * It is an unordered scan that may leave out rows beyond the top-N node's
  * cutoff.  strategy.c names the rows to try.  Each is fetched under the
- * query's snapshot and put to the whole filter by ExecScan(), at most once.
+ * query's snapshot and put to the whole filter, at most once.
+ *
+ * The filter is not left to ExecScan(), which would count the rows that row
+ * security hides.  That count tells how near they are.
  */
 #include "postgres.h"
 
@@ -12,7 +15,6 @@
 #include "access/multixact.h"
 #include "access/tableam.h"
 #include "catalog/index.h"
-#include "common/hashfn.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "pgstat.h"
@@ -24,46 +26,35 @@
 
 #include "compat.h"
 #include "executor/array_params.h"
+#include "executor/demand.h"
 #include "executor/filtered_scan.h"
 #include "executor/index_query.h"
+#include "executor/key_map.h"
 #include "executor/strategy.h"
 #include "graph/neighbors.h"
-
-typedef struct TriedRow
-{
-	uint64 row;
-	char status;
-} TriedRow;
-
-#define SH_PREFIX tried
-#define SH_ELEMENT_TYPE TriedRow
-#define SH_KEY_TYPE uint64
-#define SH_KEY row
-#define SH_HASH_KEY(table, key) murmurhash32((uint32) ((key) ^ (key) >> 32))
-#define SH_EQUAL(table, a, b) ((a) == (b))
-#define SH_SCOPE static pg_attribute_unused()
-#define SH_DECLARE
-#define SH_DEFINE
-#include "lib/simplehash.h"
 
 typedef struct FilteredScan
 {
 	CustomScanState node;
-	NearestPlan plan;
+	ScanPlan plan;
 	Relation index;
 	PlanState *bitmap;
-	ExprState *expressions[SCAN_THRESHOLD + 1];
+	List *filter; /* an ExprState for each condition, or NULL to be hashed */
+	List *expressions[SCAN_NEAREST + 1];
 	Cutoff *cutoff;
 	IndexFetchTableData *fetch;
 
-	/* One pass. */
+	/* One pass, which searches for each query in turn. */
 	MemoryContext context;
+	List *conditions; /* NIL until it has begun */
+	int query;
 	Strategy *strategy;
 	Source source; /* of the current row */
 	TableScanDesc table;
-	tried_hash *tried;
+	keymap_hash *tried;
 	uint64 bitmap_tries;
 	uint64 *next_tried; /* in the table's order */
+	int64 buffers;		/* that the backend had read at the last row */
 	bool finished;
 
 	/* All passes, for EXPLAIN. */
@@ -77,29 +68,32 @@ begin_scan(CustomScanState *node, EState *estate, int flags)
 	FilteredScan *scan = (FilteredScan *) node;
 	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
 	Relation heap = node->ss.ss_currentRelation;
-	List *filter = plan->scan.plan.qual;
+	ListCell *cell;
 
 	/* The server has prepared for virtual tuples, which have no TID. */
 	ExecInitScanTupleSlot(estate, &node->ss, RelationGetDescr(heap),
 						  table_slot_callbacks(heap));
 	node->ss.ps.subPlan = NIL;
+	node->ss.ps.qual = NULL;
 	ExecAssignScanProjectionInfo(&node->ss);
-	if (!(flags & EXEC_FLAG_EXPLAIN_ONLY))
-		filter = hash_array_params(filter, &node->ss.ps);
-	node->ss.ps.qual = ExecInitQual(filter, &node->ss.ps);
+	foreach (cell, plan->scan.plan.qual)
+		scan->filter = lappend(scan->filter,
+							   tests_array_param(lfirst(cell))
+								   ? NULL
+								   : ExecInitExpr(lfirst(cell), &node->ss.ps));
 
-	scan->plan = nearest_plan_unpack(plan->custom_private);
-	for (int i = SCAN_QUERY; i < list_length(plan->custom_exprs); i++)
+	nearest_unpack(linitial(plan->custom_private), &scan->plan,
+				   sizeof(ScanPlan));
+	scan->cutoff = (Cutoff *) DatumGetPointer(
+		estate->es_param_exec_vals[scan->plan.cutoff_param].value);
+	for (int i = SCAN_QUERIES; i <= SCAN_NEAREST; i++)
 		scan->expressions[i] =
-			ExecInitExpr(list_nth(plan->custom_exprs, i), &node->ss.ps);
+			ExecInitExprList(list_nth(plan->custom_exprs, i), &node->ss.ps);
 	if (plan->custom_plans != NIL)
 	{
 		scan->bitmap =
 			ExecInitNode(linitial(plan->custom_plans), estate, flags);
 		node->custom_ps = list_make1(scan->bitmap);
-		if (scan->plan.shares_subplans &&
-			nearest_has_changing_hash(&node->ss.ps))
-			scan->bitmap = NULL;
 	}
 	if (flags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
@@ -111,37 +105,91 @@ begin_scan(CustomScanState *node, EState *estate, int flags)
 		CurrentMemoryContext, "ooddiskann scan", ALLOCSET_DEFAULT_SIZES);
 }
 
-/* The distance past which the filter rejects every row, with some margin. */
-static double
-find_threshold(FilteredScan *scan, NullableDatum query)
+static void
+compile_filter(FilteredScan *scan)
 {
-	const NearestPlan *plan = &scan->plan;
+	PlanState *node = &scan->node.ss.ps;
+	MemoryContext caller = MemoryContextSwitchTo(scan->context);
+	ListCell *clause;
+	ListCell *state;
+
+	forboth (clause, node->plan->qual, state, scan->filter)
+		scan->conditions = lappend(
+			scan->conditions, lfirst(state) != NULL
+								  ? lfirst(state)
+								  : hash_array_param(lfirst(clause), node));
+	MemoryContextSwitchTo(caller);
+}
+
+/* Tests the conditions in the planner's order, as row security requires. */
+static bool
+passes_filter(ScanState *node, TupleTableSlot *slot)
+{
+	FilteredScan *scan = (FilteredScan *) node;
+	ExprContext *context = node->ps.ps_ExprContext;
+	ListCell *cell;
+
+	if (scan->conditions == NIL)
+		compile_filter(scan);
+	ResetExprContext(context);
+	context->ecxt_scantuple = slot;
+	foreach (cell, scan->conditions)
+	{
+		bool hashed =
+			list_nth(scan->filter, foreach_current_index(cell)) == NULL;
+		bool isnull;
+		Datum passes;
+
+		/* A hash table is made in the query's memory, but is of one pass. */
+		if (hashed)
+			context->ecxt_per_query_memory = scan->context;
+		passes = ExecEvalExprSwitchContext(lfirst(cell), context, &isnull);
+		context->ecxt_per_query_memory = node->ps.state->es_query_cxt;
+		if (isnull || !DatumGetBool(passes))
+		{
+			InstrCountFiltered1(node, !scan->cutoff->plan->secret);
+			return false;
+		}
+	}
+	return true;
+}
+
+/*
+ * The distance beyond which a threshold rejects every row, with some margin.
+ * "side" is 1 if it rejects the far ones, and -1 if the near.
+ */
+static double
+find_threshold(FilteredScan *scan, NullableDatum query, int side)
+{
+	List *operands =
+		scan->expressions[side > 0 ? SCAN_FARTHEST : SCAN_NEAREST];
+	Threshold form = side > 0 ? scan->plan.farthest : scan->plan.nearest;
 	PlanState *node = &scan->node.ss.ps;
 	NullableDatum other;
 	double limit;
 	bool isnull;
 
-	if (!plan->has_threshold || query.isnull)
-		return INFINITY;
+	if (operands == NIL || query.isnull || scan->cutoff->whole)
+		return side * (double) INFINITY;
 
 	/* Two subqueries that look alike are different parameters. */
-	other = nearest_evaluate(node, scan->expressions[SCAN_THRESHOLD_QUERY]);
+	other = nearest_evaluate(node, linitial(operands));
 	if (other.isnull || !datumIsEqual(query.value, other.value, false, -1))
-		return INFINITY;
+		return side * (double) INFINITY;
 
 	limit = DatumGetFloat8(ExecEvalExprSwitchContext(
-		scan->expressions[SCAN_THRESHOLD], node->ps_ExprContext, &isnull));
+		lsecond(operands), node->ps_ExprContext, &isnull));
 	if (isnull)
 		return -RANK_INFINITY;
 	if (isnan(limit))
-		return INFINITY;
+		return side * (double) INFINITY;
 	limit = Max(Min(limit, RANK_INFINITY), -RANK_INFINITY);
-	return (limit - plan->offset) / plan->slope +
-		   1e-12 * (fabs(limit) + fabs(plan->offset)) / fabs(plan->slope);
+	return (limit - form.offset) / form.slope +
+		   side * 1e-12 * (fabs(limit) + fabs(form.offset)) / fabs(form.slope);
 }
 
 static void
-start_pass(FilteredScan *scan)
+start_search(FilteredScan *scan)
 {
 	StrategyInput input = {.plan = &scan->plan,
 						   .heap = scan->node.ss.ss_currentRelation,
@@ -151,10 +199,42 @@ start_pass(FilteredScan *scan)
 						   .cutoff = scan->cutoff};
 
 	PredicateLockRelation(scan->index, input.snapshot);
-	input.query =
-		nearest_evaluate(&scan->node.ss.ps, scan->expressions[SCAN_QUERY]);
-	input.threshold = find_threshold(scan, input.query);
+	input.query = nearest_evaluate(
+		&scan->node.ss.ps,
+		list_nth(scan->expressions[SCAN_QUERIES], scan->query));
+	input.farthest = find_threshold(scan, input.query, 1);
+	input.nearest = find_threshold(scan, input.query, -1);
 	scan->strategy = strategy_begin(&input);
+}
+
+static void
+count_search(FilteredScan *scan)
+{
+	SearchCounts counts = strategy_counts(scan->strategy);
+
+	search_counts_add(&scan->counts, counts);
+	search_counts_add(scan->cutoff->counts, counts);
+	for (Source source = SOURCE_GRAPH; source <= SOURCE_BITMAP; source++)
+		scan->used[source] |= strategy_has_used(scan->strategy, source);
+}
+
+static bool
+has_several_queries(const FilteredScan *scan)
+{
+	return list_length(scan->expressions[SCAN_QUERIES]) > 1;
+}
+
+/* With no reach to heed, the last search has given every row. */
+static bool
+start_next_search(FilteredScan *scan)
+{
+	if (scan->cutoff->closed || isinf(scan->cutoff->reach) ||
+		++scan->query == list_length(scan->expressions[SCAN_QUERIES]))
+		return false;
+	count_search(scan);
+	strategy_end(scan->strategy);
+	start_search(scan);
+	return true;
 }
 
 /* Notes the row for as long as another source may repeat it. */
@@ -164,11 +244,12 @@ is_first_try(FilteredScan *scan, ItemPointer tuple)
 	uint64 key = (uint64) itemptr_encode(tuple);
 	bool known;
 
-	if (scan->source == SOURCE_BITMAP && ++scan->bitmap_tries > BITMAP_TRIAL)
-		return scan->tried == NULL || tried_lookup(scan->tried, key) == NULL;
+	if (scan->source == SOURCE_BITMAP && ++scan->bitmap_tries > BITMAP_TRIAL &&
+		(!has_several_queries(scan) || scan->cutoff->wanted == ALL_ROWS))
+		return scan->tried == NULL || keymap_lookup(scan->tried, key) == NULL;
 	if (scan->tried == NULL)
-		scan->tried = tried_create(scan->context, 256, NULL);
-	(void) tried_insert(scan->tried, key, &known);
+		scan->tried = keymap_create(scan->context, 256, NULL);
+	(void) keymap_insert(scan->tried, key, &known);
 	return !known;
 }
 
@@ -186,7 +267,8 @@ fetch_row(FilteredScan *scan, ItemPointer row, TupleTableSlot *slot)
 			strategy_row_is_dead(scan->strategy);
 		return false;
 	}
-	pgstat_count_heap_fetch(scan->index);
+	if (!scan->cutoff->plan->secret)
+		pgstat_count_heap_fetch(scan->index);
 	return true;
 }
 
@@ -194,7 +276,9 @@ static void
 begin_table(FilteredScan *scan)
 {
 	uint32 count = scan->tried ? scan->tried->members : 0;
-	tried_iterator iterator;
+	keymap_iterator iterator;
+
+	scan->cutoff->exhaustive = true;
 
 	/* Not a synchronized scan, so that its rows come in order. */
 	scan->table = table_beginscan_strat(scan->node.ss.ss_currentRelation,
@@ -205,19 +289,22 @@ begin_table(FilteredScan *scan)
 	scan->next_tried[count] = PG_UINT64_MAX;
 	if (count == 0)
 		return;
-	tried_start_iterate(scan->tried, &iterator);
+	keymap_start_iterate(scan->tried, &iterator);
 	for (uint32 i = 0; i < count; i++)
-		scan->next_tried[i] = tried_iterate(scan->tried, &iterator)->row;
+		scan->next_tried[i] = keymap_iterate(scan->tried, &iterator)->key;
 	keys_sort(scan->next_tried, count);
 }
 
 static bool
-is_near_enough(FilteredScan *scan)
+is_near_enough(FilteredScan *scan, TupleTableSlot *slot)
 {
-	MemoryContext caller = MemoryContextSwitchTo(scan->context);
-	bool admitted = strategy_admits(scan->strategy,
-									scan->node.ss.ss_ScanTupleSlot->tts_tid);
+	MemoryContext caller;
+	bool admitted;
 
+	if (has_several_queries(scan))
+		return true;
+	caller = MemoryContextSwitchTo(scan->context);
+	admitted = strategy_admits(scan->strategy, slot->tts_tid);
 	MemoryContextSwitchTo(caller);
 	return admitted;
 }
@@ -225,55 +312,65 @@ is_near_enough(FilteredScan *scan)
 static bool
 next_from_table(FilteredScan *scan, TupleTableSlot *slot)
 {
+	/* With a threshold, the filter itself would measure the row. */
+	bool measures = scan->expressions[SCAN_FARTHEST] != NIL ||
+					scan->expressions[SCAN_NEAREST] != NIL;
+
 	while (table_scan_getnextslot(scan->table, ForwardScanDirection, slot))
 	{
 		uint64 key = (uint64) itemptr_encode(&slot->tts_tid);
 
+		CHECK_FOR_INTERRUPTS();
 		while (*scan->next_tried < key)
 			scan->next_tried++;
-
-		/* With a threshold, the filter itself would measure the row. */
 		if (*scan->next_tried != key &&
-			(!scan->plan.has_threshold || is_near_enough(scan)))
+			(!measures || is_near_enough(scan, slot)) &&
+			passes_filter(&scan->node.ss, slot) &&
+			(measures || is_near_enough(scan, slot)))
 			return true;
-		CHECK_FOR_INTERRUPTS();
 	}
 	return false;
 }
 
+/* Returns false at the end, and when the table is to be read instead. */
 static bool
-next_from_strategy(FilteredScan *scan, TupleTableSlot *slot)
+fetch_candidate(FilteredScan *scan, TupleTableSlot *slot)
 {
+	if (scan->strategy == NULL)
+		start_search(scan);
 	for (;;)
 	{
 		ItemPointerData row;
-		Source source = strategy_next(scan->strategy, &row);
 
-		scan->source = source;
-		scan->used[source] = true;
-		if (source == SOURCE_TABLE)
+		scan->source = strategy_next(scan->strategy, &row);
+		scan->used[scan->source] = true;
+		if (scan->source == SOURCE_NONE && start_next_search(scan))
+			continue;
+		if (scan->source == SOURCE_TABLE)
 			begin_table(scan);
-		if (source >= SOURCE_TABLE)
-			return source == SOURCE_TABLE && next_from_table(scan, slot);
-		pgstat_count_index_tuples(scan->index, 1);
+		if (scan->source >= SOURCE_TABLE)
+			return false;
+		pgstat_count_index_tuples(scan->index, !scan->cutoff->plan->secret);
 		if (fetch_row(scan, &row, slot) && is_first_try(scan, &slot->tts_tid))
 			return true;
 	}
 }
 
-static void
-finish_pass(FilteredScan *scan)
+static bool
+next_row(FilteredScan *scan, TupleTableSlot *slot)
 {
-	if (scan->strategy != NULL && !scan->finished)
+	while (scan->table == NULL)
 	{
-		last_scan_counts = strategy_counts(scan->strategy);
-		search_counts_add(&scan->counts, last_scan_counts);
-		scan->used[SOURCE_GRAPH] |=
-			strategy_has_used(scan->strategy, SOURCE_GRAPH);
-		scan->used[SOURCE_BITMAP] |=
-			strategy_has_used(scan->strategy, SOURCE_BITMAP);
+		MemoryContext caller = MemoryContextSwitchTo(scan->context);
+		bool found = fetch_candidate(scan, slot);
+
+		MemoryContextSwitchTo(caller);
+		if (found && passes_filter(&scan->node.ss, slot))
+			return true;
+		if (scan->source == SOURCE_NONE)
+			return false;
 	}
-	scan->finished = true;
+	return next_from_table(scan, slot);
 }
 
 /* It errs towards yes, which only costs looking at more rows. */
@@ -298,54 +395,41 @@ seems_locked(TupleTableSlot *slot)
 	return TransactionIdIsInProgress(locker);
 }
 
+static int64
+buffers_read(void)
+{
+	return pgBufferUsage.shared_blks_hit + pgBufferUsage.shared_blks_read +
+		   pgBufferUsage.local_blks_hit + pgBufferUsage.local_blks_read;
+}
+
+/* What is read between two calls shows what the joins really cost. */
 static TupleTableSlot *
-next_candidate(ScanState *node)
+next_passing_row(ScanState *node)
 {
 	FilteredScan *scan = (FilteredScan *) node;
 	TupleTableSlot *slot = node->ss_ScanTupleSlot;
+	Cutoff *cutoff = scan->cutoff;
 	bool found;
 
-	if (scan->cutoff == NULL)
-		elog(ERROR, "an ooddiskann scan has no top-N node above it");
-	if (scan->finished || scan->cutoff->closed)
-		found = false;
-	else if (scan->table != NULL)
-		found = next_from_table(scan, slot);
-	else
-	{
-		MemoryContext caller = MemoryContextSwitchTo(scan->context);
-
-		if (scan->strategy == NULL)
-			start_pass(scan);
-		found = next_from_strategy(scan, slot);
-		MemoryContextSwitchTo(caller);
-	}
-	scan->cutoff->seems_locked =
-		found && scan->cutoff->skips && seems_locked(slot);
+	if (scan->finished)
+		return ExecClearTuple(slot);
+	if (scan->strategy != NULL)
+		cutoff->join_buffers += buffers_read() - scan->buffers;
+	found = !cutoff->closed && next_row(scan, slot);
+	scan->buffers = buffers_read();
+	cutoff->seems_locked = found && cutoff->skips && seems_locked(slot);
 	if (found)
 		return slot;
-	finish_pass(scan);
+	if (scan->strategy != NULL)
+		count_search(scan);
+	scan->finished = true;
 	return ExecClearTuple(slot);
-}
-
-/* There is no condition besides the filter. */
-static bool
-recheck_candidate(ScanState *node, TupleTableSlot *slot)
-{
-	return true;
 }
 
 static TupleTableSlot *
 exec_scan(CustomScanState *node)
 {
-	FilteredScan *scan = (FilteredScan *) node;
-	TupleTableSlot *slot;
-
-	do
-		slot = ExecScan(&node->ss, next_candidate, recheck_candidate);
-	while (!TupIsNull(slot) && scan->table != NULL &&
-		   !scan->plan.has_threshold && !is_near_enough(scan));
-	return slot;
+	return ExecScan(&node->ss, next_passing_row, passes_filter);
 }
 
 static void
@@ -357,6 +441,8 @@ end_pass(FilteredScan *scan)
 	if (scan->strategy != NULL)
 		strategy_end(scan->strategy);
 	MemoryContextReset(scan->context);
+	scan->conditions = NIL;
+	scan->query = 0;
 	scan->strategy = NULL;
 	scan->source = SOURCE_LISTS;
 	scan->table = NULL;
@@ -399,13 +485,13 @@ strategy_name(const FilteredScan *scan, bool analyze)
 	static const char *const names[] = {[SOURCE_GRAPH] = "graph",
 										[SOURCE_BITMAP] = "bitmap",
 										[SOURCE_TABLE] = "table"};
-	bool rival = scan->cutoff != NULL && scan->cutoff->plan->has_rival;
+	bool fallback = scan->cutoff->plan->has_fallback;
 	StringInfoData used;
 
 	if (!analyze && scan->bitmap != NULL)
 		return "graph or bitmap";
 	if (!analyze)
-		return rival ? "graph" : "graph or table";
+		return fallback ? "graph" : "graph or table";
 	initStringInfo(&used);
 	for (int source = SOURCE_GRAPH; source <= SOURCE_TABLE; source++)
 		if (scan->used[source])
@@ -419,13 +505,20 @@ explain_scan(CustomScanState *node, List *ancestors, ExplainState *es)
 {
 	FilteredScan *scan = (FilteredScan *) node;
 	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
+	bool analyze = es->analyze && !scan->cutoff->plan->secret;
 
-	nearest_explain(node, list_nth(plan->custom_exprs, SCAN_DISTANCE),
-					strategy_name(scan, es->analyze), &scan->counts, ancestors,
-					es);
-	if (scan->plan.keys.column != 0)
+	nearest_explain_order(node, scan->plan.index,
+						  list_nth(plan->custom_exprs, SCAN_DISTANCES),
+						  ancestors, es);
+	ExplainPropertyText("Strategy", strategy_name(scan, analyze), es);
+	if (analyze)
+		nearest_explain_counts(scan->counts, es);
+	if (scan->plan.join_keys.column != 0)
 		ExplainPropertyText("Join Key Index",
-							get_rel_name(scan->plan.keys.index), es);
+							get_rel_name(scan->plan.join_keys.index), es);
+	if (scan->plan.group_keys.column != 0)
+		ExplainPropertyText("Group Key Index",
+							get_rel_name(scan->plan.group_keys.index), es);
 }
 
 static const CustomExecMethods exec_methods = {.CustomName = "ooddiskann scan",
@@ -448,25 +541,3 @@ create_scan(CustomScan *plan)
 
 const CustomScanMethods filtered_scan_methods = {
 	.CustomName = "ooddiskann scan", .CreateCustomScanState = create_scan};
-
-bool
-is_filtered_scan(const PlanState *node)
-{
-	return IsA(node, CustomScanState) &&
-		   ((const CustomScanState *) node)->methods == &exec_methods;
-}
-
-/* Puts the scans that drive a top-N node's search under its cutoff. */
-void
-filtered_scans_attach(PlanState *node, Cutoff *cutoff)
-{
-	check_stack_depth();
-	if (IsA(node, AppendState))
-		for (int i = 0; i < ((AppendState *) node)->as_nplans; i++)
-			filtered_scans_attach(((AppendState *) node)->appendplans[i],
-								  cutoff);
-	else if (is_filtered_scan(node))
-		((FilteredScan *) node)->cutoff = cutoff;
-	else if (outerPlanState(node) != NULL)
-		filtered_scans_attach(outerPlanState(node), cutoff);
-}

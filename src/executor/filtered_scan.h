@@ -8,7 +8,5 @@
 #include "executor/nearest.h"
 
 extern const CustomScanMethods filtered_scan_methods;
-extern bool is_filtered_scan(const PlanState *node);
-extern void filtered_scans_attach(PlanState *node, Cutoff *cutoff);
 
 #endif /* FILTERED_SCAN_H */

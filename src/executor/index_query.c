@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "pgstat.h"
 
 #include "cache/area.h"
@@ -12,6 +13,9 @@
 #include "maintain/launcher.h"
 
 SearchCounts last_scan_counts;
+
+/* Who may see those: the role that searched, or under policies a superuser. */
+Oid last_scan_role;
 
 /* Returns NULL if every row is at the same distance from the argument. */
 float *
@@ -37,6 +41,7 @@ index_query_begin(Store *store, NullableDatum argument)
 	pgstat_count_index_scan(store->index);
 	area_count_search(store);
 	last_scan_counts = (SearchCounts) {0};
+	last_scan_role = GetUserId();
 	if (query == NULL)
 		return NULL;
 	launcher_notice_query(store, query);

@@ -8,6 +8,7 @@
 #include "search/search.h"
 
 extern SearchCounts last_scan_counts;
+extern Oid last_scan_role;
 extern float *index_query_vector(const Store *store, NullableDatum argument);
 extern float *index_query_begin(Store *store, NullableDatum argument);
 

@@ -11,7 +11,7 @@
 #include "commands/explain.h"
 #include "nodes/extensible.h"
 
-#include "executor/join_meter.h"
+#include "executor/score.h"
 #include "search/search.h"
 
 /*
@@ -22,6 +22,8 @@
 #define PRICE_NODE 1.2		/* expanding one */
 #define PRICE_FETCH 0.4		/* a row from a random page */
 #define PRICE_CODE 0.025	/* a row from a bitmap to its estimate */
+#define PRICE_LONE_CODE 0.1 /* the same for a row that comes by itself */
+#define PRICE_DETOAST 3.0	/* a vector */
 #define PRICE_BITMAP 0.08	/* a row into a TIDBitmap and out again */
 #define PRICE_ROW 0.04		/* a row of a page that is at hand */
 #define PRICE_PAGE 0.3		/* in a sequential scan */
@@ -31,102 +33,168 @@
 /* A narrower vector is in its row, where measuring it beats estimating. */
 #define MIN_TOASTED_DIMS 400
 
-/* In place of a bitmap, an input whose values are looked up in a B-tree. */
-typedef struct JoinKeys
+/* Which of its input's rows the rest of a query needs. */
+typedef enum RankingForm
 {
-	AttrNumber column; /* of the input; 0 if it is a bitmap after all */
+	FORM_ROWS,		  /* the first so many */
+	FORM_PEERS,		  /* those, and all that tie with the last */
+	FORM_GROUPS,	  /* all up to the best row of the last wanted group */
+	FORM_AGGREGATES,  /* the same, but a NULL key is no group's best */
+	FORM_WHOLE_GROUPS /* all rows of the groups that those have */
+} RankingForm;
+
+/* What its first sort key is made of. */
+typedef enum KeyKind
+{
+	KEY_DISTANCE,
+	KEY_FUNCTION, /* of distances alone */
+	KEY_SCORE	  /* of other columns too */
+} KeyKind;
+
+/* A top-N node's custom_private, one of each. */
+enum
+{
+	TOP_N_PLAN,
+	TOP_N_SCORE,
+	TOP_N_TERM_SOURCES, /* a list of TermSources */
+	TOP_N_SORT_CLAUSES, /* a SortGroupClause for each key */
+	TOP_N_GROUP_HASHES	/* the function for each grouping expression */
+};
+
+/*
+ * Its custom_exprs, a list of each.  Its custom_scan_tlist is the columns of
+ * an input, the distances, and then places for the keys and the rank.
+ */
+enum
+{
+	TOP_N_LIMITS,  /* the count and the offset, which may be NULL */
+	TOP_N_VECTORS, /* a distance's operands, unless an input has measured it */
+	TOP_N_QUERIES,
+	TOP_N_KEYS,
+	TOP_N_GROUPS,
+	TOP_N_TERMS /* of the score; NULL for one that varies with the row */
+};
+
+typedef struct TopNPlan
+{
+	RankingForm form;
+	bool open;		 /* a cursor takes as many rows as it likes */
+	bool locks;		 /* a row that cannot be locked must be replaced */
+	bool skips;		 /* as must one that somebody else has locked */
+	bool repeatable; /* the input may be run again */
+	bool secret; /* row security hides rows, which no counter may tell of */
+	int cutoff_param; /* the executor's slot by which the scans find it */
+
+	Oid index;		   /* the first, if there are partitions */
+	Oid function;	   /* of the distance operator */
+	Range domain;	   /* of its results */
+	bool query_varies; /* it comes from a joined row */
+	KeyKind key;
+
+	/* The inputs: a search, the plan without the index, or both. */
+	bool has_search;
+	bool has_fallback;
+	bool lists_groups;	   /* every scan has ScanPlan.group_keys */
+	AttrNumber row_column; /* the fallback's ctid, or 0 */
+	double fallback_price; /* less that of the search's hash tables */
+	double join_price;	   /* for each row of the search */
+	double join_share; /* of those rows that the joins are expected to keep */
+} TopNPlan;
+
+/* A B-tree in which to look up a list of values. */
+typedef struct KeyLookup
+{
+	int column; /* that has them, from 1; 0 if there is no such lookup */
 	Oid index;
 	Oid equality;
 	Oid collation;
-} JoinKeys;
+} KeyLookup;
 
-/* Both nodes keep one in custom_private. */
-typedef struct NearestPlan
+/* A condition that compares "slope * distance + offset" with a limit. */
+typedef struct Threshold
 {
-	Oid index;
-	Oid function;	  /* of the distance operator */
-	bool nulls_first; /* where NULL distances sort */
-	bool nans_first;
-	bool repeatable; /* the input may be run again to get more rows */
-
-	/* A top-N node's inputs: a graph search, a rival plan, or both. */
-	bool has_search;
-	bool has_rival;
-	AttrNumber row_column; /* the rival's ctid, or 0 */
-	double rival_price;
-	double join_price; /* for each row of the search */
-	double join_share; /* of those rows that the joins are expected to keep */
-
-	/* A scan's filter. */
-	double share;
-	double filter_price; /* for each row */
-	bool has_threshold;	 /* on slope * distance + offset */
 	double slope;
 	double offset;
+} Threshold;
+
+/* A filtered scan's custom_exprs, a list of each. */
+enum
+{
+	SCAN_DISTANCES,
+	SCAN_QUERIES,
+	SCAN_FARTHEST, /* a threshold's query and limit, or nothing */
+	SCAN_NEAREST
+};
+
+/* The only member of its custom_private. */
+typedef struct ScanPlan
+{
+	Oid index;
+	int cutoff_param;
+
+	/* Its filter. */
+	double share;		 /* of the rows with a vector that pass */
+	double filter_price; /* for each row */
+	Threshold farthest;
+	Threshold nearest;
 
 	/* Its bitmap.  Without one, the rows are those of the table. */
 	double bitmap_rows;
 	double bitmap_price; /* before the first row */
+	KeyLookup join_keys; /* its input is no bitmap, but a join's other side */
 
-	bool shares_subplans; /* it may run those of a filter or a join */
-	JoinKeys keys;
-} NearestPlan;
-
-/* A scan's custom_exprs.  The last two are there only with a threshold. */
-enum
-{
-	SCAN_DISTANCE,
-	SCAN_QUERY,
-	SCAN_THRESHOLD_QUERY,
-	SCAN_THRESHOLD
-};
-
-/*
- * A top-N node's custom_exprs.  Its custom_scan_tlist is the columns of an
- * input, then the distance, then a place for the rank.
- */
-enum
-{
-	TOP_N_VECTOR,
-	TOP_N_QUERY
-};
-
-/* A row's rank is its distance, or else one of these or their negatives. */
-#define RANK_INFINITY 1e300
-#define RANK_NAN 1e301
-#define RANK_NULL 1e302
+	KeyLookup group_keys; /* lists the rows of given groups */
+} ScanPlan;
 
 /* A top-N node's progress.  The scans beneath it skip what it cannot use. */
 typedef struct Cutoff
 {
-	uint64 wanted; /* may be ALL_ROWS */
-	bool ties;	   /* also the rows that tie with the last */
-	uint64 found;
-	double rank; /* of the last wanted row so far; infinity until found */
-	bool sated;	 /* more rows at the latest one's distance are of no use */
-	bool skips;	 /* a row that seems locked is kept, but does not count */
-	bool seems_locked; /* the latest row */
+	const TopNPlan *plan;
+	uint64 wanted;	/* rows or groups; may be ALL_ROWS */
+	uint64 found;	/* rows */
+	bool ties;		/* also the rows that tie with the last */
+	double rank;	/* of the last wanted row so far; infinity until found */
+	double reach;	/* no row at a greater distance is wanted */
+	bool boundless; /* the score has no bound, so the reach will not fall */
 
-	const NearestPlan *plan;
-	const JoinMeter *joins; /* counts nothing without a rival */
-	double spent;			/* by the scans */
-	bool closed;			/* no more rows are wanted */
-	bool conceded;			/* a scan has left the query to the rival plan */
+	/* The best that a row could rank without a distance. */
+	double null_rank;
+	double nan_rank;
+
+	bool sated; /* more rows with the latest one's vector are of no use */
+	bool skips; /* a row that seems locked is kept, but does not count */
+	bool seems_locked; /* the latest row */
+	bool whole;		   /* no row may be left out, but those of other groups */
+	Datum groups;	   /* an array of the wanted ones' values, or 0 */
+
+	double spent;		  /* by the scans */
+	SearchCounts *counts; /* theirs, since the top-N node's last rescan */
+	int64 join_buffers; /* read by the nodes between them and the top-N node */
+	bool exhaustive;	/* all rows of a table or the fallback were read */
+	bool closed;		/* no more rows are wanted */
+	bool conceded;		/* a scan has left the query to the fallback plan */
 } Cutoff;
 
-extern List *nearest_plan_pack(const NearestPlan *plan);
-extern NearestPlan nearest_plan_unpack(const List *packed);
+extern Node *nearest_pack(const void *bytes, Size size);
+extern void nearest_unpack(const Node *packed, void *bytes, Size size);
 extern NullableDatum nearest_evaluate(PlanState *node, ExprState *expression);
-extern bool nearest_has_changing_hash(PlanState *node);
-extern void nearest_explain(CustomScanState *node, Expr *distance,
-							const char *strategy, const SearchCounts *counts,
-							List *ancestors, ExplainState *es);
+extern void nearest_explain_order(CustomScanState *node, Oid index,
+								  List *distances, List *ancestors,
+								  ExplainState *es);
+extern void nearest_explain_counts(SearchCounts counts, ExplainState *es);
 
 /* Could a row of this rank be among those wanted? */
 static inline bool
 cutoff_admits(const Cutoff *cutoff, double rank)
 {
 	return rank < cutoff->rank || (cutoff->ties && rank == cutoff->rank);
+}
+
+/* Have as many rows or groups arrived as are wanted? */
+static inline bool
+cutoff_is_full(const Cutoff *cutoff)
+{
+	return !isinf(cutoff->rank);
 }
 
 static inline void

@@ -4,8 +4,8 @@
  *
  * The graph is the cheap way while many of the nearest rows pass.  The other
  * way lists all rows that may pass: by a bitmap, by reading the table, or by
- * leaving the query to a rival plan.  The planner's estimates only choose what
- * is tried first.  From then on we go by what has been spent and found.
+ * leaving the query to the fallback plan.  The planner's estimates only choose
+ *what is tried first.  From then on we go by what has been spent and found.
  */
 #include "postgres.h"
 
@@ -14,6 +14,7 @@
 #include "executor/bitmap_rows.h"
 #include "executor/demand.h"
 #include "executor/index_query.h"
+#include "executor/key_map.h"
 #include "executor/strategy.h"
 #include "search/effort.h"
 #include "search/shortlist.h"
@@ -38,7 +39,7 @@ struct Strategy
 	Source source;
 
 	double row_price; /* of trying a row, joins included */
-	Source other_way; /* SOURCE_NONE for the rival */
+	Source other_way; /* SOURCE_NONE for the fallback plan */
 	double other_price;
 
 	int lists_left;
@@ -51,6 +52,7 @@ struct Strategy
 	uint32 list_size;
 	bool walk_exhausted;
 	double walk_price; /* of its nodes */
+	uint64 too_near;   /* rows that a threshold rejects, as their nodes show */
 	uint64 tried;
 	double spent;
 
@@ -65,19 +67,20 @@ struct Strategy
 static double
 farthest(const Strategy *strategy)
 {
-	return Min(strategy->in.cutoff->rank, strategy->in.threshold);
+	return Min(strategy->in.cutoff->reach, strategy->in.farthest);
 }
 
 static bool
 has_threshold(const Strategy *strategy)
 {
-	return strategy->in.threshold < RANK_INFINITY;
+	return strategy->in.farthest < RANK_INFINITY;
 }
 
 static bool
-has_rival(const Strategy *strategy)
+has_fallback(const Strategy *strategy)
 {
-	return strategy->in.cutoff->plan->has_rival;
+	return strategy->in.cutoff->plan->has_fallback &&
+		   !strategy->in.cutoff->whole;
 }
 
 static void
@@ -95,7 +98,8 @@ spend(Strategy *strategy, double price)
 static double
 list_size_for(const Strategy *strategy, double rank)
 {
-	double wanted = (double) strategy->in.cutoff->wanted;
+	double wanted =
+		(double) strategy->in.cutoff->wanted + (double) strategy->too_near;
 	double like =
 		rank <= wanted ? rank : wanted * pow(rank / wanted, REJECTED_EXPONENT);
 	double size = walk_list_size(strategy->walk,
@@ -118,7 +122,8 @@ static double
 price_of_rank(const Strategy *strategy, double rank)
 {
 	return (list_size_for(strategy, rank) - strategy->list_size) * PRICE_NODE +
-		   Max(rank - strategy->tried, 0) * strategy->row_price;
+		   Max(rank - (double) (strategy->tried + strategy->too_near), 0) *
+			   strategy->row_price;
 }
 
 /* The list takes about 64 bytes a node, here and in the search. */
@@ -132,31 +137,42 @@ longest_list(const Strategy *strategy)
 static double
 price_of_bitmap(const Strategy *strategy, double rows)
 {
-	const NearestPlan *plan = strategy->in.plan;
+	const ScanPlan *plan = strategy->in.plan;
 	const Cutoff *cutoff = strategy->in.cutoff;
 	double tries = (double) cutoff->wanted;
 
-	if (plan->keys.column == 0)
+	if (plan->join_keys.column == 0)
 		tries /= cutoff->plan->join_share;
 	return (strategy->bitmap == NULL ? plan->bitmap_price : 0) +
 		   rows * PRICE_CODE + Min(tries, rows) * strategy->row_price;
 }
 
+/*
+ * The table's rows come in no order, so each has a chance of being among the
+ * best so far.  Those are measured, and all of them if that is cheap.
+ */
 static double
 price_of_table(const Strategy *strategy)
 {
 	const StrategyInput *in = &strategy->in;
+	const Meta *meta = &strategy->store->meta;
+	double passing = Max(in->plan->share * (double) meta->rows, 1);
+	double wanted = Min((double) in->cutoff->wanted, passing);
+	double price = RelationGetNumberOfBlocks(in->heap) * PRICE_PAGE +
+				   (double) (meta->rows + meta->listed_rows) *
+					   (PRICE_ROW + in->plan->filter_price) +
+				   passing * (PRICE_LONE_CODE + in->cutoff->plan->join_price);
 
-	return RelationGetNumberOfBlocks(in->heap) * PRICE_PAGE +
-		   (double) strategy->store->meta.rows *
-			   (PRICE_ROW + in->plan->filter_price +
-				in->plan->share * (PRICE_CODE + in->cutoff->plan->join_price));
+	if (meta->shape.dims < MIN_TOASTED_DIMS)
+		return price;
+	return price +
+		   wanted * log(passing / wanted) * (PRICE_NODE + PRICE_DETOAST);
 }
 
 static void
 choose_other_way(Strategy *strategy, double bitmap_rows)
 {
-	const NearestPlan *top = strategy->in.cutoff->plan;
+	const TopNPlan *top = strategy->in.cutoff->plan;
 
 	strategy->other_price = INFINITY;
 	if (strategy->in.bitmap != NULL)
@@ -164,15 +180,15 @@ choose_other_way(Strategy *strategy, double bitmap_rows)
 		strategy->other_way = SOURCE_BITMAP;
 		strategy->other_price = price_of_bitmap(strategy, bitmap_rows);
 	}
-	else if (!top->has_rival)
+	else if (!has_fallback(strategy))
 	{
 		strategy->other_way = SOURCE_TABLE;
 		strategy->other_price = price_of_table(strategy);
 	}
-	if (top->has_rival && top->rival_price <= strategy->other_price)
+	if (has_fallback(strategy) && top->fallback_price <= strategy->other_price)
 	{
 		strategy->other_way = SOURCE_NONE;
-		strategy->other_price = top->rival_price;
+		strategy->other_price = top->fallback_price;
 	}
 }
 
@@ -210,7 +226,8 @@ read_bitmap(Strategy *strategy, double most)
 
 	if (strategy->bitmap == NULL)
 		strategy->bitmap = bitmap_rows_begin(
-			strategy->in.bitmap, &strategy->in.plan->keys, strategy->in.heap);
+			strategy->in.bitmap, &strategy->in.plan->join_keys,
+			strategy->in.heap, strategy->in.cutoff->plan->secret);
 	do
 	{
 		ItemPointerData rows[BITMAP_BATCH];
@@ -234,7 +251,8 @@ graph_is_worth_trying(Strategy *strategy)
 	double first_price;
 	bool promising;
 
-	if (strategy->gauge == NULL || store_is_small(strategy->store))
+	if (strategy->gauge == NULL || store_is_small(strategy->store) ||
+		(in->cutoff->boundless && !has_threshold(strategy)))
 		return false;
 	strategy->walk = walk_begin(strategy->store, strategy->gauge, in->heap);
 	if (list_size_for(strategy, first_rank(strategy)) > longest_list(strategy))
@@ -264,7 +282,9 @@ strategy_begin(const StrategyInput *input)
 {
 	Strategy *strategy = palloc(sizeof(Strategy));
 	Store *store = store_open(input->index);
-	float *query = index_query_begin(store, input->query);
+	const Cutoff *cutoff = input->cutoff;
+	float *query =
+		cutoff->whole ? NULL : index_query_begin(store, input->query);
 
 	store->snapshot = input->snapshot;
 	*strategy =
@@ -283,7 +303,14 @@ strategy_begin(const StrategyInput *input)
 			strategy->gauge = NULL;
 	}
 	choose_other_way(strategy, input->plan->bitmap_rows);
-	if (!graph_is_worth_trying(strategy))
+	if (cutoff->groups != (Datum) 0 && cutoff->plan->lists_groups)
+	{
+		strategy->bitmap =
+			bitmap_rows_of_keys(&input->plan->group_keys, cutoff->groups,
+								input->heap, input->snapshot);
+		strategy->source = SOURCE_BITMAP;
+	}
+	else if (!graph_is_worth_trying(strategy))
 		take_other_way(strategy);
 	return strategy;
 }
@@ -296,16 +323,13 @@ strategy_begin(const StrategyInput *input)
 static bool
 list_is_wanted(const Strategy *strategy, RowListKind kind)
 {
-	const NearestPlan *plan = strategy->in.plan;
 	const Cutoff *cutoff = strategy->in.cutoff;
+	double rank = kind == ROWS_NULL ? cutoff->null_rank : cutoff->nan_rank;
 
-	if (kind == ROWS_NULL)
-		return plan->nulls_first && !has_threshold(strategy) &&
-			   cutoff_admits(cutoff, -RANK_NULL);
-	if (plan->nans_first)
-		return cutoff_admits(cutoff, -RANK_NAN);
-	return has_threshold(strategy) && plan->slope < 0 &&
-		   cutoff_admits(cutoff, RANK_NAN);
+	if (!has_threshold(strategy))
+		return rank < RANK_NAN && cutoff_admits(cutoff, rank);
+	return kind == ROWS_NAN && strategy->in.plan->farthest.slope < 0 &&
+		   cutoff_admits(cutoff, rank);
 }
 
 /* The list being read is number "lists_left". */
@@ -353,7 +377,8 @@ extend_walk(Strategy *strategy, double list_size)
 	strategy->walk_price = price;
 }
 
-/* All of a rival's price is at stake, whichever partition has spent it. */
+/* All of the fallback's price is at stake, whichever partition has spent it.
+ */
 static double
 spent_against_other_way(const Strategy *strategy)
 {
@@ -371,24 +396,38 @@ walk_is_hopeless(const Strategy *strategy, double rank)
 		list_size_for(strategy, rank) > longest_list(strategy) ||
 		price_of_rank(strategy, rank) > strategy->other_price)
 		return true;
+	if (cutoff_is_full(cutoff) && farthest(strategy) >= RANK_INFINITY)
+		return true;
+	if (strategy->tried == 0 && strategy->too_near > 0)
+		return spent > strategy->other_price;
 	if (cutoff->found == 0 && strategy->other_way != SOURCE_TABLE)
 		return spent > Min(PATIENCE, strategy->other_price / 2);
-	return cutoff->found < cutoff->wanted && spent > strategy->other_price / 2;
+	return spent > strategy->other_price / (cutoff_is_full(cutoff) ? 1 : 2);
+}
+
+/* The rank among all rows at which the last wanted one is to be expected. */
+static double
+expected_rank(const Strategy *strategy)
+{
+	const Cutoff *cutoff = strategy->in.cutoff;
+	double list_size = strategy->list_size;
+	double too_near = Min((double) strategy->too_near, list_size);
+
+	if (farthest(strategy) < RANK_INFINITY)
+		return walk_vertices_within(strategy->walk, farthest(strategy));
+
+	/* Enough rows may have come, but of too few groups. */
+	return Max(list_size, too_near + (list_size - too_near) *
+										 (double) cutoff->wanted /
+										 ((double) cutoff->found + 1));
 }
 
 /* Every row of the current list has been tried: go on, end, or give up. */
 static void
 review_walk(Strategy *strategy)
 {
-	const Cutoff *cutoff = strategy->in.cutoff;
 	double list_size = strategy->list_size;
-	double rank;
-
-	if (farthest(strategy) < RANK_INFINITY)
-		rank = walk_vertices_within(strategy->walk, farthest(strategy));
-	else
-		rank =
-			list_size * (double) cutoff->wanted / ((double) cutoff->found + 1);
+	double rank = expected_rank(strategy);
 
 	if (farthest(strategy) < RANK_INFINITY &&
 		!walk_lost_twins(strategy->walk) &&
@@ -415,6 +454,11 @@ next_from_graph(Strategy *strategy, ItemPointer row)
 
 	if (!walk_next(strategy->walk, farthest(strategy), row))
 		review_walk(strategy);
+	else if (walk_row_bounds(strategy->walk).high < strategy->in.nearest)
+	{
+		strategy->too_near++;
+		walk_skip_twins(strategy->walk);
+	}
 	else if (strategy->tried > 2 * (uint64) strategy->list_size &&
 			 spent_against_other_way(strategy) > strategy->other_price)
 		take_other_way(strategy); /* from a long chain of twins */
@@ -428,7 +472,7 @@ static bool
 bitmap_is_hopeless(const Strategy *strategy)
 {
 	return strategy->bitmap_tries == BITMAP_TRIAL &&
-		   strategy->in.cutoff->found == 0 &&
+		   strategy->in.cutoff->found == 0 && !strategy->in.cutoff->whole &&
 		   strategy->in.cutoff->plan->join_price == 0 &&
 		   (double) strategy->bitmap_rows * PRICE_FETCH / 2 >
 			   price_of_table(strategy);
@@ -440,8 +484,8 @@ next_from_bitmap(Strategy *strategy, ItemPointer row)
 	const Cutoff *cutoff = strategy->in.cutoff;
 
 	/* Here the joins discard the rows that the bitmap offers. */
-	if (has_rival(strategy) &&
-		cutoff->spent > Max(cutoff->plan->rival_price / 2, PATIENCE))
+	if (has_fallback(strategy) &&
+		cutoff->spent > Max(cutoff->plan->fallback_price / 2, PATIENCE))
 		concede(strategy);
 	else if (bitmap_is_hopeless(strategy))
 		strategy->source = SOURCE_TABLE;
@@ -457,23 +501,25 @@ next_from_bitmap(Strategy *strategy, ItemPointer row)
 	return false;
 }
 
-/* The scan notes each row that it tries, in up to 64 bytes. */
+/* The scan notes each row that it tries. */
 static bool
 has_tried_too_many(const Strategy *strategy)
 {
 	return strategy->listed + strategy->tried >
-		   Max((uint64) work_mem * 1024 / 64,
+		   Max((uint64) work_mem * 1024 / KEY_ENTRY_SPACE,
 			   4 * (uint64) strategy->list_size);
 }
 
-/* Whatever the estimates promised, have the joins cost a rival's price? */
+/* Whatever the estimates promised, have the joins cost the fallback's price?
+ */
 static bool
 joins_have_overrun(const Strategy *strategy)
 {
 	const Cutoff *cutoff = strategy->in.cutoff;
 
-	return join_meter_rows(cutoff->joins) * PRICE_ROW >
-		   Max(cutoff->plan->rival_price, PATIENCE);
+	return has_fallback(strategy) &&
+		   (double) cutoff->join_buffers * PRICE_PAGE >
+			   Max(cutoff->plan->fallback_price, PATIENCE);
 }
 
 /*

@@ -23,14 +23,15 @@ typedef enum Source
 /* One pass of a scan. */
 typedef struct StrategyInput
 {
-	const NearestPlan *plan;
+	const ScanPlan *plan;
 	Relation heap;
 	Relation index;
 	Snapshot snapshot;
 	PlanState *bitmap; /* may be NULL */
 	Cutoff *cutoff;
 	NullableDatum query;
-	double threshold; /* no row at a greater distance passes the filter */
+	double farthest; /* no row at a greater distance passes the filter */
+	double nearest;	 /* nor at a lesser one */
 } StrategyInput;
 
 typedef struct Strategy Strategy;

@@ -1,37 +1,50 @@
 /*
  * top_n.c
- *	  The plan node that returns the nearest of its input's rows, in order.
+ *	  The plan node that returns the best of its input's rows, in order.
  *
- * It is a bounded sort that shows its input the distance of the last wanted
- * row so far.  Nothing is left out before that many rows have passed every
- * filter and join, and nothing is returned before the input has ended.  So the
- * count and the order are right, however poor the search.
+ * It is a sort that shows its input a cutoff: the rank of the last wanted row
+ * so far.  Nothing is left out before that many rows have passed every filter
+ * and join, and nothing is returned before the input has ended.  So the count
+ * and the order are right, however poor the search.  The planner says how many
+ * are wanted; see planner/goal.c.
  *
- * Over a join it can have two inputs with the same rows: the graph search with
- * nested loops, and the plan that would run without the index.  If the search
- * concedes, its rows are dropped and the rival runs.
+ * Over a join it can have two inputs with the same rows: the search, and the
+ * plan that would run without the index.  If the search concedes, its rows are
+ * dropped and that fallback runs.
+ *
+ * Each run of the input is a round, and settles a tier; see search/tiers.h.
  */
 #include "postgres.h"
 
 #include "access/genam.h"
-#include "catalog/pg_operator.h"
-#include "catalog/pg_type.h"
+#include "catalog/pg_authid.h"
 #include "executor/executor.h"
-#include "lib/binaryheap.h"
 #include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
 #include "storage/predicate.h"
+#include "utils/array.h"
 #include "utils/memutils.h"
-#include "utils/tuplesort.h"
 
+#include "catalog/settings.h"
 #include "executor/demand.h"
-#include "executor/filtered_scan.h"
 #include "executor/index_query.h"
+#include "executor/key_map.h"
+#include "executor/leaders.h"
+#include "executor/sort_keys.h"
 #include "executor/top_n.h"
 #include "search/effort.h"
 #include "search/shortlist.h"
+#include "search/tiers.h"
 
-/* A consumer that outlasts its rows gets this many times as many. */
+/* After a dear round, or for rows that were not announced, so many more. */
 #define REFILL_GROWTH 16
+
+/* KeyEntry.counts of the rows that are alike. */
+enum
+{
+	TIMES_RETURNED,
+	TIMES_MET /* in this round */
+};
 
 typedef struct Input
 {
@@ -40,37 +53,43 @@ typedef struct Input
 	uint64 runs;  /* to the end, for EXPLAIN */
 } Input;
 
+/* What has been done since the last rescan. */
+typedef struct Progress
+{
+	bool started;
+	uint64 page_size;
+	uint64 announced; /* LIMIT and OFFSET; a cursor or a lock may want more */
+	uint64 settled;	  /* the end of the current tier */
+	double floor;	  /* the rank of the last row of the earlier ones */
+	keymap_hash *returned;
+	SearchCounts counts;
+
+	keymap_hash *groups; /* those that have been settled; NULL for all */
+	ArrayBuildState *group_values; /* NULL if one of them is NULL */
+	Input *whole;				   /* gives all their rows, when it is set */
+} Progress;
+
 typedef struct TopN
 {
 	CustomScanState node;
-	NearestPlan plan;
+	TopNPlan plan;
 	Input search;
-	Input rival;
-	JoinMeter joins;
-	Relation index; /* open if the rival's rows can be judged by their codes */
-	ExprState *vector;
-	ExprState *query;
-	FmgrInfo distance;
+	Input fallback;
+	Relation index; /* open if the fallback's rows can be ranked by code */
+	List *limits;
+	SortKeys *keys;
 	TupleTableSlot *sorted;
-	Demand demand;
-	bool demand_known;
-	SearchCounts counts; /* of judging the rival's rows */
-
-	/* One round of reading the input and returning the best. */
+	SearchCounts counts; /* of ranking the fallback's rows */
 	MemoryContext context;
-	Cutoff cutoff;
-	NullableDatum argument;
-	bool has_argument;
-	binaryheap *best; /* the ranks of the wanted rows, the worst first */
-	Tuplesortstate *sort;
-	uint64 readable; /* a bounded sort must not be read past its bound */
+	Progress progress;
 
-	/* What earlier rounds have returned. */
-	double floor;
-	double *returned; /* their ranks, if locks may fail */
-	Size returned_count;
-	Size returned_capacity;
-	bool finished;
+	/* One round. */
+	MemoryContext round_context;
+	Cutoff cutoff;
+	Leaders *leaders; /* NULL if all rows are wanted */
+	Tuplesortstate *sort;
+	uint64 readable;
+	bool met_null; /* or NaN, as the key of an aggregate that sorts it first */
 } TopN;
 
 static void
@@ -80,49 +99,46 @@ begin_top_n(CustomScanState *node, EState *estate, int flags)
 	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
 	ListCell *cell;
 
-	top->plan = nearest_plan_unpack(plan->custom_private);
+	nearest_unpack(list_nth(plan->custom_private, TOP_N_PLAN), &top->plan,
+				   sizeof(TopNPlan));
 	top->cutoff.plan = &top->plan;
-	top->floor = -INFINITY;
+	estate->es_param_exec_vals[top->plan.cutoff_param].value =
+		PointerGetDatum(&top->cutoff);
 	foreach (cell, plan->custom_plans)
 		node->custom_ps =
 			lappend(node->custom_ps, ExecInitNode(lfirst(cell), estate,
 												  flags & ~EXEC_FLAG_REWIND));
-	if (nearest_has_changing_hash(&node->ss.ps))
-	{
-		top->plan.repeatable = false;
-		top->plan.has_search = !top->plan.has_rival;
-	}
 	if (top->plan.has_search)
-	{
 		top->search.node = linitial(node->custom_ps);
-		filtered_scans_attach(top->search.node, &top->cutoff);
-	}
-	if (top->plan.has_rival)
-		top->rival.node = llast(node->custom_ps);
-	top->vector =
-		ExecInitExpr(list_nth(plan->custom_exprs, TOP_N_VECTOR), &node->ss.ps);
-	top->query =
-		ExecInitExpr(list_nth(plan->custom_exprs, TOP_N_QUERY), &node->ss.ps);
+	if (top->plan.has_fallback)
+		top->fallback.node = llast(node->custom_ps);
+	top->limits = ExecInitExprList(list_nth(plan->custom_exprs, TOP_N_LIMITS),
+								   &node->ss.ps);
+	top->keys = sort_keys_create(node, &top->plan);
 	if (flags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
 
-	if (top->plan.has_rival)
-		join_meter_attach(&top->joins, top->search.node);
 	if (top->plan.row_column != 0)
 		top->index = index_open(top->plan.index, AccessShareLock);
-	fmgr_info(top->plan.function, &top->distance);
 	top->sorted = ExecInitExtraTupleSlot(
 		estate, node->ss.ss_ScanTupleSlot->tts_tupleDescriptor,
 		&TTSOpsMinimalTuple);
 	top->context = AllocSetContextCreate(
 		CurrentMemoryContext, "ooddiskann top-N", ALLOCSET_DEFAULT_SIZES);
+	top->round_context = AllocSetContextCreate(
+		CurrentMemoryContext, "ooddiskann round", ALLOCSET_DEFAULT_SIZES);
 }
 
-static int
-compare_ranks(Datum a, Datum b, void *unused)
+static bool
+is_grouped(const TopN *top)
 {
-	return (DatumGetFloat8(a) > DatumGetFloat8(b)) -
-		   (DatumGetFloat8(a) < DatumGetFloat8(b));
+	return top->plan.form >= FORM_GROUPS;
+}
+
+static uint64
+most_leaders(void)
+{
+	return (uint64) work_mem * 1024 / LEADER_SPACE;
 }
 
 static void
@@ -133,120 +149,108 @@ end_round(TopN *top)
 	if (top->sort != NULL)
 		tuplesort_end(top->sort);
 	top->sort = NULL;
-	top->has_argument = false;
-	MemoryContextReset(top->context);
+	MemoryContextReset(top->round_context);
 }
 
+/* For the tier from one position to another, which may be ALL_ROWS. */
 static void
-begin_round(TopN *top, uint64 wanted, bool ties)
+begin_round(TopN *top, uint64 start, uint64 end)
 {
-	TupleDesc columns = top->sorted->tts_tupleDescriptor;
-	AttrNumber key = (AttrNumber) columns->natts;
-	Oid less = Float8LessOperator;
-	Oid collation = InvalidOid;
-	bool nulls_first = false;
+	const CustomScan *plan = (CustomScan *) top->node.ss.ps.plan;
+	keymap_hash *returned = top->progress.returned;
 	MemoryContext caller;
 
 	end_round(top);
-	caller = MemoryContextSwitchTo(top->context);
-	if (wanted >
-		Min((Size) work_mem * 1024 / 2, MaxAllocSize / 2) / sizeof(Datum))
-		wanted = ALL_ROWS;
-	top->cutoff = (Cutoff) {.wanted = wanted,
-							.ties = ties,
-							.skips = top->demand.skips,
-							.rank = INFINITY,
-							.plan = &top->plan,
-							.joins = &top->joins};
-	join_meter_reset(&top->joins);
-	top->best = wanted == ALL_ROWS
-					? NULL
-					: binaryheap_allocate((int) wanted, compare_ranks, NULL);
-	top->sort =
-		tuplesort_begin_heap(columns, 1, &key, &less, &collation, &nulls_first,
-							 work_mem, NULL, TUPLESORT_ALLOWBOUNDED);
-	top->readable = ties ? ALL_ROWS : wanted;
-	if (top->readable != ALL_ROWS)
-		tuplesort_set_bound(top->sort, (int64) wanted);
+	caller = MemoryContextSwitchTo(top->round_context);
+	top->cutoff = (Cutoff) {
+		.plan = &top->plan,
+		.wanted = end,
+		.ties = top->plan.form != FORM_ROWS ||
+				list_length(list_nth(plan->custom_exprs, TOP_N_KEYS)) > 1,
+		.rank = INFINITY,
+		.reach = INFINITY,
+		.skips = top->plan.skips,
+		.counts = &top->progress.counts};
+	sort_keys_describe(top->keys, &top->cutoff);
+	top->leaders =
+		end == ALL_ROWS ? NULL : leaders_create(end - start, is_grouped(top));
+	top->sort = sort_keys_begin_sort(top->keys);
+	top->readable = top->plan.form == FORM_ROWS && !top->plan.skips
+						? end - start
+						: ALL_ROWS;
 	MemoryContextSwitchTo(caller);
+	for (uint64 i = 0; returned != NULL && i < returned->size; i++)
+		returned->data[i].counts[TIMES_MET] = 0;
 }
 
-static double
-rank_of(const NearestPlan *plan, NullableDatum distance)
+/* Has an earlier round returned the current row? */
+static bool
+was_returned(TopN *top)
 {
-	double value;
+	KeyEntry *entry =
+		keymap_lookup(top->progress.returned, sort_keys_identity(top->keys));
 
-	if (distance.isnull)
-		return plan->nulls_first ? -RANK_NULL : RANK_NULL;
-	value = DatumGetFloat8(distance.value);
-	if (isnan(value))
-		return plan->nans_first ? -RANK_NAN : RANK_NAN;
-	return Max(Min(value, RANK_INFINITY), -RANK_INFINITY);
+	return entry != NULL &&
+		   entry->counts[TIMES_MET]++ < entry->counts[TIMES_RETURNED];
 }
 
+static void
+keep_row(TopN *top)
+{
+	sort_keys_complete(top->keys);
+	tuplesort_puttupleslot(top->sort, top->node.ss.ss_ScanTupleSlot);
+}
+
+/* Lets the current row compete for a place in this tier. */
 static void
 count_row(TopN *top, double rank)
 {
 	Cutoff *cutoff = &top->cutoff;
+	keymap_hash *settled = top->progress.groups;
+	uint64 group = is_grouped(top) ? sort_keys_group(top->keys) : 0;
+	double last;
 
-	if (++cutoff->found <= cutoff->wanted && top->best != NULL)
-		binaryheap_add(top->best, Float8GetDatum(rank));
-	else if (top->best != NULL && rank < cutoff->rank)
-		binaryheap_replace_first(top->best, Float8GetDatum(rank));
-	if (cutoff->found >= cutoff->wanted)
-		cutoff->rank = DatumGetFloat8(binaryheap_first(top->best));
-	cutoff->sated = !cutoff_admits(cutoff, rank);
-
-	/* From a NULL query all rows are equally far. */
-	cutoff->closed |= cutoff->sated && top->argument.isnull;
+	/* An aggregate may pass over these, for another of the group's rows. */
+	if (top->plan.form >= FORM_AGGREGATES && rank <= -RANK_NAN)
+	{
+		top->met_null = true;
+		return;
+	}
+	if (settled != NULL && keymap_lookup(settled, group) != NULL)
+		return;
+	last = leaders_add(top->leaders, rank, group);
+	if (last < cutoff->rank)
+	{
+		cutoff->rank = last;
+		cutoff->reach = sort_keys_reach(top->keys, cutoff);
+	}
 }
 
-/* Measures a row of the input, and keeps it if it is near enough. */
+/*
+ * Measures a row of the input, and keeps it if it is good enough.  One that is
+ * late for its tier is kept too, in case the others run out.
+ */
 static void
 take_row(TopN *top, TupleTableSlot *row)
 {
-	ExprContext *context = top->node.ss.ps.ps_ExprContext;
-	TupleTableSlot *slot = ExecClearTuple(top->node.ss.ss_ScanTupleSlot);
-	int columns = slot->tts_tupleDescriptor->natts - 2;
-	NullableDatum distance = {0};
-	MemoryContext caller;
-	Datum vector;
+	Cutoff *cutoff = &top->cutoff;
+	double floor = top->progress.floor;
 	double rank;
 
-	slot_getallattrs(row);
-	memcpy(slot->tts_values, row->tts_values, columns * sizeof(Datum));
-	memcpy(slot->tts_isnull, row->tts_isnull, columns * sizeof(bool));
-	context->ecxt_scantuple = ExecStoreVirtualTuple(slot);
-
-	/* No sooner: setrefs.c may have made the query refer to a column. */
-	if (!top->has_argument)
+	sort_keys_load(top->keys, row);
+	rank = sort_keys_measure(top->keys);
+	cutoff->found += !cutoff->seems_locked;
+	if (cutoff_admits(cutoff, rank) && (rank > floor || !was_returned(top)))
 	{
-		caller = MemoryContextSwitchTo(top->context);
-		top->argument = nearest_evaluate(&top->node.ss.ps, top->query);
-		top->has_argument = true;
-		MemoryContextSwitchTo(caller);
+		keep_row(top);
+		if (top->leaders != NULL && rank >= floor && !cutoff->seems_locked)
+			count_row(top, rank);
 	}
+	cutoff->sated = top->plan.key != KEY_SCORE && !cutoff_admits(cutoff, rank);
 
-	ResetExprContext(context);
-	caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
-	vector = ExecEvalExpr(top->vector, context, &distance.isnull);
-	distance.isnull |= top->argument.isnull;
-	if (!distance.isnull)
-		distance.value =
-			FunctionCall2(&top->distance, vector, top->argument.value);
-	MemoryContextSwitchTo(caller);
-
-	rank = rank_of(&top->plan, distance);
-	if (cutoff_admits(&top->cutoff, rank))
-	{
-		slot->tts_values[columns] = distance.value;
-		slot->tts_isnull[columns] = distance.isnull;
-		slot->tts_values[columns + 1] = Float8GetDatum(rank);
-		slot->tts_isnull[columns + 1] = false;
-		tuplesort_puttupleslot(top->sort, slot);
-	}
-	if (!top->cutoff.seems_locked)
-		count_row(top, rank);
+	/* From a NULL query all rows are equally far. */
+	cutoff->closed |= cutoff->sated && rank == cutoff->null_rank &&
+					  sort_keys_query(top->keys).isnull;
 }
 
 /* A changed parameter makes ExecProcNode() rescan the input by itself. */
@@ -258,16 +262,13 @@ start_input(Input *input)
 	input->started = true;
 }
 
-/*
- * Returns NULL if the rival's rows must all be measured.  The query needs no
- * row here, since a join's columns are only variables and placeholders.
- */
+/* Returns NULL if the fallback's rows must all be measured. */
 static Shortlist *
 begin_shortlist(TopN *top)
 {
 	Store *store = store_open(top->index);
-	NullableDatum argument = nearest_evaluate(&top->node.ss.ps, top->query);
-	float *query = top->search.node != NULL
+	NullableDatum argument = sort_keys_query(top->keys);
+	float *query = top->search.node != NULL || top->progress.settled > 0
 					   ? index_query_vector(store, argument)
 					   : index_query_begin(store, argument);
 	Gauge *gauge;
@@ -290,14 +291,12 @@ is_too_far(TopN *top, Shortlist *shortlist, TupleTableSlot *row)
 	bool isnull;
 	Datum tid;
 
-	if (shortlist == NULL || top->cutoff.rank >= RANK_INFINITY)
+	if (shortlist == NULL || top->cutoff.reach >= RANK_INFINITY)
 		return false;
 	tid = slot_getattr(row, top->plan.row_column, &isnull);
-	if (isnull)
-		return false;
-	caller = MemoryContextSwitchTo(top->context);
+	caller = MemoryContextSwitchTo(top->round_context);
 	admitted = shortlist_admits(shortlist, *(ItemPointer) DatumGetPointer(tid),
-								top->cutoff.rank);
+								top->cutoff.reach);
 	MemoryContextSwitchTo(caller);
 	return !admitted;
 }
@@ -319,161 +318,263 @@ read_input(TopN *top, Input *input, Shortlist *shortlist)
 }
 
 static void
-read_rival(TopN *top)
+read_fallback(TopN *top)
 {
-	MemoryContext caller = MemoryContextSwitchTo(top->context);
+	MemoryContext caller = MemoryContextSwitchTo(top->round_context);
 	Shortlist *shortlist = NULL;
 
 	if (top->index != NULL && top->node.ss.ps.state->es_epq_active == NULL)
 		shortlist = begin_shortlist(top);
 	MemoryContextSwitchTo(caller);
-	read_input(top, &top->rival, shortlist);
+	top->cutoff.exhaustive = true;
+	read_input(top, &top->fallback, shortlist);
 	if (shortlist != NULL)
 	{
 		search_counts_add(&top->counts, shortlist_counts(shortlist));
-		search_counts_add(&last_scan_counts, shortlist_counts(shortlist));
+		search_counts_add(&top->progress.counts, shortlist_counts(shortlist));
 	}
 }
 
+/* Settles the tier up to this position. */
 static void
-run_round(TopN *top, uint64 wanted, bool ties)
+run_round(TopN *top, uint64 end)
 {
-	begin_round(top, wanted, ties);
+	uint64 start = top->progress.settled;
+
+	if (end > most_leaders())
+		end = ALL_ROWS;
+	begin_round(top, start, end);
 	if (top->search.node != NULL)
 		read_input(top, &top->search, NULL);
-	if (top->cutoff.conceded)
-		begin_round(top, wanted, ties);
-	else if (top->search.node != NULL)
+	if (top->cutoff.conceded || top->search.node == NULL)
 	{
-		tuplesort_performsort(top->sort);
-		return;
+		if (top->cutoff.conceded)
+			begin_round(top, start, end);
+		read_fallback(top);
 	}
-	read_rival(top);
 	tuplesort_performsort(top->sort);
+	top->progress.settled = end;
+	last_scan_counts = top->progress.counts;
+	last_scan_role = top->plan.secret ? BOOTSTRAP_SUPERUSERID : GetUserId();
 }
 
-/* Might the consumer want more rows than it has announced? */
+/* The Limit node has refused a negative one, if it has any to refuse. */
+static uint64
+evaluate_limit(TopN *top, int which, uint64 otherwise)
+{
+	bool isnull;
+	int64 value = DatumGetInt64(
+		ExecEvalExprSwitchContext(list_nth(top->limits, which),
+								  top->node.ss.ps.ps_ExprContext, &isnull));
+
+	return isnull ? otherwise : (uint64) Max(value, 0);
+}
+
 static bool
 may_refill(const TopN *top)
 {
-	return top->demand.kind == DEMAND_OPEN || top->demand.locks;
+	return top->plan.open || top->plan.locks;
 }
 
 static void
-run_first_round(TopN *top)
+start(TopN *top)
 {
-	uint64 wanted;
+	Progress *progress = &top->progress;
+	MemoryContext caller = MemoryContextSwitchTo(top->context);
+	uint64 count = Max(evaluate_limit(top, 0, ALL_ROWS), 1);
+	uint64 offset = evaluate_limit(top, 1, 0);
 
-	if (!top->demand_known)
-		top->demand = demand_on_node(&top->node.ss.ps);
-	top->demand_known = true;
-	wanted = top->demand.kind == DEMAND_OPEN ? RECALL_ROWS
-											 : demand_rows(&top->demand);
-	if (may_refill(top) && !top->plan.repeatable)
-		wanted = ALL_ROWS;
+	if (top->plan.open && ooddiskann_scan_order != SCAN_STRICT)
+		count = RECALL_ROWS;
+	if (top->node.ss.ps.state->es_epq_active != NULL)
+		count = ALL_ROWS;
+	*progress =
+		(Progress) {.started = true,
+					.announced = count == ALL_ROWS ? count : count + offset,
+					.floor = -INFINITY};
 
-	/* Only a scan can tell which rows seem locked, and only of its table. */
-	if (top->demand.skips &&
-		(top->rival.node != NULL || !is_filtered_scan(top->search.node)))
-		wanted = ALL_ROWS;
-	run_round(top, wanted, top->demand.ties || may_refill(top));
+	/* A queue's pages are not repeatable anyway. */
+	progress->page_size =
+		top->plan.repeatable && !top->plan.skips ? count : progress->announced;
+	if (progress->page_size < progress->announced || may_refill(top))
+		progress->returned = keymap_create(top->context, 32, NULL);
+	if (is_grouped(top))
+	{
+		const CustomScan *plan = (CustomScan *) top->node.ss.ps.plan;
+		List *groups = list_nth(plan->custom_exprs, TOP_N_GROUPS);
+
+		progress->groups = keymap_create(top->context, 32, NULL);
+		progress->group_values =
+			initArrayResult(exprType(linitial(groups)), top->context, false);
+	}
+	top->met_null = false;
+	sort_keys_start(top->keys);
+	MemoryContextSwitchTo(caller);
+	run_round(top, progress->page_size);
 }
 
 /* Has the round left out no row at all? */
 static bool
 is_complete(const TopN *top)
 {
-	return top->cutoff.found < top->cutoff.wanted;
+	return !cutoff_is_full(&top->cutoff);
 }
 
-static int
-compare_returned(const void *a, const void *b)
-{
-	return compare_ranks(Float8GetDatum(*(const double *) a),
-						 Float8GetDatum(*(const double *) b), NULL);
-}
-
-/*
- * A round ends behind all rows of a rank, so the next one resumes by rank.  A
- * nearer row that only it has found is skipped, unless a LIMIT would go short.
- */
 static bool
-is_new(TopN *top, double rank)
+is_last_round(const TopN *top)
 {
-	if (top->demand.kind != DEMAND_LIMIT || !top->demand.locks)
-		return rank > top->floor;
-	if (rank <= top->floor)
-		return is_complete(top) &&
-			   bsearch(&rank, top->returned, top->returned_count,
-					   sizeof(double), compare_returned) == NULL;
-	if (is_complete(top))
-		return true;
-	if (top->returned_count == top->returned_capacity)
-	{
-		Size size;
+	return is_complete(top) ||
+		   (top->progress.settled >= top->progress.announced &&
+			!may_refill(top));
+}
 
-		top->returned_capacity = 2 * top->returned_count + RECALL_ROWS;
-		size = top->returned_capacity * sizeof(double);
-		top->returned =
-			top->returned ? repalloc_huge(top->returned, size) : palloc(size);
-	}
-	top->returned[top->returned_count++] = rank;
-	return true;
+/* Groups that hash alike are all read or none, unless values name them. */
+static void
+note_group(TopN *top)
+{
+	Progress *progress = &top->progress;
+	ArrayBuildState *values = progress->group_values;
+	NullableDatum value = sort_keys_group_value(top->keys);
+	bool known;
+
+	(void) keymap_insert(progress->groups, sort_keys_group(top->keys), &known);
+	if (value.isnull ||
+		(values != NULL && (uint64) values->nelems > most_leaders()))
+		progress->group_values = NULL;
+	else if (values != NULL)
+		(void) accumArrayResult(values, value.value, false,
+								values->element_type, top->context);
+	if (progress->groups->members > 2 * most_leaders())
+		progress->groups = NULL;
+}
+
+/* Remembers the current row, for the rounds to come. */
+static void
+note_row(TopN *top)
+{
+	Progress *progress = &top->progress;
+	KeyEntry *entry;
+	bool known;
+
+	if (progress->groups != NULL)
+		note_group(top);
+	if (is_last_round(top))
+		return;
+	entry = keymap_insert(progress->returned, sort_keys_identity(top->keys),
+						  &known);
+	entry->counts[TIMES_RETURNED] =
+		known ? entry->counts[TIMES_RETURNED] + 1 : 1;
 }
 
 /*
- * Leaves the round's next row in top->sorted.  A WindowAgg asks for more rows
- * than the LIMIT above it, though none of them changes its results.
+ * Makes the round's next row the current one.  Late rows come only when the
+ * others have run out, and never in a cursor.  They then start a tier, and so
+ * a page.
  */
 static bool
 next_of_round(TopN *top)
 {
-	TupleTableSlot *sorted = top->sorted;
-
 	while (top->readable > 0 &&
-		   tuplesort_gettupleslot(top->sort, true, false, sorted, NULL))
+		   tuplesort_gettupleslot(top->sort, true, false, top->sorted, NULL))
 	{
 		double rank;
 
 		CHECK_FOR_INTERRUPTS();
-		top->readable--;
-		slot_getallattrs(sorted);
-		rank = DatumGetFloat8(sorted->tts_values[sorted->tts_nvalid - 1]);
+		sort_keys_load(top->keys, top->sorted);
+		rank = sort_keys_rank(top->keys);
 		if (rank > top->cutoff.rank)
 			break;
-		if (is_new(top, rank))
-			return true;
+		if (rank < top->progress.floor &&
+			(top->plan.open || !is_complete(top)))
+			continue;
+		top->readable -= !is_complete(top);
+		note_row(top);
+		return true;
 	}
+	top->readable = 0;
 	return false;
+}
+
+static bool
+next_of_tiers(TopN *top)
+{
+	Progress *progress = &top->progress;
+
+	while (!next_of_round(top))
+	{
+		if (is_last_round(top))
+			return false;
+		progress->floor = top->cutoff.rank;
+		run_round(top, top->cutoff.exhaustive ||
+							   progress->settled >= progress->announced
+						   ? progress->settled * REFILL_GROWTH
+						   : tier_end(progress->page_size, progress->settled));
+	}
+	return true;
+}
+
+/* Settles which groups are wanted, and starts an input for all their rows. */
+static void
+start_whole_groups(TopN *top)
+{
+	Progress *progress = &top->progress;
+	Datum values = (Datum) 0;
+
+	while (next_of_tiers(top))
+		CHECK_FOR_INTERRUPTS();
+	if (progress->groups != NULL && progress->group_values != NULL)
+		values = makeMdArrayResult(progress->group_values, 1,
+								   &progress->group_values->nelems,
+								   (int[]) {1}, top->context, false);
+	begin_round(top, 0, ALL_ROWS);
+	top->cutoff.whole = true;
+	top->cutoff.groups = values;
+	progress->whole = top->search.node != NULL &&
+							  (top->fallback.node == NULL ||
+							   (top->plan.lists_groups && values != (Datum) 0))
+						  ? &top->search
+						  : &top->fallback;
+	start_input(progress->whole);
+}
+
+static bool
+next_of_whole_groups(TopN *top)
+{
+	keymap_hash *groups = top->progress.groups;
+
+	for (;;)
+	{
+		TupleTableSlot *row = ExecProcNode(top->progress.whole->node);
+
+		if (TupIsNull(row))
+			return false;
+		sort_keys_load(top->keys, row);
+		if (groups == NULL ||
+			keymap_lookup(groups, sort_keys_group(top->keys)) != NULL)
+		{
+			(void) sort_keys_measure(top->keys);
+			return true;
+		}
+	}
 }
 
 static TupleTableSlot *
 exec_top_n(CustomScanState *node)
 {
 	TopN *top = (TopN *) node;
-	TupleTableSlot *slot = node->ss.ss_ScanTupleSlot;
-	int columns = slot->tts_tupleDescriptor->natts;
+	Progress *progress = &top->progress;
 
-	if (top->sort == NULL)
-		run_first_round(top);
-	while (!top->finished && !next_of_round(top))
+	if (!progress->started)
 	{
-		top->finished = is_complete(top) || !may_refill(top);
-		top->floor = Max(top->floor, top->cutoff.rank);
-		if (!top->finished)
-			run_round(top, top->cutoff.wanted * REFILL_GROWTH, true);
+		start(top);
+		if ((top->plan.form == FORM_WHOLE_GROUPS || top->met_null) &&
+			!is_complete(top))
+			start_whole_groups(top);
 	}
-	if (top->finished)
+	if (progress->whole ? !next_of_whole_groups(top) : !next_of_tiers(top))
 		return NULL;
-
-	ExecClearTuple(slot);
-	memcpy(slot->tts_values, top->sorted->tts_values, columns * sizeof(Datum));
-	memcpy(slot->tts_isnull, top->sorted->tts_isnull, columns * sizeof(bool));
-	ExecStoreVirtualTuple(slot);
 	if (node->ss.ps.ps_ProjInfo == NULL)
-		return slot;
-	ResetExprContext(node->ss.ps.ps_ExprContext);
-	node->ss.ps.ps_ExprContext->ecxt_scantuple = slot;
+		return node->ss.ss_ScanTupleSlot;
 	return ExecProject(node->ss.ps.ps_ProjInfo);
 }
 
@@ -484,9 +585,8 @@ rescan_top_n(CustomScanState *node)
 	ListCell *cell;
 
 	end_round(top);
-	top->floor = -INFINITY;
-	top->returned_count = 0;
-	top->finished = false;
+	MemoryContextReset(top->context);
+	top->progress.started = false;
 	if (node->ss.ps.chgParam != NULL)
 		foreach (cell, node->custom_ps)
 			UpdateChangedParamSet(lfirst(cell), node->ss.ps.chgParam);
@@ -506,30 +606,60 @@ end_top_n(CustomScanState *node)
 		ExecEndNode(lfirst(cell));
 }
 
-/* Without a rival, the scan beneath says all that there is to say. */
 static const char *
 strategy_name(const TopN *top, bool analyze)
 {
-	if (top->rival.node == NULL)
-		return NULL;
 	if (!analyze)
 		return top->search.node != NULL ? "search or join" : "join";
-	if (top->rival.runs == 0)
+	if (top->fallback.runs == 0)
 		return top->search.runs > 0 ? "search" : "none";
 	return top->search.runs > 0 ? "search, join" : "join";
 }
 
+/* NULL for the nearest rows. */
+static const char *
+ranking_name(const TopNPlan *plan)
+{
+	static const char *const forms[] = {[FORM_ROWS] = "rows",
+										[FORM_PEERS] = "rows and their ties",
+										[FORM_GROUPS] = "first rows of groups",
+										[FORM_AGGREGATES] = "groups",
+										[FORM_WHOLE_GROUPS] = "whole groups"};
+	static const char *const scores[] = {[KEY_DISTANCE] = "distance",
+										 [KEY_FUNCTION] =
+											 "a function of distance",
+										 [KEY_SCORE] = "a score"};
+
+	if (plan->form == FORM_ROWS && plan->key == KEY_DISTANCE)
+		return NULL;
+	return psprintf("%s by %s", forms[plan->form], scores[plan->key]);
+}
+
+/* Without a fallback, the scans beneath tell of the strategy. */
 static void
 explain_top_n(CustomScanState *node, List *ancestors, ExplainState *es)
 {
 	TopN *top = (TopN *) node;
-	List *columns = ((CustomScan *) node->ss.ps.plan)->custom_scan_tlist;
+	const CustomScan *plan = (CustomScan *) node->ss.ps.plan;
+	List *keys = list_nth(plan->custom_exprs, TOP_N_KEYS);
+	Var *key = linitial(keys);
+	const char *ranking = ranking_name(&top->plan);
+	bool analyze = es->analyze && !top->plan.secret;
 
-	nearest_explain(
-		node,
-		list_nth_node(TargetEntry, columns, list_length(columns) - 2)->expr,
-		strategy_name(top, es->analyze),
-		top->rival.node != NULL ? &top->counts : NULL, ancestors, es);
+	/* Through its column it would get a second pair of parentheses. */
+	if (IsA(key, Var))
+		key = (Var *) list_nth_node(TargetEntry, plan->custom_scan_tlist,
+									key->varattno - 1)
+				  ->expr;
+	nearest_explain_order(node, top->plan.index, list_make1(key), ancestors,
+						  es);
+	if (ranking != NULL)
+		ExplainPropertyText("Ranking", ranking, es);
+	if (top->fallback.node == NULL)
+		return;
+	ExplainPropertyText("Strategy", strategy_name(top, analyze), es);
+	if (analyze)
+		nearest_explain_counts(top->counts, es);
 }
 
 static const CustomExecMethods exec_methods = {

@@ -18,6 +18,7 @@
 #include "utils/lsyscache.h"
 
 #include "planner/bitmap.h"
+#include "planner/repeat.h"
 
 static Path *
 tree_of(Path *path)
@@ -67,10 +68,7 @@ subplan_as_array(PlannerInfo *root, const SubPlan *hashed, bool alternative)
 
 	if (!hashed->useHashTable || !IsA(test, OpExpr) ||
 		!OidIsValid(get_array_type(hashed->firstColType)) ||
-		contain_volatile_functions((Node *) list_nth_node(PlannerInfo,
-														  root->glob->subroots,
-														  hashed->plan_id - 1)
-									   ->parse))
+		!subplan_is_repeatable(root, hashed))
 		return NULL;
 	member = lsecond(test->args);
 	if (IsA(member, RelabelType))
@@ -205,6 +203,5 @@ bitmap_for_filter(PlannerInfo *root, RelOptInfo *rel)
 		return best;
 
 	other = most_selective(index_paths_alone(root, rel, subqueries));
-	other.shares_subplans = subqueries != NIL;
 	return best.tree != NULL && best.share <= other.share ? best : other;
 }

@@ -11,7 +11,6 @@ typedef struct FilterBitmap
 {
 	Path *tree; /* for create_bitmap_heap_path(); NULL if there is none */
 	Selectivity share;
-	bool shares_subplans; /* it runs subqueries of the filter */
 } FilterBitmap;
 
 extern FilterBitmap bitmap_for_filter(PlannerInfo *root, RelOptInfo *rel);

@@ -17,11 +17,17 @@
 #include "catalog/settings.h"
 #include "compat.h"
 #include "planner/cost.h"
-#include "planner/order.h"
+#include "planner/goal.h"
+#include "planner/members.h"
+#include "planner/request.h"
 #include "search/effort.h"
 
 /* Far above any sum of disable_cost, yet safe in arithmetic. */
 #define IMPOSSIBLE_COST 1e30
+
+/* In IndexOptInfo.tree_height, for which only a B-tree has a use. */
+#define SCANS_ALLOWED (-1)
+#define SCANS_DISABLED (-2)
 
 /*
  * The nodes that a search expands before its first row.  A bad metapage is
@@ -46,10 +52,19 @@ first_nodes(const IndexOptInfo *info)
 }
 
 /* A build's sample may be a query on the very table that is being indexed. */
-bool
+static bool
 index_is_being_built(const IndexOptInfo *info)
 {
 	return !info->hypothetical && info->pages == 0;
+}
+
+/* May a filtered scan use it? */
+bool
+index_is_searchable(const IndexOptInfo *info)
+{
+	return index_is_ours(info) && !info->hypothetical &&
+		   !index_is_being_built(info) && enable_indexscan &&
+		   info->tree_height != SCANS_DISABLED;
 }
 
 /* The planner's guess at what executor/demand.c will find. */
@@ -60,6 +75,24 @@ must_sort_all(PlannerInfo *root, const IndexOptInfo *info)
 		return true;
 	return ooddiskann_enable_top_n && root->parse->limitCount != NULL &&
 		   (info->indrestrictinfo != NIL || query_has_joins(root));
+}
+
+/*
+ * Under row security the server would count the hidden rows that are nearer
+ * than a visible one.  And where cursors may skip rows, the executor takes any
+ * scan without a LIMIT for a cursor's.
+ */
+static bool
+is_impossible(PlannerInfo *root, const IndexPath *path)
+{
+	const IndexOptInfo *info = path->indexinfo;
+
+	return list_length(path->indexorderbys) != 1 ||
+		   index_is_being_built(info) || query_is_min_or_max(root) ||
+		   (info->indrestrictinfo != NIL &&
+			table_has_policies(root, info->rel)) ||
+		   (ooddiskann_scan_order == SCAN_SKIPPING &&
+			root->tuple_fraction <= 0);
 }
 
 void
@@ -81,8 +114,10 @@ oodcostestimate(PlannerInfo *root, IndexPath *path, double loop_count,
 	*correlation = 0;
 	*pages = info->pages;
 
-	if (list_length(path->indexorderbys) != 1 || index_is_being_built(info) ||
-		query_is_min_or_max(root))
+	/* pg_hint_plan changes the setting only while it makes a table's paths. */
+	info->tree_height = enable_indexscan ? SCANS_ALLOWED : SCANS_DISABLED;
+
+	if (is_impossible(root, path))
 	{
 		*startup_cost = *total_cost = IMPOSSIBLE_COST;
 		compat_disable_path(path);
@@ -96,7 +131,7 @@ oodcostestimate(PlannerInfo *root, IndexPath *path, double loop_count,
 	nodes = Min(first_nodes(info), rows);
 
 	/*
-	 * The planner charges a rival one operator call for a distance, however
+	 * The planner charges a sort one operator call for a distance, however
 	 * wide the vector, and nothing for fetching it from TOAST.  By that
 	 * measure a search, which at worst looks at each row once, can cost no
 	 * more than this.
@@ -110,4 +145,33 @@ oodcostestimate(PlannerInfo *root, IndexPath *path, double loop_count,
 	/* Most of so many rows are fetched twice, since their bounds overlap. */
 	if (must_sort_all(root, info))
 		*startup_cost = *total_cost += rows * random_page;
+}
+
+/*
+ * Makes a later page cost what the first does.  If it went to a sort instead,
+ * it would repeat the rows that earlier pages took in place of missed ones.
+ */
+void
+cost_pages_alike(PlannerInfo *root, const RelOptInfo *rel)
+{
+	ListCell *cell;
+
+	foreach (cell, rel->pathlist)
+	{
+		Path *path = lfirst(cell);
+		double wanted = root->tuple_fraction;
+		Request request;
+
+		if (!IsA(path, IndexPath) ||
+			!index_is_ours(((IndexPath *) path)->indexinfo))
+			continue;
+		request = request_of_query(root);
+		if (request.offset == NULL)
+			return;
+		wanted = Max(wanted < 1 ? wanted * path->rows : wanted, 1);
+		path->total_cost =
+			path->startup_cost +
+			(path->total_cost - path->startup_cost) *
+				Min(estimate_count(root, request.count) / wanted, 1);
+	}
 }

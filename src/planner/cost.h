@@ -10,7 +10,8 @@
 /* Expanding a cached node takes a microsecond: this many operator calls. */
 #define NODE_OPERATORS 40
 
-extern bool index_is_being_built(const IndexOptInfo *info);
+extern bool index_is_searchable(const IndexOptInfo *info);
+extern void cost_pages_alike(PlannerInfo *root, const RelOptInfo *rel);
 extern void oodcostestimate(PlannerInfo *root, IndexPath *path,
 							double loop_count, Cost *startup_cost,
 							Cost *total_cost, Selectivity *selectivity,

@@ -3,18 +3,22 @@
  *	  The paths of the top-N node and the filtered scan, and their plans.
  *
  * A path's custom_private is its plan's custom_private, then its custom_exprs.
- * Neither node is parallel safe: a worker would not see the LIMIT.
+ * Neither node is parallel safe, since they share a backend's memory.
  */
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/restrictinfo.h"
 
 #include "executor/filtered_scan.h"
 #include "executor/top_n.h"
+#include "planner/cost.h"
 #include "planner/custom_paths.h"
+#include "search/effort.h"
 
 void
 custom_paths_init(void)
@@ -24,8 +28,8 @@ custom_paths_init(void)
 }
 
 static CustomPath *
-make_path(RelOptInfo *rel, const CustomPathMethods *methods,
-		  const NearestPlan *plan, List *expressions)
+make_path(RelOptInfo *rel, const CustomPathMethods *methods, List *private,
+		  List *expressions)
 {
 	CustomPath *path = makeNode(CustomPath);
 
@@ -33,7 +37,7 @@ make_path(RelOptInfo *rel, const CustomPathMethods *methods,
 	path->path.parent = rel;
 	path->path.pathtarget = rel->reltarget;
 	path->path.rows = rel->rows;
-	path->custom_private = list_make2(nearest_plan_pack(plan), expressions);
+	path->custom_private = list_make2(private, expressions);
 	path->methods = methods;
 	return path;
 }
@@ -62,7 +66,7 @@ plan_filtered_scan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path,
 	scan->scan.scanrelid = rel->relid;
 	scan->scan.plan.qual = extract_actual_clauses(conditions, false);
 	scan->custom_plans = inputs;
-	if (inputs != NIL && custom_path_plan(&path->path).keys.column == 0)
+	if (inputs != NIL && filtered_scan_plan(&path->path).join_keys.column == 0)
 	{
 		Plan *heap_scan = linitial(inputs);
 
@@ -76,23 +80,44 @@ plan_filtered_scan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path,
 static const CustomPathMethods filtered_scan_path_methods = {
 	.CustomName = "ooddiskann scan", .PlanCustomPath = plan_filtered_scan};
 
-/* "threshold" counts if the plan says so, and "bitmap" may be NULL. */
+/* "bitmap" may be NULL.  The query comes from the "required_outer" rows. */
 Path *
-filtered_scan_path(PlannerInfo *root, RelOptInfo *rel, const NearestPlan *plan,
-				   const DistanceOrder *order, const Threshold *threshold,
-				   Path *bitmap)
+filtered_scan_path(PlannerInfo *root, RelOptInfo *rel, const ScanPlan *plan,
+				   List *expressions, Path *bitmap, Relids required_outer)
 {
-	List *expressions = list_make2(order->distance, order->query);
-	CustomPath *path;
+	CustomPath *path = make_path(
+		rel, &filtered_scan_path_methods,
+		list_make1(nearest_pack(plan, sizeof(ScanPlan))), expressions);
 
-	if (plan->has_threshold)
-		expressions =
-			lappend(lappend(expressions, threshold->query), threshold->limit);
-	path = make_path(rel, &filtered_scan_path_methods, plan, expressions);
+	path->path.param_info =
+		get_baserel_parampathinfo(root, rel, required_outer);
 	if (bitmap != NULL)
 		path->custom_paths =
 			list_make1(create_bitmap_heap_path(root, rel, bitmap, NULL, 1, 0));
 	return &path->path;
+}
+
+ScanPlan
+filtered_scan_plan(const Path *path)
+{
+	const List *private =
+		linitial(((const CustomPath *) path)->custom_private);
+	ScanPlan plan;
+
+	nearest_unpack(linitial(private), &plan, sizeof(ScanPlan));
+	return plan;
+}
+
+/* Gives it another plan, and another input unless that is NULL. */
+void
+filtered_scan_change(Path *path, const ScanPlan *plan, Path *input)
+{
+	CustomPath *scan = (CustomPath *) path;
+
+	linitial(scan->custom_private) =
+		list_make1(nearest_pack(plan, sizeof(ScanPlan)));
+	if (input != NULL)
+		scan->custom_paths = list_make1(input);
 }
 
 static List *
@@ -105,8 +130,9 @@ append_column(List *columns, Expr *expression)
 }
 
 /*
- * The inputs have applied the conditions.  With the distance among the scanned
- * columns, setrefs.c lets the outputs use it instead of measuring again.
+ * The inputs have applied the conditions.  With the distances among the
+ * scanned columns, setrefs.c lets the keys and the outputs use them instead of
+ * measuring again.
  */
 static Plan *
 plan_top_n(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets,
@@ -114,9 +140,16 @@ plan_top_n(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets,
 {
 	CustomScan *top = make_plan(path, &top_n_methods, targets);
 	List *columns = copyObjectImpl(((Plan *) linitial(inputs))->targetlist);
+	ListCell *cell;
 
-	columns = append_column(columns, llast(top->custom_exprs));
+	foreach (cell, (List *) llast(top->custom_exprs))
+		columns = append_column(columns, lfirst(cell));
 	top->custom_exprs = list_delete_last(top->custom_exprs);
+	foreach (cell, (List *) list_nth(top->custom_exprs, TOP_N_KEYS))
+		columns = append_column(
+			columns, (Expr *) makeNullConst(exprType(lfirst(cell)),
+											exprTypmod(lfirst(cell)),
+											exprCollation(lfirst(cell))));
 	top->custom_scan_tlist = append_column(
 		columns, (Expr *) makeNullConst(FLOAT8OID, -1, InvalidOid));
 	top->custom_plans = inputs;
@@ -126,43 +159,70 @@ plan_top_n(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets,
 static const CustomPathMethods top_n_path_methods = {
 	.CustomName = "ooddiskann top-N", .PlanCustomPath = plan_top_n};
 
-Path *
-top_n_path(RelOptInfo *rel, const NearestPlan *plan,
-		   const DistanceOrder *order, List *inputs)
+static Node *
+or_null(Node *limit)
 {
-	CustomPath *path =
-		make_path(rel, &top_n_path_methods, plan,
-				  list_make3(order->vector, order->query, order->distance));
-
-	path->path.pathkeys = list_make1(order->pathkey);
-	path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
-	path->custom_paths = inputs;
-	return &path->path;
+	return limit ? limit : (Node *) makeNullConst(INT8OID, -1, InvalidOid);
 }
 
-bool
-is_top_n_path(const Path *path)
+/* Its custom_exprs, and then the distances that it measures. */
+static List *
+top_n_expressions(PlannerInfo *root, const SearchPlan *plan)
 {
-	return IsA(path, CustomPath) &&
-		   ((const CustomPath *) path)->methods == &top_n_path_methods;
+	const Goal *goal = &plan->goal;
+	List *measured = NIL;
+	List *vectors = NIL;
+	List *queries = NIL;
+	ListCell *cell;
+
+	foreach (cell, plan->score.distances)
+	{
+		Distance distance;
+
+		if (!split_distance(root, lfirst(cell), plan->score.table->relids,
+							&distance))
+			continue;
+		measured = lappend(measured, distance.operation);
+		vectors = lappend(vectors, distance.vector);
+		queries = lappend(queries, distance.query);
+	}
+	return list_concat(
+		list_make3(list_make2(or_null(goal->count), or_null(goal->offset)),
+				   vectors, queries),
+		list_make4(goal->keys, goal->groups, plan->score.terms, measured));
 }
 
-NearestPlan
-custom_path_plan(const Path *path)
+/*
+ * Makes a top-N node the only path of the query's scans and joins.
+ *
+ * The planner's costs could not choose: they charge nothing for detoasting,
+ * and would give different pages of one search different plans.  Nor need
+ * they, since at worst the node does what the other plan would.
+ */
+void
+adopt_top_n(PlannerInfo *root, RelOptInfo *rel, const SearchPlan *plan,
+			List *inputs)
 {
-	return nearest_plan_unpack(
-		linitial(((const CustomPath *) path)->custom_private));
-}
+	const Path *dearest = llast(inputs);
+	CustomPath *top = make_path(
+		rel, &top_n_path_methods,
+		list_make5(nearest_pack(&plan->top, sizeof(TopNPlan)),
+				   nearest_pack(&plan->score.score, sizeof(Score)),
+				   plan->score.sources, plan->goal.clauses, plan->goal.hashes),
+		top_n_expressions(root, plan));
+	Path *path = &top->path;
+	double share = rel->rows / Max(plan->score.table->tuples, rel->rows);
 
-/* A copy with another plan and one other input. */
-Path *
-custom_path_with_input(const Path *path, const NearestPlan *plan, Path *input)
-{
-	CustomPath *copy = makeNode(CustomPath);
-
-	*copy = *(const CustomPath *) path;
-	copy->custom_private =
-		list_make2(nearest_plan_pack(plan), lsecond(copy->custom_private));
-	copy->custom_paths = list_make1(input);
-	return &copy->path;
+	top->flags = CUSTOMPATH_SUPPORT_PROJECTION;
+	top->custom_paths = inputs;
+	if (plan->goal.ordered)
+		path->pathkeys = root->sort_pathkeys;
+	else
+		path->rows = Min(path->rows, RECALL_ROWS * plan->wanted);
+	path->startup_cost = Min(DEFAULT_EFFORT * NODE_OPERATORS *
+								 cpu_operator_cost / sqrt(Max(share, 1e-4)),
+							 dearest->total_cost);
+	path->total_cost = path->startup_cost + path->rows * cpu_operator_cost;
+	rel->pathlist = list_make1(path);
+	rel->partial_pathlist = NIL;
 }

@@ -5,19 +5,16 @@
 #ifndef CUSTOM_PATHS_H
 #define CUSTOM_PATHS_H
 
-#include "executor/nearest.h"
-#include "planner/order.h"
+#include "planner/search_plan.h"
 
 extern void custom_paths_init(void);
 extern Path *filtered_scan_path(PlannerInfo *root, RelOptInfo *rel,
-								const NearestPlan *plan,
-								const DistanceOrder *order,
-								const Threshold *threshold, Path *bitmap);
-extern Path *top_n_path(RelOptInfo *rel, const NearestPlan *plan,
-						const DistanceOrder *order, List *inputs);
-extern bool is_top_n_path(const Path *path);
-extern NearestPlan custom_path_plan(const Path *path);
-extern Path *custom_path_with_input(const Path *path, const NearestPlan *plan,
-									Path *input);
+								const ScanPlan *plan, List *expressions,
+								Path *bitmap, Relids required_outer);
+extern ScanPlan filtered_scan_plan(const Path *path);
+extern void filtered_scan_change(Path *path, const ScanPlan *plan,
+								 Path *input);
+extern void adopt_top_n(PlannerInfo *root, RelOptInfo *rel,
+						const SearchPlan *plan, List *inputs);
 
 #endif /* CUSTOM_PATHS_H */

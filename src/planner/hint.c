@@ -8,14 +8,15 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
+#include "access/xact.h"
 #include "catalog/pg_opclass.h"
 #include "optimizer/paths.h"
-#include "tcop/pquery.h"
 #include "utils/builtins.h"
 #include "utils/catcache.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
+#include "backend/internals.h"
 #include "planner/cost.h"
 #include "planner/hint.h"
 
@@ -23,7 +24,7 @@
 static bool
 is_explaining(void)
 {
-	return ActivePortal != NULL && ActivePortal->commandTag == CMDTAG_EXPLAIN;
+	return top_level_command() == CMDTAG_EXPLAIN;
 }
 
 /* The name of the access method's class for an operator, or NULL. */
@@ -49,7 +50,7 @@ class_for_operator(Oid method, Oid operation)
 
 /* One of ours on the column, unless any of those has the right class. */
 static const IndexOptInfo *
-mismatched_index(const RelOptInfo *rel, const DistanceOrder *order)
+mismatched_index(const RelOptInfo *rel, const Distance *distance)
 {
 	const IndexOptInfo *found = NULL;
 	ListCell *cell;
@@ -59,9 +60,9 @@ mismatched_index(const RelOptInfo *rel, const DistanceOrder *order)
 		IndexOptInfo *index = lfirst(cell);
 
 		if (!index_is_ours(index) || index->hypothetical ||
-			!match_index_to_operand((Node *) order->vector, 0, index))
+			!match_index_to_operand((Node *) distance->vector, 0, index))
 			continue;
-		if (OidIsValid(get_op_opfamily_sortfamily(order->distance->opno,
+		if (OidIsValid(get_op_opfamily_sortfamily(distance->operation->opno,
 												  index->opfamily[0])))
 			return NULL;
 		found = index;
@@ -69,28 +70,43 @@ mismatched_index(const RelOptInfo *rel, const DistanceOrder *order)
 	return found;
 }
 
-/* Says it once for a statement, not for each partition. */
-void
-hint_at_operator_class(const RelOptInfo *rel, const DistanceOrder *order)
+/* Says it once for a statement, not for each member or each mention. */
+static void
+hint_for_member(const RelOptInfo *rel, const Distance *distance)
 {
-	static TimestampTz last_portal;
+	static TimestampTz last_statement;
 	static Oid last_operator;
-	Oid operation = order->distance->opno;
-	const IndexOptInfo *index;
-	const char *class;
+	Oid operation = distance->operation->opno;
+	const IndexOptInfo *index = mismatched_index(rel, distance);
+	const char *class =
+		index ? class_for_operator(index->relam, operation) : NULL;
 
-	if (!is_explaining() || (last_portal == ActivePortal->creation_time &&
-							 last_operator == operation))
+	if (class == NULL ||
+		(last_statement == GetCurrentStatementStartTimestamp() &&
+		 last_operator == operation))
 		return;
-	index = mismatched_index(rel, order);
-	class = index ? class_for_operator(index->relam, operation) : NULL;
-	if (class == NULL)
-		return;
-	last_portal = ActivePortal->creation_time;
+	last_statement = GetCurrentStatementStartTimestamp();
 	last_operator = operation;
 	ereport(NOTICE,
 			errmsg("index \"%s\" cannot order rows by operator %s",
 				   get_rel_name(index->indexoid), get_opname(operation)),
 			errhint("Create an ooddiskann index with operator class %s.",
 					quote_identifier(class)));
+}
+
+/* For members with one expression, which no index serves. */
+void
+hint_at_operator_class(PlannerInfo *root, List *members)
+{
+	ListCell *cell;
+
+	foreach (cell, is_explaining() ? members : NIL)
+	{
+		const Member *member = lfirst(cell);
+		Distance distance;
+
+		if (split_distance(root, linitial(member->expressions),
+						   member->rel->relids, &distance))
+			hint_for_member(member->rel, &distance);
+	}
 }

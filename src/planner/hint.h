@@ -5,9 +5,8 @@
 #ifndef HINT_H
 #define HINT_H
 
-#include "planner/order.h"
+#include "planner/members.h"
 
-extern void hint_at_operator_class(const RelOptInfo *rel,
-								   const DistanceOrder *order);
+extern void hint_at_operator_class(PlannerInfo *root, List *members);
 
 #endif /* HINT_H */

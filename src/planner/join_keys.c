@@ -18,6 +18,7 @@
 #include "planner/custom_paths.h"
 #include "planner/join_keys.h"
 #include "planner/price.h"
+#include "planner/repeat.h"
 
 /* Keys that select more of the table than this are not worth reading. */
 #define MAX_SHARE 0.7
@@ -68,10 +69,8 @@ static Path *
 other_side(PlannerInfo *root, const RelOptInfo *table, const Var *key)
 {
 	RelOptInfo *own = find_base_rel(root, key->varno);
-	RelOptInfo *joined = find_join_rel(
-		root, bms_difference(root->all_baserels, table->top_parent_relids
-													 ? table->top_parent_relids
-													 : table->relids));
+	RelOptInfo *joined =
+		find_join_rel(root, bms_difference(root->all_baserels, table->relids));
 
 	if (joined != NULL && joined->rows < own->rows)
 		return joined->cheapest_total_path;
@@ -90,43 +89,37 @@ column_of(const Path *path, const Var *key)
 }
 
 /*
- * Returns a filtered scan's path, or a copy with a better bitmap.  The query
- * must be repeatable.
+ * Gives the scan of a table or of one of its members a better bitmap, if there
+ * is one.  The query must be repeatable.
  */
-Path *
-scan_with_join_keys(PlannerInfo *root, Path *scan)
+void
+add_join_keys(PlannerInfo *root, const RelOptInfo *table, Path *scan)
 {
-	const RelOptInfo *table = scan->parent;
-	NearestPlan best = custom_path_plan(scan);
-	Path *best_keys = NULL;
+	const RelOptInfo *member = scan->parent;
 	ListCell *cell;
 
-	foreach (cell, table->pathlist)
+	foreach (cell, member->pathlist)
 	{
 		const IndexPath *lookup = btree_lookup(lfirst(cell));
 		OpExpr *equality = NULL;
 		const Var *key = lookup ? outer_key(lookup, &equality) : NULL;
 		Path *keys = key ? other_side(root, table, key) : NULL;
-		NearestPlan plan = best;
-		bool copyable = true;
+		ScanPlan plan = filtered_scan_plan(scan);
+		double rows;
 
-		if (keys == NULL || keys->param_info != NULL)
+		keys =
+			keys != NULL && keys->param_info == NULL ? copy_path(keys) : NULL;
+		if (keys == NULL || column_of(keys, key) == 0)
 			continue;
-		plan.keys = (JoinKeys) {.column = column_of(keys, key),
-								.index = lookup->indexinfo->indexoid,
-								.equality = equality->opno,
-								.collation = equality->inputcollid};
-		plan.bitmap_rows =
-			keys->rows * lookup->indexselectivity * table->tuples;
-		plan.bitmap_price =
-			price_of_path(keys, &copyable) + keys->rows * PRICE_DESCENT;
-
-		plan.shares_subplans = true;
-		if (!copyable || plan.keys.column == 0 ||
-			plan.bitmap_rows > MAX_SHARE * best.bitmap_rows)
+		rows = keys->rows * lookup->indexselectivity * member->tuples;
+		if (rows > MAX_SHARE * plan.bitmap_rows)
 			continue;
-		best = plan;
-		best_keys = keys;
+		plan.join_keys = (KeyLookup) {.column = column_of(keys, key),
+									  .index = lookup->indexinfo->indexoid,
+									  .equality = equality->opno,
+									  .collation = equality->inputcollid};
+		plan.bitmap_rows = rows;
+		plan.bitmap_price = price_of_path(keys) + keys->rows * PRICE_DESCENT;
+		filtered_scan_change(scan, &plan, keys);
 	}
-	return best_keys ? custom_path_with_input(scan, &best, best_keys) : scan;
 }

@@ -7,6 +7,7 @@
 
 #include "nodes/pathnodes.h"
 
-extern Path *scan_with_join_keys(PlannerInfo *root, Path *scan);
+extern void add_join_keys(PlannerInfo *root, const RelOptInfo *table,
+						  Path *scan);
 
 #endif /* JOIN_KEYS_H */

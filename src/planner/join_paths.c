@@ -1,19 +1,17 @@
 /*
  * join_paths.c
- *	  Moving a table's top-N node above the query's joins.
+ *	  Giving a query with joins its top-N node.
  *
- * The planner builds nested loops on a table's ordered path.  There the top-N
- * node could not know how many rows the joins discard, and would sort them
- * all.  So once the joins are planned, we take the node out of such a path and
- * put it on top, with the cheapest unordered path as the search's rival.
+ * The server plans the joins as it would without us, and its best path becomes
+ * the fallback.  We watch each join that it considers, and build the search's
+ * joins beside those, in paths that are in no relation's list.
  */
 #include "postgres.h"
 
 #include "access/sysattr.h"
-#include "miscadmin.h"
-#include "optimizer/cost.h"
+#include "catalog/pg_type.h"
+#include "nodes/makefuncs.h"
 #include "optimizer/geqo.h"
-#include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
 
@@ -21,94 +19,80 @@
 #include "planner/join_keys.h"
 #include "planner/join_paths.h"
 #include "planner/price.h"
-#include "planner/table_paths.h"
+#include "planner/scan_paths.h"
+#include "planner/search_joins.h"
 
-/* An ordered path, without its top-N nodes. */
-typedef struct Stripped
+/* A search without a fallback may at worst cost this many times as much. */
+#define MOST_REGRET 2
+
+typedef struct JoinSearch
 {
-	Path *path;
-	const Path *top_n; /* one of those */
-	double rows;	   /* that all of them would return */
-	double join_price; /* for each of those rows */
-	bool copyable;
-	bool draining; /* it has an input that would not stop at the cutoff */
-} Stripped;
+	SearchPlan *plan;
+	List *scans;
+	JoinedSearches table;
+	List *joined; /* JoinedSearches */
+} JoinSearch;
 
-static join_search_hook_type previous_hook;
+static join_search_hook_type previous_search_hook;
+static set_join_pathlist_hook_type previous_join_hook;
 
-static Path *strip(PlannerInfo *root, Path *path, Stripped *search);
-
-static Path *
-strip_members(PlannerInfo *root, Path *path, List *members, Stripped *search)
+/*
+ * The joins of one query may be planned in several parts.  Between those we
+ * keep our state in an upper relation that the server does not use: its own of
+ * this kind has no relids.
+ */
+static JoinSearch *
+find_state(const PlannerInfo *root)
 {
-	List *stripped = NIL;
 	ListCell *cell;
 
-	foreach (cell, members)
-		stripped = lappend(stripped, strip(root, lfirst(cell), search));
-	return (Path *) create_append_path(root, path->parent, stripped, NIL, NIL,
-									   NULL, 0, false, -1);
+	foreach (cell, root->upper_rels[UPPERREL_ORDERED])
+		if (bms_equal(lfirst_node(RelOptInfo, cell)->relids,
+					  root->all_baserels))
+			return lfirst_node(RelOptInfo, cell)->fdw_private;
+	return NULL;
 }
 
-static Path *
-strip(PlannerInfo *root, Path *path, Stripped *search)
+static bool
+has_index_only_scan(List *paths)
 {
-	check_stack_depth();
-	if (is_top_n_path(path))
-	{
-		Path *scan = linitial(((CustomPath *) path)->custom_paths);
-
-		search->top_n = path;
-		search->rows += path->rows;
-		return query_is_repeatable(root) ? scan_with_join_keys(root, scan)
-										 : scan;
-	}
-	if (IsA(path, MergeAppendPath))
-		return strip_members(root, path, ((MergeAppendPath *) path)->subpaths,
-							 search);
-	if (IsA(path, AppendPath))
-		return strip_members(root, path, ((AppendPath *) path)->subpaths,
-							 search);
-	if (IsA(path, NestPath))
-	{
-		JoinPath *join = memcpy(makeNode(NestPath), path, sizeof(NestPath));
-
-		join->outerjoinpath = strip(root, join->outerjoinpath, search);
-		join->path.pathkeys = NIL;
-		search->join_price +=
-			price_of_inner_side(join->innerjoinpath, &search->copyable) *
-			Min(join->outerjoinpath->rows / Max(search->rows, 1), 1);
-		return &join->path;
-	}
-
-	/* A partition without the index, or a foreign one. */
-	search->draining |= path->pathkeys != NIL;
-	(void) price_of_path(path, &search->copyable);
-	return path;
-}
-
-/* Removes the paths that a top-N node orders, and returns the best. */
-static Stripped
-take_searches(PlannerInfo *root, RelOptInfo *rel, const PathKey *pathkey)
-{
-	Stripped best = {0};
 	ListCell *cell;
 
-	foreach (cell, rel->pathlist)
-	{
-		Path *path = lfirst(cell);
-		Stripped search = {.copyable = true};
+	foreach (cell, paths)
+		if (((Path *) lfirst(cell))->pathtype == T_IndexOnlyScan)
+			return true;
+	return false;
+}
 
-		if (path->pathkeys == NIL || linitial(path->pathkeys) != pathkey)
-			continue;
-		search.path = strip(root, path, &search);
-		if (search.top_n == NULL || search.draining)
-			continue;
-		if (best.path == NULL || search.join_price < best.join_price)
-			best = search;
-		rel->pathlist = foreach_delete_current(rel->pathlist, cell);
+/* Carries the ctid through the joins, so that rows can be ranked by code. */
+static void
+output_row_pointer(RelOptInfo *rel)
+{
+	Relids *needed =
+		&rel->attr_needed[SelfItemPointerAttributeNumber - rel->min_attr];
+
+	/* Those have been planned already, and have no ctid to give. */
+	if (has_index_only_scan(rel->pathlist) ||
+		has_index_only_scan(rel->partial_pathlist))
+		return;
+	if (bms_is_empty(*needed))
+	{
+		rel->reltarget->exprs =
+			lappend(rel->reltarget->exprs,
+					makeVar((int) rel->relid, SelfItemPointerAttributeNumber,
+							TIDOID, -1, InvalidOid, 0));
+		rel->reltarget->width += sizeof(ItemPointerData);
+		rel->attr_widths[SelfItemPointerAttributeNumber - rel->min_attr] =
+			sizeof(ItemPointerData);
 	}
-	return best;
+	*needed = bms_add_member(*needed, 0);
+}
+
+static bool
+can_rank_by_codes(const SearchPlan *plan)
+{
+	return ((Member *) linitial(plan->members))->rel == plan->score.table &&
+		   list_length(plan->score.distances) == 1 && !plan->top.query_varies;
 }
 
 /* The place of the table's ctid among the join's outputs, or 0. */
@@ -128,85 +112,155 @@ row_column(const RelOptInfo *join, const RelOptInfo *table)
 	return 0;
 }
 
-/* Where only one of the two may run, the estimates must decide. */
-static bool
-search_looks_cheaper(PlannerInfo *root, const NearestPlan *plan)
+/* Every table's paths are final by now, whatever other extensions do. */
+static JoinSearch *
+begin_search(PlannerInfo *root)
 {
-	double wanted = root->limit_tuples > 0 ? root->limit_tuples : 10;
+	SearchPlan *plan = search_plan_of_query(root);
+	List *scans = NIL;
+	Path *scan = plan ? scan_members(root, plan, &scans) : NULL;
+	JoinSearch *state;
 
-	return wanted / (plan->share * plan->join_share) *
-			   (4 * PRICE_NODE + plan->join_price) <
-		   plan->rival_price;
+	if (scan == NULL)
+		return NULL;
+	if (can_rank_by_codes(plan))
+		output_row_pointer(plan->score.table);
+	state = palloc(sizeof(JoinSearch));
+	*state =
+		(JoinSearch) {.plan = plan,
+					  .scans = scans,
+					  .table = search_alone(plan->score.table, scan, scans)};
+	fetch_upper_rel(root, UPPERREL_ORDERED, root->all_baserels)->fdw_private =
+		state;
+	return state;
 }
 
-static void
-lift_top_n(PlannerInfo *root, RelOptInfo *rel, const DistanceOrder *order)
+static JoinedSearches *
+searches_of(JoinSearch *state, const RelOptInfo *rel)
 {
-	Path *rival = rel->cheapest_total_path;
-	Stripped search = take_searches(root, rel, order->pathkey);
-	List *inputs = NIL;
-	NearestPlan plan;
-	Path *top;
+	JoinedSearches *searches;
+	ListCell *cell;
 
-	if (search.path == NULL)
+	if (rel == state->table.rel)
+		return &state->table;
+	foreach (cell, state->joined)
+		if (((JoinedSearches *) lfirst(cell))->rel == rel)
+			return lfirst(cell);
+	searches = palloc(sizeof(JoinedSearches));
+	*searches = (JoinedSearches) {.rel = rel};
+	state->joined = lappend(state->joined, searches);
+	return searches;
+}
+
+/* The genetic optimizer has no levels, and frees each join that it tries. */
+static void
+watch_join(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer,
+		   RelOptInfo *inner, JoinType type, JoinPathExtraData *extra)
+{
+	JoinStep step = {root, rel, outer, inner, type, extra};
+	JoinSearch *state = find_state(root);
+	const SearchPlan *plan;
+
+	if (previous_join_hook != NULL)
+		previous_join_hook(root, rel, outer, inner, type, extra);
+	if (state == NULL || root->join_rel_level == NULL ||
+		rel->reloptkind != RELOPT_JOINREL ||
+		!bms_is_empty(rel->lateral_relids))
 		return;
-	plan = custom_path_plan(search.top_n);
-	plan.join_price = search.join_price;
-	plan.join_share = Min(rel->rows / Max(search.rows, 1), 1);
-	plan.repeatable = query_is_repeatable(root);
-
-	/* Out of the list, add_path() cannot free it. */
-	plan.has_rival = list_member_ptr(rel->pathlist, rival) &&
-					 (rival->pathkeys == NIL ||
-					  linitial(rival->pathkeys) != order->pathkey);
-	if (plan.has_rival)
+	plan = state->plan;
+	if (plan->top.query_varies && inner == plan->score.table)
 	{
-		rel->pathlist = list_delete_ptr(rel->pathlist, rival);
-		plan.rival_price = price_of_path(rival, &search.copyable) +
-						   rel->rows * 2 * PRICE_CODE;
-		plan.row_column = row_column(rel, search.top_n->parent);
-		if (!search.copyable || !plan.repeatable)
-		{
-			plan.has_search = search_looks_cheaper(root, &plan);
-			plan.has_rival = !plan.has_search;
-		}
+		if (type == JOIN_INNER &&
+			bms_is_subset(plan->query_relids, outer->relids))
+			search_for_each_query(&step, &state->table,
+								  searches_of(state, rel));
 	}
-	if (plan.has_search)
-		inputs = lappend(inputs, search.path);
-	if (plan.has_rival)
-		inputs = lappend(inputs, rival);
-	else
-		plan.row_column = 0;
+	else if (bms_is_subset(plan->score.table->relids, outer->relids) &&
+			 bms_is_subset(plan->query_relids, outer->relids) &&
+			 (type == JOIN_INNER || type == JOIN_LEFT || type == JOIN_SEMI ||
+			  type == JOIN_ANTI))
+		extend_searches(&step, plan, searches_of(state, outer),
+						searches_of(state, rel));
+}
 
-	top = top_n_path(rel, &plan, order, inputs);
-	cost_top_n(top, plan.share * plan.join_share,
-			   Min(rival->total_cost, search.path->total_cost));
-	add_path(rel, top);
-	set_cheapest(rel);
+/*
+ * The search and the fallback can both be had only if nothing tells that the
+ * one has run before the other.  Otherwise the search must be fit to stand in
+ * for the fallback, should it have to join every row.
+ */
+static void
+finish_search(PlannerInfo *root, RelOptInfo *rel, JoinSearch *state)
+{
+	SearchPlan *plan = state->plan;
+	TopNPlan *top = &plan->top;
+	const JoinedSearches *searches = searches_of(state, rel);
+	Path *fallback = rel->cheapest_total_path;
+	JoinedSearch search = searches->quick;
+	List *inputs = NIL;
+	ListCell *cell;
+
+	top->has_fallback = true;
+	if (search.path == NULL || !top->repeatable)
+	{
+		search = searches->safe;
+		top->has_fallback =
+			search.path == NULL ||
+			search.path->total_cost > MOST_REGRET * fallback->total_cost;
+		search.path = top->has_fallback ? NULL : search.path;
+	}
+	top->has_search = search.path != NULL;
+	top->join_price = search.row_price;
+	top->join_share = Min(rel->rows / Max(plan->score.table->rows, 1), 1);
+	if (top->has_search)
+		inputs = list_make1(search.path);
+	if (top->has_search && top->repeatable && !top->query_varies)
+		foreach (cell, state->scans)
+			add_join_keys(root, plan->score.table, lfirst(cell));
+	if (top->has_fallback)
+	{
+		inputs = lappend(inputs, fallback);
+		top->fallback_price = price_of_path(fallback) +
+							  rel->rows * PRICE_LONE_CODE -
+							  search.startup_price;
+		if (can_rank_by_codes(plan))
+			top->row_column = row_column(rel, plan->score.table);
+	}
+	if (top->has_search || top->row_column != 0)
+	{
+		adopt_top_n(root, rel, plan, inputs);
+		set_cheapest(rel);
+
+		/* Or the planner would append the partitions' own joins anew. */
+		rel->nparts = 0;
+	}
 }
 
 static RelOptInfo *
 search_joins(PlannerInfo *root, int levels, List *rels)
 {
-	DistanceOrder order;
+	JoinSearch *state = find_state(root);
 	RelOptInfo *rel;
 
-	if (previous_hook != NULL)
-		rel = previous_hook(root, levels, rels);
+	if (state == NULL && root->join_rel_list == NIL)
+		state = begin_search(root);
+	if (previous_search_hook != NULL)
+		rel = previous_search_hook(root, levels, rels);
 	else if (enable_geqo && levels >= geqo_threshold)
 		rel = geqo(root, levels, rels);
 	else
 		rel = standard_join_search(root, levels, rels);
 
-	if (bms_is_subset(root->all_baserels, rel->relids) &&
-		order_of_query(root, &order))
-		lift_top_n(root, rel, &order);
+	if (state != NULL && bms_is_subset(root->all_baserels, rel->relids) &&
+		!IS_DUMMY_REL(rel))
+		finish_search(root, rel, state);
 	return rel;
 }
 
 void
 join_paths_init(void)
 {
-	previous_hook = join_search_hook;
+	previous_search_hook = join_search_hook;
 	join_search_hook = search_joins;
+	previous_join_hook = set_join_pathlist_hook;
+	set_join_pathlist_hook = watch_join;
 }

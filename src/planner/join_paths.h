@@ -1,6 +1,6 @@
 /*
  * join_paths.h
- *	  Moving a table's top-N node above the query's joins.
+ *	  Giving a query with joins its top-N node.
  */
 #ifndef JOIN_PATHS_H
 #define JOIN_PATHS_H

@@ -1,6 +1,6 @@
 /*
  * order.c
- *	  Recognizing a query that asks for the rows nearest to a vector.
+ *	  Recognizing distances, and the conditions that limit them.
  */
 #include "postgres.h"
 
@@ -12,12 +12,10 @@
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
-#include "optimizer/tlist.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
+#include "utils/typcache.h"
 
-#include "compat.h"
-#include "executor/demand.h"
 #include "planner/order.h"
 
 /* slope * base + offset */
@@ -40,10 +38,7 @@ is_number(const Node *node, double *number)
 	return fabs(*number) >= 1e-6 && fabs(*number) <= 1e6;
 }
 
-/*
- * Peels arithmetic with constants off an expression.  Zero is no constant
- * here, so "distance + 0" stays what it is.
- */
+/* Peels arithmetic with constants other than zero off an expression. */
 static Linear
 linear_form(Node *node)
 {
@@ -86,89 +81,59 @@ linear_form(Node *node)
  * run a subplan, which they would share.  A plain subquery is a parameter by
  * now.
  */
-static bool
+bool
 is_fixed_for_scan(PlannerInfo *root, Node *node)
 {
 	return bms_is_empty(pull_varnos(root, node)) &&
 		   !contain_volatile_functions(node) &&
-		   !contain_window_function(node) && !contain_subplans(node);
+		   !contain_window_function(node) && !contain_subplans(node) &&
+		   !contain_agg_clause(node);
 }
 
-/* Splits an operator between something of a row and something that is not. */
-static bool
-split_distance(PlannerInfo *root, Node *node, Expr **vector, Expr **query)
+/* Returns false unless it is the type's usual order or its reverse. */
+bool
+sort_clause_descends(const SortGroupClause *clause, Expr *key,
+					 bool *descending)
+{
+	const TypeCacheEntry *type = lookup_type_cache(
+		exprType((Node *) key), TYPECACHE_LT_OPR | TYPECACHE_GT_OPR);
+
+	*descending = clause->sortop == type->gt_opr;
+	return *descending || clause->sortop == type->lt_opr;
+}
+
+/* The query may come from other tables' rows. */
+bool
+split_distance(PlannerInfo *root, Node *node, Relids table, Distance *distance)
 {
 	List *operands = IsA(node, OpExpr) ? ((OpExpr *) node)->args : NIL;
 	bool query_first;
 
 	if (list_length(operands) != 2)
 		return false;
-	query_first = is_fixed_for_scan(root, linitial(operands));
-	*query = list_nth(operands, !query_first);
-	*vector = list_nth(operands, query_first);
-	return query_first || is_fixed_for_scan(root, (Node *) *query);
-}
-
-/* Either a distance, ascending, or a similarity made from one, descending. */
-bool
-order_of_query(PlannerInfo *root, DistanceOrder *order)
-{
-	PathKey *pathkey;
-	Node *key;
-	Linear form;
-
-	if (root->query_pathkeys == NIL)
-		return false;
-	pathkey = linitial(root->query_pathkeys);
-	if (pathkey->pk_eclass->ec_has_volatile)
-		return false;
-	key = (Node *) linitial_node(EquivalenceMember,
-								 pathkey->pk_eclass->ec_members)
-			  ->em_expr;
-
-	/* What merely equals the sort key may have columns that no plan keeps. */
-	if (tlist_member((Expr *) key, root->processed_tlist) == NULL)
-		return false;
-	form = linear_form(key);
-	if (compat_pathkey_descends(pathkey) ? form.slope > 0 : form.base != key)
-		return false;
-
-	*order = (DistanceOrder) {.pathkey = pathkey,
-							  .distance = (OpExpr *) form.base,
-							  .nulls_first = pathkey->pk_nulls_first,
-							  .nans_first = form.slope < 0};
-	return split_distance(root, form.base, &order->vector, &order->query);
-}
-
-/* Restates the order in the columns of a partition or another child table. */
-void
-order_translate(PlannerInfo *root, RelOptInfo *rel, DistanceOrder *order)
-{
-	bool query_first = linitial(order->distance->args) == order->query;
-
-	if (rel->reloptkind != RELOPT_OTHER_MEMBER_REL)
-		return;
-	order->distance = (OpExpr *) compat_adjust_for_child(
-		root, (Node *) order->distance, rel);
-	order->vector = list_nth(order->distance->args, query_first);
+	query_first = !bms_overlap(pull_varnos(root, linitial(operands)), table);
+	*distance = (Distance) {.operation = (OpExpr *) node,
+							.vector = list_nth(operands, query_first),
+							.query = list_nth(operands, !query_first)};
+	return !bms_overlap(pull_varnos(root, (Node *) distance->query), table) &&
+		   !contain_volatile_functions((Node *) distance->query) &&
+		   !contain_subplans((Node *) distance->query);
 }
 
 bool
-order_is_served(const DistanceOrder *order, IndexOptInfo *index)
+distance_is_served(const Distance *distance, IndexOptInfo *index)
 {
 	return (index->indpred == NIL || index->predOK) &&
-		   match_index_to_operand((Node *) order->vector, 0, index) &&
-		   get_op_opfamily_sortfamily(order->distance->opno,
-									  index->opfamily[0]) ==
-			   order->pathkey->pk_opfamily;
+		   match_index_to_operand((Node *) distance->vector, 0, index) &&
+		   OidIsValid(get_op_opfamily_sortfamily(distance->operation->opno,
+												 index->opfamily[0]));
 }
 
 /* -1 for "less" and "at most", 1 for their opposites, and otherwise 0. */
 static int
-comparison_sign(OpExpr *comparison)
+comparison_sign(Oid comparison)
 {
-	set_opfuncid(comparison);
-	switch (comparison->opfuncid)
+	switch (get_opcode(comparison))
 	{
 		case F_FLOAT8LT:
 		case F_FLOAT8LE:
@@ -189,91 +154,67 @@ comparison_sign(OpExpr *comparison)
 	}
 }
 
-static bool
-match_threshold(PlannerInfo *root, const DistanceOrder *order,
-				OpExpr *comparison, Threshold *threshold)
+/* Of a comparison of rows, it takes the first columns, as for "(d, id) > ". */
+static int
+split_comparison(Node *clause, Node **left, Node **right)
 {
-	int sign = comparison_sign(comparison);
-	Expr *vector;
-	Node *limit;
-	Linear form;
+	if (IsA(clause, RowCompareExpr))
+	{
+		const RowCompareExpr *rows = (RowCompareExpr *) clause;
 
-	if (sign == 0 ||
-		!split_distance(root, (Node *) comparison, &vector, &threshold->limit))
-		return false;
-	limit = (Node *) threshold->limit;
-	form = linear_form((Node *) vector);
-	if (limit == linitial(comparison->args))
-		sign = -sign;
-	if (sign * form.slope > 0 ||
-		!split_distance(root, form.base, &vector, &threshold->query) ||
-		((OpExpr *) form.base)->opno != order->distance->opno ||
-		!equal(vector, order->vector))
-		return false;
-
-	threshold->slope = form.slope;
-	threshold->offset = form.offset;
-	if (exprType(limit) == FLOAT4OID)
-		threshold->limit = (Expr *) makeFuncExpr(
-			F_FLOAT8_FLOAT4, FLOAT8OID, list_make1(limit), InvalidOid,
-			InvalidOid, COERCE_IMPLICIT_CAST);
-	return true;
+		*left = linitial(rows->largs);
+		*right = linitial(rows->rargs);
+		return comparison_sign(linitial_oid(rows->opnos));
+	}
+	if (!IsA(clause, OpExpr))
+		return 0;
+	*left = linitial(((OpExpr *) clause)->args);
+	*right = llast(((OpExpr *) clause)->args);
+	return comparison_sign(((OpExpr *) clause)->opno);
 }
 
 /*
- * Finds an upper limit on the distance among a table's RestrictInfos.  Whether
- * it is the distance from the same vector, only the executor can tell.
+ * Finds a condition on a table that rejects far rows (side 1) or near ones
+ * (-1), and returns its query and its limit.  Whether that is the distance's
+ * own query, only the executor can tell.
  */
-bool
-order_threshold(PlannerInfo *root, const DistanceOrder *order,
-				List *conditions, Threshold *threshold)
+List *
+find_threshold(PlannerInfo *root, const Distance *distance,
+			   const RelOptInfo *table, int side, Threshold *threshold)
 {
 	ListCell *cell;
 
-	foreach (cell, conditions)
+	foreach (cell, table->baserestrictinfo)
 	{
-		Expr *clause = lfirst_node(RestrictInfo, cell)->clause;
+		Node *measured;
+		Node *limit;
+		int sign =
+			split_comparison((Node *) lfirst_node(RestrictInfo, cell)->clause,
+							 &measured, &limit);
+		Distance other;
+		Linear form;
 
-		if (IsA(clause, OpExpr) &&
-			match_threshold(root, order, (OpExpr *) clause, threshold))
-			return true;
+		if (sign != 0 && is_fixed_for_scan(root, measured))
+			sign = -split_comparison(
+				(Node *) lfirst_node(RestrictInfo, cell)->clause, &limit,
+				&measured);
+		if (sign == 0 || !is_fixed_for_scan(root, limit))
+			continue;
+		form = linear_form(measured);
+		if (sign * form.slope * side > 0 ||
+			!split_distance(root, form.base, table->relids, &other) ||
+			other.operation->opno != distance->operation->opno ||
+			!equal(other.vector, distance->vector))
+			continue;
+
+		*threshold = (Threshold) {form.slope, form.offset};
+		if (exprType(limit) == FLOAT4OID)
+			limit = (Node *) makeFuncExpr(F_FLOAT8_FLOAT4, FLOAT8OID,
+										  list_make1(limit), InvalidOid,
+										  InvalidOid, COERCE_IMPLICIT_CAST);
+		return list_make2(other.query, limit);
 	}
-	return false;
-}
-
-static bool
-has_lookahead_window(Node *node, void *windows)
-{
-	ListCell *cell;
-
-	if (node == NULL)
-		return false;
-	if (!IsA(node, WindowFunc))
-		return expression_tree_walker(node, has_lookahead_window, windows);
-	foreach (cell, (List *) windows)
-	{
-		WindowClause *window = lfirst(cell);
-
-		if (window->winref == ((WindowFunc *) node)->winref)
-			return window_function_looks_ahead((WindowFunc *) node,
-											   window->frameOptions);
-	}
-	return true;
-}
-
-/* Can rows beyond the first few change the first few results? */
-bool
-query_needs_every_row(PlannerInfo *root)
-{
-	Query *query = root->parse;
-
-	return query->hasAggs || query->groupClause != NIL ||
-		   query->groupingSets != NIL || query->distinctClause != NIL ||
-		   query->hasTargetSRFs || root->hasHavingQual ||
-		   query->limitOption == LIMIT_OPTION_WITH_TIES ||
-		   (query->hasWindowFuncs &&
-			has_lookahead_window((Node *) query->targetList,
-								 query->windowClause));
+	return NIL;
 }
 
 /* Is this the "ORDER BY ... LIMIT 1" that planagg.c makes of an aggregate? */
@@ -294,23 +235,4 @@ bool
 query_has_joins(PlannerInfo *root)
 {
 	return bms_membership(root->all_baserels) == BMS_MULTIPLE;
-}
-
-/* Would running its scans and joins a second time go unnoticed? */
-bool
-query_is_repeatable(PlannerInfo *root)
-{
-	ListCell *cell;
-
-	if (contain_volatile_functions((Node *) root->parse))
-		return false;
-	foreach (cell, root->glob->subroots)
-	{
-		PlannerInfo *subquery = lfirst(cell);
-
-		if (subquery != NULL &&
-			contain_volatile_functions((Node *) subquery->parse))
-			return false;
-	}
-	return true;
 }

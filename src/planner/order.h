@@ -1,41 +1,32 @@
 /*
  * order.h
- *	  Recognizing a query that asks for the rows nearest to a vector.
+ *	  Recognizing distances, and the conditions that limit them.
  */
 #ifndef ORDER_H
 #define ORDER_H
 
 #include "nodes/pathnodes.h"
 
-/* A query's first sort key, which puts smaller distances first. */
-typedef struct DistanceOrder
-{
-	PathKey *pathkey;
-	OpExpr *distance;
-	Expr *vector; /* its operand that comes from a row */
-	Expr *query;
-	bool nulls_first;
-	bool nans_first;
-} DistanceOrder;
+#include "executor/nearest.h"
 
-/* A condition that fails once "slope * distance + offset" is past a limit. */
-typedef struct Threshold
+/* An operator between something of one table's rows and something else. */
+typedef struct Distance
 {
+	OpExpr *operation;
+	Expr *vector;
 	Expr *query;
-	Expr *limit;
-	double slope;
-	double offset;
-} Threshold;
+} Distance;
 
-extern bool order_of_query(PlannerInfo *root, DistanceOrder *order);
-extern void order_translate(PlannerInfo *root, RelOptInfo *rel,
-							DistanceOrder *order);
-extern bool order_is_served(const DistanceOrder *order, IndexOptInfo *index);
-extern bool order_threshold(PlannerInfo *root, const DistanceOrder *order,
-							List *conditions, Threshold *threshold);
-extern bool query_needs_every_row(PlannerInfo *root);
+extern bool is_fixed_for_scan(PlannerInfo *root, Node *node);
+extern bool sort_clause_descends(const SortGroupClause *clause, Expr *key,
+								 bool *descending);
+extern bool split_distance(PlannerInfo *root, Node *node, Relids table,
+						   Distance *distance);
+extern bool distance_is_served(const Distance *distance, IndexOptInfo *index);
+extern List *find_threshold(PlannerInfo *root, const Distance *distance,
+							const RelOptInfo *table, int side,
+							Threshold *threshold);
 extern bool query_is_min_or_max(PlannerInfo *root);
 extern bool query_has_joins(PlannerInfo *root);
-extern bool query_is_repeatable(PlannerInfo *root);
 
 #endif /* ORDER_H */

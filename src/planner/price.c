@@ -2,9 +2,7 @@
  * price.c
  *	  How long the planner's paths take on cached data.
  *
- * The unit is that of executor/nearest.h.  "copyable" is cleared for a path
- * that may not be made into a plan twice, or of which we cannot know that:
- * subqueries, foreign tables and other extensions' nodes.
+ * The unit is that of executor/nearest.h.
  */
 #include "postgres.h"
 
@@ -33,32 +31,31 @@ price_of_fetches(const RelOptInfo *rel, Selectivity share)
 }
 
 static double
-price_of_members(List *paths, bool *copyable)
+price_of_members(List *paths)
 {
 	double price = 0;
 	ListCell *cell;
 
 	foreach (cell, paths)
-		price += price_of_path(lfirst(cell), copyable);
+		price += price_of_path(lfirst(cell));
 	return price;
 }
 
 static double
-price_of_join(JoinPath *join, bool *copyable)
+price_of_join(JoinPath *join)
 {
 	Path *outer = join->outerjoinpath;
 	Path *inner = join->innerjoinpath;
-	double price =
-		price_of_path(outer, copyable) + join->path.rows * PRICE_ROW;
+	double price = price_of_path(outer) + join->path.rows * PRICE_ROW;
 
 	if (IsA(join, NestPath))
-		return price + outer->rows * price_of_inner_side(inner, copyable);
-	return price + price_of_path(inner, copyable) +
+		return price + outer->rows * price_of_inner_side(inner);
+	return price + price_of_path(inner) +
 		   (outer->rows + 2 * inner->rows) * PRICE_ROW;
 }
 
 double
-price_of_path(Path *path, bool *copyable)
+price_of_path(Path *path)
 {
 	const RelOptInfo *rel = path->parent;
 	Selectivity share;
@@ -82,26 +79,24 @@ price_of_path(Path *path, bool *copyable)
 		case T_NestLoop:
 		case T_HashJoin:
 		case T_MergeJoin:
-			return price_of_join((JoinPath *) path, copyable);
+			return price_of_join((JoinPath *) path);
 		case T_Append:
-			return price_of_members(((AppendPath *) path)->subpaths, copyable);
+			return price_of_members(((AppendPath *) path)->subpaths);
 		case T_MergeAppend:
-			return price_of_members(((MergeAppendPath *) path)->subpaths,
-									copyable);
+			return price_of_members(((MergeAppendPath *) path)->subpaths);
 		case T_Material:
-			return price_of_path(((MaterialPath *) path)->subpath, copyable);
+			return price_of_path(((MaterialPath *) path)->subpath);
 		case T_Memoize:
-			return price_of_path(((MemoizePath *) path)->subpath, copyable);
+			return price_of_path(((MemoizePath *) path)->subpath);
 		case T_Gather:
-			return price_of_path(((GatherPath *) path)->subpath, copyable);
+			return price_of_path(((GatherPath *) path)->subpath);
 		case T_CteScan:
 		case T_FunctionScan:
 		case T_ValuesScan:
 			return path->rows * 2 * PRICE_ROW;
 		default:
 			if (IsA(path, UniquePath))
-				return price_of_path(((UniquePath *) path)->subpath, copyable);
-			*copyable = false;
+				return price_of_path(((UniquePath *) path)->subpath);
 			return price_of_conditions(
 				(QualCost) {.per_tuple = path->total_cost});
 	}
@@ -109,9 +104,9 @@ price_of_path(Path *path, bool *copyable)
 
 /* Of a nested loop, for each outer row. */
 double
-price_of_inner_side(Path *path, bool *copyable)
+price_of_inner_side(Path *path)
 {
-	double price = price_of_path(path, copyable);
+	double price = price_of_path(path);
 
 	if (IsA(path, MaterialPath))
 		return path->rows * PRICE_ROW;

@@ -8,7 +8,7 @@
 #include "nodes/pathnodes.h"
 
 extern double price_of_conditions(QualCost cost);
-extern double price_of_path(Path *path, bool *copyable);
-extern double price_of_inner_side(Path *path, bool *copyable);
+extern double price_of_path(Path *path);
+extern double price_of_inner_side(Path *path);
 
 #endif /* PRICE_H */

@@ -131,6 +131,13 @@ walk_next(Walk *walk, double cutoff, ItemPointer row)
 	return true;
 }
 
+/* Of the last row's distance. */
+Bounds
+walk_row_bounds(const Walk *walk)
+{
+	return walk->current.bounds;
+}
+
 /* The table has said that the last row is dead to every transaction. */
 void
 walk_row_is_dead(Walk *walk)

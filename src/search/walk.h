@@ -15,6 +15,7 @@ extern uint32 walk_list_size(const Walk *walk, uint32 rank);
 extern bool walk_extend(Walk *walk, uint32 list_size, double cutoff);
 extern Candidates *walk_candidates(const Walk *walk);
 extern bool walk_next(Walk *walk, double cutoff, ItemPointer row);
+extern Bounds walk_row_bounds(const Walk *walk);
 extern void walk_row_is_dead(Walk *walk);
 extern void walk_skip_twins(Walk *walk);
 extern uint32 walk_vertices_within(const Walk *walk, double cutoff);

@@ -46,7 +46,7 @@ like(errors_of($node, q{EXPLAIN SELECT id FROM here ORDER BY v <=> '[1,1,1,1]' L
 unlike(plan_of('there WHERE tag = 1'), qr/ooddiskann/, 'a foreign table gets no node of ours');
 like(
 	plan_of('t WHERE tag = 1'),
-	qr/Merge Append.*top-N.*Remote SQL: [^\n]* ORDER BY/s,
+	qr/top-N.*Limit.*Remote SQL: [^\n]* ORDER BY/s,
 	'a foreign partition still sorts remotely');
 
 my $joined = 'here JOIN far_tags USING (tag) WHERE open';
