@@ -14,41 +14,13 @@
 #include "cache/codes.h"
 #include "catalog/column.h"
 #include "maintain/launcher.h"
-#include "storage/change.h"
 #include "storage/links.h"
 #include "storage/row_list.h"
+#include "update/centre.h"
 #include "update/linker.h"
 
 /* An insert that finds the backlog full links this many of its rows. */
 #define HELPING_ROWS 16
-
-/* An index built without vectors takes its frame from the first to come. */
-static void
-set_frame(Store *store, const float *vector)
-{
-	const Shape shape = store->meta.shape;
-	float *projected = palloc(shape.width * sizeof(float));
-	float *centre = palloc(shape.width * sizeof(float));
-
-	store_lock(store->index, LOCK_WRITERS, ExclusiveLock);
-	store_refresh(store);
-	if (store->frame.centre == NULL)
-	{
-		Blob blob = {0};
-		Change change;
-		int exponent;
-
-		frame_project(&shape, vector, projected);
-		exponent = frame_choose(shape.width, projected, 1, centre);
-		blob_write(store, &blob, 0, centre, shape.width * sizeof(float), 0);
-
-		change = change_begin(store);
-		change_meta(&change)->centre = blob;
-		change.meta->frame_exponent = exponent;
-		change_commit(&change);
-	}
-	store_unlock(store->index, LOCK_WRITERS, ExclusiveLock);
-}
 
 /* Share LOCK_WRITERS, so that the codes keep their generation. */
 static void
@@ -99,12 +71,14 @@ insert_row(Relation index, Datum value, bool isnull, ItemPointer row)
 	if (store->frame.centre == NULL)
 	{
 		store_unlock(index, LOCK_WRITERS, ShareLock);
-		set_frame(store, vector);
+		centre_start(store, vector);
 		store_lock(index, LOCK_WRITERS, ShareLock);
 		store_refresh(store);
 	}
 	add_node(store, vector, row);
 	store_unlock(index, LOCK_WRITERS, ShareLock);
+	if (centre_is_due(store))
+		centre_settle(store);
 	launcher_notice_rows(store);
 }
 

@@ -75,6 +75,7 @@ probe_rows(Build *build)
 	shared->query_norm = (float) Min(squares / Max(norms, DBL_MIN), FLT_MAX);
 	shared->meta.frame_exponent =
 		frame_choose((int) width, vectors, (int) count, shared->centre);
+	shared->meta.provisional_centre = shared->plan.rows < LEAST_DISTINCT;
 
 	frame = build_frame(build);
 	for (uint32 i = 0; i < count; i++)

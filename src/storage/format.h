@@ -327,7 +327,8 @@ typedef struct Meta
 
 	uint32 accurate; /* "model" was trained by APQ */
 	uint32 features;
-	uint32 spare[15]; /* zero */
+	uint32 provisional_centre; /* zero stands in for "centre" */
+	uint32 spare[14]; /* zero */
 } Meta;
 
 StaticAssertDecl(sizeof(PageTrailer) == 16, "PageTrailer is on disk");

@@ -80,33 +80,54 @@ compare_doubles(const void *a, const void *b)
 	return (left > right) - (left < right);
 }
 
+/* Lists the first of each set of equal vectors, and returns how many. */
+static int
+list_distinct(int width, const float *projected, int count, const float **rows)
+{
+	int distinct = 0;
+
+	for (int row = 0; row < count; row++)
+	{
+		int first = 0;
+
+		rows[distinct] = projected + (Size) row * width;
+		while (memcmp(rows[first], rows[distinct], width * sizeof(float)) != 0)
+			first++;
+		distinct += first == distinct;
+	}
+	return distinct;
+}
+
 /*
  * Sets the centre for these vectors and returns the exponent of the unit.
- * Both are medians, so that a few wild rows do not matter.
+ * Both are medians, so that a few wild rows do not matter.  The centre
+ * outlives the rows, so it lies between their values, and is zero if they are
+ * few.
  */
 int
 frame_choose(int width, const float *projected, int count, float *centre)
 {
+	const float **rows = palloc(count * sizeof(float *));
 	double *values = palloc(count * sizeof(double));
 	double size = 0;
 	int moved = 0;
 
-	for (int i = 0; i < width; i++)
+	count = list_distinct(width, projected, count, rows);
+	memset(centre, 0, width * sizeof(float));
+	for (int i = 0; count >= LEAST_DISTINCT && i < width; i++)
 	{
 		for (int row = 0; row < count; row++)
-			values[row] = projected[(Size) row * width + i];
+			values[row] = rows[row][i];
 		qsort(values, count, sizeof(double), compare_doubles);
-		centre[i] = (float) values[count / 2];
-		size = Max(size, fabsf(centre[i]));
+		centre[i] = (float) ((values[count / 2 - 1] + values[count / 2]) / 2);
 	}
 
 	for (int row = 0; row < count; row++)
 	{
-		const float *vector = projected + (Size) row * width;
 		double farthest = 0;
 
 		for (int i = 0; i < width; i++)
-			farthest = Max(farthest, fabs((double) vector[i] - centre[i]));
+			farthest = Max(farthest, fabs((double) rows[row][i] - centre[i]));
 		if (farthest > 0)
 			values[moved++] = farthest;
 	}
@@ -114,13 +135,14 @@ frame_choose(int width, const float *projected, int count, float *centre)
 	if (moved > 0)
 		size = values[moved / 2];
 	pfree(values);
+	pfree(rows);
 	return size > 0 ? ilogb(size) : 0;
 }
 
 Frame
 frame_make(const Meta *meta, const float *centre)
 {
-	return (Frame) {meta->shape, ldexp(1, meta->frame_exponent), centre};
+	return (Frame) {meta->shape, ldexp(1, meta->frame_exponent), centre, NULL, meta->provisional_centre};
 }
 
 /* Fills "origin", which the frame then uses. */
@@ -259,7 +281,10 @@ frame_fill_node(const Frame *frame, const Layout *layout, const float *vector,
 		uncentred[i] = (float) (placed[i] / frame->unit);
 	bounded &= frame_place(frame, placed, placed);
 	length = vector_norm(placed, shape->width);
-	if (bounded && UNCENTRED_GAIN * (double) node->norm < length)
+	if (frame->provisional)
+		memcpy(uncentred, placed, shape->width * sizeof(float));
+	if (frame->provisional ||
+		(bounded && UNCENTRED_GAIN * (double) node->norm < length))
 		node->flags |= NODE_UNCENTRED;
 
 	/* The second term covers the float arithmetic here and in the kernels. */

@@ -7,14 +7,20 @@
  * off, so that a common offset costs no precision, and the rest is measured in
  * a unit near its typical size, so that squares stay in a float's range.
  *
- * The centre never changes, and may be as poor as a table's first vector.  So
- * a node that lies much nearer to zero than to the centre rounds its vector
- * uncentred.  Only this module sees that.
+ * The centre is chosen once, perhaps from few rows, and may be poor.
+ * So a node that lies much nearer to zero than to the centre rounds its vector
+ * uncentred, as do those that came before it.  Only this module sees that.
  */
 #ifndef FRAME_H
 #define FRAME_H
 
 #include "storage/format.h"
+
+/* The median of fewer distinct vectors would give one of them away. */
+#define LEAST_DISTINCT 8
+
+/* A provisional centre is settled at this many; see update/centre.c. */
+#define CENTRE_ROWS 32
 
 typedef struct Frame
 {
@@ -22,6 +28,7 @@ typedef struct Frame
 	double unit;
 	const float *centre; /* NULL while the index has held no vector */
 	const float *origin; /* zero, placed; NULL where no node is read */
+	bool provisional; /* the centre is zero, and will be replaced */
 } Frame;
 
 extern double vector_norm(const float *vector, int dims);

@@ -118,13 +118,14 @@ remember(const Store *store)
 void
 store_adopt(Store *store, const Meta *meta)
 {
-	const float *origin = store->frame.origin;
+	Frame old = store->frame;
 
 	if (meta != &store->meta)
 		store->meta = *meta;
 	store->layout = meta_layout(&store->meta);
-	store->frame = frame_make(meta, store->frame.centre);
-	store->frame.origin = origin;
+	store->frame = frame_make(meta, old.centre);
+	store->frame.origin = old.origin;
+	store->frame.provisional = old.provisional;
 	store->data_pages = layout_data_pages(&store->layout, meta->nblocks);
 	store->node_limit = store->data_pages * store->layout.page_nodes;
 }
@@ -149,6 +150,12 @@ read_centre(Store *store)
 
 	store->frame.centre = centre;
 	store->frame.origin = centre + store->meta.shape.width;
+	store->frame.provisional = store->meta.provisional_centre;
+	if (store->frame.provisional)
+	{
+		memset(centre, 0, 2 * blob->size);
+		return;
+	}
 	if (remembered(store))
 	{
 		memcpy(centre, remembered(store)->centre, 2 * blob->size);
@@ -245,7 +252,7 @@ read_state(Store *store, bool with_backlog)
 		read_backlog(store);
 	UnlockReleaseBuffer(buffer);
 
-	if (store->frame.centre == NULL && store->meta.centre.size > 0)
+	if (store->meta.centre.size > 0 && (store->frame.centre == NULL || (store->frame.provisional && !store->meta.provisional_centre)))
 		read_centre(store);
 	problem = has_calibration ? NULL : read_calibration(store);
 	if (problem != NULL)

@@ -207,6 +207,22 @@ mark_bereaved(Vacuum *vacuum, uint32 data_page)
 	}
 }
 
+/*
+ * Its last bytes stay, so that a search takes it for some ordinary row.  Any
+ * bytes are a safe code, so caches need not hear of it.
+ */
+static void
+erase_code(Change *change, NodeId id)
+{
+	const Layout *layout = &change->store->layout;
+	Page page = change_page(
+		change, layout_code_block(layout, id / layout->group_nodes),
+		PAGE_CODES);
+
+	memset(page_code(page, layout, id), 0, change->meta->shape.chunks);
+}
+
+/* Nothing of the deleted nodes' vectors remains. */
 static void
 free_page(Vacuum *vacuum, uint32 data_page)
 {
@@ -230,13 +246,14 @@ free_page(Vacuum *vacuum, uint32 data_page)
 		node = change_node(&change, id);
 		if (node->role == NODE_PENDING)
 			change_remove_pending(&change, id);
+		memset(node, 0, layout->node_size);
 		node->role = NODE_FREE;
-		node->flags = 0;
-		node->degree = node->stitched = 0;
+		node->twin = NO_NODE;
 		node->next = change.meta->free_nodes;
 		node_seal(node, layout, id);
 		change.meta->free_nodes = id;
 		meta_note_node(change.meta, id, node);
+		erase_code(&change, id);
 	}
 	if (change.count > 0)
 		change_commit(&change);
