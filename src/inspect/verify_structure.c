@@ -17,10 +17,12 @@
 
 #include <math.h>
 
+#include "access/xact.h"
 #include "miscadmin.h"
 
 #include "inspect/verify_structure.h"
 #include "quantize/codebook.h"
+#include "storage/dead_rows.h"
 #include "storage/links.h"
 #include "storage/page_check.h"
 
@@ -270,8 +272,12 @@ note_node(Survey *survey, NodeId id, const DiskNode *node)
 	if (node_is_deleted(node) || !ItemPointerIsValid(&node->row))
 		return;
 
-	/* VACUUM clears the entry first.  The table says if that was right. */
-	if (has_row)
+	/*
+	 * VACUUM clears the entry first, and a scan may have marked the row dead.
+	 * The table says if they were right.
+	 */
+	if (has_row &&
+		(!(node->flags & NODE_DEAD) || TransactionStartedDuringRecovery()))
 		row_check_add_node(survey->rows, node,
 						   layout_node_block(&survey->store->layout, id));
 	survey->node_rows++;
