@@ -138,7 +138,7 @@ codebook_make(const Frame *frame, const Meta *meta)
 	return (Codebook) {.dims = meta->shape.width,
 					   .chunks = meta->shape.chunks,
 					   .inner_product =
-						   meta->shape.metric == METRIC_INNER_PRODUCT,
+						   metric_ops(meta->shape.metric)->inner_product,
 					   .bare = meta_has_bare_codes(meta),
 					   .origin = frame->origin,
 					   .newest = trained_kind(meta->generation)};

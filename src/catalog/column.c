@@ -4,44 +4,11 @@
  */
 #include "postgres.h"
 
-#include <math.h>
-
-#include "catalog/pg_type.h"
-#include "fmgr.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
 
 #include "catalog/column.h"
 #include "compat.h"
 #include "storage/frame.h"
-
-/* The stored form of both vector and halfvec. */
-typedef struct VectorDatum
-{
-	int32 vl_len_;
-	int16 dims;
-	int16 unused;
-	char elements[FLEXIBLE_ARRAY_MEMBER];
-} VectorDatum;
-
-/* Is this pgvector's vector or halfvec, or a domain over one? */
-bool
-type_is_vector(Oid type)
-{
-	HeapTuple tuple =
-		SearchSysCache1(TYPEOID, ObjectIdGetDatum(getBaseType(type)));
-	Form_pg_type form;
-	bool result;
-
-	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for type %u", type);
-	form = (Form_pg_type) GETSTRUCT(tuple);
-	result = form->typtype == TYPTYPE_BASE && form->typlen == -1 &&
-			 (strcmp(NameStr(form->typname), "vector") == 0 ||
-			  strcmp(NameStr(form->typname), "halfvec") == 0);
-	ReleaseSysCache(tuple);
-	return result;
-}
 
 int
 column_dims(Relation index)
@@ -70,7 +37,7 @@ column_metric(Relation index)
 {
 	Oid type = index->rd_opcintype[0];
 
-	for (int metric = METRIC_L2; metric <= METRIC_COSINE; metric++)
+	for (int metric = 1; metric <= METRICS; metric++)
 		if (OidIsValid(get_opfamily_member(index->rd_opfamily[0], type, type,
 										   (int16) metric)) &&
 			type_is_vector(type))
@@ -83,39 +50,7 @@ column_metric(Relation index)
 	pg_unreachable();
 }
 
-/* The elements of a vector or halfvec, newly allocated. */
-float *
-vector_from_datum(Datum datum, int *dims)
-{
-	VectorDatum *vector = (VectorDatum *) PG_DETOAST_DATUM(datum);
-	Size bytes = VARSIZE(vector) - offsetof(VectorDatum, elements);
-	Element element;
-	float *elements;
-	int wild = 0;
-
-	*dims = VARSIZE(vector) < sizeof(VectorDatum) ? 0 : vector->dims;
-	element =
-		bytes == *dims * sizeof(float) ? ELEMENT_FLOAT32 : ELEMENT_FLOAT16;
-	if (*dims < 1 || bytes != *dims * element_size(element))
-		ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-				errmsg("a vector of %d dimensions has a size of %u bytes",
-					   *dims, (unsigned) VARSIZE(vector)));
-
-	elements = palloc(*dims * sizeof(float));
-	kernels.widen[element](vector->elements, 1, elements, *dims);
-	if ((Pointer) vector != DatumGetPointer(datum))
-		pfree(vector);
-
-	/* pgvector's input functions refuse these, and our sorts rely on it. */
-	for (int i = 0; i < *dims; i++)
-		wild += !isfinite(elements[i]);
-	if (wild > 0)
-		ereport(ERROR, errcode(ERRCODE_DATA_EXCEPTION),
-				errmsg("a vector has %d elements that are not finite", wild));
-	return elements;
-}
-
-/* Likewise, for a row or a query that must fit the index. */
+/* The elements of a row or a query, which must fit the index. */
 float *
 column_vector(Relation index, const Shape *shape, Datum datum)
 {
@@ -135,6 +70,6 @@ bool
 column_is_listed(const Shape *shape, const float *vector, RowListKind *kind)
 {
 	*kind = vector == NULL ? ROWS_NULL : ROWS_NAN;
-	return vector == NULL || (shape->metric == METRIC_COSINE &&
+	return vector == NULL || (metric_ops(shape->metric)->unit_rows &&
 							  vector_norm(vector, shape->dims) == 0);
 }

@@ -7,12 +7,11 @@
 
 #include "utils/rel.h"
 
+#include "metric/vector_type.h"
 #include "storage/format.h"
 
-extern bool type_is_vector(Oid type);
 extern int column_dims(Relation index);
 extern Metric column_metric(Relation index);
-extern float *vector_from_datum(Datum datum, int *dims);
 extern float *column_vector(Relation index, const Shape *shape, Datum datum);
 extern bool column_is_listed(const Shape *shape, const float *vector,
 							 RowListKind *kind);

@@ -88,7 +88,8 @@ uint64
 reservoir_query_key(const float *query, int dims, Metric metric)
 {
 	float *canonical = palloc(dims * sizeof(float));
-	double norm = metric == METRIC_L2 ? 0 : vector_norm(query, dims);
+	double norm =
+		!metric_ops(metric)->unit_queries ? 0 : vector_norm(query, dims);
 	uint64 key;
 
 	for (int i = 0; i < dims; i++)

@@ -19,8 +19,7 @@
 static const char *
 check_operator(Form_pg_amop member)
 {
-	if (member->amopstrategy < METRIC_L2 ||
-		member->amopstrategy > METRIC_COSINE)
+	if (!metric_exists(member->amopstrategy))
 		return "An operator's strategy number is not 1, 2 or 3.";
 	if (member->amoppurpose != AMOP_ORDER ||
 		!opfamily_can_sort_type(member->amopsortfamily, FLOAT8OID))

@@ -44,7 +44,8 @@ spill_sample(Build *build, const Sample *sample)
 	{
 		float *query = sample->vectors + (Size) i * shape->dims;
 
-		if (shape->metric != METRIC_L2 && vector_norm(query, shape->dims) == 0)
+		if (metric_ops(shape->metric)->unit_queries &&
+			vector_norm(query, shape->dims) == 0)
 			continue;
 		frame_project(shape, query, query);
 		spill_write(&build->spills[SPILL_QUERIES], shared->queries++, 1,

@@ -67,7 +67,8 @@ probe_rows(Build *build)
 	}
 
 	shared->plan.by_direction =
-		shape->metric != METRIC_INNER_PRODUCT && width >= MIN_SPHERE_DIMS &&
+		!metric_ops(shape->metric)->inner_product &&
+		width >= MIN_SPHERE_DIMS &&
 		lengths_agree(select_value(lengths, count, count / 10),
 					  select_value(lengths, count, count * 9 / 10));
 

@@ -178,7 +178,7 @@ load_query(const Linker *linker, const Points *points, uint32 number)
 
 	spill_read(&linker->build->spills[SPILL_QUERIES],
 			   shared->meta.held_out + number, 1, query);
-	if (frame.shape.metric == METRIC_INNER_PRODUCT)
+	if (metric_ops(frame.shape.metric)->inner_product)
 	{
 		(void) frame_place_query(&frame, query, query);
 		for (int i = 0; i < frame.shape.width; i++)

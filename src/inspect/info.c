@@ -132,9 +132,6 @@ add_change_reasons(StringInfo reasons, const Store *store)
 static void
 put_structure(Row *row, const Store *store)
 {
-	static const char *const metric_names[] = {[METRIC_L2] = "l2",
-											   [METRIC_INNER_PRODUCT] = "ip",
-											   [METRIC_COSINE] = "cosine"};
 	const Meta *meta = &store->meta;
 
 	row_put(row, Int32GetDatum(meta->built_version));
@@ -146,7 +143,7 @@ put_structure(Row *row, const Store *store)
 	row_put(row, Int64GetDatum(extent_size(store, EXTENT_CODES) +
 							   extent_size(store, EXTENT_ROW_MAP)));
 	row_put(row, Int32GetDatum(meta->shape.dims));
-	row_put_text(row, metric_names[meta->shape.metric]);
+	row_put_text(row, metric_ops(meta->shape.metric)->name);
 	row_put(row, Int32GetDatum(meta->shape.max_neighbors));
 	row_put(row, Float8GetDatum(mean_degree(store)));
 	row_put(row, Int32GetDatum(meta->shape.chunks));

@@ -88,7 +88,7 @@ spec_of(const Shape *shape)
 							.chunks = shape->chunks,
 							.kind = shape->quantizer,
 							.inner_product =
-								shape->metric == METRIC_INNER_PRODUCT,
+								metric_ops(shape->metric)->inner_product,
 							.query_metric = shape->query_metric};
 }
 

@@ -75,7 +75,7 @@ measure_pair(const Sieve *sieve, uint32 number, int place)
 
 	if (score > truth->scores[RECALL_ROWS - 1])
 		return;
-	if (store->meta.shape.metric != METRIC_INNER_PRODUCT &&
+	if (!metric_ops(store->meta.shape.metric)->inner_product &&
 		sqrtf(score) <= Min(node->error + 1e-3F * norm, 0.02F * norm))
 		truth->self = Min(truth->self, sieve->ids[place]);
 	(void) least_scores_add(truth->scores, RECALL_ROWS, score);
@@ -85,7 +85,7 @@ measure_pair(const Sieve *sieve, uint32 number, int place)
 static void
 sift_query(const Sieve *sieve, uint32 number, const float *products)
 {
-	bool l2 = sieve->store->meta.shape.metric != METRIC_INNER_PRODUCT;
+	bool l2 = !metric_ops(sieve->store->meta.shape.metric)->inner_product;
 	float of_squares = l2 ? 1 - TOLERANCE : -TOLERANCE;
 	float of_product = l2 ? -2 : -1;
 	float square = sieve->query_squares[number];

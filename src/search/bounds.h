@@ -7,30 +7,13 @@
 
 #include "storage/store.h"
 
-/*
- * Limits on a row's rank: its distance as the operator computes it, except
- * that infinity is DBL_MAX and NaN is infinity, so that ranks sort as SQL
- * sorts distances.  The two are equal once the rank is known.
- */
-typedef struct Bounds
-{
-	double low;
-	double high;
-} Bounds;
-
 /* One query, ready to be compared with nodes. */
 typedef struct Gauge
 {
-	const Store *store;
+	const MetricOps *metric;
+	QueryScale scale;
 	float *placed;
-	bool
-		blind; /* the query is out of the frame's range: nodes prove nothing */
-	double rounding;	 /* relative error of a sum that the operator takes */
-	double own_rounding; /* and of one that a kernel does */
-	double query_error;	 /* in the frame's units, like DiskNode.error */
-	double query_norm;
-	double centre_norm;
-	double centre_distance; /* for inner product */
+	bool blind; /* the query is out of range: nodes prove nothing */
 } Gauge;
 
 extern Gauge gauge_make(const Store *store, const float *query);

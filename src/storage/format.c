@@ -161,7 +161,7 @@ meta_note_node(Meta *meta, NodeId id, const DiskNode *node)
 
 	if (node->role == NODE_FREE)
 		outliers_remove(&meta->outliers, id);
-	if (meta->shape.metric != METRIC_INNER_PRODUCT)
+	if (!metric_ops(meta->shape.metric)->inner_product)
 		return;
 	for (LongVertex *entry = meta->longest;
 		 entry < meta->longest + LONGEST_VERTICES; entry++)

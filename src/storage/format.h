@@ -31,6 +31,7 @@
 
 #include "graph/node_id.h"
 #include "kernels/kernels.h"
+#include "metric/metric.h"
 
 #define FORMAT_MAGIC 0x00DD15CA
 #define FORMAT_VERSION 3
@@ -141,14 +142,6 @@ typedef struct Blob
 	uint32 pages; /* allocated, which may be more than "size" needs */
 	uint64 size;
 } Blob;
-
-/* Each is also the strategy number of its operator. */
-typedef enum Metric
-{
-	METRIC_L2 = 1,
-	METRIC_INNER_PRODUCT = 2,
-	METRIC_COSINE = 3
-} Metric;
 
 typedef enum NodeOrder
 {
@@ -328,7 +321,7 @@ typedef struct Meta
 	uint32 accurate; /* "model" was trained by APQ */
 	uint32 features;
 	uint32 provisional_centre; /* zero stands in for "centre" */
-	uint32 spare[14]; /* zero */
+	uint32 spare[14];		   /* zero */
 } Meta;
 
 StaticAssertDecl(sizeof(PageTrailer) == 16, "PageTrailer is on disk");

@@ -56,7 +56,7 @@ frame_project(const Shape *shape, const float *vector, float *projected)
 {
 	double factor = 1;
 
-	if (shape->metric == METRIC_COSINE)
+	if (metric_ops(shape->metric)->unit_rows)
 		factor = 1 / Max(vector_norm(vector, shape->dims), DBL_MIN);
 	for (int i = 0; i < shape->width; i++)
 		projected[i] = (float) (vector[i] * factor);
@@ -142,7 +142,8 @@ frame_choose(int width, const float *projected, int count, float *centre)
 Frame
 frame_make(const Meta *meta, const float *centre)
 {
-	return (Frame) {meta->shape, ldexp(1, meta->frame_exponent), centre, NULL, meta->provisional_centre};
+	return (Frame) {meta->shape, ldexp(1, meta->frame_exponent), centre, NULL,
+					meta->provisional_centre};
 }
 
 /* Fills "origin", which the frame then uses. */
@@ -179,7 +180,7 @@ frame_place_query(const Frame *frame, const float *projected, float *placed)
 	int width = frame->shape.width;
 	double factor;
 
-	if (frame->shape.metric != METRIC_INNER_PRODUCT)
+	if (!metric_ops(frame->shape.metric)->inner_product)
 		return frame_place(frame, projected, placed);
 
 	factor = 1 / Max(vector_norm(projected, width), DBL_MIN);
@@ -265,6 +266,7 @@ frame_fill_node(const Frame *frame, const Layout *layout, const float *vector,
 				DiskNode *node, float *placed)
 {
 	const Shape *shape = &frame->shape;
+	const MetricOps *metric = metric_ops(shape->metric);
 	bool bounded = shape->width == shape->dims;
 	float uncentred[MAX_WIDTH];
 	double length;
@@ -293,12 +295,11 @@ frame_fill_node(const Frame *frame, const Layout *layout, const float *vector,
 							node, node_vector(node, layout));
 	error = error * 1.001 + 4 * FLT_EPSILON * length;
 
-	if (shape->metric == METRIC_COSINE)
+	if (metric->unit_rows)
 	{
 		double norm = vector_norm(vector, shape->dims);
 
-		/* Outside this range the operator's own squares leave a float's. */
-		bounded &= norm > 1e-15 && norm < 1e18;
+		bounded &= norm > metric->least_norm && norm < metric->greatest_norm;
 		error += FLT_EPSILON / frame->unit;
 	}
 	node->error = bounded ? (float) error : INFINITY;
@@ -353,7 +354,7 @@ frame_score(const Frame *frame, const Layout *layout, const float *query,
 	const void *vector = node_vector(node, layout);
 	float score;
 
-	if (shape->metric != METRIC_INNER_PRODUCT)
+	if (!metric_ops(shape->metric)->inner_product)
 		score = frame_l2(frame, layout, query, node);
 	else if (unlikely(node->flags & NODE_UNCENTRED))
 		score = uncentred_distance(frame, layout, query, node, true);
@@ -371,7 +372,7 @@ frame_score(const Frame *frame, const Layout *layout, const float *query,
 float
 frame_weight(const Frame *frame, float norm)
 {
-	if (frame->shape.metric != METRIC_INNER_PRODUCT)
+	if (!metric_ops(frame->shape.metric)->inner_product)
 		return 1;
 	norm = Min(Max(norm, 1e-7F), 1e7F);
 	return 1 / (norm * norm);

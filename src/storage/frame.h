@@ -28,7 +28,7 @@ typedef struct Frame
 	double unit;
 	const float *centre; /* NULL while the index has held no vector */
 	const float *origin; /* zero, placed; NULL where no node is read */
-	bool provisional; /* the centre is zero, and will be replaced */
+	bool provisional;	 /* the centre is zero, and will be replaced */
 } Frame;
 
 extern double vector_norm(const float *vector, int dims);

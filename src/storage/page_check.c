@@ -82,8 +82,7 @@ check_page(Page page, BlockNumber block)
 static bool
 shape_is_sound(const Shape *shape)
 {
-	return shape->metric >= METRIC_L2 && shape->metric <= METRIC_COSINE &&
-		   shape->element < ELEMENT_KINDS &&
+	return metric_exists(shape->metric) && shape->element < ELEMENT_KINDS &&
 		   shape->quantizer <= QUANTIZER_AOPQ && shape->order <= ORDER_HEAP &&
 		   shape->max_neighbors >= MIN_DEGREE &&
 		   shape->max_neighbors <= MAX_DEGREE && shape->dims <= MAX_DIMS &&

@@ -252,7 +252,9 @@ read_state(Store *store, bool with_backlog)
 		read_backlog(store);
 	UnlockReleaseBuffer(buffer);
 
-	if (store->meta.centre.size > 0 && (store->frame.centre == NULL || (store->frame.provisional && !store->meta.provisional_centre)))
+	if (store->meta.centre.size > 0 &&
+		(store->frame.centre == NULL ||
+		 (store->frame.provisional && !store->meta.provisional_centre)))
 		read_centre(store);
 	problem = has_calibration ? NULL : read_calibration(store);
 	if (problem != NULL)

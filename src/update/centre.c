@@ -67,7 +67,8 @@ read_rows(const Store *store, float *rows)
 			continue;
 		frame_widen(&store->frame, layout, node, row);
 		for (int i = 0; i < width; i++)
-			row[i] = (float) Max(Min(row[i] * store->frame.unit, FLT_MAX), -FLT_MAX);
+			row[i] = (float) Max(Min(row[i] * store->frame.unit, FLT_MAX),
+								 -FLT_MAX);
 		count++;
 	}
 	return count;

@@ -62,7 +62,7 @@ search_near(const Codes *codes, const VertexCopies *copies)
 	Search *search;
 
 	frame_widen(&store->frame, &store->layout, copies_node(copies, 0), query);
-	if (store->meta.shape.metric == METRIC_INNER_PRODUCT)
+	if (metric_ops(store->meta.shape.metric)->inner_product)
 		frame_direction(&store->frame, query, query);
 	search = search_begin_graph(codes, query);
 	search->tolerance = DELETED_SHARE * store->meta.shape.build_list_size;

@@ -33,7 +33,7 @@ SERVER_FREE = $(call objects,$(foreach layer,team kernels quantize graph,src/$(l
 SERVER_FREE += $(call objects,src/search/stopping.c)
 # These use the server's headers and support libraries, but no running server.
 PAGE_CHECK = $(call objects,src/storage/page_check.c src/storage/crc.c src/storage/format*.c \
-	src/storage/outliers.c)
+	src/storage/outliers.c src/metric/metric.c)
 STORAGE_TESTS = test_crc test_layout test_outliers
 
 .PHONY: all
