@@ -18,6 +18,7 @@
 #include "executor/index_query.h"
 #include "executor/scan.h"
 #include "search/pager.h"
+#include "storage/node_scan.h"
 #include "storage/row_list.h"
 
 typedef struct ScanProgress
@@ -34,8 +35,9 @@ typedef struct ScanProgress
 	Pager *pager; /* if there is an OFFSET, and rows can be late */
 	bool ranked_all;
 
-	/* Rows that need no ranking come a page at a time. */
-	uint32 data_page;
+	NodeScan *nodes; /* in place of a ranking, if all rows tie */
+
+	/* Then the listed rows, a page at a time. */
 	int next_list;
 	BlockNumber list_block;
 	RowPage *batch;
@@ -179,28 +181,29 @@ start(IndexScanDesc scan, ScanProgress *progress)
 		(NullableDatum) {key->sk_argument, (key->sk_flags & SK_ISNULL) != 0});
 	if (query != NULL && progress->store->frame.centre != NULL)
 		start_ranking(scan, progress, query);
-}
-
-static void
-batch_node_rows(ScanProgress *progress, uint32 data_page)
-{
-	const Layout *layout = &progress->store->layout;
-	RowPage *batch = progress->batch;
-	PGAlignedBlock copy;
-
-	if (!store_copy_nodes(progress->store, data_page, copy.data))
-		return;
-	last_scan_counts.pages++;
-	for (uint32 slot = 0; slot < layout->page_nodes; slot++)
+	else
 	{
-		const DiskNode *node = page_node(copy.data, layout, slot);
-
-		if (ItemPointerIsValid(&node->row))
-			batch->rows[batch->count++] = node->row;
+		progress->nodes = palloc(sizeof(NodeScan));
+		node_scan_begin(progress->nodes, progress->store, 0,
+						progress->store->data_pages);
 	}
 }
 
-/* Reads the next page of unranked rows, which may have none. */
+static bool
+next_unranked_node(ScanProgress *progress, ItemPointer row)
+{
+	const DiskNode *node;
+
+	do
+		node = node_scan_next(progress->nodes);
+	while (node != NULL && !ItemPointerIsValid(&node->row));
+	last_scan_counts.pages = progress->nodes->pages;
+	if (node != NULL)
+		*row = node->row;
+	return node != NULL;
+}
+
+/* Reads the next page of listed rows, which may have none. */
 static bool
 next_batch(ScanProgress *progress)
 {
@@ -208,9 +211,7 @@ next_batch(ScanProgress *progress)
 
 	progress->batch->count = 0;
 	progress->position = 0;
-	if (progress->ranking == NULL && progress->data_page < store->data_pages)
-		batch_node_rows(progress, progress->data_page++);
-	else if (BlockNumberIsValid(progress->list_block))
+	if (BlockNumberIsValid(progress->list_block))
 		progress->list_block =
 			row_list_read(store, progress->list_block, progress->batch);
 	else if (progress->next_list < ROW_LISTS)
@@ -232,6 +233,8 @@ next_row(ScanProgress *progress, ItemPointer row)
 		if (!progress->ranked_all)
 			return true;
 	}
+	if (progress->nodes != NULL && next_unranked_node(progress, row))
+		return true;
 
 	if (progress->batch == NULL)
 		progress->batch = palloc0(PAGE_CAPACITY);

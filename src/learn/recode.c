@@ -7,8 +7,12 @@
 #include "cache/codes.h"
 #include "learn/recode.h"
 #include "storage/change.h"
+#include "storage/node_scan.h"
 
-/* Gives every node of a group, even a free one, a code in "codes". */
+/*
+ * Gives every node of a group a code in "codes".  A free one has no vector,
+ * and only takes the others' kind.
+ */
 static void
 encode_group(const Store *store, Encoder *encoder, uint32 group, Page codes)
 {
@@ -18,21 +22,22 @@ encode_group(const Store *store, Encoder *encoder, uint32 group, Page codes)
 	float *placed = palloc(store->meta.shape.width * sizeof(float));
 	Codebook book = codes_open(store, true).book;
 	void *space = palloc(code_space(book.dims, book.chunks));
-	PGAlignedBlock copy;
+	const DiskNode *node;
+	NodeScan nodes;
 
 	book.encoder = encoder;
-	for (uint32 page = first; page < end; page++)
+	node_scan_begin(&nodes, store, first, end);
+	while ((node = node_scan_next(&nodes)) != NULL)
 	{
-		if (!store_copy_nodes(store, page, copy.data))
-			continue;
-		for (NodeId id = page * layout->page_nodes;
-			 id < (page + 1) * layout->page_nodes; id++)
+		uint8 *code = page_code(codes, layout, nodes.id);
+
+		if (node->role != NODE_FREE)
 		{
-			frame_widen(&store->frame, layout,
-						page_node(copy.data, layout, id), placed);
-			(void) codebook_encode(&book, placed, space,
-								   page_code(codes, layout, id));
+			frame_widen(&store->frame, layout, node, placed);
+			(void) codebook_encode(&book, placed, space, code);
 		}
+		else if (!book.bare)
+			code[book.chunks + CODE_KIND] = book.newest;
 	}
 }
 

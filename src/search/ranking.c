@@ -22,9 +22,13 @@
 #include "search/row_sort.h"
 #include "search/tiers.h"
 #include "search/walk.h"
+#include "storage/node_scan.h"
 
 /* Expanding one node in this many costs about as much as a pass over all. */
 #define SWEEP_SHARE 8
+
+/* The same in a small index, where a search scores all codes at its start. */
+#define SMALL_SWEEP_SHARE 2
 
 struct Ranking
 {
@@ -90,28 +94,24 @@ resolve(Ranking *ranking, Candidate *candidate)
 }
 
 static void
-sweep_page(Ranking *ranking, uint32 data_page)
+sort_nodes(Ranking *ranking)
 {
 	const Store *store = ranking->store;
-	const Layout *layout = &store->layout;
-	NodeId first = data_page * layout->page_nodes;
-	PGAlignedBlock copy;
+	const DiskNode *node;
+	NodeScan nodes;
 
-	if (!store_copy_nodes(store, data_page, copy.data))
-		return;
-	ranking->swept.pages++;
-	for (NodeId id = first; id < first + layout->page_nodes; id++)
+	node_scan_begin(&nodes, store, 0, store->data_pages);
+	while ((node = node_scan_next(&nodes)) != NULL)
 	{
-		const DiskNode *node = page_node(copy.data, layout, id);
-		SortedRow row = {.node = id,
+		SortedRow row = {.node = nodes.id,
 						 .row = dead_rows_filter(&ranking->queue->dead, node)};
 		float score;
 
 		if (!ItemPointerIsValid(&row.row) ||
-			node_set_contains(&ranking->returned, id))
+			node_set_contains(&ranking->returned, nodes.id))
 			continue;
-		score =
-			frame_score(&store->frame, layout, ranking->gauge.placed, node);
+		score = frame_score(&store->frame, &store->layout,
+							ranking->gauge.placed, node);
 		row.bounds = gauge_bounds(&ranking->gauge, node, score);
 		row_sort_add(ranking->sweep, &row);
 		if (store->totals != NULL)
@@ -119,6 +119,8 @@ sweep_page(Ranking *ranking, uint32 data_page)
 		ranking->swept.nodes_expanded++;
 		ranking->swept.nodes_scored++;
 	}
+	ranking->swept.pages = nodes.pages;
+	row_sort_finish(ranking->sweep);
 }
 
 /* Gives up the graph search, and sorts every row not yet returned. */
@@ -128,7 +130,6 @@ start_sweep(Ranking *ranking)
 	Store *store = ranking->store;
 
 	ranking->swept = ranking_counts(ranking);
-	ranking->swept.pages = 0;
 	ranking->walk = NULL;
 	MemoryContextReset(ranking->walk_context);
 	ranking->queue = candidates_create(store, recheck_heap(ranking->recheck));
@@ -137,9 +138,7 @@ start_sweep(Ranking *ranking)
 	ranking->sweep = row_sort_begin(work_mem / 2, ranking->recheck);
 	if (store->data_pages > (uint32) NBuffers / 4)
 		store->strategy = GetAccessStrategy(BAS_BULKREAD);
-	for (uint32 page = 0; page < store->data_pages; page++)
-		sweep_page(ranking, page);
-	row_sort_finish(ranking->sweep);
+	sort_nodes(ranking);
 }
 
 static Candidate
@@ -224,10 +223,12 @@ static bool
 walk_is_spent(const Ranking *ranking, uint32 list_size)
 {
 	NodeId nodes = ranking->returned.limit;
+	uint32 share =
+		store_is_small(ranking->store) ? SMALL_SWEEP_SHARE : SWEEP_SHARE;
 
 	return ranking->queue->lost ||
 		   (ranking->settled > RECALL_ROWS &&
-			(list_size > nodes / SWEEP_SHARE ||
+			(list_size > nodes / share ||
 			 list_size > Max(((Size) work_mem * 256 + nodes / 2) / 16,
 							 (Size) 16 * ranking->effort)));
 }
@@ -449,7 +450,7 @@ ranking_begin(Store *store, Recheck *recheck, const float *query,
 		page_size > Max(store->node_limit / SWEEP_SHARE, RECALL_ROWS) ||
 		page_size > ranking->max_queued ||
 		store->node_limit / 2 < (NodeId) ranking->effort ||
-		store_is_small(store))
+		!search_is_worthwhile(store))
 	{
 		start_sweep(ranking);
 		return ranking;

@@ -30,6 +30,9 @@
  */
 #define LONE_HOPS 4
 
+/* So few share a page from about the width at which vectors are toasted. */
+#define FEW_PAGE_NODES 8
+
 /* See fresh_due(). */
 #define EAGER_HOPS 12
 
@@ -155,32 +158,59 @@ deviation(const float *values, int count)
 	return sqrtf(square / (float) count);
 }
 
+static bool
+may_be_node(const Store *store, NodeId id)
+{
+	const Meta *meta = &store->meta;
+	uint32 page = id / store->layout.page_nodes;
+	BlockNumber block = layout_data_block(&store->layout, page);
+
+	return block != meta->backlog_block && block != meta->calibration_block &&
+		   !is_in_blob(&meta->sample, page) &&
+		   !is_in_blob(&meta->model, page) &&
+		   !is_in_blob(&meta->old_model, page) &&
+		   !is_in_blob(&meta->centre, page);
+}
+
 static void
 offer_entry_points(Search *search)
 {
 	const Store *store = search->codes->store;
-	const Meta *meta = &store->meta;
-	NodeId entries[1 + ENTRY_POINTS] = {meta->spine};
+	NodeId entries[1 + ENTRY_POINTS] = {store->meta.spine};
 	float estimates[MAX_FRESH];
 	int count = 1;
 
 	for (int i = 0; i < ENTRY_POINTS; i++)
 	{
-		NodeId id = (uint64) store->node_limit * i / ENTRY_POINTS;
-		uint32 page = id / store->layout.page_nodes;
-		BlockNumber block = layout_data_block(&store->layout, page);
-
-		if (block != meta->backlog_block && block != meta->calibration_block &&
-			!is_in_blob(&meta->sample, page) &&
-			!is_in_blob(&meta->model, page) &&
-			!is_in_blob(&meta->old_model, page) &&
-			!is_in_blob(&meta->centre, page))
-			entries[count++] = id;
+		entries[count] = (uint64) store->node_limit * i / ENTRY_POINTS;
+		count += may_be_node(store, entries[count]);
 	}
 	meet(search, entries, count);
 	count = search->nfresh;
 	score_fresh(search, count, estimates);
 	search->spread = deviation(estimates, count);
+}
+
+/* A small index has no cache, so its code pages are best read in one go. */
+static void
+offer_every_node(Search *search)
+{
+	const Store *store = search->codes->store;
+
+	for (NodeId id = 0; id < store->node_limit;)
+	{
+		NodeId ids[ENTRY_POINTS + 1];
+		float estimates[MAX_FRESH];
+		Size count = 0;
+
+		for (; count < lengthof(ids) && id < store->node_limit; id++)
+		{
+			ids[count] = id;
+			count += may_be_node(store, id);
+		}
+		meet(search, ids, (int) count);
+		score_fresh(search, search->nfresh, estimates);
+	}
 }
 
 static void
@@ -242,13 +272,24 @@ search_begin_graph(const Codes *codes, const float *placed_query)
 	return search;
 }
 
-/* Likewise for a user's query, which sees pending rows and gets its effort. */
+/* Is a user's query cheaper by a search than by reading every node? */
+bool
+search_is_worthwhile(const Store *store)
+{
+	return !store_is_small(store) ||
+		   (store_has_codes(store) &&
+			store->layout.page_nodes <= FEW_PAGE_NODES);
+}
+
+/* A search for a user's query, which sees pending rows and gets its effort. */
 Search *
 search_begin(const Codes *codes, const float *placed_query)
 {
 	Search *search = search_begin_graph(codes, placed_query);
 
 	search->with_backlog = true;
+	search->exhaustive = store_is_small(codes->store);
+	search->scorer.by_vectors = !store_has_codes(codes->store);
 	search->effort = effort_for_query(codes->store, placed_query);
 	return search;
 }
@@ -340,7 +381,7 @@ note_score(Search *search)
 	/* Only a user's query has the table to settle what rounding leaves open.
 	 */
 	if (search->with_backlog && isfinite(error) &&
-		store->meta.shape.metric != METRIC_INNER_PRODUCT)
+		!metric_ops(store->meta.shape.metric)->inner_product)
 		search->rounding = error;
 }
 
@@ -412,7 +453,8 @@ was_pending(const Search *search, NodeId id)
  * later call with a larger size resumes it.
  *
  * Pending nodes take no place in the list, since they lead nowhere: they could
- * settle it before the graph had been searched.
+ * settle it before the graph had been searched.  An exhaustive search needs no
+ * leading.
  */
 bool
 search_next(Search *search, uint32 list_size)
@@ -426,7 +468,9 @@ search_next(Search *search, uint32 list_size)
 		offer_longest(search);
 		offer_entry_points(search);
 		offer_outliers(search);
-		if (search->with_backlog)
+		if (search->exhaustive)
+			offer_every_node(search);
+		else if (search->with_backlog)
 			offer_backlog(search);
 	}
 
@@ -434,6 +478,7 @@ search_next(Search *search, uint32 list_size)
 	{
 		float estimates[MAX_FRESH];
 		Neighbor best;
+		bool listed;
 
 		CHECK_FOR_INTERRUPTS();
 		score_fresh(search, fresh_due(search), estimates);
@@ -453,7 +498,9 @@ search_next(Search *search, uint32 list_size)
 		search->counts.nodes_expanded++;
 		if (node->role != NODE_PENDING)
 			pass_through(search);
-		if (node_is_linkable(node))
+		listed = node_is_linkable(node) ||
+				 (search->exhaustive && was_pending(search, best.id));
+		if (listed)
 		{
 			beam_count(&search->beam, best);
 			search->vertices++;
@@ -464,7 +511,7 @@ search_next(Search *search, uint32 list_size)
 		search->id = best.id;
 		search->score = frame_score(&store->frame, &store->layout,
 									search->scorer.query, node);
-		if (node->role == NODE_VERTEX)
+		if (listed)
 			note_score(search);
 		check_codes(search, best.distance, list_size);
 		return true;

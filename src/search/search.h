@@ -33,6 +33,7 @@ typedef struct Search
 	SearchCounts counts;
 	NodeId expected; /* the node last prefetched */
 	bool with_backlog;
+	bool exhaustive; /* it starts from every node */
 
 	/* The nodes last met, which are yet to be scored. */
 	NodeId fresh[MAX_FRESH];
@@ -60,6 +61,7 @@ typedef struct Search
 } Search;
 
 extern Allocator current_allocator(void);
+extern bool search_is_worthwhile(const Store *store);
 extern Search *search_begin(const Codes *codes, const float *placed_query);
 extern Search *search_begin_graph(const Codes *codes,
 								  const float *placed_query);
