@@ -12,6 +12,9 @@ my $main = PsqlSession->new($node);
 $main->query(q{
 	SELECT create_table('t'); SELECT add_rows('t', 1, 1100), create_index('ix', 't', 'quantizer = pq, query_metric = off');
 	CREATE TABLE q AS SELECT id, query_at(id) AS v FROM generate_series(1, 9000) id;
+	CREATE INDEX ON q (v);
+	CREATE INDEX ON q (id);
+	ANALYZE q;
 	SET enable_seqscan = off;
 	SET ooddiskann.search_list_size = 1});
 
