@@ -27,7 +27,8 @@ index_query_vector(const Store *store, NullableDatum argument)
 	if (argument.isnull)
 		return NULL;
 	query = column_vector(store->index, shape, argument.value);
-	if (shape->metric != METRIC_L2 && vector_norm(query, shape->dims) == 0)
+	if (metric_ops(shape->metric)->unit_queries &&
+		vector_norm(query, shape->dims) == 0)
 		return NULL;
 	return query;
 }

@@ -251,7 +251,7 @@ graph_is_worth_trying(Strategy *strategy)
 	double first_price;
 	bool promising;
 
-	if (strategy->gauge == NULL || store_is_small(strategy->store) ||
+	if (strategy->gauge == NULL || !search_is_worthwhile(strategy->store) ||
 		(in->cutoff->boundless && !has_threshold(strategy)))
 		return false;
 	strategy->walk = walk_begin(strategy->store, strategy->gauge, in->heap);

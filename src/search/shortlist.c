@@ -133,7 +133,7 @@ open_codes(Shortlist *list)
 		return list->map.buckets != NULL;
 	list->opened = true;
 	if (list->gauge == NULL || !store->layout.has_rows ||
-		store_is_small(store) ||
+		!search_is_worthwhile(store) ||
 		store->meta.shape.width < store->meta.shape.dims)
 		return false;
 
@@ -147,6 +147,7 @@ open_codes(Shortlist *list)
 		list->map = row_map_make_private(store);
 
 	list->scorer = scorer_begin(&list->codes, list->gauge->placed);
+	list->scorer.by_vectors = false; /* even in a small index */
 	list->reader = reader_begin(&list->codes);
 	list->node = store_new_node(store);
 	list->pages = node_set_make(current_allocator(), store->data_pages, 64);
