@@ -4,7 +4,9 @@
  */
 #include "postgres.h"
 
+#include "access/xlog.h"
 #include "mb/pg_wchar.h"
+#include "storage/lwlock.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
@@ -44,6 +46,28 @@ area_report(Oid index)
 	return report;
 }
 
+/* An EXTENT_CALIBRATION. */
+typedef struct SharedCalibration
+{
+	LWLock lock;
+	TimestampTz at; /* of its audit */
+	Calibration calibration;
+} SharedCalibration;
+
+/*
+ * An audit lapses with the codes that it measured, and with its calibration.
+ * One that is stored later wins, except on a standby, whose queries are its
+ * own.
+ */
+static bool
+still_applies(const Area *area, const Meta *meta)
+{
+	return area->audit.generation == meta->generation &&
+		   area->extents[EXTENT_CALIBRATION].extent.pages > 0 &&
+		   (area->audit.calibrations == meta->calibrations ||
+			RecoveryInProgress());
+}
+
 Audit
 area_audit(const Store *store)
 {
@@ -53,18 +77,20 @@ area_audit(const Store *store)
 	if (area == NULL)
 		return audit;
 	audit = area->audit;
+	if (!still_applies(area, &store->meta))
+		audit.at = 0;
 	registry_release(area);
 	return audit;
 }
 
 void
-area_set_audit(const Store *store, const Audit *audit)
+area_update_audit(const Store *store, AuditUpdate update, const void *arg)
 {
 	Area *area = registry_open(store, AREA_WRITE | AREA_CREATE);
 
 	if (area == NULL)
 		return;
-	area->audit = *audit;
+	update(&area->audit, arg);
 	registry_release(area);
 }
 
@@ -163,6 +189,67 @@ area_note_failure(Oid index, RelFileLocator file, const char *message)
 		return;
 	area->failure = failure;
 	registry_release(area);
+}
+
+/*
+ * The calibration of the latest audit, or NULL.  It is a private copy, which
+ * the next call may overwrite.
+ */
+const Calibration *
+area_calibration(const Store *store)
+{
+	static Calibration copy;
+	static TimestampTz copied_at;
+	static uint64 copied_build;
+	static Oid copied_index;
+	TimestampTz at = area_audit(store).at;
+	SharedCalibration *shared;
+
+	if (at == 0)
+		return NULL;
+	if (at == copied_at && store->meta.build_id == copied_build &&
+		RelationGetRelid(store->index) == copied_index)
+		return &copy;
+
+	shared = extent_pin(store, EXTENT_CALIBRATION);
+	if (shared == NULL)
+		return NULL;
+	LWLockAcquire(&shared->lock, LW_SHARED);
+	copy = shared->calibration;
+	copied_at = shared->at;
+	LWLockRelease(&shared->lock);
+	copied_build = store->meta.build_id;
+	copied_index = RelationGetRelid(store->index);
+	return &copy;
+}
+
+static void
+init_calibration(void *contents, void *arg)
+{
+	SharedCalibration *shared = memset(contents, 0, sizeof(SharedCalibration));
+
+	LWLockInitialize(&shared->lock, extents_tranche());
+}
+
+/* Call this before noting the audit.  Returns false if there is no room. */
+bool
+area_set_calibration(const Store *store, const Calibration *calibration,
+					 TimestampTz at)
+{
+	SharedCalibration *shared = extent_pin(store, EXTENT_CALIBRATION);
+
+	if (shared == NULL && extent_is_affordable(store, EXTENT_CALIBRATION,
+											   sizeof(SharedCalibration)))
+		shared =
+			extent_create(store, EXTENT_CALIBRATION, sizeof(SharedCalibration),
+						  init_calibration, NULL);
+	if (shared == NULL)
+		return false;
+	LWLockAcquire(&shared->lock, LW_EXCLUSIVE);
+	shared->calibration = *calibration;
+	shared->at = at;
+	LWLockRelease(&shared->lock);
+	return true;
 }
 
 /*

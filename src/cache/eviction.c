@@ -66,7 +66,7 @@ note_idle_extents(Area *area, void *arg)
 			continue;
 		victim = palloc(sizeof(Victim));
 		*victim = (Victim) {area->key, kind, extent, used};
-		if (kind == EXTENT_QUERIES)
+		if (kind == EXTENT_QUERIES || kind == EXTENT_CALIBRATION)
 			victim->rank += QUERIES_BONUS_USECS;
 		survey->victims = lappend(survey->victims, victim);
 		survey->extents[extent.segment]++;

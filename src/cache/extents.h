@@ -12,12 +12,13 @@
 /* An index has at most one of each.  Any may be evicted. */
 typedef enum ExtentKind
 {
-	EXTENT_CODES,	/* of one build and generation */
-	EXTENT_ROW_MAP, /* of one build */
-	EXTENT_QUERIES	/* it outlives a rebuild */
+	EXTENT_CODES,		/* of one build and generation */
+	EXTENT_ROW_MAP,		/* of one build */
+	EXTENT_CALIBRATION, /* of one build, by its latest audit */
+	EXTENT_QUERIES		/* it outlives a rebuild */
 } ExtentKind;
 
-#define EXTENT_KINDS 3
+#define EXTENT_KINDS 4
 
 /* Fills a new extent before others can see it.  It must not fail. */
 typedef void (*ExtentInit)(void *contents, void *arg);

@@ -120,6 +120,7 @@ follow_rebuild(Area *area, const Store *store)
 {
 	registry_retire_extent(area, EXTENT_CODES);
 	registry_retire_extent(area, EXTENT_ROW_MAP);
+	registry_retire_extent(area, EXTENT_CALIBRATION);
 	area->audit = (Audit) {0};
 	area->file = RelationLocator(store->index);
 	area->build_id = store->meta.build_id;

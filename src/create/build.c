@@ -10,7 +10,6 @@
 
 #include "backend/internals.h"
 #include "backend/owner.h"
-#include "cache/area.h"
 #include "catalog/column.h"
 #include "catalog/options.h"
 #include "catalog/reservoir.h"
@@ -18,6 +17,7 @@
 #include "create/build.h"
 #include "create/empty_index.h"
 #include "create/state.h"
+#include "create/succession.h"
 #include "learn/calibrate.h"
 
 /* Calibration holds out one query in this many, up to a limit. */
@@ -187,7 +187,7 @@ oodbuild(Relation heap, Relation index, IndexInfo *info)
 	run_build(build, info, &sample, result);
 	PG_END_ENSURE_ERROR_CLEANUP(delete_files, files);
 	delete_files(0, files);
-	area_note_build(index, option_learn(index));
+	succession_note_build(heap, index, info->ii_Concurrent);
 
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);

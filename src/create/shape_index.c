@@ -60,6 +60,18 @@ stitch_partitions(Team *team, const Build *build, Store *store,
 			log_pages(build->index, range);
 }
 
+static void
+calibrate(Team *team, Store *store, const Codes *codes)
+{
+	uint32 count = store->meta.held_out;
+	Calibration calibration =
+		calibrate_sample(team, codes, store_read_queries(store, 0, count),
+						 count, store_kept_queries(store) - count);
+
+	if (team->rank == 0)
+		calibration_save(store, &calibration, NULL);
+}
+
 /* Called by every member, once the index is whole and trained. */
 void
 shape_index(Team *team, const Build *build)
@@ -76,5 +88,6 @@ shape_index(Team *team, const Build *build)
 	if (plan->stitch_queries > 0)
 		stitch_partitions(team, build, store, &codes);
 	progress_phase(team, PHASE_CALIBRATE, plan->rows);
-	calibrate_held_out(team, store, &codes);
+	if (store->meta.held_out > 0)
+		calibrate(team, store, &codes);
 }

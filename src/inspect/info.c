@@ -57,18 +57,19 @@ mean_degree(const Store *store)
 static const char *
 calibration_state(const Store *store)
 {
+	const QueryKind *kind = &calibration_in_force(store)->kinds[0];
 	const Meta *meta = &store->meta;
 
 	if (!meta->trained && meta->rows < MIN_TRAINING_ROWS)
 		return "not needed: the index is small, and searched exactly";
-	if (store->calibration.kinds[0].judges == 0 && meta->held_out > 0)
+	if (kind->held_out == 0 && meta->held_out > 0)
 		return "none yet: it is due";
-	if (store->calibration.kinds[0].judges == 0)
+	if (kind->held_out == 0)
 		return meta->sample_rows == 0 ? "none: the index has no query sample"
 									  : "none: the query sample is too small";
-	if (meta->rows > store->calibration.rows + store->calibration.rows / 10)
+	if (meta->rows > kind->measured_at.rows + kind->measured_at.rows / 10)
 		return psprintf("extrapolated from %llu rows",
-						(unsigned long long) store->calibration.rows);
+						(unsigned long long) kind->measured_at.rows);
 	return "measured";
 }
 
@@ -103,7 +104,8 @@ add_change_reasons(StringInfo reasons, const Store *store)
 {
 	const Meta *meta = &store->meta;
 	uint64 blob_pages = (uint64) meta->centre.pages + meta->model.pages +
-						meta->old_model.pages + meta->sample.pages;
+						meta->old_model.pages + meta->sample.pages +
+						meta->drawn.pages;
 	uint64 other_pages = blob_pages + meta->listed_rows / ROWS_PER_PAGE;
 	uint64 slots = (store->data_pages - Min(other_pages, store->data_pages)) *
 				   store->layout.page_nodes;
@@ -161,13 +163,13 @@ put_effort(Row *row, const Store *store)
 												   "calibration",
 											   [EFFORT_DEFAULT] = "default"};
 	EffortSource source;
-	uint32 judges = 0;
+	uint32 held_out = 0;
 
 	row_put(row, Int32GetDatum(effort_choose(store, &source)));
 	row_put_text(row, source_names[source]);
 	for (int kind = 0; kind < QUERY_KINDS; kind++)
-		judges += store->calibration.kinds[kind].judges;
-	row_put(row, Int32GetDatum(judges));
+		held_out += calibration_in_force(store)->kinds[kind].held_out;
+	row_put(row, Int32GetDatum(held_out));
 	row_put_text(row, calibration_state(store));
 }
 
@@ -189,7 +191,8 @@ static void
 put_maintenance(Row *row, const Store *store)
 {
 	const Meta *meta = &store->meta;
-	const QueryKind *kind = &store->calibration.kinds[0];
+	double recall = 0;
+	bool known = measured_recall(store, &recall);
 	StringInfo due = makeStringInfo();
 	int steps = due_steps(store);
 
@@ -202,9 +205,7 @@ put_maintenance(Row *row, const Store *store)
 			   TimestampTzGetDatum(meta->upkeep.finished_at));
 	row_put(row, Int32GetDatum(meta->upkeep.learned_queries));
 	row_put_text(row, steps != 0 ? due->data : NULL);
-	row_put_if(
-		row, kind->judges > 0,
-		Float8GetDatum(calibration_recall(kind, effort_choose(store, NULL))));
+	row_put_if(row, known, Float8GetDatum(recall));
 	row_put(row, Int32GetDatum(meta->backlog_count));
 }
 

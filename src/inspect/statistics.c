@@ -24,6 +24,7 @@
 #include "inspect/open_index.h"
 #include "inspect/result.h"
 #include "maintain/live_queries.h"
+#include "maintain/policy.h"
 #include "search/effort.h"
 
 /* What only the index itself can tell. */
@@ -47,7 +48,7 @@ read_store(IndexState *state, const Store *store)
 	state->effort = effort_choose(store, NULL);
 	state->unlinked_rows = store->meta.backlog_count;
 	state->cached_share = codes_cached_share(store);
-	state->kept_queries = live_queries_count(store);
+	state->kept_queries = live_queries_counts(store).recent;
 	state->has_learned = store->meta.upkeep.learned_queries > 0;
 	state->obstacle = live_queries_obstacle(store);
 	state->maintained_at = store->meta.upkeep.finished_at;
@@ -80,7 +81,7 @@ read_state(void *arg)
 static const char *
 why_not_learning(const IndexState *state, const AreaReport *report)
 {
-	bool too_few = state->kept_queries < FEWEST_NEW_QUERIES;
+	bool too_few = state->kept_queries < AUDITED_QUERIES;
 
 	if (state->obstacle != NULL || !state->known)
 		return state->obstacle;
@@ -90,7 +91,7 @@ why_not_learning(const IndexState *state, const AreaReport *report)
 		return "shared memory has no room for its queries";
 	if (too_few && !state->has_learned)
 		return psprintf("it has fewer than %d distinct queries",
-						FEWEST_NEW_QUERIES);
+						AUDITED_QUERIES);
 	return NULL;
 }
 
@@ -110,7 +111,7 @@ put_report(Row *row, const AreaReport *report, bool hidden)
 	row_put_if(row, !hidden, Int64GetDatum(report->totals.direct_reads));
 	row_put(row, Int64GetDatum(report->shared_bytes));
 	put_time(row, report->waiting_since);
-	row_put_if(row, audit->at != 0, Float8GetDatum(audit->recall));
+	row_put_if(row, audit->queries > 0, Float8GetDatum(audit->recall));
 	put_time(row, audit->at);
 	row_put_if(row, audit->at != 0, Int32GetDatum(audit->queries));
 }

@@ -55,19 +55,16 @@ static Calibration
 calibrate(const Codes *codes, const Sample *queries)
 {
 	Team team = team_measuring(1);
-	Calibration calibration;
 
 	for (Size i = 0; i < queries->count; i++)
 		(void) frame_place_query(&codes->store->frame,
 								 queries->vectors + i * queries->dims,
 								 queries->vectors + i * queries->dims);
-	calibration = calibration_draft(codes->store, queries->vectors,
-									queries->count, queries->count);
 	calibrate_measure_memory(&team, queries->count);
 	team = local_team(team.peak);
-	calibrate_kinds(&team, codes, queries->vectors, queries->count,
-					&calibration);
-	return calibration;
+	return calibrate_sample(&team, codes, queries->vectors, queries->count,
+							store_kept_queries(codes->store) -
+								codes->store->meta.held_out);
 }
 
 /* A search resumed at each effort does the work of one that began there. */
@@ -101,7 +98,7 @@ emit_curve(FunctionCallInfo fcinfo, const Codes *codes, const Sample *queries,
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "ooddiskann search", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
-	const float4 *recall = calibration->kinds[0].recall;
+	const float4 *recall = calibration->kinds[0].recall[0];
 	Work work = {0};
 	int steps = 1;
 
@@ -152,7 +149,7 @@ ooddiskann_tune(PG_FUNCTION_ARGS)
 		Calibration calibration = calibrate(&codes, &queries);
 
 		emit_curve(fcinfo, &codes, &queries, &calibration);
-		calibration_save(store, &calibration);
+		calibration_save(store, &calibration, NULL);
 	}
 	else
 		ereport(NOTICE,

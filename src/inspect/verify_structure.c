@@ -496,6 +496,7 @@ verify_structure(Store *store, RowCheck *rows)
 	check_pages(&survey);
 	check_floats(store, &meta->centre);
 	check_floats(store, &meta->sample);
+	check_floats(store, &meta->drawn);
 	check_models(&survey);
 
 	/* Against the way that nodes move, so that none is met twice. */

@@ -1,54 +1,25 @@
 /*
  * calibrate.c
  *	  Measuring what each list size buys.
- *
- * The queries that measure are called judges.  Once their nearest vertices are
- * known, each is searched for with ever longer lists.
  */
 #include "postgres.h"
 
 #include <math.h>
 
-#include "utils/memutils.h"
-
 #include "learn/calibrate.h"
 #include "search/query_kinds.h"
-#include "learn/truth.h"
+#include "search/search.h"
 #include "storage/change.h"
 
 /* A part of a kind this distinct and this large gets the target too. */
 #define PART_SEPARATION 0.3
 #define LEAST_PART 0.07
 
-/* QueryKind.error is taken at this recall, and allows this much more. */
-#define USUAL_RECALL 0.95
+/* QueryKind.error allows this much more than was seen. */
 #define ERROR_MARGIN 1.15F
 
-/* What a judge's search finds at each step of effort. */
-typedef struct Verdict
-{
-	uint8 found[EFFORT_STEPS];
-	float errors[EFFORT_STEPS]; /* scorer_error() */
-} Verdict;
-
-typedef struct Trial
-{
-	const Codes *codes;
-	const float *queries;
-	uint32 count;
-	Truth *truths;
-	Verdict *verdicts;
-} Trial;
-
-static Trial
-allocate(Team *team, uint32 count)
-{
-	Trial trial = {.count = count};
-
-	trial.truths = truths_alloc(team, count);
-	trial.verdicts = team_alloc(team, count, sizeof(Verdict));
-	return trial;
-}
+/* An answer that this many probes have missed becomes an entry point. */
+#define LEAST_MISSES 5
 
 /* Allocates on a measuring team as calibration would. */
 void
@@ -56,118 +27,128 @@ calibrate_measure_memory(Team *team, uint32 count)
 {
 	Size mark = team->used;
 
-	(void) allocate(team, count);
+	probes_measure(team, count);
 	team->used = mark;
 }
 
-/* Counts by score, not by identity, so that any of tied vertices will do. */
-static void
-run_judge(const Trial *trial, uint32 judge)
+/*
+ * Lists each answer of the held-out queries above whether it was missed.  What
+ * comes of it is stored, so scant kinds take no part.
+ */
+static uint64 *
+list_answers(const Probes *probes, const Calibration *calibration,
+			 uint32 *count)
 {
-	Size width = trial->codes->store->meta.shape.width;
-	Search *search =
-		search_begin_graph(trial->codes, trial->queries + judge * width);
-	const Truth *truth = &trial->truths[judge];
-	Verdict *verdict = &trial->verdicts[judge];
-	int found = 0;
+	uint64 *answers = palloc(probes->count * sizeof(uint64) * RECALL_ROWS);
 
-	/*
-	 * A judge that is one of the rows would be led to its answers by that
-	 * row's own edges, as no other query is.  So it goes without that row.
-	 */
-	if (truth->self != NO_NODE)
-		found += node_set_add(&search->beam.seen, truth->self);
-
-	/* An index with fewer vertices cannot miss the rest. */
-	for (int i = 0; i < RECALL_ROWS; i++)
-		found += isinf(truth->scores[i]) != 0;
-
-	for (int step = 0; step < EFFORT_STEPS; step++)
-	{
-		search->effort = effort_fixed(effort_at(step));
-		while (found < RECALL_ROWS && search_next(search, effort_at(step)))
-			found += search->score <= truth->scores[RECALL_ROWS - 1];
-		verdict->found[step] = Min(found, RECALL_ROWS);
-		verdict->errors[step] = scorer_error(&search->scorer);
-	}
-}
-
-static void
-run_trial(Team *team, const Trial *trial)
-{
-	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "ooddiskann calibration",
-							  ALLOCSET_DEFAULT_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(context);
-
-	truths_find(team, trial->codes->store, trial->queries, trial->count,
-				trial->truths);
-	team_foreach (team, range, trial->count, 1)
-	{
-		run_judge(trial, range.begin);
-		MemoryContextReset(context);
-	}
-	MemoryContextSwitchTo(caller);
-	MemoryContextDelete(context);
+	*count = 0;
+	for (uint32 p = 0; p < probes->count && probes->depths[p] == 0; p++)
+		for (int rank = 0;
+			 probes->kinds[p] != NO_KIND &&
+			 !calibration->kinds[probes->kinds[p]].scant && rank < RECALL_ROWS;
+			 rank++)
+			answers[(*count)++] =
+				(uint64) neighbor_of_key(probes->truths[p].nearest[rank]).id
+					<< 32 |
+				(probes->outcomes[p].missed >> rank & 1);
+	keys_sort(answers, *count);
+	return answers;
 }
 
 /*
- * Lowers the curve to that of the judges with this label, and returns how many
- * there are.  If they are a part of "whole" judges, that is less sure than the
- * whole's curve, and is taken to be worse; else "whole" is 0.
+ * Makes entry points of the answers that are missed most, and returns whether
+ * any is new.  The earlier ones stay while there is room, answers first.
+ */
+static bool
+note_missed(const Probes *probes, Calibration *calibration)
+{
+	uint32 count;
+	uint64 *answers = list_answers(probes, calibration, &count);
+	Neighbor *ranked = palloc((count + MAX_MISSED) * sizeof(Neighbor));
+	int nold = (int) calibration->nmissed;
+	int nranked = nold;
+
+	for (int i = 0; i < nold; i++)
+		ranked[i] = (Neighbor) {0, calibration->missed[i]};
+	for (uint32 first = 0, end = 0; first < count; first = end)
+	{
+		NodeId id = answers[first] >> 32;
+		uint32 misses = 0;
+
+		for (; end < count && answers[end] >> 32 == id; end++)
+			misses += answers[end] & 1;
+		for (int i = 0; i < nold; i++)
+			if (ranked[i].id == id)
+				ranked[i].distance = -(float) (end - first);
+		if (misses >= LEAST_MISSES && id != NO_NODE &&
+			!ids_contain(calibration->missed, nold, id))
+			ranked[nranked++] = (Neighbor) {-(float) misses, id};
+	}
+	if (nranked == nold)
+		return false;
+	neighbors_sort(ranked, nranked);
+	calibration->nmissed = Min(nranked, MAX_MISSED);
+	for (uint32 i = 0; i < calibration->nmissed; i++)
+		calibration->missed[i] = ranked[i].id;
+	return true;
+}
+
+/*
+ * Lowers a curve to that of the probes with this label and depth, and returns
+ * how many there are.  If they are a part of "whole" probes, that is less sure
+ * than the whole's curve, and is taken to be worse; else "whole" is 0.
  */
 static uint32
-lower_curve(const Trial *trial, const uint8 *labels, uint8 label, uint32 whole,
-			float4 *recall)
+lower_curve(const Probes *probes, const uint8 *labels, uint8 label, int depth,
+			uint32 whole, float4 *recall)
 {
 	uint32 found[EFFORT_STEPS] = {0};
 	uint32 wanted = 0;
-	uint32 judges = 0;
+	uint32 count = 0;
 
-	for (uint32 judge = 0; judge < trial->count; judge++)
+	for (uint32 p = 0; p < probes->count; p++)
 	{
-		int spared = trial->truths[judge].self != NO_NODE;
-
-		if (labels[judge] != label)
+		if (labels[p] != label || probes->depths[p] != depth)
 			continue;
-		judges++;
-		wanted += RECALL_ROWS - spared;
+		count++;
+		wanted += probes->outcomes[p].wanted;
 		for (int step = 0; step < EFFORT_STEPS; step++)
-			found[step] += trial->verdicts[judge].found[step] - spared;
+			found[step] += probes->outcomes[p].found[step];
 	}
-	if (judges == 0 || judges < LEAST_PART * whole)
-		return judges;
+	if (wanted == 0 || count < LEAST_PART * whole)
+		return count;
 	for (int step = 0; step < EFFORT_STEPS; step++)
 	{
 		double share = (double) found[step] / wanted;
-		double doubt = whole > 0 ? sqrt(share * (1 - share) / wanted) *
-									   (1 - (double) judges / whole)
+		double error = whole > 0 ? sqrt(share * (1 - share) / wanted) *
+									   (1 - (double) count / whole)
 								 : 0;
 
-		recall[step] = (float4) Min(recall[step], Max(share - doubt, 0));
+		recall[step] = (float4) Min(recall[step], Max(share - error, 0));
 	}
-	return judges;
+	return count;
 }
 
-/* Sets the limits beyond which a search is unlike the judges'. */
+/* Sets the limits beyond which a search is unlike the probes'. */
 static void
-note_extremes(const Trial *trial, const uint8 *labels, uint8 label,
-			  QueryKind *kind)
+note_extremes(const Probes *probes, int number, QueryKind *kind)
 {
-	float *errors = palloc(kind->judges * sizeof(float));
-	float *reaches = palloc(kind->judges * sizeof(float));
+	float *errors = palloc(kind->held_out * sizeof(float));
+	float *reaches = palloc(kind->held_out * sizeof(float));
 	uint32 count = 0;
 	int step = 0;
 	float median;
 
-	while (step < EFFORT_STEPS - 1 && kind->recall[step] < USUAL_RECALL)
+	while (step < EFFORT_STEPS - 1 && kind->recall[0][step] < USUAL_RECALL)
 		step++;
-	for (uint32 judge = 0; judge < trial->count; judge++)
+	for (uint32 p = 0; count < kind->held_out; p++)
 	{
-		if (labels[judge] != label)
+		if (probes->kinds[p] != number)
 			continue;
-		errors[count] = trial->verdicts[judge].errors[step];
-		reaches[count++] = trial->truths[judge].scores[RECALL_ROWS - 1];
+		errors[count] = probes->outcomes[p].errors[step];
+		reaches[count++] =
+			neighbor_of_key(probes->truths[p].nearest[RECALL_ROWS - 1])
+				.distance;
 	}
 	kind->error = ERROR_MARGIN * select_value(errors, count, count * 98 / 100);
 	median = select_value(reaches, count, count / 2);
@@ -178,106 +159,168 @@ note_extremes(const Trial *trial, const uint8 *labels, uint8 label,
 		kind->reach += (kind->reach - median) / 4;
 		kind->least_reach -= (median - kind->least_reach) / 2;
 	}
-	pfree(reaches);
-	pfree(errors);
 }
 
 /*
- * Measures the curves of kinds whose shells are drawn.  Called by every
- * member, with the same judges.
+ * A measure of what USUAL_RECALL costs.  Probes end once they have their
+ * answers, so their nodes tell only what the codes' errors add to a list.
  */
-void
-calibrate_kinds(Team *team, const Codes *codes, const float *placed,
-				uint32 count, Calibration *calibration)
+static float
+nodes_needed(const Probes *probes, int number, const QueryKind *kind)
+{
+	const float4 *recall = kind->recall[0];
+	double list = curve_effort(kind, 0, USUAL_RECALL);
+	double nodes = 0;
+	int step = 0;
+
+	while (step < EFFORT_STEPS - 1 && recall[step] < USUAL_RECALL)
+		step++;
+	for (uint32 p = 0; p < probes->count && probes->depths[p] == 0; p++)
+		if (probes->kinds[p] == number)
+			nodes += probes->outcomes[p].nodes[step];
+	return (float) Max(list > 0 ? list : effort_at(step),
+					   nodes / kind->held_out);
+}
+
+/* A kind's curve is that of its harder part, if it has two distinct ones. */
+static void
+draw_curves(const Probes *probes, Sketch *sketches, uint32 held_out,
+			int number, QueryKind *kind)
+{
+	uint8 *labels =
+		memcpy(palloc(probes->count), probes->kinds, probes->count);
+	uint8 part = NO_KIND + 1;
+
+	for (int depth = RECALL_DEPTHS - 1; depth >= 0; depth--)
+	{
+		float4 *recall = kind->recall[depth];
+
+		for (int step = 0; step < EFFORT_STEPS; step++)
+			recall[step] = 1;
+		kind->held_out = lower_curve(probes, labels, number, depth, 0, recall);
+		if (kind->held_out == 0)
+			memset(recall, 0, sizeof(kind->recall[depth]));
+	}
+	note_extremes(probes, number, kind);
+	if (probes->codes->store->meta.shape.width >= LEAST_KIND_WIDTH &&
+		queries_bisect(sketches, held_out, labels, number, part) >
+			PART_SEPARATION)
+	{
+		double whole = curve_effort(kind, 0, USUAL_RECALL);
+
+		(void) lower_curve(probes, labels, number, 0, kind->held_out,
+						   kind->recall[0]);
+		(void) lower_curve(probes, labels, part, 0, kind->held_out,
+						   kind->recall[0]);
+
+		/* The deep probes are too few to speak for a much harder part. */
+		if (curve_effort(kind, 0, USUAL_RECALL) > 1.5 * whole)
+			memset(kind->recall[1], 0,
+				   (RECALL_DEPTHS - 1) * sizeof(kind->recall[1]));
+	}
+}
+
+/*
+ * Measures anew each kind that has held-out queries, of which there is one at
+ * least.  Called by every member; it leaves garbage in the current context.
+ */
+Findings
+calibrate_kinds(Team *team, const Codes *codes, const HeldOut *held_out,
+				Calibration *calibration)
 {
 	const Meta *meta = &codes->store->meta;
 	Size mark = team->used;
-	Trial trial = allocate(team, count);
-	Sketch *sketches = query_sketches(placed, meta->shape.width, count);
-	uint8 *labels = palloc(count);
+	Probes probes = probes_prepare(team, codes, held_out);
+	Sketch *sketches =
+		query_sketches(held_out->placed, meta->shape.width, held_out->count);
+	Findings findings = {.reaches = palloc(held_out->count * sizeof(float))};
 
-	trial.codes = codes;
-	trial.queries = placed;
-	run_trial(team, &trial);
+	probes_run(team, &probes, calibration);
+	if (note_missed(&probes, calibration))
+	{
+		team_barrier(team);
+		probes_run(team, &probes, calibration);
+	}
 
-	calibration->rows = meta->rows;
-	calibration->added_rows = meta->added_rows;
-	for (uint32 judge = 0; judge < count; judge++)
-		labels[judge] = query_kind(calibration, sketches[judge]);
+	for (uint32 q = 0; q < held_out->count; q++)
+		findings.reaches[q] =
+			neighbor_of_key(probes.truths[q].nearest[RECALL_ROWS - 1])
+				.distance;
 	for (int number = 0; number < QUERY_KINDS; number++)
 	{
 		QueryKind *kind = &calibration->kinds[number];
-		uint8 part = NO_KIND + 1 + number;
 
-		for (int step = 0; step < EFFORT_STEPS; step++)
-			kind->recall[step] = 1;
-		kind->judges = lower_curve(&trial, labels, number, 0, kind->recall);
-		if (kind->judges == 0)
+		if (memchr(held_out->kinds, number, held_out->count) == NULL)
 			continue;
-		note_extremes(&trial, labels, number, kind);
-		if (meta->shape.width >= LEAST_KIND_WIDTH &&
-			queries_bisect(sketches, count, labels, number, part) >
-				PART_SEPARATION)
-		{
-			(void) lower_curve(&trial, labels, number, kind->judges,
-							   kind->recall);
-			(void) lower_curve(&trial, labels, part, kind->judges,
-							   kind->recall);
-		}
+		draw_curves(&probes, sketches, held_out->count, number, kind);
+		kind->measured_at = meta_row_counts(meta);
+		findings.nodes[number] = nodes_needed(&probes, number, kind);
+		if (kind->nodes == 0)
+			kind->nodes = findings.nodes[number];
 	}
 	team_barrier(team);
 	team->used = mark;
-	pfree(labels);
-	pfree(sketches);
+	return findings;
 }
 
 /*
- * Draws the shells of whatever kinds the judges fall into.  They are a fair
- * share of "queries" that the index knows.
+ * Starts a calibration with the shells of whatever kinds a sample falls into,
+ * and returns the kind of each query.  No kind is left without one.
  */
-Calibration
+uint8 *
 calibration_draft(const Store *store, const float *placed, uint32 count,
-				  uint32 queries)
+				  Calibration *calibration)
 {
 	int width = store->meta.shape.width;
 	Sketch *sketches = query_sketches(placed, width, count);
-	Calibration calibration = {0};
+	uint8 *kinds = palloc(count);
 
+	*calibration = (Calibration) {.shaped_at = meta_row_counts(&store->meta),
+								  .of_sample = true};
 	query_kinds_find(sketches, count, width,
-					 Min(count, MIN_CALIBRATION_QUERIES), &calibration);
+					 Min(count, MIN_CALIBRATION_QUERIES), calibration);
+	for (uint32 q = 0; q < count; q++)
+		kinds[q] = query_kind(calibration, sketches[q]);
 	for (int number = 0; number < QUERY_KINDS; number++)
-		calibration.kinds[number].queries =
-			(uint64) calibration.kinds[number].queries * queries / count;
-	pfree(sketches);
+		if (memchr(kinds, number, count) == NULL)
+			calibration->kinds[number].held_out = 0;
+	return kinds;
+}
+
+/*
+ * Calibrates on a user's queries, which stand for "learned" others that the
+ * index has been shaped to.  Called by every member.
+ */
+Calibration
+calibrate_sample(Team *team, const Codes *codes, float *placed, uint32 count,
+				 uint32 learned)
+{
+	HeldOut held_out = {placed, NULL, count};
+	Calibration calibration;
+
+	held_out.kinds =
+		calibration_draft(codes->store, placed, count, &calibration);
+	(void) calibrate_kinds(team, codes, &held_out, &calibration);
+	for (int number = 0; number < QUERY_KINDS; number++)
+		calibration.kinds[number].learned =
+			(uint64) calibration.kinds[number].held_out * learned / count;
 	return calibration;
 }
 
-/* Called by every member, to calibrate on the sample's held-out queries. */
+/* An audit passes its "finished_at" and "learned_queries"; others NULL. */
 void
-calibrate_held_out(Team *team, Store *store, const Codes *codes)
-{
-	uint32 count = store->meta.held_out;
-	Calibration calibration;
-	float *queries;
-
-	if (count == 0 || store_is_small(store))
-		return;
-	queries = store_read_queries(store, 0, count);
-	calibration =
-		calibration_draft(store, queries, count, store_kept_queries(store));
-	calibrate_kinds(team, codes, queries, count, &calibration);
-	if (team->rank == 0)
-		calibration_save(store, &calibration);
-	pfree(queries);
-}
-
-void
-calibration_save(Store *store, const Calibration *calibration)
+calibration_save(Store *store, const Calibration *calibration,
+				 const Upkeep *audit)
 {
 	Change change = change_begin(store);
 
 	store_lock(store->index, LOCK_WRITERS, ShareLock);
 	change_meta(&change);
+	if (audit != NULL)
+	{
+		change.meta->upkeep.finished_at = audit->finished_at;
+		change.meta->upkeep.learned_queries = audit->learned_queries;
+	}
 	*change_calibration(&change) = *calibration;
 	change_commit(&change);
 	store_unlock(store->index, LOCK_WRITERS, ShareLock);

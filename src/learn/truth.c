@@ -1,6 +1,6 @@
 /*
  * truth.c
- *	  The exact nearest vertices of some queries, in one pass over an index.
+ *	  The exact nearest nodes of some queries, in one pass over an index.
  *
  * A matrix product bounds the scores of a tile of vertices for all queries.
  * Only the few pairs that it cannot rule out are measured as a search would,
@@ -9,6 +9,8 @@
 #include "postgres.h"
 
 #include <math.h>
+
+#include "miscadmin.h"
 
 #include "graph/neighbors.h"
 #include "learn/truth.h"
@@ -19,6 +21,9 @@
 /* Above the rounding error of MAX_WIDTH terms, as a share of both squares. */
 #define TOLERANCE 1e-3F
 
+/* Members pool what they have found this many keys at a time. */
+#define POOLED_KEYS 1024
+
 /* One member's state. */
 typedef struct Sieve
 {
@@ -26,7 +31,7 @@ typedef struct Sieve
 	const float *queries;
 	uint32 nqueries;
 	float *query_squares; /* of their norms */
-	Truth *truths;
+	Truth *truths;		  /* whose keys are heaps, with the farthest first */
 
 	/* The vertices in hand. */
 	int count;
@@ -37,11 +42,23 @@ typedef struct Sieve
 	float *widened;
 } Sieve;
 
-/* Room for truths_find().  The result comes first, then each member's part. */
-Truth *
-truths_alloc(Team *team, uint32 count)
+static void
+keep_if_near(const Truth *truth, uint64 key)
 {
-	return team_alloc(team, (Size) team->size * count, sizeof(Truth));
+	uint64 *heap = truth->nearest;
+	uint32 place = 0;
+
+	if (key >= heap[0])
+		return;
+	for (uint32 child = 1; child < truth->depth; child = 2 * place + 1)
+	{
+		child += child + 1 < truth->depth && heap[child + 1] > heap[child];
+		if (heap[child] <= key)
+			break;
+		heap[place] = heap[child];
+		place = child;
+	}
+	heap[place] = key;
 }
 
 static float
@@ -67,18 +84,11 @@ static void
 measure_pair(const Sieve *sieve, uint32 number, int place)
 {
 	const Store *store = sieve->store;
-	const DiskNode *node = node_at(sieve, place);
-	Truth *truth = &sieve->truths[number];
-	float norm = sqrtf(sieve->query_squares[number]);
 	float score = frame_score(&store->frame, &store->layout,
-							  query_at(sieve, number), node);
+							  query_at(sieve, number), node_at(sieve, place));
 
-	if (score > truth->scores[RECALL_ROWS - 1])
-		return;
-	if (!metric_ops(store->meta.shape.metric)->inner_product &&
-		sqrtf(score) <= Min(node->error + 1e-3F * norm, 0.02F * norm))
-		truth->self = Min(truth->self, sieve->ids[place]);
-	(void) least_scores_add(truth->scores, RECALL_ROWS, score);
+	keep_if_near(&sieve->truths[number],
+				 neighbor_key((Neighbor) {score, sieve->ids[place]}));
 }
 
 /* An overflow rules nothing out. */
@@ -89,7 +99,7 @@ sift_query(const Sieve *sieve, uint32 number, const float *products)
 	float of_squares = l2 ? 1 - TOLERANCE : -TOLERANCE;
 	float of_product = l2 ? -2 : -1;
 	float square = sieve->query_squares[number];
-	float reach = sieve->truths[number].scores[RECALL_ROWS - 1];
+	float reach = neighbor_of_key(sieve->truths[number].nearest[0]).distance;
 	int beyond[TILE];
 	int total = 0;
 
@@ -140,6 +150,15 @@ add_vertex(Sieve *sieve, NodeId id, const DiskNode *node)
 		sift(sieve);
 }
 
+/* A search by this store cannot know of rows that have been added since. */
+static bool
+is_searched(const Store *store, NodeId id, const DiskNode *node)
+{
+	return node_is_linkable(node) ||
+		   (node->role == NODE_PENDING && !node_is_deleted(node) &&
+			ids_contain(store->backlog.ids, (int) store->backlog.count, id));
+}
+
 static void
 add_page(Sieve *sieve, uint32 data_page)
 {
@@ -151,51 +170,99 @@ add_page(Sieve *sieve, uint32 data_page)
 	for (uint32 slot = 0; slot < layout->page_nodes; slot++)
 	{
 		const DiskNode *node = page_node(copy.data, layout, slot);
+		NodeId id = data_page * layout->page_nodes + slot;
 
-		if (node_is_linkable(node))
-			add_vertex(sieve, data_page * layout->page_nodes + slot, node);
+		if (is_searched(sieve->store, id, node))
+			add_vertex(sieve, id, node);
 	}
 }
 
+/* Gives each member the others' keys.  All of its own are in one array. */
 static void
-merge_parts(Truth *truth, int members, Size stride)
+pool_keys(Team *team, const Truth *truths, Size total)
 {
-	for (int member = 1; member < members; member++)
-	{
-		const Truth *other = &truth[member * stride];
+	Size mark = team->used;
+	uint64 *pool = team_alloc(team, team->size, POOLED_KEYS * sizeof(uint64));
+	const uint64 *start = truths[0].nearest;
+	uint64 *own =
+		memcpy(palloc(total * sizeof(uint64)), start, total * sizeof(uint64));
 
-		truth->self = Min(truth->self, other->self);
-		for (int i = 0; i < RECALL_ROWS; i++)
-			(void) least_scores_add(truth->scores, RECALL_ROWS,
-									other->scores[i]);
+	for (Size first = 0; first < total; first += POOLED_KEYS)
+	{
+		Size count = Min(total - first, POOLED_KEYS);
+
+		memcpy(pool + (Size) team->rank * POOLED_KEYS, own + first,
+			   count * sizeof(uint64));
+		team_barrier(team);
+		for (Size i = 0; i < count; i++)
+		{
+			if (start + first + i == truths->nearest + truths->depth)
+				truths++;
+			for (int member = 0; member < team->size; member++)
+				if (member != team->rank)
+					keep_if_near(truths,
+								 pool[(Size) member * POOLED_KEYS + i]);
+		}
+		team_barrier(team);
 	}
+	team->used = mark;
 }
 
-/* Called by every member.  It leaves its garbage in the current context. */
+/* Allocates on a measuring team as truths_find() would. */
+void
+truths_measure(Team *team)
+{
+	Size mark = team->used;
+
+	(void) team_alloc(team, team->size, POOLED_KEYS * sizeof(uint64));
+	team->used = mark;
+}
+
+/* Gives the truths their empty heaps, and returns the keys in all. */
+static Size
+make_heaps(Truth *truths, uint32 count)
+{
+	Size total = 0;
+	uint64 *keys;
+
+	for (uint32 number = 0; number < count; number++)
+		total += truths[number].depth;
+	keys = palloc(total * sizeof(uint64));
+	for (Size i = 0; i < total; i++)
+		keys[i] = neighbor_key((Neighbor) {INFINITY, NO_NODE});
+	for (uint32 number = 0; number < count; keys += truths[number++].depth)
+		truths[number].nearest = keys;
+	return total;
+}
+
+/*
+ * Called by every member, with at least one truth of its own whose depth is
+ * set.  The results, and some garbage, are left in the current context.
+ */
 void
 truths_find(Team *team, const Store *store, const float *placed, uint32 count,
 			Truth *truths)
 {
+	Size total = make_heaps(truths, count);
+	Store *reader = memcpy(palloc(sizeof(Store)), store, sizeof(Store));
 	int width = store->meta.shape.width;
 	char *room = palloc0((width + 1) * sizeof(TileWords));
 	Sieve sieve = {
-		.store = store,
+		.store = reader,
 		.queries = placed,
 		.nqueries = count,
 		.query_squares = palloc(count * sizeof(float)),
-		.truths = truths + (Size) team->rank * count,
+		.truths = truths,
 		.nodes = palloc((Size) TILE * store->layout.node_size),
 		.tile = (TileWords *) (room + -(uintptr_t) room % sizeof(TileWords)),
 		.widened = palloc(width * sizeof(float))};
 
+	/* As in a sequential scan, a large index must not flush the buffers. */
+	if (store->meta.nblocks > (BlockNumber) NBuffers / 4)
+		reader->strategy = GetAccessStrategy(BAS_BULKREAD);
 	for (uint32 number = 0; number < count; number++)
-	{
 		sieve.query_squares[number] =
 			square_of(query_at(&sieve, number), width);
-		sieve.truths[number].self = NO_NODE;
-		for (int i = 0; i < RECALL_ROWS; i++)
-			sieve.truths[number].scores[i] = INFINITY;
-	}
 	team_foreach (team, range, store->data_pages, 16)
 	{
 		for (uint32 page = range.begin; page < range.end; page++)
@@ -203,7 +270,7 @@ truths_find(Team *team, const Store *store, const float *placed, uint32 count,
 		team_advance(team, range.end, store->data_pages);
 	}
 	sift(&sieve);
-	team_barrier(team);
-	team_foreach (team, range, count, 1)
-		merge_parts(&truths[range.begin], team->size, count);
+	pool_keys(team, truths, total);
+	for (uint32 number = 0; number < count; number++)
+		keys_sort(truths[number].nearest, truths[number].depth);
 }

@@ -1,19 +1,19 @@
 /*
  * truth.h
- *	  The exact nearest vertices of some queries.
+ *	  The exact nearest nodes of some queries.
  */
 #ifndef TRUTH_H
 #define TRUTH_H
 
-#include "search/search.h"
+#include "storage/store.h"
 
 typedef struct Truth
 {
-	float scores[RECALL_ROWS]; /* of its nearest vertices, in order */
-	NodeId self;			   /* a vertex that has its very vector */
+	uint32 depth;	 /* how many are wanted */
+	uint64 *nearest; /* neighbor_key()s in order; NO_NODE if there are fewer */
 } Truth;
 
-extern Truth *truths_alloc(Team *team, uint32 count);
+extern void truths_measure(Team *team);
 extern void truths_find(Team *team, const Store *store, const float *placed,
 						uint32 count, Truth *truths);
 

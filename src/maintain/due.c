@@ -2,111 +2,211 @@
  * due.c
  *	  What maintenance an index needs.
  *
- * It follows from the metapage and the live queries alone, so work that was
- * interrupted is simply still due.  Each step waits for a fixed share of the
- * rows to change, which keeps its cost a row constant.
+ * This gathers the facts for policy.c, from the metapage and shared memory.
+ * Work that was interrupted is simply still due.  Only a search requests an
+ * audit, so an index that nobody searches has none.
  */
 #include "postgres.h"
 
-#include "port/pg_bitutils.h"
+#include "access/xlog.h"
 #include "utils/timestamp.h"
 
+#include "catalog/settings.h"
+#include "learn/calibrate.h"
 #include "maintain/due.h"
-#include "maintain/lesson.h"
 #include "maintain/live_queries.h"
 #include "search/effort.h"
 
-/* Fewer pending rows than this cost a query next to nothing. */
-#define DUE_BACKLOG 128
+/* A requested audit that this many queries have not got is overdue. */
+#define OVERDUE_QUERIES 1000
 
-/* Shares of the rows: new since the training, or new and unlike its rows. */
-#define NEW_SHARE 0.5
-#define MISFIT_SHARE 0.1
-
-/* And those changed since the stitching or the calibration. */
-#define STALE_SHARE 0.2
-
-/* The wait after a pass that did not finish.  It doubles with each other. */
-#define FIRST_WAIT_SECONDS 4
-#define MAX_DOUBLINGS 10
-
-const char *
-step_name(Step step)
+static double
+seconds_between(TimestampTz from, TimestampTz to)
 {
-	static const char *const names[] = {
-		"link", "learn", "train", "recode", "survey", "stitch", "calibrate"};
-
-	return names[pg_rightmost_one_pos32(step)];
+	return (double) (to - from) / USECS_PER_SEC;
 }
 
-/* Are many rows unlike those that the codes were trained on? */
-bool
-has_drifted(const Meta *meta)
-{
-	return (double) meta->upkeep.misfits >= MISFIT_SHARE * (double) meta->rows;
-}
-
-/* The steps that the metapage calls for, given queries to do them with. */
+/* The steps that the metapage calls for. */
 int
 due_for_rows(const Store *store)
 {
-	const Meta *meta = &store->meta;
-	const Upkeep *upkeep = &meta->upkeep;
-	double rows = (double) meta->rows;
-	int steps = 0;
+	return policy_steps_for_rows(&store->meta,
+								 store->calibration.kinds[0].measured_at);
+}
 
-	if (meta->backlog_count >= DUE_BACKLOG)
-		steps |= STEP_LINK;
-	if (upkeep->unrecoded > 0)
-		steps |= STEP_RECODE;
-	else if (meta->trained && meta->outliers.generation != meta->generation)
-		steps |= STEP_SURVEY;
-	if (meta->rows < MIN_TRAINING_ROWS)
-		return steps;
-
-	if (!meta_has_bare_codes(meta) &&
-		(!meta->trained || has_drifted(meta) ||
-		 (double) (meta->added_rows - upkeep->added_at_training) >=
-			 NEW_SHARE * rows))
-		steps |= STEP_TRAIN;
-	if ((double) (meta->added_rows - upkeep->added_at_stitching) >=
-		STALE_SHARE * rows)
-		steps |= STEP_STITCH;
-
-	/* A pass that was cut short may have changed what the curves describe. */
-	if (calibration_staleness(store) >= STALE_SHARE || upkeep->unfinished > 0)
-		steps |= STEP_CALIBRATE;
-	return steps;
+static bool
+has_queries(const Store *store, QueryCounts counts)
+{
+	return store->meta.rows >= MIN_TRAINING_ROWS &&
+		   (store->meta.held_out > 0 ||
+			counts.recent >= MIN_CALIBRATION_QUERIES);
 }
 
 int
 due_steps(const Store *store)
 {
+	Audit audit = area_audit(store);
 	int steps = due_for_rows(store);
 
-	if (!lesson_is_possible(store))
-		steps &= ~(STEP_STITCH | STEP_CALIBRATE);
-
-	/* Live queries make their first calibration as they become news. */
-	if (store->meta.held_out == 0 &&
-		(store->calibration.kinds[0].judges == 0 ||
-		 live_queries_count(store) < LEAST_LEARNED))
-		steps &= ~STEP_CALIBRATE;
-	if (live_queries_are_news(store))
+	if (audit.requested)
+		steps |= STEP_AUDIT;
+	if (audit.repair_due)
 		steps |= STEP_LEARN;
+
+	/* A pass that was cut short may have changed what the curves describe. */
+	if (store->meta.upkeep.unfinished > 0 &&
+		has_queries(store, live_queries_counts(store)))
+		steps |= STEP_CALIBRATE;
 	return steps;
 }
 
-/* Has a pass failed, or begun, too recently to start another unasked? */
 bool
 due_is_put_off(const Meta *meta)
 {
-	uint32 unfinished = meta->upkeep.unfinished;
-	int64 waited;
+	return meta->upkeep.unfinished > 0 &&
+		   policy_is_put_off(&meta->upkeep,
+							 seconds_between(meta->upkeep.started_at,
+											 GetCurrentTimestamp()));
+}
 
-	if (unfinished == 0)
+/*
+ * Those that may be taken unasked.  Repairs may keep failing, but linking and
+ * the effort must follow regardless.
+ */
+int
+due_now(const Store *store)
+{
+	int steps = due_steps(store);
+
+	if (RecoveryInProgress())
+		return steps & STEP_AUDIT;
+	return due_is_put_off(&store->meta) ? steps & (STEP_LINK | STEP_AUDIT)
+										: steps;
+}
+
+/* See News.debt_seconds. */
+double
+due_audit_debt(const Audit *audit, TimestampTz now)
+{
+	return seconds_between(now, audit->paid_at);
+}
+
+/* All but the debt. */
+static News
+gather_news(const Store *store, const Audit *audit, QueryCounts counts)
+{
+	const Meta *meta = &store->meta;
+	bool audited = audit->at != 0;
+	RowCounts then =
+		audited ? audit->rows : store->calibration.kinds[0].measured_at;
+
+	/* The count starts again if the queries are evicted. */
+	News news = {
+		.has_queries = has_queries(store, counts),
+		.queries = counts.arrived - (counts.arrived >= audit->arrived_queries
+										 ? audit->arrived_queries
+										 : 0),
+		.kept_growth = (double) counts.recent / Max(audit->kept_queries, 1),
+		.outliers =
+			audited && audit->outlier_arrivals != meta->outliers.arrivals,
+		.other_traffic = audit->traffic_changed};
+
+	if (then.rows > 0 || meta->held_out > 0)
+		news.rows = rows_changed(then, meta_row_counts(meta));
+	return news;
+}
+
+/* Would an audit that a user asks for have anything new to measure? */
+bool
+due_audit_has_news(const Store *store)
+{
+	Audit audit = area_audit(store);
+	News news = gather_news(store, &audit, live_queries_counts(store));
+
+	return news.has_queries && (news.queries > 0 || news.rows > 0);
+}
+
+/* What a search has noticed, which counts only for the audit that it saw. */
+static void
+note_sighting(Audit *audit, const void *arg)
+{
+	const Audit *seen = arg;
+
+	if (audit->paid_at != seen->paid_at)
+		return;
+	audit->compared_queries =
+		Max(audit->compared_queries, seen->compared_queries);
+	audit->traffic_changed |= seen->traffic_changed;
+	audit->requested |= seen->requested;
+}
+
+/* Call this for each query.  Returns whether an audit or a repair is due. */
+bool
+due_notice_query(const Store *store)
+{
+	QueryCounts counts = live_queries_counts(store);
+	Audit audit;
+	News news;
+
+	if (!has_queries(store, counts))
 		return false;
-	waited = (GetCurrentTimestamp() - meta->upkeep.started_at) / USECS_PER_SEC;
-	return waited >= 0 && waited < FIRST_WAIT_SECONDS
-									   << Min(unfinished - 1, MAX_DOUBLINGS);
+	audit = area_audit(store);
+	if (audit.at != 0 && !audit.traffic_changed &&
+		counts.arrived >= audit.compared_queries + AUDITED_QUERIES)
+	{
+		uint64 earlier = audit.compared_queries;
+
+		/* First, so that other searches do not compare them too. */
+		audit.compared_queries = counts.arrived;
+		area_update_audit(store, note_sighting, &audit);
+		audit.traffic_changed = live_queries_differ(store, earlier);
+		area_update_audit(store, note_sighting, &audit);
+	}
+
+	news = gather_news(store, &audit, counts);
+	if (!audit.requested && policy_wants_audit(&news))
+	{
+		news.debt_seconds = due_audit_debt(&audit, GetCurrentTimestamp());
+		audit.requested = policy_allows_audit(&news);
+		if (audit.requested)
+			area_update_audit(store, note_sighting, &audit);
+	}
+	return audit.requested || audit.repair_due ||
+		   store->meta.upkeep.unfinished > 0;
+}
+
+/*
+ * Gives the recall at ten rows that today's queries get with this session's
+ * settings, or returns false if that is not known.
+ */
+bool
+measured_recall(const Store *store, double *recall)
+{
+	QueryCounts counts = live_queries_counts(store);
+	Audit audit = area_audit(store);
+	News news = gather_news(store, &audit, counts);
+	int list_size = effort_choose(store, NULL);
+	const Calibration *calibration = calibration_in_force(store);
+
+	if (calibration->kinds[0].held_out > 0)
+		*recall = curve_recall(&calibration->kinds[0], list_size);
+
+	/* A user's sample stands for the traffic until there is some. */
+	if (audit.at == 0)
+		return calibration->of_sample && calibration->kinds[0].held_out > 0 &&
+			   news.rows == 0 && store->meta.upkeep.unfinished == 0 &&
+			   counts.recent < MIN_CALIBRATION_QUERIES;
+
+	/* It would not see its traffic change. */
+	if (!calibration->of_sample && live_queries_obstacle(store) != NULL)
+		return false;
+	if (audit.queries == 0 || !policy_audit_stands(&news) ||
+		(audit.requested && news.queries >= OVERDUE_QUERIES) ||
+		live_queries_differ(store, audit.compared_queries))
+		return false;
+	if (audit.target != (float4) ooddiskann_target_recall ||
+		audit.fixed_size != (uint32) effort_requested(store))
+		return calibration->kinds[0].held_out > 0;
+	*recall = audit.recall;
+	return true;
 }

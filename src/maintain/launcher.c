@@ -119,11 +119,9 @@ notice(const Store *store, bool news)
 
 	if ((steps == 0 && !news) || !ooddiskann_auto_maintain ||
 		RelationUsesLocalBuffers(store->index) ||
-		!store->index->rd_index->indisvalid || IsBinaryUpgrade ||
-		RecoveryInProgress())
+		!store->index->rd_index->indisvalid || IsBinaryUpgrade)
 		return;
-	if ((steps & STEP_LINK) ||
-		(!due_is_put_off(&store->meta) && due_steps(store) != 0))
+	if (due_now(store) != 0)
 		request(store);
 }
 
@@ -134,11 +132,26 @@ launcher_notice_rows(const Store *store)
 	notice(store, false);
 }
 
+/* Likewise after a build, which may have the old index's queries to learn. */
+void
+launcher_notice_build(const Store *store)
+{
+	if (live_queries_counts(store).recent > 0)
+		notice(store, due_notice_query(store));
+}
+
 /* And this for each query, which the index may learn from. */
 void
 launcher_notice_query(const Store *store, const float *query)
 {
-	notice(store, live_queries_observe(store, query));
+	/* Measurements and maintenance commands are not the index's traffic. */
+	if (InSecurityRestrictedOperation())
+		notice(store, false);
+	else
+	{
+		live_queries_observe(store, query);
+		notice(store, due_notice_query(store));
+	}
 }
 
 static void

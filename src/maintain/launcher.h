@@ -25,6 +25,7 @@ extern bool worker_lock_is_held(WorkerLock lock);
 
 extern void launcher_init(void);
 extern bool launcher_start_worker(void);
+extern void launcher_notice_build(const Store *store);
 extern void launcher_notice_rows(const Store *store);
 extern void launcher_notice_query(const Store *store, const float *query);
 

@@ -1,15 +1,11 @@
 /*
  * live_queries.c
- *	  Which of an index's queries it keeps, and when they are news.
- *
- * Counts of what has arrived since the last pass, by kind, say whether another
- * would find anything new.
+ *	  Which of an index's queries it keeps, and whether they have changed.
  */
 #include "postgres.h"
 
 #include <math.h>
 
-#include "access/xlog.h"
 #include "common/pg_prng.h"
 #include "miscadmin.h"
 #include "storage/dsm_impl.h"
@@ -17,14 +13,10 @@
 #include "catalog/options.h"
 #include "catalog/settings.h"
 #include "maintain/live_queries.h"
-#include "maintain/query_store.h"
+#include "maintain/policy.h"
 
-/* Queries of no kind are news only this much over their share. */
-#define SURPLUS_SHARE 0.05
-
-/* A kind is news once it has this many times the queries that it had. */
-#define KIND_GROWTH 1.4
-#define FEWEST_ARRIVALS 150
+/* Traffic at two times is compared by this many queries of each. */
+#define COMPARED_QUERIES 96
 
 /* Queries count as one within this share of their squared length. */
 #define REPEAT_DISTANCE 1e-3F
@@ -41,8 +33,6 @@ live_queries_obstacle(const Store *store)
 		return "it is too small to need it";
 	if (dynamic_shared_memory_type == DSM_IMPL_MMAP)
 		return "dynamic_shared_memory_type = mmap would put queries on disk";
-	if (RecoveryInProgress())
-		return "the server is a standby";
 	return NULL;
 }
 
@@ -52,64 +42,28 @@ learns(const Store *store)
 	return live_queries_obstacle(store) == NULL;
 }
 
-static bool
-has_news(const Store *store, QueryCounts counts)
-{
-	const QueryKind *kinds = store->calibration.kinds;
-	double usual_share = 0;
-	double total = 0;
-
-	/* If the last pass found no kind, it is worth another try. */
-	if (counts.seen >= counts.seen_of_no_kind + LEAST_LEARNED)
-		usual_share = (double) counts.seen_of_no_kind / counts.seen;
-	for (int kind = 0; kind <= NO_KIND; kind++)
-		total += counts.arrivals[kind];
-	if (counts.arrivals[NO_KIND] >= FEWEST_NEW_QUERIES &&
-		counts.arrivals[NO_KIND] > (usual_share + SURPLUS_SHARE) * total)
-		return true;
-	for (int kind = 0; kind < QUERY_KINDS; kind++)
-		if (counts.arrivals[kind] >= FEWEST_ARRIVALS &&
-			counts.kept[kind] >=
-				Max(KIND_GROWTH * kinds[kind].queries, FEWEST_NEW_QUERIES))
-			return true;
-	return false;
-}
-
-/*
- * Notes a query of the column's dimensions; then as live_queries_are_news().
- */
-bool
+/* Notes a query of the column's dimensions. */
+void
 live_queries_observe(const Store *store, const float *query)
 {
 	bool learn = learns(store);
 	bool capture =
 		ooddiskann_capture_rate > 0 &&
 		pg_prng_double(&pg_global_prng_state) < ooddiskann_capture_rate;
-	QueryCounts counts;
 
-	/* Measurements and maintenance commands are not the index's traffic. */
-	if (InSecurityRestrictedOperation() || !(learn || capture))
-		return false;
-	counts = query_store_add(store, query, learn, capture);
-	return learn && has_news(store, counts);
+	if (learn || capture)
+		query_store_add(store, query, learn, capture);
 }
 
-uint32
-live_queries_count(const Store *store)
+QueryCounts
+live_queries_counts(const Store *store)
 {
-	return learns(store) ? query_store_counts(store).recent : 0;
+	return learns(store) ? query_store_counts(store) : (QueryCounts) {0};
 }
 
-/* Have queries come that the index has not been shaped or calibrated for? */
-bool
-live_queries_are_news(const Store *store)
-{
-	return learns(store) && has_news(store, query_store_counts(store));
-}
-
-/* One query with a little noise is still one query. */
+/* One query with a little noise is still one query; its newest form stays. */
 static void
-drop_near_repeats(const Store *store, LiveQueries *queries)
+drop_near_repeats(const Store *store, RecentQueries *queries)
 {
 	Size width = store->meta.shape.width;
 	Sketch *sketches =
@@ -143,47 +97,56 @@ drop_near_repeats(const Store *store, LiveQueries *queries)
 	pfree(sketches);
 }
 
-static LiveQueries
-copy_distinct(const Store *store, uint64 after, uint32 most, QueryOrder order)
+/* Without repeats, and without the oldest if they exceed "max_bytes". */
+RecentQueries
+live_queries_copy(const Store *store, Size max_bytes)
 {
-	RecentQueries recent = {0};
-	LiveQueries queries;
+	Size fitting = max_bytes / (store->meta.shape.width * sizeof(float));
+	RecentQueries queries = {0};
 
 	if (learns(store))
-		recent = query_store_recent(store, after, most, order);
-	queries = (LiveQueries) {.placed = recent.placed,
-							 .count = recent.count,
-							 .with_repeats = recent.counts.recent,
-							 .arrived = recent.counts.arrived};
+		queries = query_store_recent(
+			store, PG_UINT64_MAX,
+			Min(Max(fitting, AUDITED_QUERIES), PG_UINT32_MAX));
 	if (queries.count > 0)
 		drop_near_repeats(store, &queries);
 	return queries;
 }
 
-/* By their hashes, without the highest if they would take over "max_bytes". */
-LiveQueries
-live_queries_copy(const Store *store, Size max_bytes)
+/* Sketches the last queries up to a number; false if too few are left. */
+static bool
+sketch_recent(const Store *store, uint64 newest, Sketch *sketches)
 {
-	Size fitting = max_bytes / (store->meta.shape.width * sizeof(float));
+	RecentQueries queries =
+		query_store_recent(store, newest, COMPARED_QUERIES);
+	int width = store->meta.shape.width;
 
-	return copy_distinct(store, 0,
-						 Min(Max(fitting, FEWEST_NEW_QUERIES), PG_UINT32_MAX),
-						 QUERIES_BY_HASH);
-}
-
-/* The last "most" of those that arrived after a number, the oldest first. */
-LiveQueries
-live_queries_latest(const Store *store, uint64 after, uint32 most)
-{
-	return copy_distinct(store, after, most, QUERIES_BY_ARRIVAL);
+	for (Size q = 0; q < queries.count; q++)
+		query_sketch(queries.placed + q * width, width, sketches[q]);
+	if (queries.placed != NULL)
+		pfree(queries.placed);
+	return queries.count == COMPARED_QUERIES;
 }
 
 /*
- * Ends a pass that had the first "arrived" queries.  The store has the pass's
- * calibration, by which those that came meanwhile are counted again.
+ * Are the latest queries of other traffic than those up to an earlier number?
+ * False while too few have come since to tell.
  */
-void
-live_queries_settle(const Store *store, uint64 arrived)
+bool
+live_queries_differ(const Store *store, uint64 earlier)
 {
-	query_store_classify(store, arrived);
+	Sketch *sketches;
+	bool differ;
+
+	if (live_queries_counts(store).arrived < earlier + COMPARED_QUERIES)
+		return false;
+	sketches = palloc(2 * sizeof(Sketch) * COMPARED_QUERIES);
+
+	/* With nothing to compare, any traffic is new. */
+	differ =
+		!sketch_recent(store, earlier, sketches) ||
+		!sketch_recent(store, PG_UINT64_MAX, sketches + COMPARED_QUERIES) ||
+		queries_differ(sketches, COMPARED_QUERIES);
+	pfree(sketches);
+	return differ;
 }

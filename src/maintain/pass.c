@@ -9,24 +9,24 @@
 #include "postgres.h"
 
 #include "access/xlog.h"
+#include "lib/stringinfo.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
 #include "backend/local_team.h"
 #include "graph/stitch.h"
-#include "maintain/live_queries.h"
-#include "maintain/pass.h"
 #include "learn/recode.h"
 #include "learn/retrain.h"
-#include "learn/calibrate.h"
-#include "search/effort.h"
-#include "storage/change.h"
+#include "learn/stitching.h"
 #include "learn/survey.h"
 #include "learn/training.h"
-#include "maintain/lesson.h"
+#include "maintain/audit.h"
+#include "maintain/drawn_queries.h"
+#include "maintain/pass.h"
+#include "search/effort.h"
+#include "storage/change.h"
 #include "update/linker.h"
-#include "learn/stitching.h"
 
 /* Rows linked between two pauses. */
 #define LINK_BATCH 32
@@ -41,7 +41,8 @@ typedef struct Pass
 {
 	Store *store;
 	const Maintainer *maintainer;
-	Lesson *lesson;
+	QuerySets *sets;
+	StringInfoData done;   /* the steps so far, for the log */
 	MemoryContext scratch; /* current during a step, and reset after it */
 	TimestampTz link_at;   /* when to look at the backlog next */
 } Pass;
@@ -92,7 +93,7 @@ pause_reshaping(void)
 		store_lock_is_wanted(pass->store->index, LOCK_MAINTAINER))
 		VacuumCostBalance = 0;
 	pause_pass(pass);
-	if (began < pass->link_at)
+	if (began < pass->link_at || RecoveryInProgress())
 		return;
 	context = AllocSetContextCreate(CurrentMemoryContext, "ooddiskann backlog",
 									ALLOCSET_DEFAULT_SIZES);
@@ -116,7 +117,7 @@ add_context(void *index)
 }
 
 static void
-end_step(const Pass *pass, Step step, const char *outcome)
+end_step(Pass *pass, Step step, const char *outcome)
 {
 	const Maintainer *maintainer = pass->maintainer;
 
@@ -124,6 +125,8 @@ end_step(const Pass *pass, Step step, const char *outcome)
 			errmsg_internal("maintaining index \"%s\": %s: %s",
 							RelationGetRelationName(pass->store->index),
 							step_name(step), outcome));
+	appendStringInfo(&pass->done, "%s%s: %s", pass->done.len > 0 ? "; " : "",
+					 step_name(step), outcome);
 	if (maintainer->report != NULL)
 		maintainer->report(maintainer->arg, step, outcome);
 	MemoryContextReset(pass->scratch);
@@ -131,7 +134,7 @@ end_step(const Pass *pass, Step step, const char *outcome)
 }
 
 static void
-link_rows(const Pass *pass)
+link_rows(Pass *pass)
 {
 	int total = link_backlog(pass, pass->store);
 
@@ -145,7 +148,7 @@ link_rows(const Pass *pass)
 }
 
 static void
-recode(const Pass *pass, Encoder *encoder)
+recode(Pass *pass, Encoder *encoder)
 {
 	uint32 groups = pass->store->meta.upkeep.unrecoded;
 
@@ -160,18 +163,16 @@ recode(const Pass *pass, Encoder *encoder)
 
 /* Returns whether the codes have changed. */
 static bool
-train(const Pass *pass)
+train(Pass *pass)
 {
-	const Lesson *lesson = pass->lesson;
-	const Meta *meta = &pass->store->meta;
+	const QuerySets *sets = pass->sets;
 	Size budget = (Size) maintenance_work_mem * 1024;
-	Retraining with = {
-		array_source(lesson->shapers, lesson->nshapers, meta->shape.width),
-		lesson->judges,
-		lesson->njudges,
-		has_drifted(meta),
-		budget - budget / QUERIES_SHARE,
-		pause_reshaping};
+	Retraining with = {sets->training,
+					   sets->held_out.placed,
+					   sets->held_out.count,
+					   policy_many_misfits(&pass->store->meta),
+					   budget - budget / QUERIES_SHARE,
+					   pause_reshaping};
 
 	/* The encoder must outlast the step. */
 	MemoryContext context =
@@ -192,7 +193,7 @@ train(const Pass *pass)
 
 /* It is part of every training, and otherwise a step of its own. */
 static void
-survey(const Pass *pass, bool alone)
+survey(Pass *pass, bool alone)
 {
 	Team team = pausing_team(0, pause_reshaping);
 	Codes codes = codes_open(pass->store, true);
@@ -202,53 +203,35 @@ survey(const Pass *pass, bool alone)
 		end_step(pass, STEP_SURVEY, psprintf("%d outliers", outliers));
 }
 
-/* Returns whether the graph may have changed. */
-static bool
-stitch(const Pass *pass)
-{
-	Store *store = pass->store;
-	uint64 added_rows = store->meta.added_rows;
-	uint32 count = Min(pass->lesson->nshapers,
-					   Max(store->meta.rows / ROWS_PER_QUERY,
-						   pass->lesson->live > 0 ? LEAST_LEARNED : 0));
-	Change change;
-
-	if (!store->meta.shape.query_edges)
-		count = 0;
-	if (count > 0)
-	{
-		VectorSource queries = array_source(pass->lesson->shapers, count,
-											store->meta.shape.width);
-		Size memory = (Size) maintenance_work_mem * 1024 / 2;
-		Team team = team_measuring(1);
-
-		stitching_measure(&team, store->meta.rows, count, memory);
-		team = pausing_team(team.peak, pause_reshaping);
-		stitching_run(&team, store, NULL, &queries, memory);
-	}
-	change = change_begin(store);
-	change_meta(&change)->upkeep.added_at_stitching = added_rows;
-	change_commit(&change);
-	end_step(pass, STEP_STITCH, psprintf("%u queries", count));
-	return count > 0;
-}
-
 static void
-calibrate(const Pass *pass)
+stitch(Pass *pass)
 {
 	Store *store = pass->store;
-	Lesson *lesson = pass->lesson;
-	Codes codes = codes_open(store, true);
+	VectorSource queries = pass->sets->training;
+	Size memory = (Size) maintenance_work_mem * 1024 / 2;
 	Team team = team_measuring(1);
 
-	calibrate_measure_memory(&team, lesson->njudges);
+	queries.count = Min(queries.count, Max(store->meta.rows / ROWS_PER_QUERY,
+										   AUDITED_QUERIES));
+	stitching_measure(&team, store->meta.rows, queries.count, memory);
 	team = pausing_team(team.peak, pause_reshaping);
-	calibrate_kinds(&team, &codes, lesson->judges, lesson->njudges,
-					&lesson->calibration);
-	calibration_save(store, &lesson->calibration);
-	end_step(pass, STEP_CALIBRATE,
-			 psprintf("a list of %d, from %u queries",
-					  effort_choose(store, NULL), lesson->njudges));
+	stitching_run(&team, store, NULL, &queries, memory);
+	end_step(pass, STEP_STITCH, psprintf("%u queries", queries.count));
+}
+
+/* Returns why a repair is due. */
+static RepairCause
+audit(Pass *pass, Step step, const Changes *changes)
+{
+	AuditResult result =
+		audit_run(pass->store, pass->sets, changes, pause_reshaping);
+
+	if (result.queries > 0)
+		end_step(pass, step,
+				 psprintf("a list of %d; %u queries get a recall of %.3f",
+						  effort_choose(pass->store, NULL), result.queries,
+						  result.recall));
+	return result.repair;
 }
 
 static void
@@ -264,123 +247,132 @@ note_start(Store *store)
 
 /* A pass that leaves its work due counts as failed, or it would never end. */
 static void
-note_finish(Store *store, const Lesson *lesson, uint64 added_rows, int steps,
-			bool recoded)
+note_finish(Store *store, uint64 added_rows, int steps)
 {
 	Change change = change_begin(store);
 	Meta *meta = change_meta(&change);
-	uint32 unfinished = meta->upkeep.unfinished;
 
 	meta->upkeep.finished_at = GetCurrentTimestamp();
-	meta->upkeep.unfinished = 0;
-	if (lesson->njudges == 0)
-		steps &= ~STEP_CALIBRATE;
-	store_adopt(store, meta);
-	if (meta->added_rows == added_rows && (due_for_rows(store) & steps))
-		meta->upkeep.unfinished = unfinished;
-	if (lesson->live > 0)
-		meta->upkeep.learned_queries = lesson->live;
-
-	/* Codes trained without the live queries have yet to learn from them. */
-	if (recoded && lesson->njudges == 0 && meta->calibrations > 0)
-		for (int kind = 0; kind < QUERY_KINDS; kind++)
-			change_calibration(&change)->kinds[kind].queries = 0;
+	if (meta->added_rows != added_rows || !(due_for_rows(store) & steps))
+		meta->upkeep.unfinished = 0;
 	change_commit(&change);
-
-	/* No commit does this for us, and a crash also takes the live queries. */
 	XLogFlush(XactLastRecEnd);
 }
 
-/* Everything but linking.  Hold LOCK_MAINTAINER. */
+/* The steps that change codes and edges, and an audit of the result. */
 static void
-reshape(Pass *pass, int steps)
+reshape(Pass *pass, int steps, RepairCause cause)
 {
 	Store *store = pass->store;
-	const Lesson *lesson = pass->lesson;
-	bool recoded = steps & STEP_RECODE;
-	bool changed = recoded;
+	const Shape shape = store->meta.shape;
+	bool has_queries = pass->sets->training.count > 0;
 	uint64 added_rows = store->meta.added_rows;
+	Changes changes = {.new_codes = steps & STEP_RECODE, .cause = cause};
 
-	reshaping = pass;
 	note_start(store);
 	if (steps & STEP_LEARN)
-	{
-		end_step(pass, STEP_LEARN, psprintf("%u queries", lesson->live));
-		steps |= STEP_CALIBRATE;
-		if (lesson->nshapers > 0)
-			steps |= STEP_STITCH;
-		if (lesson->nshapers > 0 &&
-			training_uses_queries(&store->meta.shape) &&
-			!meta_has_bare_codes(&store->meta))
-			steps |= STEP_TRAIN;
-	}
+		end_step(pass, STEP_LEARN,
+				 psprintf("%u queries", pass->sets->training.count));
+	if ((steps & STEP_LEARN) && !meta_has_bare_codes(&store->meta) &&
+		(cause == REPAIR_COST || training_uses_queries(&shape)))
+		steps |= STEP_TRAIN;
+	changes.reshaped = steps & (STEP_LEARN | STEP_TRAIN);
 
 	if (steps & STEP_RECODE)
 		recode(pass, NULL);
-	if ((steps & STEP_TRAIN) && train(pass))
-		changed = recoded = true;
+	if (steps & STEP_TRAIN)
+		changes.new_codes |= train(pass);
 	if (due_for_rows(store) & STEP_SURVEY)
 		survey(pass, !(steps & (STEP_TRAIN | STEP_RECODE)));
+	if (changes.reshaped && has_queries && shape.query_edges)
+		stitch(pass);
+	if (changes.reshaped && pass->sets->trains_on_live &&
+		store_kept_queries(store) == 0)
+	{
+		Team team = pausing_team(0, pause_reshaping);
 
-	/* Beside a training, a stitch costs little. */
-	if ((steps & STEP_TRAIN) && lesson->nshapers > 0)
-		steps |= STEP_STITCH;
-	if (steps & STEP_STITCH)
-		changed |= stitch(pass);
-	if (lesson->njudges > 0 && (changed || (steps & STEP_CALIBRATE)))
-		calibrate(pass);
-	note_finish(store, lesson, added_rows, steps, recoded);
+		drawn_queries_store(&team, store, pass->sets);
+	}
+	if (changes.reshaped || changes.new_codes || (steps & STEP_CALIBRATE))
+		(void) audit(pass, STEP_CALIBRATE, &changes);
+	note_finish(store, added_rows, steps);
+
+	if (changes.reshaped)
+		ereport(LOG, errhidecontext(true), errhidestmt(true),
+				errmsg("maintained index \"%s\": %s",
+					   RelationGetRelationName(store->index),
+					   pass->done.data));
 }
 
+static int
+steps_to_take(const Pass *pass)
+{
+	int steps = pass->maintainer->asked ? due_steps(pass->store)
+										: due_now(pass->store);
+
+	if (pass->maintainer->asked && due_audit_has_news(pass->store))
+		steps |= STEP_AUDIT;
+
+	/* An audit is of the graph, so that should have every row. */
+	if (pass->store->meta.backlog_count > 0 && !RecoveryInProgress() &&
+		(pass->maintainer->asked || (steps & STEP_AUDIT)))
+		steps |= STEP_LINK;
+	return steps;
+}
+
+/* Everything but linking.  Hold LOCK_MAINTAINER. */
 static bool
-reshape_if_due(Pass *pass, MemoryContext lasting)
+audit_and_reshape(Pass *pass, MemoryContext lasting)
 {
 	Store *store = pass->store;
-	bool had_news;
+	RepairCause cause = REPAIR_NONE;
 	int steps;
 
 	store_refresh(store);
-	steps = due_steps(store) & ~STEP_LINK;
-	if (steps == 0 ||
-		(!pass->maintainer->asked && due_is_put_off(&store->meta)))
+	steps = steps_to_take(pass) & ~STEP_LINK;
+	if (steps == 0)
 		return false;
 
+	reshaping = pass;
 	MemoryContextSwitchTo(lasting);
-	pass->lesson = lesson_prepare(store, (Size) maintenance_work_mem * 1024 /
-											 QUERIES_SHARE);
+	pass->sets = query_sets_prepare(
+		store, (Size) maintenance_work_mem * 1024 / QUERIES_SHARE,
+		steps & (STEP_TRAIN | STEP_RECODE));
 	MemoryContextSwitchTo(pass->scratch);
 
-	/* The queries may have turned out to be repeats. */
-	had_news = steps & STEP_LEARN;
-	if (pass->lesson->live == 0)
+	/* A training ends in an audit, and an interrupted repair needs a new one.
+	 */
+	if ((steps & (STEP_AUDIT | STEP_LEARN | STEP_CALIBRATE)) &&
+		!(steps & STEP_TRAIN))
+	{
+		cause = audit(pass, STEP_AUDIT, &(Changes) {0});
 		steps &= ~STEP_LEARN;
-	if (pass->lesson->njudges == 0)
-		steps &= ~STEP_CALIBRATE;
-	if (steps != 0)
-		reshape(pass, steps);
-	if (had_news)
-		live_queries_settle(store, pass->lesson->arrived);
-	return steps != 0;
+	}
+	if (cause != REPAIR_NONE &&
+		(pass->maintainer->asked || !due_is_put_off(&store->meta)))
+		steps |= STEP_LEARN;
+	if (steps & ~STEP_AUDIT)
+		reshape(pass, steps, cause);
+	return true;
 }
 
 static bool
 run_steps(Pass *pass, MemoryContext lasting)
 {
 	Relation index = pass->store->index;
-	bool asked = pass->maintainer->asked;
-	int steps = due_steps(pass->store);
-	bool worked =
-		pass->store->meta.backlog_count > 0 && (asked || (steps & STEP_LINK));
+	int steps = steps_to_take(pass);
+	bool worked = steps & STEP_LINK;
 
+	initStringInfo(&pass->done);
 	MemoryContextSwitchTo(pass->scratch);
 	if (worked)
 		link_rows(pass);
-	if (asked)
+	if (pass->maintainer->asked)
 		store_lock(index, LOCK_MAINTAINER, ExclusiveLock);
 	else if (!(steps & ~STEP_LINK) ||
 			 !store_try_lock(index, LOCK_MAINTAINER, ExclusiveLock))
 		return worked;
-	worked |= reshape_if_due(pass, lasting);
+	worked |= audit_and_reshape(pass, lasting);
 	store_unlock(index, LOCK_MAINTAINER, ExclusiveLock);
 	return worked;
 }

@@ -19,6 +19,7 @@
 #include "cache/extents.h"
 #include "graph/neighbors.h"
 #include "maintain/query_store.h"
+#include "search/effort.h"
 
 /* Each limit is a number, or what fits in so many bytes. */
 #define MAX_RECENT 2560
@@ -28,6 +29,9 @@
 
 /* However wide they are, there is room for enough to learn from. */
 #define LEAST_RECENT 640
+
+/* A known kind keeps a quarter of them, or its part of more kinds. */
+#define LEAST_PARTS 4
 
 #define FIRST_CAPACITY 16
 #define NO_SLOT PG_UINT16_MAX
@@ -115,12 +119,13 @@ place_query(const Store *store, const float *query, float *placed)
 }
 
 static int
-kind_of(const Store *store, const float *placed)
+kind_of(const Store *store, const Calibration *calibration,
+		const float *placed)
 {
 	Sketch sketch;
 
 	query_sketch(placed, store->meta.shape.width, sketch);
-	return query_kind(&store->calibration, sketch);
+	return query_kind(calibration, sketch);
 }
 
 static void
@@ -167,11 +172,15 @@ static void
 forget_oldest(QueryStore *queries)
 {
 	QueryCounts *counts = &queries->counts;
-	uint32 share = counts->recent / (QUERY_KINDS + 1);
 	uint64 least = PG_UINT64_MAX;
 	int victim = NO_KIND;
+	uint32 parts = 1;
+	uint32 share;
 	uint16 slot;
 
+	for (int kind = 0; kind < QUERY_KINDS; kind++)
+		parts += counts->kept[kind] > 0;
+	share = counts->recent / Max(parts, LEAST_PARTS);
 	for (int kind = 0; kind <= NO_KIND; kind++)
 		if (counts->kept[kind] > (kind == NO_KIND ? 0 : share) &&
 			queries->slots[queries->oldest[kind]].number < least)
@@ -192,18 +201,11 @@ static void
 make_recent(QueryStore *queries, uint16 slot, uint32 hash, int kind)
 {
 	QueryCounts *counts = &queries->counts;
-	uint32 arrivals = 0;
 
 	queries->slots[slot].number = ++counts->arrived;
 	hashes_of(queries)[slot] = hash;
 	append_to_kind(queries, slot, kind);
 	counts->recent++;
-
-	counts->arrivals[kind]++;
-	for (kind = 0; kind <= NO_KIND; kind++)
-		arrivals += counts->arrivals[kind];
-	for (kind = 0; kind <= NO_KIND && arrivals > 2 * counts->recent; kind++)
-		counts->arrivals[kind] /= 2;
 }
 
 static void
@@ -217,9 +219,9 @@ unmark(QueryStore *queries, uint32 place)
 	free_if_unused(queries, slot);
 }
 
-/* Lists the recent slots after a number, each in the low half of a key. */
+/* Lists the recent slots up to a number in order, each in a key's low end. */
 static uint32
-sort_recent(QueryStore *queries, uint64 after, QueryOrder order, uint64 *keys)
+sort_recent(QueryStore *queries, uint64 newest, uint64 *keys)
 {
 	uint32 count = 0;
 
@@ -227,11 +229,8 @@ sort_recent(QueryStore *queries, uint64 after, QueryOrder order, uint64 *keys)
 	{
 		uint64 number = queries->slots[slot].number;
 
-		if (number > after)
-			keys[count++] =
-				(order == QUERIES_BY_HASH ? hashes_of(queries)[slot] : number)
-					<< 16 |
-				slot;
+		if (number > 0 && number <= newest)
+			keys[count++] = number << 16 | slot;
 	}
 	keys_sort(keys, count);
 	return count;
@@ -239,31 +238,23 @@ sort_recent(QueryStore *queries, uint64 after, QueryOrder order, uint64 *keys)
 
 /* Hold the lock exclusively. */
 static void
-classify(const Store *store, QueryStore *queries, uint64 seen)
+classify(const Store *store, const Calibration *calibration,
+		 QueryStore *queries)
 {
 	float *placed = palloc(store->meta.shape.width * sizeof(float));
 	uint64 *keys = palloc(queries->capacity * sizeof(uint64));
-	uint32 count = sort_recent(queries, 0, QUERIES_BY_ARRIVAL, keys);
+	uint32 count = sort_recent(queries, PG_UINT64_MAX, keys);
 	QueryCounts *counts = &queries->counts;
 
 	memset(counts->kept, 0, sizeof(counts->kept));
-	memset(counts->arrivals, 0, sizeof(counts->arrivals));
-	counts->seen = counts->seen_of_no_kind = 0;
 	for (uint32 i = 0; i < count; i++)
 	{
 		uint16 slot = (uint16) keys[i];
 		int kind = place_query(store, vector_at(queries, slot), placed)
-					   ? kind_of(store, placed)
+					   ? kind_of(store, calibration, placed)
 					   : NO_KIND;
 
 		append_to_kind(queries, slot, kind);
-		if (queries->slots[slot].number > seen)
-			counts->arrivals[kind]++;
-		else
-		{
-			counts->seen++;
-			counts->seen_of_no_kind += kind == NO_KIND;
-		}
 	}
 	pfree(keys);
 	pfree(placed);
@@ -293,7 +284,7 @@ open_queries(const Store *store, bool for_traffic)
 		while (queries->counts.readable > 0)
 			unmark(queries, 0);
 		pg_atomic_write_u64(&queries->offered, 0);
-		classify(store, queries, 0);
+		classify(store, &store->calibration, queries);
 		queries->build_id = store->meta.build_id;
 	}
 	LWLockRelease(&queries->lock);
@@ -330,12 +321,25 @@ init_store(void *contents, void *arg)
 					   old ? pg_atomic_read_u64(&old->offered) : 0);
 }
 
+/* Returns the old one if there is no room. */
+static QueryStore *
+create(NewStore *new)
+{
+	const Store *store = new->store;
+	Size size = offsetof(QueryStore, slots) +
+				new->capacity * (sizeof(Slot) + sizeof(uint32) +
+								 vector_size(store) + sizeof(uint16));
+
+	if (!extent_is_affordable(store, EXTENT_QUERIES, size))
+		return new->old;
+	return extent_create(store, EXTENT_QUERIES, size, init_store, new);
+}
+
 /* Returns a larger store if that is of use and can be afforded, else "old". */
 static QueryStore *
 grow(const Store *store, QueryStore *old, bool learn, bool capture)
 {
 	NewStore new = {store, old, FIRST_CAPACITY};
-	Size size;
 
 	if (old != NULL)
 	{
@@ -347,12 +351,7 @@ grow(const Store *store, QueryStore *old, bool learn, bool capture)
 			return old;
 		new.capacity = Min(2 * old->capacity, most);
 	}
-	size = offsetof(QueryStore, slots) +
-		   new.capacity * (sizeof(Slot) + sizeof(uint32) + vector_size(store) +
-						   sizeof(uint16));
-	if (!extent_is_affordable(store, EXTENT_QUERIES, size))
-		return old;
-	return extent_create(store, EXTENT_QUERIES, size, init_store, &new);
+	return create(&new);
 }
 
 /* What a new query is to become. */
@@ -409,7 +408,7 @@ consider_for_learning(const Store *store, QueryStore *queries,
 	placed = palloc(store->meta.shape.width * sizeof(float));
 	admission->recent = place_query(store, query, placed);
 	if (admission->recent)
-		admission->kind = kind_of(store, placed);
+		admission->kind = kind_of(store, calibration_in_force(store), placed);
 	pfree(placed);
 }
 
@@ -417,7 +416,7 @@ consider_for_learning(const Store *store, QueryStore *queries,
  * Offers a query of the column's dimensions, to learn from, to be readable, or
  * both.  Nothing is kept without room for it.
  */
-QueryCounts
+void
 query_store_add(const Store *store, const float *query, bool learn,
 				bool capture)
 {
@@ -427,7 +426,7 @@ query_store_add(const Store *store, const float *query, bool learn,
 	if (queries == NULL || is_full(queries))
 		queries = grow(store, queries, learn, capture);
 	if (queries == NULL)
-		return (QueryCounts) {0};
+		return;
 
 	if (learn)
 		consider_for_learning(store, queries, query, &admission);
@@ -444,10 +443,9 @@ query_store_add(const Store *store, const float *query, bool learn,
 		LWLockAcquire(&queries->lock, LW_EXCLUSIVE);
 	else if (!admission.recent ||
 			 !LWLockConditionalAcquire(&queries->lock, LW_EXCLUSIVE))
-		return queries->counts;
+		return;
 	admit(store, queries, query, &admission);
 	LWLockRelease(&queries->lock);
-	return queries->counts;
 }
 
 QueryCounts
@@ -459,30 +457,27 @@ query_store_counts(const Store *store)
 }
 
 /*
- * Copies at most "most" of the recent queries whose numbers are above "after".
+ * Copies the last "most" recent queries whose numbers are at most "newest".
  * They must reach neither a user nor the disk.
  */
 RecentQueries
-query_store_recent(const Store *store, uint64 after, uint32 most,
-				   QueryOrder order)
+query_store_recent(const Store *store, uint64 newest, uint32 most)
 {
 	Size width = store->meta.shape.width;
 	QueryStore *queries = open_queries(store, false);
 	RecentQueries recent = {0};
 	uint64 *keys;
 	uint32 count;
-	uint32 first;
 
 	if (queries == NULL)
 		return recent;
 	keys = palloc(queries->capacity * sizeof(uint64));
 	LWLockAcquire(&queries->lock, LW_SHARED);
 	recent.counts = queries->counts;
-	count = sort_recent(queries, after, order, keys);
+	count = sort_recent(queries, newest, keys);
 	most = Min(most, count);
-	first = order == QUERIES_BY_ARRIVAL ? count - most : 0;
 	recent.placed = palloc(most * width * sizeof(float));
-	for (uint32 i = first; i < first + most; i++)
+	for (uint32 i = count; i-- > count - most;)
 		recent.count +=
 			place_query(store, vector_at(queries, (uint16) keys[i]),
 						recent.placed + recent.count * width);
@@ -491,19 +486,27 @@ query_store_recent(const Store *store, uint64 after, uint32 most,
 	return recent;
 }
 
-/*
- * Sorts the recent queries into the kinds of the store's calibration.  Those
- * with numbers above "seen" count as arrivals.
- */
+/* Gives a new index the recent queries of another on the same column. */
 void
-query_store_classify(const Store *store, uint64 seen)
+query_store_inherit(const Store *store, const Store *other)
+{
+	QueryStore *old = open_queries(other, false);
+
+	if (old != NULL && old->dims == store->meta.shape.dims)
+		(void) create(&(NewStore) {store, old, old->capacity});
+}
+
+/* Sorts the recent queries into the kinds that are now in force. */
+void
+query_store_classify(const Store *store)
 {
 	QueryStore *queries = open_queries(store, false);
+	const Calibration *calibration = calibration_in_force(store);
 
 	if (queries == NULL)
 		return;
 	LWLockAcquire(&queries->lock, LW_EXCLUSIVE);
-	classify(store, queries, seen);
+	classify(store, calibration, queries);
 	LWLockRelease(&queries->lock);
 }
 

@@ -11,18 +11,13 @@
 /* They are read without a lock, so they may not quite add up. */
 typedef struct QueryCounts
 {
-	uint64 arrived;				  /* the number of the latest recent query */
-	uint32 recent;				  /* queries kept for learning */
-	uint32 readable;			  /* and for ooddiskann_captured_queries() */
-	uint32 kept[NO_KIND + 1];	  /* the recent ones, by kind */
-	uint32 arrivals[NO_KIND + 1]; /* lately, by kind */
-
-	/* Of those that query_store_classify() last took as seen. */
-	uint32 seen;
-	uint32 seen_of_no_kind;
+	uint64 arrived;			  /* the number of the latest recent query */
+	uint32 recent;			  /* queries kept for learning */
+	uint32 readable;		  /* and for ooddiskann_captured_queries() */
+	uint32 kept[NO_KIND + 1]; /* the recent ones, by kind */
 } QueryCounts;
 
-/* Placed copies of recent queries. */
+/* Placed copies of recent queries, the newest first. */
 typedef struct RecentQueries
 {
 	float *placed;
@@ -30,18 +25,13 @@ typedef struct RecentQueries
 	QueryCounts counts; /* when they were copied */
 } RecentQueries;
 
-typedef enum QueryOrder
-{
-	QUERIES_BY_ARRIVAL, /* the oldest first; leaves out the oldest */
-	QUERIES_BY_HASH		/* the lowest first; leaves out the highest */
-} QueryOrder;
-
-extern QueryCounts query_store_add(const Store *store, const float *query,
-								   bool learn, bool capture);
+extern void query_store_add(const Store *store, const float *query, bool learn,
+							bool capture);
 extern QueryCounts query_store_counts(const Store *store);
-extern RecentQueries query_store_recent(const Store *store, uint64 after,
-										uint32 most, QueryOrder order);
-extern void query_store_classify(const Store *store, uint64 seen);
+extern RecentQueries query_store_recent(const Store *store, uint64 newest,
+										uint32 most);
+extern void query_store_inherit(const Store *store, const Store *other);
+extern void query_store_classify(const Store *store);
 extern float *query_store_readable(const Store *store, uint32 *count);
 
 #endif /* QUERY_STORE_H */

@@ -5,7 +5,7 @@
 #ifndef EFFORT_H
 #define EFFORT_H
 
-#include "search/stopping.h"
+#include "search/curves.h"
 #include "storage/store.h"
 
 typedef enum EffortSource
@@ -16,10 +16,11 @@ typedef enum EffortSource
 	EFFORT_DEFAULT
 } EffortSource;
 
-extern int effort_at(int step);
+extern const Calibration *calibration_in_force(const Store *store);
+extern int effort_requested(const Store *store);
+extern Effort effort_under(const Store *store, const Calibration *calibration,
+						   const float *placed);
 extern Effort effort_for_query(const Store *store, const float *placed);
 extern int effort_choose(const Store *store, EffortSource *source);
-extern double calibration_staleness(const Store *store);
-extern double calibration_recall(const QueryKind *kind, double list_size);
 
 #endif /* EFFORT_H */

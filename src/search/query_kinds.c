@@ -4,7 +4,7 @@
  *
  * A kind is a shell in the space of sketches, as any cloud is in many
  * dimensions.  A calibration speaks only for the queries in its shells, so
- * neither junk nor a change of model can make the index careless with the
+ * neither junk nor a change of model can lower the effort for the
  * others.
  */
 #include "postgres.h"
@@ -21,6 +21,9 @@
 #define BISECTION_ROUNDS 8
 #define MAX_CLUSTERS 5
 
+/* The rest of a calibration is for kinds that are absent for now. */
+#define MOST_FOUND 4
+
 /*
  * Two clusters are two kinds if they are this well separated; see
  * queries_bisect().
@@ -30,6 +33,9 @@
 /* Two shells are two kinds if a thin one between them spans this ratio. */
 #define SHELL_GAP 3
 #define THIN_SHARE 50
+
+/* Queries this close in order may be one user's, and so be alike. */
+#define SESSION_QUERIES 4
 
 /* A shell is a little wider than its queries, but not for a few stray ones. */
 #define RADIUS_MARGIN 1.2F
@@ -95,7 +101,7 @@ query_kind(const Calibration *calibration, const float *sketch)
 		const QueryKind *kind = &kinds[number];
 		float distance;
 
-		if (kind->judges == 0)
+		if (kind->held_out == 0)
 			continue;
 		distance = sketch_distance(sketch, kind->centre);
 		if (distance >= kind->inner_radius && distance <= kind->radius &&
@@ -248,7 +254,7 @@ draw_shell(Sketch *sketches, uint32 count, const uint8 *labels, uint8 label,
 	uint32 strays = Min(cluster.count / THIN_SHARE + 1, cluster.count - least);
 
 	memcpy(kind->centre, cluster.centre, sizeof(Sketch));
-	kind->judges = kind->queries = cluster.count;
+	kind->held_out = cluster.count;
 	kind->inner_radius =
 		width < LEAST_KIND_WIDTH ? 0 : INNER_MARGIN * distances[strays];
 	kind->radius = fminf(RADIUS_MARGIN * distances[cluster.count * 99 / 100],
@@ -276,7 +282,7 @@ query_kinds_find(Sketch *sketches, uint32 count, int width, uint32 least,
 	for (uint32 q = 0; q < count; q++)
 		sizes[labels[q]]++;
 	memset(calibration->kinds, 0, sizeof(calibration->kinds));
-	for (; number < QUERY_KINDS - 1; number++)
+	for (; number < MOST_FOUND - 1; number++)
 	{
 		int largest = 0;
 
@@ -296,4 +302,36 @@ query_kinds_find(Sketch *sketches, uint32 count, int width, uint32 least,
 		draw_shell(sketches, count, labels, true, least, width,
 				   &calibration->kinds[number]);
 	pfree(labels);
+}
+
+/*
+ * Do two sets of "count" queries, one after the other in "sketches", come from
+ * different traffic?  If they do not, a query's nearest other one is as likely
+ * to be in either set, whatever that traffic is like.
+ */
+bool
+queries_differ(Sketch *sketches, uint32 count)
+{
+	Neighbor *nearest = palloc(2 * (Size) count * sizeof(Neighbor));
+	uint32 own = 0;
+
+	for (uint32 q = 0; q < 2 * count; q++)
+	{
+		nearest[q] = (Neighbor) {.distance = INFINITY};
+		for (uint32 other = 0; other + SESSION_QUERIES < q; other++)
+		{
+			float distance = sketch_distance(sketches[q], sketches[other]);
+
+			if (distance < nearest[q].distance)
+				nearest[q] = (Neighbor) {distance, other};
+			if (distance < nearest[other].distance)
+				nearest[other] = (Neighbor) {distance, q};
+		}
+	}
+	for (uint32 q = 0; q < 2 * count; q++)
+		own += (q < count) == (nearest[q].id < count);
+	pfree(nearest);
+
+	/* That is over three standard deviations above chance. */
+	return own > count + 2.4 * sqrt(count);
 }

@@ -21,6 +21,7 @@ extern int query_kind(const Calibration *calibration, const float *sketch);
 extern Sketch *query_sketches(const float *placed, int width, uint32 count);
 extern double queries_bisect(Sketch *sketches, uint32 count, uint8 *labels,
 							 uint8 label, uint8 other);
+extern bool queries_differ(Sketch *sketches, uint32 count);
 extern void query_kinds_find(Sketch *sketches, uint32 count, int width,
 							 uint32 least, Calibration *calibration);
 

@@ -458,6 +458,7 @@ ranking_begin(Store *store, Recheck *recheck, const float *query,
 
 	caller = MemoryContextSwitchTo(ranking->walk_context);
 	ranking->walk = walk_begin(store, &ranking->gauge, recheck_heap(recheck));
+	walk_set_limit(ranking->walk, (uint32) page_size);
 	ranking->queue = walk_candidates(ranking->walk);
 	MemoryContextSwitchTo(caller);
 	settle_first_page(ranking, page_size);

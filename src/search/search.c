@@ -167,6 +167,7 @@ may_be_node(const Store *store, NodeId id)
 
 	return block != meta->backlog_block && block != meta->calibration_block &&
 		   !is_in_blob(&meta->sample, page) &&
+		   !is_in_blob(&meta->drawn, page) &&
 		   !is_in_blob(&meta->model, page) &&
 		   !is_in_blob(&meta->old_model, page) &&
 		   !is_in_blob(&meta->centre, page);
@@ -226,6 +227,7 @@ offer_outliers(Search *search)
 		if (outliers->excess[i] > 0)
 			ids[count++] = outliers->ids[i];
 	meet(search, ids, count);
+	meet(search, search->missed, search->nmissed);
 	score_fresh(search, search->nfresh, estimates);
 
 	/* Their codes say nothing about the kinds of the others. */
@@ -244,6 +246,14 @@ offer_backlog(Search *search)
 		meet(search, backlog->ids + first, Min(backlog->count - first, 64));
 		score_fresh(search, search->nfresh, estimates);
 	}
+}
+
+static void
+take_missed(Search *search, const Calibration *calibration)
+{
+	search->nmissed = (int) calibration->nmissed;
+	memcpy(search->missed, calibration->missed,
+		   calibration->nmissed * sizeof(NodeId));
 }
 
 /*
@@ -267,6 +277,7 @@ search_begin_graph(const Codes *codes, const float *placed_query)
 	search->node = store_new_node(store);
 	search->tolerance = PG_UINT32_MAX;
 	search->effort = effort_fixed(0);
+	take_missed(search, &store->calibration);
 	for (int i = 0; i < RECALL_ROWS; i++)
 		search->nearest[i] = INFINITY;
 	return search;
@@ -281,40 +292,36 @@ search_is_worthwhile(const Store *store)
 			store->layout.page_nodes <= FEW_PAGE_NODES);
 }
 
-/* A search for a user's query, which sees pending rows and gets its effort. */
+/* A search for a user's query, as it would be under this calibration. */
 Search *
-search_begin(const Codes *codes, const float *placed_query)
+search_begin_with(const Codes *codes, const float *placed_query,
+				  const Calibration *calibration)
 {
 	Search *search = search_begin_graph(codes, placed_query);
 
 	search->with_backlog = true;
 	search->exhaustive = store_is_small(codes->store);
 	search->scorer.by_vectors = !store_has_codes(codes->store);
-	search->effort = effort_for_query(codes->store, placed_query);
+	search->effort = effort_under(codes->store, calibration, placed_query);
+	take_missed(search, calibration);
 	return search;
 }
 
-/*
- * The list size at which the row of this rank, from 1, is found about as
- * surely as the first ten.  It never falls as the rank rises.
- */
+/* Such a search sees pending rows, and gets the effort that is in force. */
+Search *
+search_begin(const Codes *codes, const float *placed_query)
+{
+	return search_begin_with(codes, placed_query,
+							 calibration_in_force(codes->store));
+}
+
+/* See effort_for_rank(). */
 uint32
 search_list_size(const Search *search, uint32 rank)
 {
-	double first = search->effort.list_size;
-
-	if (rank <= RECALL_ROWS)
-		return Max(search->effort.list_size, rank);
-
-	/*
-	 * Later rows deserve the overtime and the caution that the first ones
-	 * took.
-	 */
-	if (search->effort.caution > 0)
-		first = Max(first, 0.8 * search->first_rows_cost);
-	return (uint32) Min(Max(first, RECALL_ROWS) *
-								pow((double) rank / RECALL_ROWS, 0.7) +
-							2.0 * (rank - RECALL_ROWS),
+	return (uint32) Min(effort_for_rank(&search->effort,
+										search->first_rows_cost, rank,
+										rank <= search->limit),
 						MAX_NODES);
 }
 

@@ -33,15 +33,18 @@ typedef struct Search
 	SearchCounts counts;
 	NodeId expected; /* the node last prefetched */
 	bool with_backlog;
-	bool exhaustive; /* it starts from every node */
+	bool exhaustive;		   /* it starts from every node */
+	NodeId missed[MAX_MISSED]; /* see Calibration */
+	int nmissed;
 
 	/* The nodes last met, which are yet to be scored. */
 	NodeId fresh[MAX_FRESH];
 	int nfresh;
 	int nloaded; /* the first of them, which an earlier hop met */
 
-	/* Its caller may set this before the first search_next(). */
+	/* Its caller may set these before the first search_next(). */
 	uint32 tolerance; /* the deleted nodes that it may still pass through */
+	uint32 limit;	  /* it returns no row until it has this many; or 0 */
 
 	/* What decides when it ends. */
 	Effort effort;
@@ -63,6 +66,8 @@ typedef struct Search
 extern Allocator current_allocator(void);
 extern bool search_is_worthwhile(const Store *store);
 extern Search *search_begin(const Codes *codes, const float *placed_query);
+extern Search *search_begin_with(const Codes *codes, const float *placed_query,
+								 const Calibration *calibration);
 extern Search *search_begin_graph(const Codes *codes,
 								  const float *placed_query);
 extern uint32 search_list_size(const Search *search, uint32 rank);

@@ -35,6 +35,64 @@ effort_fixed(uint32_t list_size)
 					 .usual_reach = INFINITY};
 }
 
+/* Enough on all data that we have tried, and often twice that. */
+static double
+ample_size(double first, double rank)
+{
+	return first * pow(rank / RECALL_ROWS, 0.7) + 2 * (rank - RECALL_ROWS);
+}
+
+/* Between the measured depths, a power of the rank; 0 where none is. */
+static double
+measured_size(const Effort *effort, double first, double rank)
+{
+	double rows = RECALL_ROWS;
+	double size = first;
+
+	for (int depth = 0; depth < 2 && effort->deep_sizes[depth] > 0; depth++)
+	{
+		double next = fmax(effort->deep_sizes[depth], fmax(size, 10 * rows));
+
+		if (rank <= 10 * rows)
+			return size * pow(next / size, log10(rank / rows));
+		rows *= 10;
+		size = next;
+	}
+	return rows > RECALL_ROWS ? size * rank / rows : 0;
+}
+
+/*
+ * The list size at which the rows up to this rank, from 1, are found as surely
+ * as the first ten.  It never falls as the rank rises.
+ *
+ * The curves were measured on searches that return nothing before their end,
+ * so only one that knows its LIMIT ("has_limit") may do with their size.
+ */
+double
+effort_for_rank(const Effort *effort, uint32_t first_rows_cost, uint32_t rank,
+				bool has_limit)
+{
+	double first = fmax(effort->list_size, RECALL_ROWS);
+	double measured;
+	double ample;
+	double trust;
+
+	if (rank <= RECALL_ROWS)
+		return fmax(effort->list_size, rank);
+	measured = measured_size(effort, first, rank);
+
+	/* Later rows deserve the caution that the first ones took. */
+	if (effort->caution > 0)
+		first = fmax(first, 0.8 * first_rows_cost);
+	ample = fmax(ample_size(first, rank), measured);
+	if (!has_limit || measured == 0)
+		return ample;
+	trust = effort->caution > 0
+				? fmax(1 - effort->caution / effort->full_caution, 0)
+				: 1;
+	return trust * measured + (1 - trust) * ample;
+}
+
 /* How much of a list must be settled before stopping_rule() is asked. */
 uint32_t
 stopping_settled_size(const Effort *effort, uint32_t list_size)

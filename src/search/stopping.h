@@ -20,6 +20,7 @@
 typedef struct Effort
 {
 	uint32_t list_size;
+	uint32_t deep_sizes[2]; /* for 100 and 1,000 rows; 0 if not measured */
 	float caution;
 
 	/* A search that falls outside these takes "full_caution". */
@@ -53,6 +54,8 @@ typedef enum GoOn
 } GoOn;
 
 extern Effort effort_fixed(uint32_t list_size);
+extern double effort_for_rank(const Effort *effort, uint32_t first_rows_cost,
+							  uint32_t rank, bool has_limit);
 extern uint32_t stopping_settled_size(const Effort *effort,
 									  uint32_t list_size);
 extern bool stopping_is_unusual(const Effort *effort,

@@ -44,6 +44,13 @@ walk_begin(Store *store, const Gauge *gauge, Relation heap)
 	return walk;
 }
 
+/* Promises that no row is returned until this many have been found. */
+void
+walk_set_limit(Walk *walk, uint32 rows)
+{
+	walk->search->limit = rows;
+}
+
 /* The list with which to look for the rows up to this rank. */
 uint32
 walk_list_size(const Walk *walk, uint32 rank)

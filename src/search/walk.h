@@ -11,6 +11,7 @@
 typedef struct Walk Walk;
 
 extern Walk *walk_begin(Store *store, const Gauge *gauge, Relation heap);
+extern void walk_set_limit(Walk *walk, uint32 rows);
 extern uint32 walk_list_size(const Walk *walk, uint32 rank);
 extern bool walk_extend(Walk *walk, uint32 list_size, double cutoff);
 extern Candidates *walk_candidates(const Walk *walk);

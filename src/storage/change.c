@@ -75,7 +75,7 @@ migrate(Store *store, Buffer buffer)
 		memcpy(change_backlog(&change), backlog.ids, paged * sizeof(NodeId));
 		change_commit(&change);
 	}
-	if (calibration.rows > 0)
+	if (calibration.shaped_at.rows > 0)
 	{
 		change = (Change) {store, &meta};
 		*change_calibration(&change) = calibration;

@@ -169,27 +169,48 @@ typedef struct Shape
 
 #define EFFORT_STEPS 40
 
+/* Recall is measured at 10, 100 and 1,000 rows. */
+#define RECALL_DEPTHS 3
+
 #define SKETCH_WIDTH 64
-#define QUERY_KINDS 3
+#define QUERY_KINDS 6
+#define MAX_MISSED 32
+
+/* Meta.rows and Meta.added_rows at some moment. */
+typedef struct RowCounts
+{
+	uint64 rows;
+	uint64 added_rows;
+} RowCounts;
 
 /* One cluster of the queries, and what it takes to answer them. */
 typedef struct QueryKind
 {
-	uint32 judges;		 /* the queries measured; 0 in an unused entry */
-	uint32 queries;		 /* those, and the ones that shaped the index */
+	RowCounts measured_at;
+	uint32 held_out; /* the queries measured; 0 in an unused entry */
+	uint32 learned;	 /* the most that the index has been shaped to */
+	uint32 scant; /* it is of too few live queries, and so is never stored */
+	uint32 unused;
+	float4 nodes;		 /* that a search needed after that; 0 if not known */
 	float4 inner_radius; /* they lie in a shell around the centre; squared */
 	float4 radius;
-	float4 error;		/* few judges' searches saw the codes err by more */
+	float4 error;		/* few searches saw the codes err by more */
 	float4 least_reach; /* or found their tenth row outside these scores */
 	float4 reach;
-	float4 recall[EFFORT_STEPS]; /* at 10, at the efforts of effort_at() */
+
+	/* At the efforts of effort_at(); zeroes at a depth not measured. */
+	float4 recall[RECALL_DEPTHS][EFFORT_STEPS];
 	float4 centre[SKETCH_WIDTH]; /* see query_sketch() */
 } QueryKind;
 
 typedef struct Calibration
 {
-	uint64 rows; /* Meta.rows and Meta.added_rows when it was measured */
-	uint64 added_rows;
+	RowCounts shaped_at; /* by the build or the last repair */
+	uint32 of_sample;	 /* a user supplied its queries; else they were live */
+
+	/* Answers that searches missed, and now start from.  Any is harmless. */
+	uint32 nmissed;
+	NodeId missed[MAX_MISSED];
 	QueryKind kinds[QUERY_KINDS]; /* the commonest first */
 } Calibration;
 
@@ -201,12 +222,10 @@ typedef struct Upkeep
 	uint32 unfinished; /* passes begun since one was finished */
 	uint32 unrecoded;  /* the first this many groups may have older codes */
 
-	/* Meta.added_rows when each was last done, or found useless. */
-	uint64 added_at_training;
-	uint64 added_at_stitching; /* less the rows removed since; may wrap */
+	uint64 added_at_training; /* Meta.added_rows, even if it was useless */
 	uint64 misfits; /* rows added since the training that it does not fit */
 
-	uint32 learned_queries; /* the live queries that the last pass had */
+	uint32 learned_queries; /* the live queries of the stored calibration */
 	uint32 unused;
 } Upkeep;
 
@@ -321,13 +340,15 @@ typedef struct Meta
 	uint32 accurate; /* "model" was trained by APQ */
 	uint32 features;
 	uint32 provisional_centre; /* zero stands in for "centre" */
-	uint32 spare[14];		   /* zero */
+	uint32 spare[10];		   /* zero */
+
+	Blob drawn; /* placed stand-ins for live queries; see drawn_queries.c */
 } Meta;
 
 StaticAssertDecl(sizeof(PageTrailer) == 16, "PageTrailer is on disk");
 StaticAssertDecl(sizeof(DiskNode) == 40, "DiskNode is on disk");
 StaticAssertDecl(sizeof(Shape) == 24, "Shape is on disk");
-StaticAssertDecl(sizeof(Meta) == 1680, "Meta is on disk");
+StaticAssertDecl(sizeof(Meta) == 1672, "Meta is on disk");
 StaticAssertDecl(sizeof(Backlog) <= PAGE_CAPACITY &&
 					 sizeof(Calibration) <= PAGE_CAPACITY,
 				 "pages are too small");
@@ -397,6 +418,12 @@ static inline NodeId *
 page_backlog(Page page)
 {
 	return (NodeId *) PageGetContents(page);
+}
+
+static inline RowCounts
+meta_row_counts(const Meta *meta)
+{
+	return (RowCounts) {meta->rows, meta->added_rows};
 }
 
 /* How many entries of a backlog of this length are on its page. */

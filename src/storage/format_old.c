@@ -131,7 +131,6 @@ convert_upkeep(const Format2Upkeep *old, Meta *meta)
 							 .unfinished = old->unfinished,
 							 .unrecoded = old->unrecoded,
 							 .added_at_training = old->added_at_training,
-							 .added_at_stitching = old->added_at_stitching,
 							 .misfits = old->misfits,
 							 .learned_queries = old->learned_queries};
 	meta->removals = old->removals;
@@ -161,7 +160,6 @@ meta_page_read(Page page, Meta *room)
 		/* These two said when an insert should train. */
 		room->built_version = 1;
 		room->backlog_count = 0;
-		room->upkeep.added_at_stitching = room->added_rows;
 	}
 	else
 		convert_upkeep(&old->format2, room);
@@ -194,14 +192,15 @@ read_format1_calibration(Page page, Calibration *calibration)
 	QueryKind *kind = &calibration->kinds[0];
 
 	/* It did not count the rows added since; those it lacked were. */
-	calibration->rows = old->rows;
-	calibration->added_rows = Min(
+	kind->measured_at.rows = old->rows;
+	kind->measured_at.added_rows = Min(
 		common->added_rows, old->rows - Min(old->rows, common->built_rows));
-	kind->judges = old->queries;
-	kind->queries = Max(old->queries, common->sample_rows);
+	calibration->shaped_at = kind->measured_at;
+	kind->held_out = old->queries;
+	kind->learned = Max(old->queries, common->sample_rows);
 	kind->radius = kind->error = kind->reach = INFINITY;
 	kind->least_reach = -INFINITY;
-	memcpy(kind->recall, old->recall, sizeof(old->recall));
+	memcpy(kind->recall[0], old->recall, sizeof(old->recall));
 }
 
 void
@@ -215,21 +214,22 @@ old_meta_page_calibration(Page page, Calibration *calibration)
 		read_format1_calibration(page, calibration);
 		return;
 	}
-	calibration->rows = old->calibrated_rows;
-	calibration->added_rows = old->calibrated_added_rows;
+	calibration->shaped_at =
+		(RowCounts) {old->calibrated_rows, old->calibrated_added_rows};
 	for (Size i = 0; i < lengthof(old->kinds); i++)
 	{
 		const Format2Kind *from = &old->kinds[i];
 		QueryKind *kind = &calibration->kinds[i];
 
-		*kind = (QueryKind) {.judges = from->held_out,
-							 .queries = from->queries,
+		*kind = (QueryKind) {.measured_at = calibration->shaped_at,
+							 .held_out = from->held_out,
+							 .learned = from->queries,
 							 .inner_radius = from->inner_radius,
 							 .radius = from->radius,
 							 .error = from->error,
 							 .least_reach = from->least_reach,
 							 .reach = from->reach};
-		memcpy(kind->recall, from->recall, sizeof(from->recall));
+		memcpy(kind->recall[0], from->recall, sizeof(from->recall));
 		memcpy(kind->centre, from->centre, sizeof(from->centre));
 	}
 }

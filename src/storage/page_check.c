@@ -74,6 +74,9 @@ check_page(Page page, BlockNumber block)
 		return "The page's checksum is wrong.";
 	if (trailer->kind == PAGE_META)
 		return check_meta_page(page);
+	if (trailer->kind == PAGE_CALIBRATION &&
+		((const Calibration *) PageGetContents(page))->nmissed > MAX_MISSED)
+		return "The calibration lists more nodes than it can hold.";
 	if (trailer->kind == PAGE_ROWS)
 		return check_row_page(page, block);
 	return NULL;
@@ -125,6 +128,7 @@ check_meta(const Meta *meta)
 		(uint64) meta->upkeep.unrecoded * layout.group_pages >=
 			(uint64) pages + layout.group_pages ||
 		!blob_is_sound(&meta->sample, pages) ||
+		!blob_is_sound(&meta->drawn, pages) ||
 		meta->backlog_block >= meta->nblocks ||
 		meta->calibration_block >= meta->nblocks ||
 		meta->held_out > meta->sample.size / vector_size)

@@ -344,7 +344,7 @@ read_stamped_blob(const Store *store, const Blob *blob, uint64 offset,
 	return stamped;
 }
 
-/* Reads part of the centre or the sample, which never change. */
+/* Reads part of a blob that is not a quantizer. */
 void
 store_read_blob(const Store *store, const Blob *blob, uint64 offset, Size size,
 				void *bytes)

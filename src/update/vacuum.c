@@ -327,7 +327,6 @@ save_counts(const Vacuum *vacuum, const Meta *before, uint64 kept_listed,
 			vacuum->removed_rows);
 	meta->rows = Min(meta->rows, vacuum->kept_rows + meta->added_rows -
 									 before->added_rows);
-	meta->upkeep.added_at_stitching -= vacuum->removed_rows;
 	meta->removals += vacuum->removed_rows > 0 || vacuum->deleted_nodes > 0;
 	recount(&meta->listed_rows, meta->listed_rows == before->listed_rows,
 			kept_listed, removed_listed);
@@ -367,7 +366,7 @@ oodbulkdelete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 		mark_bereaved(&vacuum, page);
 	}
 
-	/* restitch.c needs Meta.removals to move between marks and wait. */
+	/* stitching.c needs Meta.removals to move between marks and wait. */
 	save_counts(&vacuum, &before, kept_listed, removed_listed);
 	if (vacuum.deleted_nodes > 0)
 		remove_deleted(&vacuum);

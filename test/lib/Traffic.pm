@@ -43,7 +43,7 @@ sub traffic_server
 		END $$;
 
 		CREATE FUNCTION maintain() RETURNS text LANGUAGE sql
-			RETURN (SELECT string_agg(step, ' ') FROM ooddiskann_maintain('ix'));
+			AS $$ SELECT string_agg(step, ' ') FROM ooddiskann_maintain('ix') $$;
 
 		-- The nodes that 95% recall takes.  The index must not learn meanwhile.
 		CREATE FUNCTION nodes_at_target(index regclass, queries regclass) RETURNS float8

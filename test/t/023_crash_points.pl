@@ -64,10 +64,10 @@ crash_after('behind a pending node', $records[-1], 't', 1032);
 @records = records_of("SELECT maintain('t')");
 crash_after('between a node and the edges to it', $records[1], 't', 1033);
 
-# The last records: the model's pages, the switch, the codes, the calibration.
+# The last records: the model's pages, the switch, the codes, the survey, the calibration.
 $main->query("SELECT add_rows('t', 1002, 1002)");
 @records = records_of("SELECT maintain('t')");
-crash_after("$_ records before a first training ends", $records[ -1 - $_ ], 't', 1034) for 1, 4, 5, 6;
+crash_after("$_ records before a first training ends", $records[ -1 - $_ ], 't', 1034) for 1, 4, 6, 7, 8;
 is($main->query("SELECT trained FROM ooddiskann_info('ix')"), 't', 'the pass trained');
 
 # VACUUM meets vertices, twins and pending nodes.

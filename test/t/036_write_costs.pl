@@ -71,10 +71,10 @@ $main->query(q{
 	SELECT add_rows('cut', 1, 3000), create_index('cut_ix', 'cut', 'query_sample = sample');
 	DELETE FROM cut WHERE id IN (SELECT id FROM cut ORDER BY (v <-> query_at(1)) + 0 LIMIT 1000);
 	VACUUM cut});
-like($main->query("SELECT maintenance_due FROM ooddiskann_info('cut_ix')"),
-	qr/stitch/, "a deleted region leaves the sample's edges to be made again");
-is($main->query("SELECT ooddiskann_maintain('cut_ix') \\g /dev/null\nSELECT maintenance_due FROM ooddiskann_info('cut_ix')"),
-	'', 'once');
+my $cut = "SELECT measured_recall > 0.93 FROM ooddiskann_info('cut_ix')";
+is($main->query($cut), '', 'a deleted region leaves the recall unknown');
+is($main->query("SELECT ooddiskann_maintain('cut_ix') \\g /dev/null\n$cut"), 't', 'until an audit');
+is($main->query("SELECT ooddiskann_maintain('cut_ix')"), '', 'which is done once');
 
 $main->quit;
 done_testing();

@@ -83,7 +83,7 @@ cmp_ok($quiet, '<', 1.3 * ($codes + 4 * $DATABASES * $TABLES) + $OTHER_KILOBYTES
 	'and a few queries take a page');
 
 everywhere('SELECT ask(6, 300)');
-is(total("SELECT count(*) FROM info WHERE maintenance_due = 'learn'"),
+is(total("SELECT count(*) FROM info WHERE maintenance_due = 'audit'"),
 	$DATABASES * $TABLES, 'each has kept enough queries to learn');
 cmp_ok(taken(), '>', $quiet, 'in memory that has grown with them');
 cmp_ok(segments() - $first_segments, '<', 50, 'they share segments');

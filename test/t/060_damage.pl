@@ -8,7 +8,7 @@ use Test::More;
 
 # From src/storage/format.h: each field's offset and pack() template.
 use constant { BLCKSZ => 8192, CONTENTS => 24, CAPACITY => 8152 };
-use constant { META_SIZE => 1680, NONE => 0xFFFFFFFF };
+use constant { META_SIZE => 1672, NONE => 0xFFFFFFFF };
 use constant { FREE => 1, VERTEX => 2, TWIN => 3, PENDING => 4, PAGE_NODES => 3 };
 my %page_field = (
 	version => [ CONTENTS + 4, 'L' ],
@@ -21,10 +21,10 @@ my %page_field = (
 	centre => [ CONTENTS + 72, 'L' ],
 	model => [ CONTENTS + 88, 'L' ],
 	backlog_count => [ CONTENTS + 156, 'L' ],
-	backlog => [ CONTENTS + 1472, 'L' ],
-	first_pending => [ CONTENTS + 1484, 'L' ],
-	second_pending => [ CONTENTS + 1488, 'L' ],
-	features => [ CONTENTS + 1616, 'L' ],
+	backlog => [ CONTENTS + 1464, 'L' ],
+	first_pending => [ CONTENTS + 1476, 'L' ],
+	second_pending => [ CONTENTS + 1480, 'L' ],
+	features => [ CONTENTS + 1608, 'L' ],
 	rows => [ CONTENTS + 160, 'Q' ],
 	listed_rows => [ CONTENTS + 168, 'Q' ],
 	first_word => [ CONTENTS, 'L' ],

@@ -96,7 +96,7 @@ like(run(sprintf $maintain, $_), qr/^link(?!.*(?:train|recode))/, "a pass links 
 run(q{
 	SELECT by_index('SELECT id FROM t ORDER BY v <-> $1 LIMIT 1', fixed_vector(-i))
 	FROM generate_series(5001, 5700) i});
-is(run(sprintf $maintain, 'l2'), 'learn stitch calibrate', 'another learns from queries');
+is(run(sprintf $maintain, 'l2'), 'audit learn stitch calibrate', 'another learns from queries');
 check_indexes('after maintenance');
 is(run($advice), '1|t|t', 'the advice stands');
 is(run("REINDEX INDEX l2; $advice"), '3|f|', 'until it is followed');

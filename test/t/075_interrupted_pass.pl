@@ -66,14 +66,16 @@ $node->stop;
 my ($dump) = run_command([ 'pg_waldump', '-p', $wal, '-s', $start, '-e', $end, '-r', 'Generic' ]);
 my @records = map { { lsn => /, lsn: (\S+),/, blocks => join ' ', / blk (\d+)/g } } split /\n/, $dump;
 my @notes = grep { $records[$_]{blocks} eq '0' } 0 .. $#records;
-my ($begun, $switched, $trained, $stitched, $calibrated) = @notes[ -6 .. -2 ];
+# The survey adds one for each outlier.  Then come the calibration and the end.
+my ($begun, $switched, $trained) = @notes;
 my @points = (
 	[ 'in linking', int($begun / 2), qr/train/ ],
 	[ 'in writing the quantizer', $switched - 1, qr/train/ ],
 	[ 'at the switch', $switched, qr/recode/ ],
 	[ 'in recoding', $trained + 1, qr/^recode/ ],
-	[ 'in stitching', $stitched - 1, qr/^stitch, calibrate$/ ],
-	[ 'before the last record', $calibrated, qr/^calibrate$/ ]);
+	[ 'in the survey', $notes[3], qr/^survey, calibrate$/ ],
+	[ 'in stitching', $#records - 2, qr/^calibrate$/ ],
+	[ 'before the last record', $#records - 1, qr/^calibrate$/ ]);
 
 sub replay_to
 {
@@ -104,7 +106,9 @@ for my $point (@points)
 	my $session = replay_to($standby, $record);
 
 	holds($session, 't', $rows, "a standby $when");
-	like(due($session, 't_ix'), $due, 'has the rest due');
+
+	# Its searches have asked for an audit of its own.
+	like(due($session, 't_ix') =~ s/audit, //r, $due, 'has the rest due');
 	$session->quit;
 	$standby->stop;
 }
@@ -119,7 +123,7 @@ $session->query(q{
 	VACUUM t;
 	SELECT add_rows('t', 3001, 3650)});
 holds($session, 't', $rows, 'writes after a crash in recoding');
-like($session->query("SELECT maintain('t')"), qr/^link recode .*calibrate$/, 'the next pass takes it up');
+like($session->query("SELECT maintain('t')"), qr/^link audit.* recode .*calibrate$/, 'the next pass takes it up');
 holds($session, 't', $rows, 'and then');
 is(due($session, 't_ix'), '', 'nothing is due');
 

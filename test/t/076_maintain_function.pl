@@ -23,7 +23,7 @@ $main->query(q{
 	GRANT ALL ON t TO reader});
 is($main->query($state), 'f|0|||0', 'a new index has nothing to report');
 is($main->query("SELECT add_rows('t', 1, 1200) \\g /dev/null\n $state"),
-	'f|0|link, train, stitch, calibrate||1200', 'inserts leave work due, and do none');
+	'f|0|link, train||1200', 'inserts leave work due, and do none');
 
 my $call = "SELECT maintained, step FROM ooddiskann_maintain('ix')";
 like($main->attempt("SET ROLE reader; $call; RESET ROLE"),

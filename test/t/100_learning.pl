@@ -42,14 +42,14 @@ is(info('maintenance_due IS NULL'), 't', 'measuring recall teaches the index not
 my $unlearned = nodes('ix');
 
 ask_texts(1, 200) for 1 .. 3;
-is(run('SELECT maintain()'), '', 'repeats are not new queries');
+is(info('maintenance_due'), '', 'repeats are not new queries');
 ask_texts(201, 300);
-is(run('SELECT maintain()'), 'learn calibrate', '300 queries calibrate it, and shape nothing');
+is(run('SELECT maintain()'), 'audit', '300 queries calibrate it, and shape nothing');
 is(info('search_list_source, learned_queries, calibration_queries'), 'calibration|300|250', 'as it says');
 has_target('calibrated');
 
 ask_texts(301, 1200);
-is(run('SELECT maintain()'), 'learn train recode stitch calibrate', '1,200 reshape it');
+is(run('SELECT maintain()'), 'audit learn train recode stitch calibrate', '1,200 reshape it');
 has_target("learned, at LIMIT $_", $_) for 1, 10, 100;
 has_target("for a target of $_", 10, $_) for 0.9, 0.99;
 
@@ -59,7 +59,7 @@ run(q{
 	CREATE INDEX built ON twin USING ooddiskann (v) WITH (max_neighbors = 24, query_sample = sample)});
 my ($learned, $built) = (nodes('ix'), nodes('built'));
 cmp_ok($learned, '<', 0.9 * $unlearned, "it needs $learned nodes where it needed $unlearned");
-cmp_ok($learned, '<=', 1.15 * $built, "and a build with those queries needs $built");
+cmp_ok($learned, '<=', 1.1 * $built, "and a build with those queries needs $built");
 
 # The ring fills, and then nothing is new.
 ask_texts(1201, 4000);
@@ -82,7 +82,7 @@ run(q{
 	SELECT pg_switch_wal()});
 my $began = time;
 run('REINDEX INDEX ix');
-is(info('learned_queries, search_list_source'), '0|default', 'REINDEX starts afresh');
+is(info('learned_queries, search_list_source'), '0|default', 'REINDEX discards what was stored');
 run("SELECT ask('SELECT v FROM secrets WHERE id <= 900')");
 like(run('SELECT maintain()'), qr/train recode stitch calibrate/, 'and it learns again');
 run('CHECKPOINT');
@@ -110,13 +110,14 @@ like($row, qr/pg_wal/, 'and in the WAL');
 ok(grep({ $_ } files_with('SELECT v FROM sample LIMIT 12', $built_file)), "it finds a sample's queries");
 is_deeply(\@secrets, [ ('') x 8 ], 'but no learned query');
 
-my $state = 'learned_queries, search_list_size, measured_recall';
+my $state = 'learned_queries, search_list_size';
 my $before = info($state);
 my $answer = "SELECT ooddiskann_recall('ix', 'unseen_texts')";
 my $recall = run($answer);
 $node->stop('immediate');
 $node->start;
 is(info($state) . run($answer), $before . $recall, 'what it learned survives a crash');
+is(info('measured_recall'), '', 'which only an audit can vouch for');
 my $standby = start_standby($node);
 is($standby->safe_psql('postgres', "SELECT $state FROM ooddiskann_info('ix'); $answer"),
 	"$before\n$recall", 'and reaches a standby');

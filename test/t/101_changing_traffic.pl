@@ -45,7 +45,7 @@ sub nodes_for
 my %unlearned = map { $_ => nodes_for("unseen_$_") } qw(texts images);
 
 like(ask('SELECT v FROM images WHERE id <= 900 UNION ALL SELECT v FROM texts WHERE id <= 100'),
-	qr/calibrate/, 'it learns from images and a tenth of texts');
+	qr/^audit/, 'it learns from images and a tenth of texts');
 all_get_target('a tenth of texts');
 
 # So few texts make no kind of their own, so images get the effort that texts need.
@@ -56,8 +56,8 @@ all_get_target('both kinds');
 cmp_ok(nodes_for("unseen_$_"), '<', $unlearned{$_} * 0.7, "$_ are cheaper than unlearned") for qw(texts images);
 
 my $one = '(SELECT v FROM images WHERE id = 1)';
-is(ask("SELECT $one FROM generate_series(1, 3000)"), '', 'copies of a query are no news');
-is(ask('SELECT array_fill(0, ARRAY[48])::vector FROM generate_series(1, 3000)'), '', 'nor are zeros');
+is(ask("SELECT $one FROM generate_series(1, 3000)"), 'audit', 'copies of a query are one query');
+is(ask('SELECT array_fill(0, ARRAY[48])::vector FROM generate_series(1, 3000)'), 'audit', 'and so are zeros');
 my %junk = (
 	'near copies' => "$one + random_vector(48 + 0 * i, 0.002)",
 	'a tight cloud' => "$one + random_vector(48 + 0 * i, 0.05)",
@@ -76,7 +76,7 @@ for my $name (sort keys %junk)
 run($forget_queries);
 like(ask("SELECT $junk{'loud noise'} FROM generate_series(1, 1500) i UNION ALL SELECT v FROM images WHERE id <= 20"),
 	qr/calibrate/, 'it learns from loud noise with a few strays');
-cmp_ok(nodes_for('unseen_texts'), '>=', 100, 'texts are searched with care');
+cmp_ok(nodes_for('unseen_texts'), '>=', 100, 'texts are searched with caution');
 
 # Each of these is easier than the queries that it claims to stand for.
 for my $sample ('SELECT v FROM t LIMIT 2000', 'SELECT v FROM images')
@@ -85,8 +85,8 @@ for my $sample ('SELECT v FROM t LIMIT 2000', 'SELECT v FROM images')
 		ALTER INDEX ix SET (query_sample = sample); $forget_queries");
 	all_get_target("with the sample $sample");
 }
-is(ask('SELECT v FROM images WHERE id <= 600'), '', 'traffic like the sample is no news');
-like(ask('SELECT v FROM texts WHERE id <= 600'), qr/calibrate/, 'but other traffic is');
+is(ask('SELECT v FROM images WHERE id <= 600'), 'audit', 'traffic like the sample needs no repair');
+like(ask('SELECT v FROM texts WHERE id <= 600'), qr/calibrate/, 'but other traffic does');
 all_get_target('a sample and other traffic');
 
 done_testing();

@@ -57,7 +57,7 @@ like($monitor->attempt("SELECT ooddiskann_$_('ix')"), qr/permission denied/, "bu
 my $counted = $main->query(ask(1, 20));
 is(figures('searches, nodes_read, direct_reads'), "20|$counted", "searches and their nodes are counted: $counted");
 is(figures('cached_share, kept_queries, not_learning'),
-	'1|20|it has fewer than 270 distinct queries', 'and so are the codes and queries in memory');
+	'1|20|it has fewer than 250 distinct queries', 'and so are the codes and queries in memory');
 is(server('used_bytes >= (SELECT sum(shared_bytes) FROM ooddiskann_stat_indexes) AND used_bytes > 0'),
 	't', 'the server counts that memory');
 

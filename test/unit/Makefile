@@ -33,8 +33,9 @@ SERVER_FREE = $(call objects,$(foreach layer,team kernels quantize graph,src/$(l
 SERVER_FREE += $(call objects,src/search/stopping.c)
 # These use the server's headers and support libraries, but no running server.
 PAGE_CHECK = $(call objects,src/storage/page_check.c src/storage/crc.c src/storage/format*.c \
-	src/storage/outliers.c src/metric/metric.c)
-STORAGE_TESTS = test_crc test_layout test_outliers
+	src/storage/outliers.c src/metric/metric.c src/search/curves.c \
+	src/maintain/policy.c)
+STORAGE_TESTS = test_crc test_layout test_outliers test_curves test_policy
 
 .PHONY: all
 all: $(TESTS) $(FUZZERS)
@@ -42,7 +43,8 @@ all: $(TESTS) $(FUZZERS)
 $(TESTS): %: objects/test/unit/%.o $(SERVER_FREE)
 	$(CC) $(CFLAGS) -o $@ $^ $(LDLIBS)
 
-$(FUZZERS): %: objects/test/unit/%.o $(PAGE_CHECK) $(call objects,src/kernels/*.c)
+$(FUZZERS): %: objects/test/unit/%.o $(PAGE_CHECK) \
+		$(call objects,src/kernels/*.c src/search/stopping.c)
 	$(CC) $(CFLAGS) -o $@ $^ -L$(shell $(PG_CONFIG) --pkglibdir) \
 		-L$(shell $(PG_CONFIG) --libdir) -lpgcommon -lpgport $(LDLIBS)
 

@@ -187,6 +187,7 @@ meta_is_usable(Page page, const Meta *meta)
 		   (meta->centre.size == 0 || meta->centre.size == vector_size) &&
 		   meta->held_out * vector_size <= meta->sample.size &&
 		   blob_is_usable(&meta->centre, meta, &layout) &&
+		   blob_is_usable(&meta->drawn, meta, &layout) &&
 		   blob_is_usable(&meta->model, meta, &layout) &&
 		   blob_is_usable(&meta->old_model, meta, &layout) &&
 		   blob_is_usable(&meta->sample, meta, &layout);

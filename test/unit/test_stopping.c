@@ -78,6 +78,31 @@ check_caution(void)
 	check(stopping_is_unusual(&effort, &finished), "far answers are");
 }
 
+static void
+check_ranks(void)
+{
+	Effort effort = effort_fixed(20);
+	double ample = effort_for_rank(&effort, 0, 100, false);
+	bool rising = true;
+
+	check(effort_for_rank(&effort, 0, 100, true) == ample && ample > 200,
+		  "a depth that was not measured gets an ample list");
+	effort.deep_sizes[0] = 150;
+	effort.deep_sizes[1] = 1200;
+	check(fabs(effort_for_rank(&effort, 0, 100, true) - 150) < 0.01 &&
+			  fabs(effort_for_rank(&effort, 0, 1000, true) - 1200) < 0.01,
+		  "a LIMIT gets what was measured");
+	check(effort_for_rank(&effort, 0, 100, false) == ample,
+		  "a scan without one gets no less than before");
+	for (uint32_t rank = 1; rank < 5000; rank++)
+		rising &= effort_for_rank(&effort, 0, rank + 1, true) >=
+				  fmax(effort_for_rank(&effort, 0, rank, true), rank + 0.99);
+	check(rising, "the list covers the rank, and never shrinks");
+	effort.caution = effort.full_caution = 1;
+	check(effort_for_rank(&effort, 0, 100, true) == ample,
+		  "with full caution the measurement counts for nothing");
+}
+
 int
 main(void)
 {
@@ -93,5 +118,6 @@ main(void)
 	check_gains();
 	check_errors();
 	check_caution();
+	check_ranks();
 	return check_done();
 }
