@@ -125,7 +125,7 @@ points_measure(const void *space, NodeId from, const NodeId *to, int count,
 }
 
 /*
- * Judges from a few hundred rows.  Rounding must be small beside the distance
+ * Decides from a few hundred rows.  Rounding must be small beside the distance
  * to the nearest other row, since the whole table is denser still.
  */
 bool

@@ -3,7 +3,7 @@
  *	  Trains the pivots under APQ's loss, which encoder.c describes.
  *
  * Starting from the k-means solution, we alternate between assigning rows and
- * moving each pivot down its gradient.  The held-out queries judge every
+ * moving each pivot down its gradient.  The held-out queries score every
  * round, and we undo the first that does not gain.  If that is the very first,
  * the encoder is left to choose nearest pivots.
  */
@@ -29,9 +29,9 @@
 typedef struct Descent
 {
 	Training *training;
-	RelevantSet *sets;	   /* [njudged] */
-	uint8_t *codes;		   /* [njudged] */
-	float *scales;		   /* [njudged] */
+	RelevantSet *sets;	   /* [nscored] */
+	uint8_t *codes;		   /* [nscored] */
+	float *scales;		   /* [nscored] */
 	float *penalties;	   /* [nheld], of this round */
 	float *best_penalties; /* [nheld] */
 	uint16_t *best_pivots;
@@ -46,7 +46,7 @@ typedef struct Cell
 	float steepness; /* the squared gradient of one distortion */
 } Cell;
 
-/* Encodes the judged rows, by their sets as they stand, and judges them. */
+/* Encodes the scored rows, by their sets as they stand, and scores them. */
 static void
 assign_rows(Descent *descent, float *penalties)
 {
@@ -54,7 +54,7 @@ assign_rows(Descent *descent, float *penalties)
 	const Encoder *encoder = training->encoder;
 	size_t code_size = quantizer_code_size(training->spec.chunks);
 
-	team_foreach (training->team, range, training->njudged, 16)
+	team_foreach (training->team, range, training->nscored, 16)
 	{
 		for (size_t r = range.begin; r < range.end; r++)
 		{
@@ -137,13 +137,13 @@ step_chunk(const Descent *descent, int chunk)
 	Cell cells[PIVOTS] = {0};
 
 	memset(descent->gradients, 0, sizeof(float) * PIVOTS * width);
-	for (size_t r = 0; r < training->njudged; r++)
+	for (size_t r = 0; r < training->nscored; r++)
 	{
 		int pivot = descent->codes[r * code_size + chunk];
 
 		if (r % 64 == 0)
 			team_poll(training->team);
-		if (r + PREFETCH_ROWS < training->njudged)
+		if (r + PREFETCH_ROWS < training->nscored)
 			__builtin_prefetch(training_row(training, r + PREFETCH_ROWS) +
 							   first);
 		if (descent->sets[r].count > 0)
@@ -231,10 +231,10 @@ apq_fit(Training *training)
 	size_t mark = team->used;
 	Descent descent = {.training = training};
 
-	descent.sets = team_alloc(team, training->njudged, sizeof(RelevantSet));
+	descent.sets = team_alloc(team, training->nscored, sizeof(RelevantSet));
 	descent.codes =
-		team_alloc(team, training->njudged, quantizer_code_size(spec->chunks));
-	descent.scales = team_alloc(team, training->njudged, sizeof(float));
+		team_alloc(team, training->nscored, quantizer_code_size(spec->chunks));
+	descent.scales = team_alloc(team, training->nscored, sizeof(float));
 	descent.penalties = team_alloc(team, training->nheld, sizeof(float));
 	descent.best_penalties = team_alloc(team, training->nheld, sizeof(float));
 	descent.best_pivots =
@@ -248,14 +248,14 @@ apq_fit(Training *training)
 	}
 
 	/* Empty sets give the nearest pivots, which are the codes to beat. */
-	team_foreach (team, range, training->njudged, 1024)
+	team_foreach (team, range, training->nscored, 1024)
 	{
 		for (size_t r = range.begin; r < range.end; r++)
 			descent.sets[r].count = 0;
 	}
 	assign_rows(&descent, descent.best_penalties);
 
-	team_foreach (team, range, training->njudged, 16)
+	team_foreach (team, range, training->nscored, 16)
 	{
 		for (size_t r = range.begin; r < range.end; r++)
 			relevance_find(training->encoder, training_row(training, r),

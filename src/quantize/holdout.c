@@ -48,7 +48,7 @@ holdout_find_truth(Training *training)
 		{
 			least[i / TRUE_NEIGHBORS][i % TRUE_NEIGHBORS] = INFINITY;
 		}
-		for (size_t r = 0; r < training->njudged; r++)
+		for (size_t r = 0; r < training->nscored; r++)
 		{
 			const float *row = training_row(training, r);
 
@@ -111,9 +111,9 @@ penalty_of(const Training *training, const CodeTable *table,
 		batch[t] = codes + truth[t] * code_size;
 	code_table_score(table, batch, TRUE_NEIGHBORS, targets);
 
-	for (size_t first = 0; first < training->njudged; first += CODE_BATCH)
+	for (size_t first = 0; first < training->nscored; first += CODE_BATCH)
 	{
-		int count = at_most(training->njudged - first, CODE_BATCH);
+		int count = at_most(training->nscored - first, CODE_BATCH);
 
 		for (int j = 0; j < count; j++)
 			batch[j] = codes + (first + j) * code_size;
@@ -129,7 +129,7 @@ penalty_of(const Training *training, const CodeTable *table,
 	return penalty / TRUE_NEIGHBORS;
 }
 
-/* Sets a penalty for each held-out query, given the judged rows' codes. */
+/* Sets a penalty for each held-out query, given the scored rows' codes. */
 void
 holdout_judge(Training *training, const uint8_t *codes, float *penalties)
 {

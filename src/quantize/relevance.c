@@ -103,7 +103,7 @@ relevance_fit(Training *training)
 {
 	Team *team = training->team;
 	size_t mark = team->used;
-	RadiusRows rows = {.count = at_most(training->njudged, RADIUS_ROWS)};
+	RadiusRows rows = {.count = at_most(training->nscored, RADIUS_ROWS)};
 	Relevance *relevance = &training->encoder->relevance;
 	int n;
 

@@ -74,15 +74,15 @@ typedef struct Training
 	/* Normalized by normalize_fit, then components after project_all. */
 	float *rows; /* [nrows][dims] */
 	size_t nrows;
-	RowParts *parts; /* [njudged] */
+	RowParts *parts; /* [nscored] */
 
 	/* Likewise normalized, then slopes.  The last "nheld" are held out. */
 	float *queries; /* [nqueries][dims] */
 	size_t nqueries;
 	size_t nheld;
 
-	/* Each held-out query's nearest among the first "njudged" rows. */
-	size_t njudged;
+	/* Each held-out query's nearest among the first "nscored" rows. */
+	size_t nscored;
 	uint32_t *truth; /* [nheld][TRUE_NEIGHBORS] */
 } Training;
 

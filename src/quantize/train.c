@@ -127,7 +127,7 @@ project_all(Training *training)
 
 			memcpy(copy, training_row(training, r), bytes);
 			parts = model_project(model, copy, training_row(training, r));
-			if (r < training->njudged)
+			if (r < training->nscored)
 				training->parts[r] = parts;
 		}
 	}
@@ -164,7 +164,7 @@ static void
 measure_error(Training *training)
 {
 	Team *team = training->team;
-	size_t count = at_most(training->njudged, ERROR_ROWS);
+	size_t count = at_most(training->nscored, ERROR_ROWS);
 	float *errors = team_alloc(team, count, sizeof(float));
 	uint8_t *code =
 		team_alloc_own(team, 1, quantizer_code_size(training->spec.chunks));
@@ -203,7 +203,7 @@ quantizer_train(Team *team, const QuantizerSpec *spec, const TrainingSet *set)
 		.rows = set->rows,
 		.nrows = set->nrows,
 		.nqueries = at_most(set->nqueries, quantizer_useful_queries(spec)),
-		.njudged = at_most(set->nrows, quantizer_useful_rows(spec) / 2),
+		.nscored = at_most(set->nrows, quantizer_useful_rows(spec) / 2),
 	};
 	size_t mark;
 
@@ -222,7 +222,7 @@ quantizer_train(Team *team, const QuantizerSpec *spec, const TrainingSet *set)
 		encoder_allocate_apq(&training);
 		mark = team->used;
 	}
-	training.parts = team_alloc(team, training.njudged, sizeof(RowParts));
+	training.parts = team_alloc(team, training.nscored, sizeof(RowParts));
 
 	normalize_fit(&training, set->queries);
 	hold_out(&training);

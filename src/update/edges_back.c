@@ -36,12 +36,12 @@ typedef struct Newcomer
 } Newcomer;
 
 /* What a neighbour's edges to other members say about one to the newcomer. */
-typedef struct Verdict
+typedef struct Shading
 {
 	bool shaded;	/* a shorter one leads towards the newcomer */
 	bool occluded;	/* even so that RobustPrune would drop the new one */
 	NodeId replace; /* the one that the new one shades most, or NO_NODE */
-} Verdict;
+} Shading;
 
 static int
 share_of_edges(const Newcomer *new, double share)
@@ -60,14 +60,14 @@ slot_of(const Newcomer *new, NodeId id)
 	return &new->slots[slot];
 }
 
-static Verdict
-judge_edge(const Newcomer *new, NodeId member)
+static Shading
+find_shading(const Newcomer *new, NodeId member)
 {
 	const VertexCopies *copies = new->copies;
 	const DiskNode *node = copies_node(copies, (int) member);
 	Ruler ruler = copies_ruler(copies);
 	float direct = copies->distances[member];
-	Verdict verdict = {.replace = NO_NODE};
+	Shading shading = {.replace = NO_NODE};
 	NodeId known[MAX_DEGREE];
 	float lengths[MAX_DEGREE];
 	float least_share = 1;
@@ -85,16 +85,16 @@ judge_edge(const Newcomer *new, NodeId member)
 
 		if (lengths[i] < direct)
 		{
-			verdict.shaded |= rest < direct;
-			verdict.occluded |= new->store->meta.shape.alpha *rest < direct;
+			shading.shaded |= rest < direct;
+			shading.occluded |= new->store->meta.shape.alpha *rest < direct;
 		}
 		else if (rest < least_share * lengths[i])
 		{
 			least_share = rest / lengths[i];
-			verdict.replace = copies->ids[known[i]];
+			shading.replace = copies->ids[known[i]];
 		}
 	}
-	return verdict;
+	return shading;
 }
 
 static void
@@ -117,7 +117,7 @@ plan_edge(const Newcomer *new, NodeId member, bool sure, EdgeEdit *edit)
 {
 	const DiskNode *node = copies_node(new->copies, (int) member);
 	bool full = node->degree == new->store->meta.shape.max_neighbors;
-	Verdict verdict = {.replace = NO_NODE};
+	Shading shading = {.replace = NO_NODE};
 
 	edit->id = new->copies->ids[member];
 	edit->nremove = 0;
@@ -126,15 +126,15 @@ plan_edge(const Newcomer *new, NodeId member, bool sure, EdgeEdit *edit)
 	if (ids_contain(node->neighbors, node->degree, edit->add[0]))
 		return false;
 	if (!new->thorough && (full || !sure))
-		verdict = judge_edge(new, member);
-	if (verdict.occluded && !sure)
+		shading = find_shading(new, member);
+	if (shading.occluded && !sure)
 		return false;
 	if (!full)
 		return true;
 
-	if (verdict.replace != NO_NODE)
-		edit->remove[edit->nremove++] = verdict.replace;
-	else if (verdict.shaded && !sure)
+	if (shading.replace != NO_NODE)
+		edit->remove[edit->nremove++] = shading.replace;
+	else if (shading.shaded && !sure)
 		return false;
 	else
 		prune_again(new, node, edit);
