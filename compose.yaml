@@ -1,0 +1,16 @@
+# POSTGRES_PASSWORD=... docker compose up --build
+services:
+  postgres:
+    build: .
+    environment:
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?choose a password}
+    ports:
+      - 127.0.0.1:5432:5432
+    # At least ooddiskann.cache_size (1 GB), maintenance_work_mem and 1 GB.
+    shm_size: 3gb
+    command: postgres -c maintenance_work_mem=1GB
+    volumes:
+      - data:/var/lib/postgresql
+
+volumes:
+  data:
