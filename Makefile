@@ -11,6 +11,10 @@ OBJS = $(patsubst %.c,%.o,$(call in_root,src/*/*.c))
 REGRESS = $(basename $(notdir $(filter-out sql/ooddiskann--%,$(call in_root,sql/*.sql))))
 REGRESS_OPTS = --load-extension=vector --load-extension=ooddiskann
 
+# They start servers of their own, which root may not do.
+TAP_TESTS := $(filter-out 0,$(shell id -u))
+PROVE_TESTS = test/t/*.pl
+
 PG_CPPFLAGS = -I$(ROOT)/src
 PG_CFLAGS = -fno-semantic-interposition -ftree-vectorize -fno-math-errno
 SHLIB_LINK = -lm -ldl -Wl,--version-script=$(ROOT)/src/exports.map
@@ -29,6 +33,8 @@ override with_llvm = no
 
 PGXS := $(shell $(PG_CONFIG) --pgxs)
 include $(PGXS)
+
+PG_PROVE_FLAGS += -I test/lib
 
 # Take only sources from the source tree: objects there may be another server's.
 srcdir := $(srcdir)

@@ -4,7 +4,7 @@
 
 run_installcheck() {
 	"${TIME_LIMIT[@]}" make -s -C "$SOURCE_COPY" installcheck PG_CONFIG="$PG_CONFIG" \
-		bindir="$PG_BIN" REGRESS="$*" EXTRA_REGRESS_OPTS="--outputdir=$JOB/keep"
+		bindir="$PG_BIN" REGRESS="$*" TAP_TESTS= EXTRA_REGRESS_OPTS="--outputdir=$JOB/keep"
 }
 
 run_isolation_specs() {

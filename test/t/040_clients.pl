@@ -9,6 +9,8 @@ use IPC::Run;
 use LiveTable 'wait_until';
 use Manual;
 
+plan skip_all => 'needs "npm install" in test/clients' unless -d 'test/clients/node_modules';
+
 my %programs = (
 	js => [ 'node', 'test/clients/nearest.js' ],
 	python => [ '/usr/bin/python3', 'test/clients/nearest.py' ]);
