@@ -1,6 +1,6 @@
 /*
  * compat.h
- *	  Every difference between PostgreSQL 15, 16, 17 and 18 that we meet.
+ *	  Every difference between PostgreSQL 15 to 19 that we meet.
  *
  * The rest of the code is written against the newest spelling.
  */
@@ -14,6 +14,7 @@
 #include "access/amapi.h"
 #include "access/htup_details.h"
 #include "access/relscan.h"
+#include "access/tableam.h"
 #include "commands/vacuum.h"
 #include "common/relpath.h"
 #include "miscadmin.h"
@@ -24,10 +25,12 @@
 #include "storage/bufmgr.h"
 #include "storage/fd.h"
 #include "storage/lmgr.h"
+#include "storage/lock.h"
 #include "utils/acl.h"
 #include "utils/guc.h"
 #include "utils/regproc.h"
 #include "utils/rel.h"
+#include "utils/timestamp.h"
 
 /* Minor releases from before November 2024 lack it. */
 #ifndef GUC_ALLOW_IN_PARALLEL
@@ -81,8 +84,6 @@ typedef RelFileNode RelFileLocator;
 #define compat_disable_path(index_path) ((index_path)->path.disabled_nodes = 2)
 #define compat_count_search(scan)                                             \
 	((scan)->instrument ? (void) (scan)->instrument->nsearches++ : (void) 0)
-#define compat_index_beginscan(heap, index, snapshot, nkeys, norderbys)       \
-	index_beginscan(heap, index, snapshot, NULL, nkeys, norderbys)
 #else
 #define compat_vacuum_delay_point() vacuum_delay_point()
 #define compat_page_is_verified(page, block)                                  \
@@ -91,8 +92,83 @@ typedef RelFileNode RelFileLocator;
 	relpathbackend(locator, backend, MAIN_FORKNUM)
 #define compat_disable_path(index_path) ((void) 0)
 #define compat_count_search(scan) ((void) 0)
+#endif
+
+#if PG_VERSION_NUM >= 190000
 #define compat_index_beginscan(heap, index, snapshot, nkeys, norderbys)       \
-	index_beginscan(heap, index, snapshot, nkeys, norderbys)
+	index_beginscan(heap, index, snapshot, NULL, nkeys, norderbys, SO_NONE)
+#elif PG_VERSION_NUM >= 180000
+#define compat_index_beginscan(heap, index, snapshot, nkeys, norderbys)       \
+	index_beginscan(heap, index, snapshot, NULL, nkeys, norderbys)
+#else
+#define compat_index_beginscan index_beginscan
+#endif
+
+#if PG_VERSION_NUM >= 190000
+#define compat_table_beginscan(heap, snapshot)                                \
+	table_beginscan(heap, snapshot, 0, NULL, SO_NONE)
+#define compat_begin_fetching(heap) table_index_fetch_begin(heap, SO_NONE)
+#define compat_init_scan_slot(estate, state, columns, kind)                   \
+	ExecInitScanTupleSlot(estate, state, columns, kind, 0)
+#define compat_plan_query(query, text, options)                               \
+	pg_plan_query(query, text, options, NULL, NULL)
+#define compat_buffer_state(descriptor)                                       \
+	pg_atomic_read_u64(&(descriptor)->state)
+#define compat_new_tranche(name) LWLockNewTrancheId(name)
+#define LWLockRegisterTranche(tranche, name) ((void) 0)
+
+/* Plan advice sets these masks; by default they follow the settings. */
+#define compat_allows_index_scan(rel) (((rel)->pgs_mask & PGS_INDEXSCAN) != 0)
+#define compat_allows_hash_join(extra)                                        \
+	(((extra)->pgs_mask & PGS_HASHJOIN) != 0)
+#define compat_allows_nested_loop(extra)                                      \
+	(((extra)->pgs_mask & PGS_NESTLOOP_ANY) != 0)
+#define compat_initial_cost_nestloop(root, costs, type, outer, inner, extra)  \
+	initial_cost_nestloop(root, costs, type,                                  \
+						  (extra)->pgs_mask &PGS_NESTLOOP_ANY, outer, inner,  \
+						  extra)
+#define compat_material_path(rel, path)                                       \
+	create_material_path(rel, path, enable_material)
+#define compat_append_path(root, rel, paths, outer)                           \
+	create_append_path(root, rel, (AppendPathInput) {.subpaths = (paths)},    \
+					   NIL, outer, 0, false, -1)
+
+/* The planner's hook for each relation. */
+#define compat_relation_hook build_simple_rel_hook
+#define CompatRelationHook build_simple_rel_hook_type
+#define COMPAT_RELATION_PARAMETERS                                            \
+	PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *entry
+#define COMPAT_RELATION_ARGUMENTS root, rel, entry
+#define COMPAT_RELATION_OID                                                   \
+	(entry->rtekind == RTE_RELATION ? entry->relid : InvalidOid)
+#else
+#define CMDTAG_REPACK CMDTAG_CLUSTER
+#define NodeInstrumentation Instrumentation
+#define TupleDescFinalize(columns) ((void) 0)
+#define compat_table_beginscan(heap, snapshot)                                \
+	table_beginscan(heap, snapshot, 0, NULL)
+#define compat_begin_fetching table_index_fetch_begin
+#define compat_init_scan_slot ExecInitScanTupleSlot
+#define compat_plan_query(query, text, options)                               \
+	pg_plan_query(query, text, options, NULL)
+#define compat_buffer_state(descriptor)                                       \
+	pg_atomic_read_u32(&(descriptor)->state)
+#define compat_new_tranche(name) LWLockNewTrancheId()
+
+#define compat_allows_index_scan(rel) enable_indexscan
+#define compat_allows_hash_join(extra) enable_hashjoin
+#define compat_allows_nested_loop(extra) enable_nestloop
+#define compat_initial_cost_nestloop initial_cost_nestloop
+#define compat_material_path create_material_path
+#define compat_append_path(root, rel, paths, outer)                           \
+	create_append_path(root, rel, paths, NIL, NIL, outer, 0, false, -1)
+
+#define compat_relation_hook get_relation_info_hook
+#define CompatRelationHook get_relation_info_hook_type
+#define COMPAT_RELATION_PARAMETERS                                            \
+	PlannerInfo *root, Oid table, bool inherited, RelOptInfo *rel
+#define COMPAT_RELATION_ARGUMENTS root, table, inherited, rel
+#define COMPAT_RELATION_OID table
 #endif
 
 /* Adds a zeroed block to a fork and returns it pinned, not locked. */

@@ -14,6 +14,7 @@ build_pgvector() {
 	say "Building pgvector from Debian 13's source package"
 	tree=$(mktemp -d "$SCRATCH/pgvector.XXXXXX")
 	fetch_source trixie pgvector "$tree"
+	((PG_MAJOR < 19)) || sed -i -f "$REPO/scripts/lib/pgvector-19.sed" "$tree"/src/*.[ch]
 	quietly make -C "$tree" -j"$(nproc)" install \
 		PG_CONFIG="$PG_CONFIG" OPTFLAGS= with_llvm=no DESTDIR="$1"
 }

@@ -79,10 +79,11 @@ root_open_for_tests() {
 	case $1 in
 	15) suite=bookworm ;;
 	17) suite=trixie ;;
-	18) suite=forky ;;
-	*) die "--pg takes 15 to 18; for another PostgreSQL, install it and set PG_CONFIG" ;;
+	18 | 19) suite=forky ;;
+	*) die "--pg takes 15 to 19; for another PostgreSQL, install it and set PG_CONFIG" ;;
 	esac
 	root_open "$suite"
 	root_add_layer tests /src/scripts/test --install-only server
+	(($1 != 19)) || root_add_layer 19 /src/scripts/in-root/add-postgres-19
 	in_root test -d "/usr/lib/postgresql/$1" || die "Debian $suite no longer has PostgreSQL $1"
 }

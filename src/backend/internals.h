@@ -12,6 +12,8 @@
 #include "utils/backend_progress.h"
 #include "utils/relcache.h"
 
+#include "compat.h"
+
 /* What pg_stat_progress_* shows of this backend. */
 typedef struct ProgressReport
 {
@@ -44,7 +46,7 @@ static inline uint32
 buffer_peek_usage(Buffer buffer)
 {
 	return BUF_STATE_GET_USAGECOUNT(
-		pg_atomic_read_u32(&GetBufferDescriptor(buffer - 1)->state));
+		compat_buffer_state(GetBufferDescriptor(buffer - 1)));
 }
 
 #endif /* INTERNALS_H */

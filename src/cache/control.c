@@ -10,6 +10,7 @@
 
 #include "backend/shared_memory.h"
 #include "cache/control.h"
+#include "compat.h"
 
 Control *cache_control;
 
@@ -17,7 +18,7 @@ static void
 init_control(Control *control)
 {
 	memset(control, 0, sizeof(Control));
-	control->tranche = LWLockNewTrancheId();
+	control->tranche = compat_new_tranche("ooddiskann");
 	LWLockInitialize(&control->lock, control->tranche);
 	pg_atomic_init_u64(&control->next_sweep, 0);
 	pg_atomic_init_u64(&control->charged_pages, 0);

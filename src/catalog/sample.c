@@ -29,6 +29,7 @@
 #include "catalog/sample.h"
 #include "catalog/sample_column.h"
 #include "catalog/sample_guard.h"
+#include "compat.h"
 #include "storage/frame.h"
 #include "team/random.h"
 
@@ -201,7 +202,7 @@ scan_table(Reader *reader, Relation table)
 {
 	int number = get_attnum(RelationGetRelid(table), reader->column.name);
 	TupleTableSlot *slot = table_slot_create(table, NULL);
-	TableScanDesc scan = table_beginscan(table, GetActiveSnapshot(), 0, NULL);
+	TableScanDesc scan = compat_table_beginscan(table, GetActiveSnapshot());
 
 	while (table_scan_getnextslot(scan, ForwardScanDirection, slot))
 	{

@@ -13,6 +13,7 @@
 #include "access/xact.h"
 #include "catalog/pg_inherits.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/pathnode.h"
 #include "optimizer/plancat.h"
 #include "tcop/tcopprot.h"
 #include "utils/inval.h"
@@ -24,6 +25,7 @@
 #include "backend/internals.h"
 #include "catalog/citus.h"
 #include "catalog/sample_guard.h"
+#include "compat.h"
 
 typedef struct Guard
 {
@@ -33,7 +35,7 @@ typedef struct Guard
 } Guard;
 
 static Guard *guard; /* NULL unless a build is reading its sample */
-static get_relation_info_hook_type previous_relation_info;
+static CompatRelationHook previous_relation_info;
 
 /* Has this transaction made or altered a column, since command "first"? */
 bool
@@ -71,12 +73,11 @@ sample_guard_check(Oid relation)
 
 /* This sees the queries of the functions that a view calls, too. */
 static void
-check_planned_relation(PlannerInfo *root, Oid relation, bool inhparent,
-					   RelOptInfo *rel)
+check_planned_relation(COMPAT_RELATION_PARAMETERS)
 {
-	sample_guard_check(relation);
+	sample_guard_check(COMPAT_RELATION_OID);
 	if (previous_relation_info)
-		previous_relation_info(root, relation, inhparent, rel);
+		previous_relation_info(COMPAT_RELATION_ARGUMENTS);
 }
 
 /* The planner opens a table's indexes before it calls that hook. */
@@ -117,7 +118,7 @@ sample_guard_plan(Query *query, const char *text)
 	bool has_index;
 
 	if (guard == NULL)
-		return pg_plan_query(query, text, CURSOR_OPT_NO_SCROLL, NULL);
+		return compat_plan_query(query, text, CURSOR_OPT_NO_SCROLL);
 
 	admit_named_relations(query);
 	has_index = guard->table->rd_rel->relhasindex;
@@ -125,7 +126,7 @@ sample_guard_plan(Query *query, const char *text)
 	guard->hiding = true;
 	PG_TRY();
 	{
-		plan = pg_plan_query(query, text, CURSOR_OPT_NO_SCROLL, NULL);
+		plan = compat_plan_query(query, text, CURSOR_OPT_NO_SCROLL);
 	}
 	PG_FINALLY();
 	{
@@ -165,7 +166,7 @@ sample_guard_run(Relation table, void (*work)(void *arg), void *arg)
 void
 sample_guard_init(void)
 {
-	previous_relation_info = get_relation_info_hook;
-	get_relation_info_hook = check_planned_relation;
+	previous_relation_info = compat_relation_hook;
+	compat_relation_hook = check_planned_relation;
 	CacheRegisterRelcacheCallback(keep_indexes_hidden, 0);
 }

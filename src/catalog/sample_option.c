@@ -28,6 +28,7 @@
 #include "catalog/sample_guard.h"
 #include "catalog/sample_name.h"
 #include "catalog/sample_option.h"
+#include "compat.h"
 
 typedef enum Occasion
 {
@@ -94,6 +95,7 @@ user_is_creating(Relation heap, Relation index, bool concurrent)
 			return concurrent || new;
 		case CMDTAG_ALTER_TABLE:
 		case CMDTAG_CREATE_TABLE:
+		case CMDTAG_REPACK:
 		case CMDTAG_TRUNCATE_TABLE:
 			return false;
 		default:
@@ -107,7 +109,7 @@ static bool
 is_empty(Relation heap)
 {
 	TupleTableSlot *slot = table_slot_create(heap, NULL);
-	TableScanDesc scan = table_beginscan(heap, GetActiveSnapshot(), 0, NULL);
+	TableScanDesc scan = compat_table_beginscan(heap, GetActiveSnapshot());
 	bool empty = !table_scan_getnextslot(scan, ForwardScanDirection, slot);
 
 	table_endscan(scan);

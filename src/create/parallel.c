@@ -15,6 +15,7 @@
 #include "tcop/tcopprot.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
+#include "utils/wait_event.h"
 
 #include "backend/local_team.h"
 #include "backend/shared_memory.h"

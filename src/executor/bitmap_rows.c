@@ -163,7 +163,7 @@ take_rest_of_leaf(IndexScanDesc scan, ItemPointerData *rows, int most)
 static int
 read_btree(BitmapRows *bitmap, ItemPointerData *rows)
 {
-	Instrumentation *instrument =
+	NodeInstrumentation *instrument =
 		bitmap->key_index || bitmap->secret ? NULL : bitmap->tree->instrument;
 	int count = 0;
 

@@ -71,7 +71,7 @@ begin_scan(CustomScanState *node, EState *estate, int flags)
 	ListCell *cell;
 
 	/* The server has prepared for virtual tuples, which have no TID. */
-	ExecInitScanTupleSlot(estate, &node->ss, RelationGetDescr(heap),
+	compat_init_scan_slot(estate, &node->ss, RelationGetDescr(heap),
 						  table_slot_callbacks(heap));
 	node->ss.ps.subPlan = NIL;
 	node->ss.ps.qual = NULL;
@@ -100,7 +100,7 @@ begin_scan(CustomScanState *node, EState *estate, int flags)
 	scan->index =
 		index_open(scan->plan.index,
 				   exec_rt_fetch(plan->scan.scanrelid, estate)->rellockmode);
-	scan->fetch = table_index_fetch_begin(heap);
+	scan->fetch = compat_begin_fetching(heap);
 	scan->context = AllocSetContextCreate(
 		CurrentMemoryContext, "ooddiskann scan", ALLOCSET_DEFAULT_SIZES);
 }

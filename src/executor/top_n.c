@@ -26,6 +26,7 @@
 #include "utils/memutils.h"
 
 #include "catalog/settings.h"
+#include "compat.h"
 #include "executor/demand.h"
 #include "executor/index_query.h"
 #include "executor/key_map.h"

@@ -15,6 +15,7 @@
 #include "utils/tuplesort.h"
 
 #include "catalog/column.h"
+#include "compat.h"
 #include "inspect/verify_rows.h"
 
 /* Stands for the index block of a row of the table, and so sorts last. */
@@ -63,6 +64,7 @@ row_check_begin(const OpenIndex *target, const Store *store)
 
 	for (int field = 1; field <= FIELDS; field++)
 		TupleDescInitEntry(fields, field, NULL, INT8OID, -1, 0);
+	TupleDescFinalize(fields);
 	*check = (RowCheck) {
 		.target = target,
 		.store = store,

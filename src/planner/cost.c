@@ -63,7 +63,8 @@ bool
 index_is_searchable(const IndexOptInfo *info)
 {
 	return index_is_ours(info) && !info->hypothetical &&
-		   !index_is_being_built(info) && enable_indexscan &&
+		   !index_is_being_built(info) &&
+		   compat_allows_index_scan(info->rel) &&
 		   info->tree_height != SCANS_DISABLED;
 }
 

@@ -16,6 +16,7 @@
 #include "optimizer/restrictinfo.h"
 #include "utils/lsyscache.h"
 
+#include "compat.h"
 #include "planner/bitmap.h"
 #include "planner/column_range.h"
 #include "planner/custom_paths.h"
@@ -272,7 +273,6 @@ scan_members(PlannerInfo *root, SearchPlan *plan, List **scans)
 							 add_group_keys(root, plan, *scans);
 	if (((Path *) linitial(*scans))->parent == table)
 		return linitial(*scans);
-	return (Path *) create_append_path(root, table,
-									   list_concat_copy(*scans, others), NIL,
-									   NIL, plan->query_relids, 0, false, -1);
+	return (Path *) compat_append_path(
+		root, table, list_concat_copy(*scans, others), plan->query_relids);
 }

@@ -14,6 +14,7 @@
 #include "optimizer/paths.h"
 #include "utils/lsyscache.h"
 
+#include "compat.h"
 #include "planner/price.h"
 #include "planner/repeat.h"
 #include "planner/search_joins.h"
@@ -96,8 +97,8 @@ nested_loop(const JoinStep *step, Path *outer, Path *inner)
 {
 	JoinCostWorkspace costs;
 
-	initial_cost_nestloop(step->root, &costs, step->type, outer, inner,
-						  step->extra);
+	compat_initial_cost_nestloop(step->root, &costs, step->type, outer, inner,
+								 step->extra);
 	return (Path *) create_nestloop_path(step->root, step->rel, step->type,
 										 &costs, step->extra, outer, inner,
 										 step->extra->restrictlist, NIL, NULL);
@@ -139,7 +140,7 @@ join_to(const JoinStep *step, JoinedSearch search, Path *inner,
 	}
 	search.row_price += share * inner->rows * PRICE_ROW;
 	search.path = nested_loop(
-		step, search.path, (Path *) create_material_path(step->inner, inner));
+		step, search.path, (Path *) compat_material_path(step->inner, inner));
 	return search;
 }
 
@@ -178,7 +179,8 @@ extend_searches(const JoinStep *step, const SearchPlan *plan,
 		if (inner->param_info == NULL)
 			method = hash_conditions(step) != NIL ? BY_HASH : BY_LOOP;
 		if (bms_is_subset(PATH_REQ_OUTER(inner), step->outer->relids) &&
-			(method == BY_HASH ? enable_hashjoin : enable_nestloop))
+			(method == BY_HASH ? compat_allows_hash_join(step->extra)
+							   : compat_allows_nested_loop(step->extra)))
 			keep_better(
 				to,
 				join_to(step, from->quick, copy_path(inner), method, share),

@@ -17,6 +17,7 @@
 #include "executor/executor.h"
 
 #include "backend/internals.h"
+#include "compat.h"
 #include "search/recheck.h"
 
 struct Recheck
@@ -56,7 +57,7 @@ prepare(Recheck *recheck)
 	IndexScanDesc scan = recheck->scan;
 	MemoryContext caller = MemoryContextSwitchTo(recheck->context);
 
-	recheck->fetch = table_index_fetch_begin(scan->heapRelation);
+	recheck->fetch = compat_begin_fetching(scan->heapRelation);
 	recheck->slot = table_slot_create(scan->heapRelation, NULL);
 	recheck->row_context = AllocSetContextCreate(
 		recheck->context, "ooddiskann recheck", ALLOCSET_DEFAULT_SIZES);

@@ -10,6 +10,7 @@
 #include "executor/tuptable.h"
 #include "utils/tuplesort.h"
 
+#include "compat.h"
 #include "search/row_sort.h"
 
 enum
@@ -70,6 +71,7 @@ row_sort_begin(int kilobytes, Recheck *recheck)
 
 	for (int i = 1; i <= COLUMNS; i++)
 		TupleDescInitBuiltinEntry(columns, (AttrNumber) i, "", INT8OID, -1, 0);
+	TupleDescFinalize(columns);
 	sorter->recheck = recheck;
 	sorter->input = MakeSingleTupleTableSlot(columns, &TTSOpsVirtual);
 	sorter->output = MakeSingleTupleTableSlot(columns, &TTSOpsMinimalTuple);
