@@ -132,9 +132,9 @@ cast_votes(Repair *repair, const DiskNode *deleted)
 	}
 }
 
-/* Reads the "seats" nodes with the most votes into the copies. */
+/* Reads the "wanted" nodes with the most votes into the copies. */
 static void
-elect(Repair *repair, int seats)
+elect(Repair *repair, int wanted)
 {
 	const Ballot *ballot = repair->ballot;
 	int counts[MAX_VOTES + 1] = {0};
@@ -142,11 +142,11 @@ elect(Repair *repair, int seats)
 
 	for (int i = 0; i < ballot->count; i++)
 		counts[Max(ballot->votes[i], 0)]++;
-	for (; threshold > 1 && counts[threshold] < seats; threshold--)
-		seats -= counts[threshold];
+	for (; threshold > 1 && counts[threshold] < wanted; threshold--)
+		wanted -= counts[threshold];
 	for (int i = 0; i < ballot->count; i++)
 		if (ballot->votes[i] > threshold ||
-			(ballot->votes[i] == threshold && seats-- > 0))
+			(ballot->votes[i] == threshold && wanted-- > 0))
 			(void) copies_read(repair->copies, ballot->ids[i]);
 }
 
