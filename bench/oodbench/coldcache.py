@@ -19,7 +19,8 @@ from .searcher import COUNTERS, Searcher, Workload, last_scan
 from .server import Connection, value
 from .workbench import Workbench
 
-SMALL_CACHES = {"shared_buffers": "16MB", "effective_cache_size": "32MB"}
+SMALL_CACHES = {"shared_buffers": "16MB", "effective_cache_size": "32MB",
+                "ooddiskann.cache_size": "1GB"}
 # Ours take a few milliseconds, and a few dozen would not tell two I/O methods apart.
 _MORE = 20
 _METHODS = ("libaio", "buffered")
@@ -80,7 +81,8 @@ def measure_capped(bench: Workbench, ours: Contender, workload: Workload, effort
     costs: dict[str, list[_Cost]] = {method: [] for method in _METHODS}
     for methods in _METHODS, _METHODS[::-1]:
         bench.restart({"shared_buffers": f"{max(buffers_mb, 16)}MB",
-                       "effective_cache_size": f"{max(cap_mb, 1)}MB"})
+                       "effective_cache_size": f"{max(cap_mb, 1)}MB",
+                       "ooddiskann.cache_size": f"{2 * (codes >> 20) + 64}MB"})
         with (cgroup.capped(bench.server, Path(parent), cap_mb) if parent else nullcontext(),
               Searcher(bench, ours, workload).session(effort) as connection):
             files = _files(bench, connection)

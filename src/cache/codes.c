@@ -5,6 +5,9 @@
  * The shared extent is only a mirror of the code pages.  A code that changes
  * under a reader is a new row's, or is being replaced by one as good; any
  * bytes are a safe code.
+ *
+ * An extent may hold only the first codes.  The others are read through shared
+ * buffers, where notes of their pages' buffers spare most of the cost.
  */
 #include "postgres.h"
 
@@ -23,11 +26,19 @@
 /* Notes are far smaller than codes, so a build has them for more groups. */
 #define NOTED_SHARE 4
 
+/* A partial cache leaves this part of the room to queries and other indexes.
+ */
+#define SPARED_PART 8
+
+/* And it is replaced only by one that is larger by this part. */
+#define GROWTH_PART 4
+
 typedef struct CodeCache
 {
 	Mirror mirror;
 	Size model_offsets[AGES]; /* 0 for one that it lacks */
 	Size array_offset;
+	uint32 noted_groups; /* at least mirror.capacity */
 } CodeCache;
 
 typedef struct NewCache
@@ -35,6 +46,7 @@ typedef struct NewCache
 	const Store *store;
 	void *models[AGES];
 	uint32 capacity;
+	uint32 noted_groups;
 } NewCache;
 
 /* The size of the quantizer that is "age" generations old, if codes use it. */
@@ -63,7 +75,7 @@ group_size(const Layout *layout)
 	return (Size) layout->group_nodes * layout->code_size;
 }
 
-/* The notes of where pages were last seen come first, and then the codes. */
+/* Of the notes of where data pages were last seen. */
 static Size
 notes_size(const Layout *layout, uint32 groups)
 {
@@ -76,6 +88,22 @@ Size
 codes_array_size(const Layout *layout, uint32 groups)
 {
 	return notes_size(layout, groups) + groups * group_size(layout);
+}
+
+/* In an extent, those and the notes of code pages come before the codes. */
+static Size
+all_notes_size(const Layout *layout, uint32 groups)
+{
+	return notes_size(layout, groups) +
+		   CACHELINEALIGN(groups * sizeof(Buffer));
+}
+
+static Size
+cache_size_for(const Store *store, uint32 capacity, uint32 noted_groups)
+{
+	return model_offset(&store->meta, AGES) +
+		   all_notes_size(&store->layout, noted_groups) +
+		   capacity * group_size(&store->layout);
 }
 
 static void
@@ -95,8 +123,9 @@ init_cache(void *contents, void *arg)
 				   model_size(meta, age));
 	}
 	cache->array_offset = model_offset(meta, AGES);
+	cache->noted_groups = new->noted_groups;
 	memset((char *) cache + cache->array_offset, 0,
-		   notes_size(&new->store->layout, new->capacity));
+		   all_notes_size(&new->store->layout, new->noted_groups));
 }
 
 /* Returns the index's cache, which is a new one if that could be afforded. */
@@ -104,9 +133,11 @@ static CodeCache *
 try_capacity(const Store *store, CodeCache *cache, uint32 capacity)
 {
 	const Meta *meta = &store->meta;
-	NewCache new = {.store = store, .capacity = capacity};
-	Size size =
-		model_offset(meta, AGES) + codes_array_size(&store->layout, capacity);
+	NewCache new = {.store = store,
+					.capacity = capacity,
+					.noted_groups =
+						mirror_roomy_capacity(store_groups(store))};
+	Size size = cache_size_for(store, capacity, new.noted_groups);
 
 	if (!extent_is_affordable(store, EXTENT_CODES, size))
 		return cache ? cache : extent_pin(store, EXTENT_CODES);
@@ -116,6 +147,33 @@ try_capacity(const Store *store, CodeCache *cache, uint32 capacity)
 	if (meta->trained && new.models[0] == NULL)
 		return cache;
 	return extent_create(store, EXTENT_CODES, size, init_cache, &new);
+}
+
+/* Makes a cache for all codes, with room to grow, or else for as many as fit.
+ */
+static CodeCache *
+enlarge(const Store *store, CodeCache *cache)
+{
+	uint32 roomy = mirror_roomy_capacity(store_groups(store));
+	Size fixed = cache_size_for(store, 0, roomy);
+	uint32 capacity;
+	Size room;
+
+	cache = try_capacity(store, cache, roomy);
+	capacity = cache ? cache->mirror.capacity : 0;
+	if (capacity >= store_groups(store))
+		return cache;
+
+	room = extent_room(store, EXTENT_CODES);
+	room -= room / SPARED_PART;
+	if (room > fixed)
+	{
+		Size fitting = Min((room - fixed) / group_size(&store->layout), roomy);
+
+		if (fitting > capacity + capacity / GROWTH_PART)
+			cache = try_capacity(store, cache, fitting);
+	}
+	return cache;
 }
 
 /* Returns false if a later training has rewritten the page. */
@@ -180,24 +238,24 @@ codes_open(const Store *store, bool may_load)
 		return make_codes(store, NULL);
 
 	cache = extent_pin(store, EXTENT_CODES);
-
-	/* With room to grow if possible.  An outgrown cache beats none. */
 	if (may_load && (cache == NULL || cache->mirror.capacity < groups))
-		cache = try_capacity(store, cache, mirror_roomy_capacity(groups));
-	if (may_load && cache == NULL)
-		cache = try_capacity(store, cache, groups);
+		cache = enlarge(store, cache);
 	codes = make_codes(store, cache);
 	if (cache == NULL)
 		return codes;
 
 	codes.last_buffers = (Buffer *) ((char *) cache + cache->array_offset);
+	codes.code_buffers = (Buffer *) ((char *) codes.last_buffers +
+									 notes_size(layout, cache->noted_groups));
 	codes.cached = (uint8 *) codes.last_buffers +
-				   notes_size(layout, cache->mirror.capacity);
+				   all_notes_size(layout, cache->noted_groups);
 	codes.cached_limit =
 		mirror_catch_up(&cache->mirror,
 						&(MirrorLoader) {store, &codes, load_codes}) *
 		layout->group_nodes;
-	codes.noted_limit = codes.cached_limit;
+	codes.noted_limit = Min(groups, cache->noted_groups) * layout->group_nodes;
+	if (codes.cached_limit < codes.noted_limit)
+		codes.noted_groups = Min(groups, cache->noted_groups);
 	return codes;
 }
 
@@ -291,6 +349,7 @@ expect_uncached(const Codes *codes, NodeId id)
 		return;
 	code = page_code(BufferGetPage(buffer), layout, id);
 	buffer_prefetch_header(buffer);
+	__builtin_prefetch(page_trailer(BufferGetPage(buffer)));
 	__builtin_prefetch(code);
 	__builtin_prefetch(code + layout->code_size - 1);
 }
@@ -319,11 +378,11 @@ codes_expect(const Codes *codes, const NodeId *ids, int count)
 }
 
 /*
- * Checking a whole page for a few codes would cost more than the search.  In a
- * build, one that has been seen before needs no check, and is current.
+ * Checking a whole page for a few codes would cost more than the search, and
+ * one that is where it was last seen has been checked before.
  */
 static Buffer
-lock_code_page(const Codes *codes, NodeId id, bool *current)
+lock_code_page(const Codes *codes, NodeId id)
 {
 	const Store *store = codes->store;
 	const Layout *layout = &store->layout;
@@ -333,8 +392,7 @@ lock_code_page(const Codes *codes, NodeId id, bool *current)
 	const char *problem;
 	Page page;
 
-	*current = store_pin_again(store, block, buffer);
-	if (*current)
+	if (store_pin_again(store, block, buffer))
 	{
 		LockBuffer(buffer, BUFFER_LOCK_SHARE);
 		return buffer;
@@ -351,7 +409,6 @@ lock_code_page(const Codes *codes, NodeId id, bool *current)
 		problem = "The page is of the wrong kind.";
 	if (problem != NULL)
 		store_corrupt(store->index, block, problem);
-	*current = page_trailer(page)->stamp <= codes->generation;
 	if (note != NULL)
 		*note = buffer;
 	return buffer;
@@ -384,8 +441,9 @@ codes_find(const Codes *codes, const NodeId *ids, int count, uint8 *room,
 		if (found[i] != room)
 			continue;
 		CHECK_FOR_INTERRUPTS();
-		buffer = lock_code_page(codes, ids[i], &current);
+		buffer = lock_code_page(codes, ids[i]);
 		page = BufferGetPage(buffer);
+		current = page_trailer(page)->stamp <= codes->generation;
 		for (int j = i; j < count; j++)
 			if (ids[j] - first < layout->group_nodes)
 				found[j] = current

@@ -21,7 +21,7 @@ typedef struct Codes
 	Buffer *last_buffers;
 	NodeId noted_limit;
 
-	/* In a build, likewise for the code pages. */
+	/* Likewise for the code pages, unless all codes are cached. */
 	Buffer *code_buffers;
 	uint32 noted_groups;
 } Codes;

@@ -118,6 +118,7 @@ evict(Victim *victim)
 	if (area != NULL)
 		registry_release(area);
 	victim->extent.pages = 0;
+	surveyed_at = 0;
 }
 
 static void
@@ -162,6 +163,28 @@ lacks_pages(Shortfall shortfall)
 	return shortfall.budget > 0 || shortfall.system > 0;
 }
 
+static bool
+has_surveyed_lately(TimestampTz now)
+{
+	return now >= surveyed_at && now < surveyed_at + SURVEY_USECS;
+}
+
+/* The pages of the segments that evicting all idle extents would free. */
+int64
+evictable_pages(Extent spared)
+{
+	TimestampTz now = GetCurrentTimestamp();
+	Survey survey;
+
+	if (has_surveyed_lately(now))
+		return last_yield.freed;
+	survey_idle(&survey, now - IDLE_USECS, spared);
+	list_free_deep(survey.victims);
+	last_yield = survey.yield;
+	surveyed_at = now;
+	return last_yield.freed;
+}
+
 /*
  * Evicts idle extents if that may make room for a new one.  The arguments and
  * the result are those of segments_shortfall().
@@ -176,8 +199,7 @@ evict_for(uint32 pages, Extent replaced)
 
 	/* While all are busy, each search of an uncached index comes here. */
 	if (!lacks_pages(shortfall) || shortfall.no_slot ||
-		(now >= surveyed_at && now < surveyed_at + SURVEY_USECS &&
-		 !is_enough(last_yield, shortfall, pages)))
+		(has_surveyed_lately(now) && !is_enough(last_yield, shortfall, pages)))
 		return shortfall;
 
 	survey_idle(&survey, now - IDLE_USECS, replaced);

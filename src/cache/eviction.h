@@ -12,6 +12,7 @@
 /* An extent that was used this recently is not evicted for another. */
 #define IDLE_USECS (2 * USECS_PER_SEC)
 
+extern int64 evictable_pages(Extent spared);
 extern Shortfall evict_for(uint32 pages, Extent replaced);
 extern void evict_after_refusal(uint32 pages, Extent replaced);
 extern void evict_excess(void);

@@ -170,6 +170,27 @@ make_room(const Store *store, ExtentKind kind, Size size, Extent *replaced)
 	return note_no_room(store, kind);
 }
 
+/* About the largest size that could be afforded.  This evicts nothing. */
+Size
+extent_room(const Store *store, ExtentKind kind)
+{
+	/* No free run is that long, so it lacks all but the room that there is. */
+	const uint32 pages = PG_INT32_MAX;
+	Shortfall shortfall;
+	Extent replaced;
+	int64 room;
+
+	if (ooddiskann_cache_size == 0 ||
+		!is_wanted(store, kind, SIZE_MAX, &replaced))
+		return 0;
+	shortfall = segments_shortfall(pages, replaced);
+	if (shortfall.no_slot)
+		return 0;
+	room = pages - Max(shortfall.budget, shortfall.system) +
+		   evictable_pages(replaced);
+	return (Size) Max(room - 1, 0) * FPM_PAGE_SIZE;
+}
+
 /* Is extent_create() worth preparing for?  This may evict idle extents. */
 bool
 extent_is_affordable(const Store *store, ExtentKind kind, Size size)

@@ -35,6 +35,7 @@ extern int ooddiskann_cache_size; /* kilobytes */
 extern int extents_tranche(void);
 extern void *extent_pin(const Store *store, ExtentKind kind);
 extern void *extent_peek(const Store *store, ExtentKind kind);
+extern Size extent_room(const Store *store, ExtentKind kind);
 extern bool extent_is_affordable(const Store *store, ExtentKind kind,
 								 Size size);
 extern void *extent_create(const Store *store, ExtentKind kind, Size size,

@@ -43,7 +43,7 @@ extern uint32 mirror_catch_up(Mirror *mirror, const MirrorLoader *loader);
 static inline uint32
 mirror_roomy_capacity(uint32 groups)
 {
-	return groups + groups / 8 + 4;
+	return groups + groups / 8 + 1;
 }
 
 #endif /* MIRROR_H */

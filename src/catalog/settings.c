@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "utils/guc.h"
 
 #include "cache/extents.h"
@@ -25,6 +26,19 @@ double ooddiskann_capture_rate;
 int ooddiskann_io_method;
 int ooddiskann_beam_width;
 bool ooddiskann_enable_top_n = true;
+
+/*
+ * In kilobytes: as much as shared_buffers, or twice as much on a small server.
+ * effective_cache_size would say more, but any user can change that.
+ */
+static int
+default_cache_size(void)
+{
+	int64 buffers = (int64) NBuffers * (BLCKSZ / 1024);
+	int64 doubled = Min(Max(2 * buffers, 32 * 1024), 1024 * 1024);
+
+	return (int) Min(Max(buffers, doubled), MAX_KILOBYTES);
+}
 
 void
 settings_init(void)
@@ -76,8 +90,8 @@ settings_init(void)
 	DefineCustomIntVariable(
 		"ooddiskann.cache_size",
 		"Sets the most shared memory for all indexes together.", NULL,
-		&ooddiskann_cache_size, 1024 * 1024, 0, MAX_KILOBYTES, PGC_SUSET,
-		FLAGS | GUC_UNIT_KB, NULL, NULL, NULL);
+		&ooddiskann_cache_size, default_cache_size(), 0, MAX_KILOBYTES,
+		PGC_SUSET, FLAGS | GUC_UNIT_KB, NULL, NULL, NULL);
 	DefineCustomRealVariable(
 		"ooddiskann.capture_rate",
 		"Sets the share of queries that are considered for a future sample.",

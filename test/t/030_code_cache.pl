@@ -138,7 +138,7 @@ wait_until('an idle cache gives way',
 is(cached('wx'), 0, 'the idle one is evicted for the busy one');
 is($main->query("SET ooddiskann.cache_size = 512; $search; RESET ALL"),
 	$expected, 'an index larger than cache_size answers the same');
-is(cached('wx'), 0, 'without a cache');
+cmp_ok(cached('wx'), '<=', 512 * 1024, 'with only a part cached');
 
 # A victim evicts and loads the cache in a loop, so that is where a signal lands.
 my $reload = q{
