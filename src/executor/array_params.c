@@ -12,7 +12,9 @@
 #include "executor/executor.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
+#include "utils/array.h"
 #include "utils/lsyscache.h"
 
 #include "executor/array_params.h"
@@ -34,30 +36,40 @@ has_parameter(Node *node, void *unused)
 							expression_tree_walker(node, has_parameter, NULL));
 }
 
+/* Is the array one value for a whole pass, which the planner did not know? */
 bool
 tests_array_param(Expr *clause)
 {
 	ScalarArrayOpExpr *test = (ScalarArrayOpExpr *) clause;
+	Node *array = IsA(test, ScalarArrayOpExpr) ? lsecond(test->args) : NULL;
 
-	return IsA(test, ScalarArrayOpExpr) && IsA(lsecond(test->args), Param) &&
+	return array != NULL && !IsA(array, Const) && !IsA(array, ArrayExpr) &&
+		   !contain_var_clause(array) && !contain_subplans(array) &&
+		   !contain_volatile_functions(array) &&
 		   !has_parameter(linitial(test->args), NULL) && is_hashable(test);
 }
 
 /*
- * Compiles such a test in the current memory context, for as long as the
- * parameter keeps its value.
+ * Compiles such a test in the current memory context, for one pass.  "keys" is
+ * set to the array's length if the test passes only those values.
  */
 ExprState *
-hash_array_param(Expr *clause, PlanState *node)
+hash_array_param(Expr *clause, PlanState *node, int *keys)
 {
 	ScalarArrayOpExpr *test = copyObject((ScalarArrayOpExpr *) clause);
 	ParamListInfo params = node->state->es_param_list_info;
-	Param *param = lsecond(test->args);
+	Node *param = lsecond(test->args);
 	NullableDatum array =
 		nearest_evaluate(node, ExecInitExprWithParams((Expr *) param, params));
 
+	if (test->useOr && !array.isnull)
+	{
+		ArrayType *values = DatumGetArrayTypeP(array.value);
+
+		*keys = ArrayGetNItems(ARR_NDIM(values), ARR_DIMS(values));
+	}
 	lsecond(test->args) =
-		makeConst(param->paramtype, param->paramtypmod, param->paramcollid, -1,
+		makeConst(exprType(param), exprTypmod(param), exprCollation(param), -1,
 				  array.value, array.isnull, false);
 	convert_saop_to_hashed_saop((Node *) test);
 	return ExecInitExprWithParams((Expr *) test, params);

@@ -8,6 +8,6 @@
 #include "nodes/execnodes.h"
 
 extern bool tests_array_param(Expr *clause);
-extern ExprState *hash_array_param(Expr *clause, PlanState *node);
+extern ExprState *hash_array_param(Expr *clause, PlanState *node, int *keys);
 
 #endif /* ARRAY_PARAMS_H */

@@ -47,6 +47,7 @@ typedef struct FilteredScan
 	/* One pass, which searches for each query in turn. */
 	MemoryContext context;
 	List *conditions; /* NIL until it has begun */
+	ScanPlan estimates;
 	int query;
 	Strategy *strategy;
 	Source source; /* of the current row */
@@ -105,11 +106,26 @@ begin_scan(CustomScanState *node, EState *estate, int flags)
 		CurrentMemoryContext, "ooddiskann scan", ALLOCSET_DEFAULT_SIZES);
 }
 
+/* The planner takes an array that it cannot see to have ten values. */
+static void
+correct_estimates(FilteredScan *scan, int keys)
+{
+	ScanPlan *plan = &scan->estimates;
+	double factor = Max(keys, 1) / 10.0;
+
+	plan->share = Min(plan->share * factor, 1);
+	if (!plan->array_lookup)
+		return;
+	plan->bitmap_rows *= factor;
+	plan->bitmap_price += keys * PRICE_DESCENT;
+}
+
 static void
 compile_filter(FilteredScan *scan)
 {
 	PlanState *node = &scan->node.ss.ps;
 	MemoryContext caller = MemoryContextSwitchTo(scan->context);
+	int keys = -1;
 	ListCell *clause;
 	ListCell *state;
 
@@ -117,7 +133,10 @@ compile_filter(FilteredScan *scan)
 		scan->conditions = lappend(
 			scan->conditions, lfirst(state) != NULL
 								  ? lfirst(state)
-								  : hash_array_param(lfirst(clause), node));
+								  : hash_array_param(lfirst(clause), node, &keys));
+	scan->estimates = scan->plan;
+	if (keys >= 0)
+		correct_estimates(scan, keys);
 	MemoryContextSwitchTo(caller);
 }
 
@@ -191,13 +210,15 @@ find_threshold(FilteredScan *scan, NullableDatum query, int side)
 static void
 start_search(FilteredScan *scan)
 {
-	StrategyInput input = {.plan = &scan->plan,
+	StrategyInput input = {.plan = &scan->estimates,
 						   .heap = scan->node.ss.ss_currentRelation,
 						   .index = scan->index,
 						   .snapshot = scan->node.ss.ps.state->es_snapshot,
 						   .bitmap = scan->bitmap,
 						   .cutoff = scan->cutoff};
 
+	if (scan->conditions == NIL)
+		compile_filter(scan);
 	PredicateLockRelation(scan->index, input.snapshot);
 	input.query = nearest_evaluate(
 		&scan->node.ss.ps,

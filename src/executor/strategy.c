@@ -52,7 +52,7 @@ struct Strategy
 	uint32 list_size;
 	bool walk_exhausted;
 	double walk_price; /* of its nodes */
-	uint64 too_near;   /* rows that a threshold rejects, as their nodes show */
+	uint64 too_near;   /* rows below a threshold, or of an earlier tier */
 	uint64 tried;
 	double spent;
 
@@ -74,6 +74,19 @@ static bool
 has_threshold(const Strategy *strategy)
 {
 	return strategy->in.farthest < RANK_INFINITY;
+}
+
+/*
+ * The graph need not give a row at a lesser distance.  Those of earlier tiers
+ * count only once all rows are known, and then it is not the last source,
+ * unless a threshold ends the search.
+ */
+static double
+nearest(const Strategy *strategy)
+{
+	return has_threshold(strategy)
+			   ? strategy->in.nearest
+			   : Max(strategy->in.nearest, strategy->in.cutoff->floor);
 }
 
 static bool
@@ -98,8 +111,8 @@ spend(Strategy *strategy, double price)
 static double
 list_size_for(const Strategy *strategy, double rank)
 {
-	double wanted =
-		(double) strategy->in.cutoff->wanted + (double) strategy->too_near;
+	double wanted = (double) strategy->in.cutoff->wanted +
+					(isinf(strategy->in.nearest) ? 0 : (double) strategy->too_near);
 	double like =
 		rank <= wanted ? rank : wanted * pow(rank / wanted, REJECTED_EXPONENT);
 	double size = walk_list_size(strategy->walk,
@@ -161,11 +174,11 @@ price_of_table(const Strategy *strategy)
 	double price = RelationGetNumberOfBlocks(in->heap) * PRICE_PAGE +
 				   (double) (meta->rows + meta->listed_rows) *
 					   (PRICE_ROW + in->plan->filter_price) +
-				   passing * (PRICE_LONE_CODE + in->cutoff->plan->join_price);
+				   passing * in->cutoff->plan->join_price;
 
 	if (meta->shape.dims < MIN_TOASTED_DIMS)
-		return price;
-	return price +
+		return price + passing * PRICE_MEASURE;
+	return price + passing * PRICE_LONE_CODE +
 		   wanted * log(passing / wanted) * (PRICE_NODE + PRICE_DETOAST);
 }
 
@@ -412,13 +425,14 @@ expected_rank(const Strategy *strategy)
 	const Cutoff *cutoff = strategy->in.cutoff;
 	double list_size = strategy->list_size;
 	double too_near = Min((double) strategy->too_near, list_size);
+	uint64 missing = cutoff->wanted - (too_near > 0 ? cutoff->settled : 0);
 
 	if (farthest(strategy) < RANK_INFINITY)
 		return walk_vertices_within(strategy->walk, farthest(strategy));
 
 	/* Enough rows may have come, but of too few groups. */
 	return Max(list_size, too_near + (list_size - too_near) *
-										 (double) cutoff->wanted /
+										 (double) missing /
 										 ((double) cutoff->found + 1));
 }
 
@@ -447,14 +461,19 @@ next_from_graph(Strategy *strategy, ItemPointer row)
 	Cutoff *cutoff = strategy->in.cutoff;
 
 	if (strategy->list_size == 0)
+	{
+		/* What the first rows take shows how long a list the others need. */
+		if (first_rank(strategy) > RECALL_ROWS)
+			extend_walk(strategy, walk_list_size(strategy->walk, RECALL_ROWS));
 		extend_walk(strategy, list_size_for(strategy, first_rank(strategy)));
+	}
 	else if (cutoff->sated)
 		walk_skip_twins(strategy->walk);
 	cutoff->sated = false;
 
 	if (!walk_next(strategy->walk, farthest(strategy), row))
 		review_walk(strategy);
-	else if (walk_row_bounds(strategy->walk).high < strategy->in.nearest)
+	else if (walk_row_bounds(strategy->walk).high < nearest(strategy))
 	{
 		strategy->too_near++;
 		walk_skip_twins(strategy->walk);

@@ -37,8 +37,11 @@
 #include "search/shortlist.h"
 #include "search/tiers.h"
 
-/* After a dear round, or for rows that were not announced, so many more. */
+/* For rows that were not announced, a round asks for so many times more. */
 #define REFILL_GROWTH 16
+
+/* And after one that has read a whole table, it settles several tiers. */
+#define EXHAUSTIVE_GROWTH 4
 
 /* KeyEntry.counts of the rows that are alike. */
 enum
@@ -166,6 +169,8 @@ begin_round(TopN *top, uint64 start, uint64 end)
 	top->cutoff = (Cutoff) {
 		.plan = &top->plan,
 		.wanted = end,
+		.settled = start,
+		.floor = top->plan.key == KEY_DISTANCE && !is_grouped(top) ? top->progress.floor : -INFINITY,
 		.ties = top->plan.form != FORM_ROWS ||
 				list_length(list_nth(plan->custom_exprs, TOP_N_KEYS)) > 1,
 		.rank = INFINITY,
@@ -506,10 +511,12 @@ next_of_tiers(TopN *top)
 		if (is_last_round(top))
 			return false;
 		progress->floor = top->cutoff.rank;
-		run_round(top, top->cutoff.exhaustive ||
-							   progress->settled >= progress->announced
-						   ? progress->settled * REFILL_GROWTH
-						   : tier_end(progress->page_size, progress->settled));
+		if (progress->settled >= progress->announced)
+			run_round(top, progress->settled * REFILL_GROWTH);
+		else if (top->cutoff.exhaustive)
+			run_round(top, progress->settled * EXHAUSTIVE_GROWTH);
+		else
+			run_round(top, tier_end(progress->page_size, progress->settled));
 	}
 	return true;
 }

@@ -118,6 +118,7 @@ add_join_keys(PlannerInfo *root, const RelOptInfo *table, Path *scan)
 									  .index = lookup->indexinfo->indexoid,
 									  .equality = equality->opno,
 									  .collation = equality->inputcollid};
+		plan.array_lookup = false;
 		plan.bitmap_rows = rows;
 		plan.bitmap_price = price_of_path(keys) + keys->rows * PRICE_DESCENT;
 		filtered_scan_change(scan, &plan, keys);

@@ -33,17 +33,15 @@ is_btree_scan(const Path *path)
 		   ((const IndexPath *) path)->indexinfo->relam == BTREE_AM_OID;
 }
 
-/* For an array that it cannot see, the planner's count is a guess. */
+/* Is it a B-tree's lookup of an array whose length the planner has guessed? */
 static bool
-selects_few_keys(const RelOptInfo *rel, const FilterBitmap *bitmap)
+is_array_lookup(const Path *tree)
 {
-	const IndexPath *lookup = (IndexPath *) bitmap->tree;
 	ListCell *cell;
 
-	if (lookup == NULL || !is_btree_scan(bitmap->tree) ||
-		!lookup->indexinfo->unique || bitmap->share * rel->tuples > FEW_KEYS)
+	if (tree == NULL || !is_btree_scan(tree))
 		return false;
-	foreach (cell, lookup->indexclauses)
+	foreach (cell, ((IndexPath *) tree)->indexclauses)
 	{
 		Expr *clause = lfirst_node(IndexClause, cell)->rinfo->clause;
 		Node *array = IsA(clause, ScalarArrayOpExpr)
@@ -51,9 +49,18 @@ selects_few_keys(const RelOptInfo *rel, const FilterBitmap *bitmap)
 						  : NULL;
 
 		if (array != NULL && !IsA(array, Const) && !IsA(array, ArrayExpr))
-			return false;
+			return true;
 	}
-	return true;
+	return false;
+}
+
+static bool
+selects_few_keys(const RelOptInfo *rel, const FilterBitmap *bitmap)
+{
+	return bitmap->tree != NULL && is_btree_scan(bitmap->tree) &&
+		   ((IndexPath *) bitmap->tree)->indexinfo->unique &&
+		   bitmap->share * rel->tuples <= FEW_KEYS &&
+		   !is_array_lookup(bitmap->tree);
 }
 
 /* A filter that rejects NULL vectors costs the graph none of its rows. */
@@ -114,7 +121,8 @@ scan_member(PlannerInfo *root, const SearchPlan *plan, const Member *member)
 					 .cutoff_param = plan->top.cutoff_param,
 					 .filter_price =
 						 price_of_conditions(rel->baserestrictcost),
-					 .bitmap_rows = bitmap.share * rel->tuples};
+					 .bitmap_rows = bitmap.share * rel->tuples,
+.array_lookup = is_array_lookup(bitmap.tree)};
 	Distance distance = {0};
 	List *expressions = scan_expressions(root, member, &scan, &distance);
 	Path *path;

@@ -4,6 +4,7 @@
 CREATE SCHEMA :"schema";
 SET search_path = :"schema", public;
 \ir exact_search.sql
+\ir plans.sql
 
 -- Uniform in a unit cube whose lowest corner is (shift, shift, ...).
 CREATE FUNCTION points(count int, dims int, shift float8 DEFAULT 0)

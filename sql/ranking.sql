@@ -1,0 +1,89 @@
+-- Groups, scores and numbered rows use the index, and give what they give without it.
+\getenv root PG_ABS_SRCDIR
+\set schema ranking
+\i :root/test/lib/regress_setup.sql
+SET jit = off;
+SET max_parallel_workers_per_gather = 0;
+
+-- The vectors are stored out of line, so that the buffers count those that are measured: 12,000 for all.
+CREATE TABLE docs (id int PRIMARY KEY, lang int, title text);
+CREATE TABLE t (id int PRIMARY KEY, doc int, stars float8 NOT NULL CHECK (stars BETWEEN 0 AND 1), age int, views float8,
+	v vector(512));
+CREATE INDEX ix ON t USING ooddiskann (v);
+CREATE INDEX ON t (doc);
+CREATE INDEX ON t (age);
+INSERT INTO docs SELECT n, n % 3, 'title ' || n FROM generate_series(0, 400) n;
+INSERT INTO t SELECT id, id / 10, random(), id % 300, random(), widen(v, 512) FROM points(4000, 8);
+SELECT outcome('maintain(''ix'')');
+ANALYZE t, docs;
+SET ooddiskann.search_list_size = 60;
+SELECT widen('[0.5]', 512) AS q \gset
+
+-- The form that EXPLAIN names, whether it spares most rows, and whether its answer is the exact one.
+CREATE FUNCTION outcome_of(query text, q vector, OUT ranking text, OUT cheap boolean, OUT agrees boolean)
+LANGUAGE sql AS $$
+	SELECT coalesce(jsonb_path_query_first(explained(full_query, q), 'strict $.** ? (exists (@.Ranking)).Ranking') #>> '{}',
+			CASE WHEN uses_index(full_query, q) THEN 'nearest rows' ELSE 'exact' END),
+		buffers(full_query, q) < 3500, agrees(full_query, 'v <-> $1', q)
+	FROM replace(query, '@d', '(v <-> $1)') full_query
+$$;
+\pset format unaligned
+
+SELECT query, o.* FROM (VALUES
+	('SELECT doc FROM t GROUP BY doc ORDER BY min@d LIMIT 5'),
+	('SELECT doc, max(1 - @d) FROM t GROUP BY doc ORDER BY 2 DESC, doc LIMIT 5 OFFSET 5'),
+	('SELECT doc, 1 - min@d FROM t GROUP BY doc ORDER BY 2 DESC LIMIT 5'),
+	('SELECT doc, count(*), max(age) FROM t WHERE id % 7 > 0 GROUP BY doc ORDER BY min@d LIMIT 5'),
+	('SELECT d.*, min@d FROM t JOIN docs d ON d.id = doc WHERE lang = 1 GROUP BY d.id ORDER BY 4 LIMIT 5'),
+	('SELECT d.*, count(*) FROM t JOIN docs d ON d.id = doc GROUP BY d.id ORDER BY min@d LIMIT 5'),
+	('SELECT * FROM (SELECT DISTINCT ON (doc) id, @d AS d FROM t ORDER BY doc, d) s ORDER BY d LIMIT 5'),
+	('SELECT * FROM (SELECT id, @d AS d, row_number() OVER (PARTITION BY doc % 9 ORDER BY @d) n FROM t) s WHERE n <= 2 ORDER BY d LIMIT 5'),
+	('SELECT * FROM (SELECT id, @d AS d, rank() OVER (PARTITION BY doc ORDER BY @d) n FROM t) s WHERE n = 1 ORDER BY d LIMIT 5'),
+	('SELECT id, row_number() OVER (ORDER BY @d) AS place FROM t ORDER BY place LIMIT 5'),
+	('SELECT * FROM (SELECT id, rank() OVER (ORDER BY @d) AS place FROM t) s WHERE place <= 5 ORDER BY id'),
+	('SELECT id FROM t ORDER BY 1 / (1 + @d) DESC LIMIT 5'),
+	('SELECT id FROM t ORDER BY exp(-@d) DESC LIMIT 5'),
+	('SELECT id FROM t ORDER BY greatest(0, 9 - @d) DESC LIMIT 5'),
+	('SELECT id FROM t ORDER BY round(@d::numeric, 1), id LIMIT 5'),
+	('SELECT id FROM t ORDER BY @d::real LIMIT 5'),
+	('SELECT id FROM t ORDER BY @d - 0.3 * stars LIMIT 5'),
+	('SELECT id FROM t ORDER BY (9 - @d) * exp(-age / 3650::float8) DESC LIMIT 5'),
+	('SELECT id FROM t ORDER BY @d - CASE WHEN doc % 2 = 0 THEN 0.2 ELSE 0 END LIMIT 5'),
+	('SELECT id FROM t ORDER BY @d - 0.3 * least(views, 1) LIMIT 5'),
+	('SELECT id FROM t WHERE (@d, id) > (3.5, 0) ORDER BY @d, id LIMIT 5'),
+	('SELECT id FROM (SELECT id, @d AS d FROM t UNION ALL SELECT -id, @d FROM t) u WHERE id % 3 > 0 ORDER BY d, id LIMIT 5')
+) queries (query), outcome_of(query, :'q') o;
+
+-- Several queries, and one from another table's row.
+SELECT query, buffers(query, :'q') < 3500 AS cheap, agrees(query, distance, :'q') FROM (VALUES
+	('SELECT id FROM t ORDER BY least(v <-> $1, v <-> widen(''[0.4]'', 512)) LIMIT 5', 'least(v <-> $1, v <-> widen(''[0.4]'', 512))'),
+	('SELECT t.id FROM t JOIN t s ON s.id = 7 AND s.id <> t.id ORDER BY t.v <-> s.v LIMIT 5', 't.v <-> s.v'),
+	('WITH s AS MATERIALIZED (SELECT $1 AS v) SELECT id FROM t, s ORDER BY t.v <-> s.v LIMIT 5', 't.v <-> s.v')
+) queries (query, distance);
+
+-- In these, a far row can matter.
+SELECT query, o.* FROM (VALUES
+	('SELECT doc FROM t GROUP BY doc ORDER BY max@d LIMIT 5'),
+	('SELECT doc FROM t GROUP BY doc ORDER BY avg@d LIMIT 5'),
+	('SELECT doc FROM t GROUP BY doc HAVING count(*) < 10 ORDER BY min@d LIMIT 5'),
+	('SELECT doc FROM t GROUP BY doc ORDER BY min@d FILTER (WHERE age > 200) LIMIT 5'),
+	('SELECT * FROM (SELECT DISTINCT ON (doc) id, @d AS d FROM t ORDER BY doc, id) s ORDER BY d LIMIT 5'),
+	('SELECT * FROM (SELECT id, @d AS d, row_number() OVER (PARTITION BY doc ORDER BY @d) n FROM t) s WHERE n = 3 ORDER BY d LIMIT 5'),
+	('SELECT id, row_number() OVER (ORDER BY @d) AS place FROM t ORDER BY place DESC LIMIT 5'),
+	('SELECT id FROM t ORDER BY sin(@d) LIMIT 5'),
+	('SELECT id FROM t ORDER BY @d DESC LIMIT 5')
+) queries (query), outcome_of(query, :'q') o;
+
+-- A boost that no statistic has seen, and NULL and NaN, which sort first.
+INSERT INTO t VALUES (5001, 3, 0, -100000, 'NaN', widen('[0.7]', 512));
+SELECT id FROM t ORDER BY (9 - (v <-> :'q')) * exp(-age / 3650::float8) DESC LIMIT 1;
+SELECT id FROM t ORDER BY least(stars, 1) + greatest(views, 0) - (v <-> :'q') DESC LIMIT 1;
+INSERT INTO t VALUES (5002, 4, 0, NULL, 0, widen('[9]', 512));
+SELECT id FROM t ORDER BY (9 - (v <-> :'q')) * exp(-age / 3650::float8) DESC LIMIT 2;
+
+-- A group's maximum is NULL only if all of its rows lack a vector.
+INSERT INTO t VALUES (5003, 5, 0, 0, 0, NULL), (5004, 999, 0, 0, 0, NULL);
+SELECT o.* FROM outcome_of('SELECT doc, max(1 - @d) FROM t GROUP BY doc ORDER BY 2 DESC LIMIT 5', :'q') o;
+
+\pset format aligned
+\i :root/test/lib/regress_teardown.sql
