@@ -98,6 +98,16 @@ SELECT count(*) AS rows, count(DISTINCT (q.id, shown)) AS different
 FROM (TABLE queries LIMIT 3) q, generate_series(0, 7) page, unnest(by_index(
 	format('SELECT id FROM sparse WHERE id BETWEEN 1 AND 1500 ORDER BY v <-> $1 LIMIT 200 OFFSET %s', 200 * page), q.v)) shown;
 
+-- So it does beyond the size of a partition.
+CREATE TABLE sliced (LIKE sparse) PARTITION BY LIST (kind);
+CREATE TABLE sliced_0 PARTITION OF sliced FOR VALUES IN (0, 1);
+CREATE TABLE sliced_1 PARTITION OF sliced DEFAULT;
+INSERT INTO sliced TABLE sparse;
+CREATE INDEX ON sliced USING ooddiskann (v) WITH (max_neighbors = 4, build_list_size = 8, search_list_size = 1, learn = off);
+ANALYZE sliced;
+SELECT count(*) AS rows, count(DISTINCT shown) AS different FROM generate_series(0, 30) page, unnest(by_index(
+	format('SELECT id FROM sliced ORDER BY v <-> $1 LIMIT 100 OFFSET %s', 100 * page), widen('[1]', 32))) shown;
+
 -- No counter tells a tenant of another's rows, however it is planned.
 CREATE ROLE answers_tenant;
 GRANT USAGE ON SCHEMA answers TO answers_tenant;

@@ -14,10 +14,10 @@ CLUSTERS = 1000
 BATCHES = 300
 PARTITIONS = 4
 ROLE = "tenant"
-TABLES = "filtered, parted, owners, kept, batches"
+TABLES = "filtered, parted, owners, kept, batches, side"
 
 # The most that a case may take, in unfiltered searches.
-FEW, ANY_SHARE, JOINED = 3, 8, 20
+FEW, ANY_SHARE, ONE_TO_ONE, JOINED = 3, 8, 15, 20
 
 _SCHEMA = f"""
 CREATE TABLE filtered AS
@@ -29,6 +29,10 @@ CREATE TABLE parted (LIKE filtered) PARTITION BY HASH (id);
 CREATE TABLE owners AS SELECT owner, owner AS seat FROM generate_series(0, 99) owner;
 CREATE TABLE kept (query int, cluster int, PRIMARY KEY (query, cluster));
 CREATE TABLE batches AS SELECT batch, batch % 100 AS crew FROM generate_series(0, {BATCHES}) batch;
+CREATE TABLE side AS SELECT id, draw AS side_draw FROM labels ORDER BY id;
+ALTER TABLE filtered ADD PRIMARY KEY (id);
+ALTER TABLE side ADD PRIMARY KEY (id);
+CREATE INDEX ON side (side_draw);
 ALTER TABLE owners ADD PRIMARY KEY (owner);
 ALTER TABLE batches ADD PRIMARY KEY (batch);
 CREATE INDEX ON filtered (draw);
@@ -184,6 +188,10 @@ def cluster_cases(labels: Labels, queries: Matrix, metric: str) -> Iterator[Case
 
 
 def join_cases(labels: Labels) -> Iterator[Case]:
+    for below in 100, 1000:
+        yield Case(f"join to a side table, {_percent(below / DRAWS)}",
+                   f"filtered JOIN side USING (id) WHERE side_draw < {below}",
+                   labels.draw < below, ONE_TO_ONE)
     for count in 0, 1, 10, 50:
         share = _percent(count / 100)
         yield Case(f"join to owners, {share}",

@@ -130,10 +130,11 @@ compile_filter(FilteredScan *scan)
 	ListCell *state;
 
 	forboth (clause, node->plan->qual, state, scan->filter)
-		scan->conditions = lappend(
-			scan->conditions, lfirst(state) != NULL
-								  ? lfirst(state)
-								  : hash_array_param(lfirst(clause), node, &keys));
+		scan->conditions =
+			lappend(scan->conditions,
+					lfirst(state) != NULL
+						? lfirst(state)
+						: hash_array_param(lfirst(clause), node, &keys));
 	scan->estimates = scan->plan;
 	if (keys >= 0)
 		correct_estimates(scan, keys);

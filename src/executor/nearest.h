@@ -23,7 +23,7 @@
 #define PRICE_FETCH 0.4		/* a row from a random page */
 #define PRICE_CODE 0.025	/* a row from a bitmap to its estimate */
 #define PRICE_LONE_CODE 0.4 /* the same for a row that comes by itself */
-#define PRICE_MEASURE 0.15 /* a vector that is in its row */
+#define PRICE_MEASURE 0.15	/* a vector that is in its row */
 #define PRICE_DETOAST 3.0	/* a vector */
 #define PRICE_BITMAP 0.08	/* a row into a TIDBitmap and out again */
 #define PRICE_ROW 0.04		/* a row of a page that is at hand */
@@ -79,6 +79,7 @@ enum
 typedef struct TopNPlan
 {
 	RankingForm form;
+	bool plain;		 /* it does what index scans would, for several tables */
 	bool open;		 /* a cursor takes as many rows as it likes */
 	bool locks;		 /* a row that cannot be locked must be replaced */
 	bool skips;		 /* as must one that somebody else has locked */
@@ -142,7 +143,7 @@ typedef struct ScanPlan
 	/* Its bitmap.  Without one, the rows are those of the table. */
 	double bitmap_rows;
 	double bitmap_price; /* before the first row */
-	bool array_lookup; /* it is a B-tree's, by an array of unknown length */
+	bool array_lookup;	 /* it is a B-tree's, by an array of unknown length */
 	KeyLookup join_keys; /* its input is no bitmap, but a join's other side */
 
 	KeyLookup group_keys; /* lists the rows of given groups */
@@ -154,7 +155,7 @@ typedef struct Cutoff
 	const TopNPlan *plan;
 	uint64 wanted;	/* rows or groups; may be ALL_ROWS */
 	uint64 settled; /* of those, by earlier rounds */
-	double floor; /* a distance within which those lie */
+	double floor;	/* a distance within which those lie */
 	uint64 found;	/* rows */
 	bool ties;		/* also the rows that tie with the last */
 	double rank;	/* of the last wanted row so far; infinity until found */

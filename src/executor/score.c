@@ -213,10 +213,9 @@ widen(Range range, double error)
 	return range;
 }
 
-/* With a stride of 0, all distances have the one range. */
-static Range
-evaluate(const Score *score, const Range *distances, int stride,
-		 const Range *terms)
+/* Of a row whose distances all lie in one range. */
+Range
+score_range(const Score *score, Range distance, const Range *terms)
 {
 	Range stack[MAX_SCORE_STEPS + 2];
 	Range *top = stack + 1;
@@ -227,7 +226,7 @@ evaluate(const Score *score, const Range *distances, int stride,
 		const ScoreStep *step = &score->steps[i];
 
 		if (step->op == SCORE_DISTANCE)
-			*++top = distances[(size_t) step->number * stride];
+			*++top = distance;
 		else if (step->op == SCORE_TERM)
 			*++top = terms[step->number];
 		else if (step->op < SCORE_ADD)
@@ -236,12 +235,6 @@ evaluate(const Score *score, const Range *distances, int stride,
 			*top = widen(apply_binary(step->op, top[0], top[1]), step->error);
 	}
 	return *top;
-}
-
-Range
-score_range(const Score *score, const Range *distances, const Range *terms)
-{
-	return evaluate(score, distances, 1, terms);
 }
 
 /* The least rank of any of these values. */
@@ -263,11 +256,11 @@ score_rank(const Score *score, Range values)
 	return rank;
 }
 
-/* The least rank of a row whose distances all lie in this range. */
+/* The least rank of such a row. */
 double
 score_best_rank(const Score *score, Range distance, const Range *terms)
 {
-	return score_rank(score, evaluate(score, &distance, 0, terms));
+	return score_rank(score, score_range(score, distance, terms));
 }
 
 /* Numbers the floats in their order.  It is its own inverse. */

@@ -58,7 +58,7 @@ typedef enum ScoreOp
 typedef struct ScoreStep
 {
 	ScoreOp op;
-	int number;	 /* of the distance or the term, or the digits to round to */
+	int number;	 /* of the term, or the digits to round to */
 	float error; /* relative, of the server's result against ours */
 } ScoreStep;
 
@@ -74,7 +74,7 @@ typedef struct Score
 extern Range range_of_value(double value, bool isnull);
 extern Range range_either(Range a, Range b);
 extern double score_rank(const Score *score, Range values);
-extern Range score_range(const Score *score, const Range *distances,
+extern Range score_range(const Score *score, Range distance,
 						 const Range *terms);
 extern double score_best_rank(const Score *score, Range distance,
 							  const Range *terms);

@@ -106,19 +106,22 @@ spend(Strategy *strategy, double price)
 /*
  * The list with which to find the wanted rows, if the last has this rank among
  * all.  It has a margin, since no calibration has seen the filter.  But it
- * need not find every row that the filter rejects on the way.
+ * need not find every row that the filter rejects on the way.  With no filter
+ * it is an index scan's.
  */
 static double
 list_size_for(const Strategy *strategy, double rank)
 {
-	double wanted = (double) strategy->in.cutoff->wanted +
-					(isinf(strategy->in.nearest) ? 0 : (double) strategy->too_near);
+	double wanted =
+		(double) strategy->in.cutoff->wanted +
+		(isinf(strategy->in.nearest) ? 0 : (double) strategy->too_near);
 	double like =
 		rank <= wanted ? rank : wanted * pow(rank / wanted, REJECTED_EXPONENT);
-	double size = walk_list_size(strategy->walk,
-								 (uint32) Min(RANK_MARGIN * like, MAX_NODES));
+	double margin = strategy->in.cutoff->plan->plain ? 1 : RANK_MARGIN;
+	double size =
+		walk_list_size(strategy->walk, (uint32) Min(margin * like, MAX_NODES));
 
-	return Max(size, RANK_MARGIN * rank);
+	return Max(size, margin * rank);
 }
 
 /* A threshold may leave far fewer rows than are wanted. */
@@ -268,6 +271,8 @@ graph_is_worth_trying(Strategy *strategy)
 		(in->cutoff->boundless && !has_threshold(strategy)))
 		return false;
 	strategy->walk = walk_begin(strategy->store, strategy->gauge, in->heap);
+	if (in->cutoff->plan->plain)
+		walk_set_limit(strategy->walk, (uint32) Min(wanted, MAX_NODES));
 	if (list_size_for(strategy, first_rank(strategy)) > longest_list(strategy))
 		return false;
 	first_price = price_of_rank(strategy, first_rank(strategy));

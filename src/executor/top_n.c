@@ -170,7 +170,9 @@ begin_round(TopN *top, uint64 start, uint64 end)
 		.plan = &top->plan,
 		.wanted = end,
 		.settled = start,
-		.floor = top->plan.key == KEY_DISTANCE && !is_grouped(top) ? top->progress.floor : -INFINITY,
+		.floor = top->plan.key == KEY_DISTANCE && !is_grouped(top)
+					 ? top->progress.floor
+					 : -INFINITY,
 		.ties = top->plan.form != FORM_ROWS ||
 				list_length(list_nth(plan->custom_exprs, TOP_N_KEYS)) > 1,
 		.rank = INFINITY,

@@ -8,6 +8,7 @@
 #include "funcapi.h"
 #include "lib/stringinfo.h"
 #include "miscadmin.h"
+#include "utils/acl.h"
 #include "utils/lsyscache.h"
 #include "utils/timestamp.h"
 
@@ -254,12 +255,14 @@ PG_FUNCTION_INFO_V1(ooddiskann_last_scan);
 Datum
 ooddiskann_last_scan(PG_FUNCTION_ARGS)
 {
+	bool shown = !OidIsValid(last_scan_role) ||
+				 has_privs_of_role(GetUserId(), last_scan_role);
 	Row row = {0};
 
-	row_put(&row, Int64GetDatum(last_scan_counts.nodes_expanded));
-	row_put(&row, Int64GetDatum(last_scan_counts.nodes_scored));
-	row_put(&row, Int64GetDatum(last_scan_counts.pages));
-	row_put(&row, Int64GetDatum(last_scan_counts.direct_reads));
+	row_put_if(&row, shown, Int64GetDatum(last_scan_counts.nodes_expanded));
+	row_put_if(&row, shown, Int64GetDatum(last_scan_counts.nodes_scored));
+	row_put_if(&row, shown, Int64GetDatum(last_scan_counts.pages));
+	row_put_if(&row, shown, Int64GetDatum(last_scan_counts.direct_reads));
 	return row_finish(fcinfo, &row);
 }
 

@@ -122,7 +122,7 @@ scan_member(PlannerInfo *root, const SearchPlan *plan, const Member *member)
 					 .filter_price =
 						 price_of_conditions(rel->baserestrictcost),
 					 .bitmap_rows = bitmap.share * rel->tuples,
-.array_lookup = is_array_lookup(bitmap.tree)};
+					 .array_lookup = is_array_lookup(bitmap.tree)};
 	Distance distance = {0};
 	List *expressions = scan_expressions(root, member, &scan, &distance);
 	Path *path;

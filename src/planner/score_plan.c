@@ -100,7 +100,6 @@ compile_distance(Compiler *compiler, Node *node)
 	List *distances = list_append_unique(list_copy(plan->distances), node);
 	Relids tables = pull_varnos(root, node);
 	RelOptInfo *found = NULL;
-	int number = 0;
 
 	if (exprType(node) != FLOAT8OID || !(IsA(node, OpExpr) || IsA(node, Var)))
 		return false;
@@ -116,10 +115,8 @@ compile_distance(Compiler *compiler, Node *node)
 		return false;
 	plan->table = found;
 	plan->distances = distances;
-	while (!equal(list_nth(distances, number), node))
-		number++;
 	compiler->entangled |= compiler->minimums == 0;
-	emit(compiler, SCORE_DISTANCE, number, 0);
+	emit(compiler, SCORE_DISTANCE, 0, 0);
 	return true;
 }
 

@@ -142,9 +142,12 @@ search_plan_of_query(PlannerInfo *root)
 	plan.top.form = plan.goal.form;
 	plan.top.key = plan.score.kind;
 	plan.top.query_varies = !bms_is_empty(plan.query_relids);
+	plan.top.plain = !filter && index_scan_suffices(root, &plan);
 
+	/* Under a Merge Append, no index scan could give a page its late rows. */
 	if ((plan.goal.count == NULL && !plan.goal.open && !threshold) ||
-		(!filter && index_scan_suffices(root, &plan)) ||
+		(plan.top.plain &&
+		 (list_length(plan.members) == 1 || plan.goal.open)) ||
 		!score_has_use_for_index(&plan.score, plan.top.domain) ||
 		!settle_rounds(root, &plan))
 		return NULL;

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "nodes/makefuncs.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
 #include "optimizer/planner.h"
@@ -43,6 +44,42 @@ show_partitions(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input,
 		previous_upper_hook(root, stage, input, output, extra);
 }
 
+/*
+ * pg_hint_plan makes a table's paths anew in its hook, under settings that it
+ * then takes back.  cost.c can see those only if the planner costs our index,
+ * which it always does for a partial one.  So for that while, each is partial
+ * with a predicate of "true".
+ */
+static void
+call_previous_hook(PlannerInfo *root, RelOptInfo *rel, Index number,
+				   RangeTblEntry *entry)
+{
+	List *always = list_make1(makeBoolConst(true, false));
+	ListCell *cell;
+
+	foreach (cell, rel->indexlist)
+	{
+		IndexOptInfo *index = lfirst(cell);
+
+		if (index_is_ours(index) && index->indpred == NIL)
+		{
+			index->indpred = always;
+			index->predOK = true;
+		}
+	}
+	previous_hook(root, rel, number, entry);
+	foreach (cell, rel->indexlist)
+	{
+		IndexOptInfo *index = lfirst(cell);
+
+		if (index->indpred == always)
+		{
+			index->indpred = NIL;
+			index->predOK = false;
+		}
+	}
+}
+
 static void
 offer_paths(PlannerInfo *root, RelOptInfo *rel, Index number,
 			RangeTblEntry *entry)
@@ -52,7 +89,7 @@ offer_paths(PlannerInfo *root, RelOptInfo *rel, Index number,
 	Path *search;
 
 	if (previous_hook != NULL)
-		previous_hook(root, rel, number, entry);
+		call_previous_hook(root, rel, number, entry);
 	cost_pages_alike(root, rel);
 	if (!bms_equal(rel->relids, root->all_baserels))
 		return;

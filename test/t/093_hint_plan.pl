@@ -41,4 +41,13 @@ for my $source ('t', 't WHERE id > 1000', 't JOIN tags USING (tag)', 'parted t W
 	}
 }
 
+# The planner has no index path of its own for these.
+for my $query (
+	"SELECT id FROM t ORDER BY 1 - ($distance) DESC LIMIT 10",
+	"SELECT tag FROM parted t GROUP BY tag ORDER BY min($distance) LIMIT 3")
+{
+	like(run("EXPLAIN /*+ NoIndexScan(other) */ $query"), qr/_v_idx/, 'a ranking uses the index');
+	unlike(run("EXPLAIN /*+ NoIndexScan(t) */ $query"), qr/_v_idx/, 'but not under NoIndexScan(t)');
+}
+
 done_testing();

@@ -30,7 +30,7 @@ TESTS = $(basename $(notdir $(call in_root,test/unit/test_*.c)))
 FUZZERS = $(basename $(notdir $(call in_root,test/unit/fuzz_*.c)))
 
 SERVER_FREE = $(call objects,$(foreach layer,team kernels quantize graph,src/$(layer)/*.c))
-SERVER_FREE += $(call objects,src/search/stopping.c)
+SERVER_FREE += $(call objects,src/search/stopping.c src/executor/score.c)
 # These use the server's headers and support libraries, but no running server.
 PAGE_CHECK = $(call objects,src/storage/page_check.c src/storage/crc.c src/storage/format*.c \
 	src/storage/outliers.c src/metric/metric.c src/search/curves.c \

@@ -99,7 +99,6 @@ def _threshold(timer: _Timer, everything: Case) -> Case:
 
 def _store_radii(connection: Connection, timer: _Timer) -> None:
     connection.execute("CREATE TEMP TABLE radii (id int PRIMARY KEY, radius float8)")
-    connection.execute("CREATE INDEX ON filtered (id)")
     for q, nearest in enumerate(timer.ranked[:, :3].tolist()):
         connection.execute(f"INSERT INTO radii SELECT {q}, max({timer.distance}) FROM filtered "
                            "WHERE id = ANY (%s)".replace("$1", str(q)), (nearest,))
