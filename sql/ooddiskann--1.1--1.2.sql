@@ -74,3 +74,22 @@ COMMENT ON VIEW ooddiskann_stat_server IS
 	'the shared memory and the background worker of ooddiskann';
 
 GRANT SELECT ON ooddiskann_stat_indexes, ooddiskann_stat_server TO PUBLIC;
+
+-- pgvector's other classes have no operators here.  They are declared so that
+-- CREATE INDEX reaches the library, which says what to do instead.
+CREATE OPERATOR CLASS vector_l1_ops FOR TYPE vector USING ooddiskann AS
+	STORAGE vector;
+CREATE OPERATOR CLASS halfvec_l1_ops FOR TYPE halfvec USING ooddiskann AS
+	STORAGE halfvec;
+CREATE OPERATOR CLASS bit_hamming_ops DEFAULT FOR TYPE pg_catalog.bit USING ooddiskann AS
+	STORAGE pg_catalog.bit;
+CREATE OPERATOR CLASS bit_jaccard_ops FOR TYPE pg_catalog.bit USING ooddiskann AS
+	STORAGE pg_catalog.bit;
+CREATE OPERATOR CLASS sparsevec_l2_ops DEFAULT FOR TYPE sparsevec USING ooddiskann AS
+	STORAGE sparsevec;
+CREATE OPERATOR CLASS sparsevec_ip_ops FOR TYPE sparsevec USING ooddiskann AS
+	STORAGE sparsevec;
+CREATE OPERATOR CLASS sparsevec_cosine_ops FOR TYPE sparsevec USING ooddiskann AS
+	STORAGE sparsevec;
+CREATE OPERATOR CLASS sparsevec_l1_ops FOR TYPE sparsevec USING ooddiskann AS
+	STORAGE sparsevec;

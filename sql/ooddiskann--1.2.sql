@@ -38,6 +38,25 @@ CREATE OPERATOR CLASS halfvec_ip_ops FOR TYPE halfvec USING ooddiskann AS
 CREATE OPERATOR CLASS halfvec_cosine_ops FOR TYPE halfvec USING ooddiskann AS
 	OPERATOR 3 <=> (halfvec, halfvec) FOR ORDER BY pg_catalog.float_ops;
 
+-- pgvector's other classes have no operators here.  They are declared so that
+-- CREATE INDEX reaches the library, which says what to do instead.
+CREATE OPERATOR CLASS vector_l1_ops FOR TYPE vector USING ooddiskann AS
+	STORAGE vector;
+CREATE OPERATOR CLASS halfvec_l1_ops FOR TYPE halfvec USING ooddiskann AS
+	STORAGE halfvec;
+CREATE OPERATOR CLASS bit_hamming_ops DEFAULT FOR TYPE pg_catalog.bit USING ooddiskann AS
+	STORAGE pg_catalog.bit;
+CREATE OPERATOR CLASS bit_jaccard_ops FOR TYPE pg_catalog.bit USING ooddiskann AS
+	STORAGE pg_catalog.bit;
+CREATE OPERATOR CLASS sparsevec_l2_ops DEFAULT FOR TYPE sparsevec USING ooddiskann AS
+	STORAGE sparsevec;
+CREATE OPERATOR CLASS sparsevec_ip_ops FOR TYPE sparsevec USING ooddiskann AS
+	STORAGE sparsevec;
+CREATE OPERATOR CLASS sparsevec_cosine_ops FOR TYPE sparsevec USING ooddiskann AS
+	STORAGE sparsevec;
+CREATE OPERATOR CLASS sparsevec_l1_ops FOR TYPE sparsevec USING ooddiskann AS
+	STORAGE sparsevec;
+
 -- Each function checks its caller's privileges, so all are left to PUBLIC.
 
 CREATE FUNCTION ooddiskann_info(

@@ -118,4 +118,13 @@ CREATE OPERATOR CLASS of_points FOR TYPE point USING ooddiskann AS
 SELECT amvalidate(oid) FROM pg_opclass
 WHERE opcnamespace = 'planner'::regnamespace ORDER BY oid;
 
+-- pgvector's other types and distances are refused with a remedy, and leave no index.
+CREATE TABLE others (b bit(8), s sparsevec(30000), short sparsevec(8), v vector(8));
+CREATE INDEX ON others USING ooddiskann (b);
+CREATE INDEX CONCURRENTLY ON others USING ooddiskann ((binary_quantize(v)) bit_hamming_ops);
+CREATE INDEX ON others USING ooddiskann (s sparsevec_cosine_ops);
+CREATE INDEX ON others USING ooddiskann (v vector_l1_ops);
+CREATE INDEX cast_to_vector ON others USING ooddiskann ((short::vector(8)));
+SELECT indexrelid::regclass FROM pg_index WHERE indrelid = 'others'::regclass;
+
 \i :root/test/lib/regress_teardown.sql

@@ -4,11 +4,52 @@
  */
 #include "postgres.h"
 
+#include "utils/builtins.h"
+#include "utils/catcache.h"
 #include "utils/lsyscache.h"
+#include "utils/syscache.h"
 
 #include "catalog/column.h"
 #include "compat.h"
 #include "storage/frame.h"
+
+/* Is this one of those that are declared only to be refused with a hint? */
+bool
+family_is_placeholder(Oid family)
+{
+	CatCList *operators =
+		SearchSysCacheList1(AMOPSTRATEGY, ObjectIdGetDatum(family));
+	bool empty = operators->n_members == 0;
+
+	ReleaseCatCacheList(operators);
+	return empty;
+}
+
+static void
+refuse_placeholder(Relation index)
+{
+	const char *name = RelationGetRelationName(index);
+	Oid type = index->rd_opcintype[0];
+
+	if (!family_is_placeholder(index->rd_opfamily[0]))
+		return;
+	if (type_is_vector(type))
+		ereport(
+			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("ooddiskann index \"%s\" cannot use the L1 distance", name),
+			errhint(
+				"Use L2, inner product or cosine, or for L1 an hnsw index."));
+	ereport(
+		ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+		errmsg("ooddiskann index \"%s\" cannot hold type %s", name,
+			   format_type_be(type)),
+		type == BITOID
+			? errhint(
+				  "Index the vectors that the bits were made from, which ooddiskann compresses itself, or use an hnsw index.")
+			: errhint(
+				  "Index a cast to vector if it has at most %d dimensions, or use an hnsw index.",
+				  MAX_DIMS));
+}
 
 int
 column_dims(Relation index)
@@ -16,6 +57,7 @@ column_dims(Relation index)
 	Form_pg_attribute column = TupleDescAttr(RelationGetDescr(index), 0);
 	int32 dims = column->atttypmod;
 
+	refuse_placeholder(index);
 	(void) getBaseTypeAndTypmod(column->atttypid, &dims);
 	if (dims < 1)
 		ereport(

@@ -10,6 +10,7 @@
 #include "metric/vector_type.h"
 #include "storage/format.h"
 
+extern bool family_is_placeholder(Oid family);
 extern int column_dims(Relation index);
 extern Metric column_metric(Relation index);
 extern float *column_vector(Relation index, const Shape *shape, Datum datum);

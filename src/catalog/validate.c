@@ -39,6 +39,8 @@ check_class(Form_pg_opclass class)
 	CatCList *operators;
 	int own = 0;
 
+	if (family_is_placeholder(class->opcfamily))
+		return NULL;
 	if (!type_is_vector(class->opcintype))
 		return "Its type is neither vector nor halfvec.";
 
