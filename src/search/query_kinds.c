@@ -28,7 +28,7 @@
  * Two clusters are two kinds if they are this well separated; see
  * queries_bisect().
  */
-#define KIND_SEPARATION 1.4
+#define KIND_SEPARATION 0.8
 
 /* Two shells are two kinds if a thin one between them spans this ratio. */
 #define SHELL_GAP 3
@@ -89,24 +89,34 @@ sketch_distance(const float *a, const float *b)
 	return kernels.l2[ELEMENT_FLOAT32](a, b, 1, SKETCH_WIDTH);
 }
 
-/* The smallest shell that holds the query, or NO_KIND. */
+/*
+ * The shell that holds the query, or NO_KIND.  Of several it is the likeliest,
+ * if each is a normal cloud whose variance is half its squared radius.
+ */
 int
 query_kind(const Calibration *calibration, const float *sketch)
 {
 	const QueryKind *kinds = calibration->kinds;
 	int found = NO_KIND;
+	float least = 0;
 
 	for (int number = 0; number < QUERY_KINDS; number++)
 	{
 		const QueryKind *kind = &kinds[number];
 		float distance;
+		float cost;
 
 		if (kind->held_out == 0)
 			continue;
 		distance = sketch_distance(sketch, kind->centre);
-		if (distance >= kind->inner_radius && distance <= kind->radius &&
-			(found == NO_KIND || kind->radius < kinds[found].radius))
+		if (!(distance >= kind->inner_radius && distance <= kind->radius))
+			continue;
+		cost = 2 * distance / kind->radius + logf(kind->radius);
+		if (found == NO_KIND || cost < least)
+		{
 			found = number;
+			least = cost;
+		}
 	}
 	return found;
 }

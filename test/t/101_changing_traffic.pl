@@ -48,7 +48,7 @@ like(ask('SELECT v FROM images WHERE id <= 900 UNION ALL SELECT v FROM texts WHE
 	qr/^audit/, 'it learns from images and a tenth of texts');
 all_get_target('a tenth of texts');
 
-# So few texts make no kind of their own, so images get the effort that texts need.
+# So few texts make only a scant kind, which spares images their effort all the same.
 cmp_ok(nodes_for('unseen_images'), '<', $unlearned{images} * 0.8, 'images have become cheaper');
 
 like(ask('SELECT v FROM texts WHERE id BETWEEN 101 AND 1200'), qr/stitch calibrate/, 'it follows a change to texts');
@@ -56,8 +56,8 @@ all_get_target('both kinds');
 cmp_ok(nodes_for("unseen_$_"), '<', $unlearned{$_} * 0.7, "$_ are cheaper than unlearned") for qw(texts images);
 
 my $one = '(SELECT v FROM images WHERE id = 1)';
-is(ask("SELECT $one FROM generate_series(1, 3000)"), 'audit', 'copies of a query are one query');
-is(ask('SELECT array_fill(0, ARRAY[48])::vector FROM generate_series(1, 3000)'), 'audit', 'and so are zeros');
+is(ask("SELECT $one FROM generate_series(1, 3000)"), '', 'copies of a known query are no news');
+is(ask('SELECT array_fill(0, ARRAY[48])::vector FROM generate_series(1, 3000)'), 'audit', 'nor do zeros cause a repair');
 my %junk = (
 	'near copies' => "$one + random_vector(48 + 0 * i, 0.002)",
 	'a tight cloud' => "$one + random_vector(48 + 0 * i, 0.05)",
