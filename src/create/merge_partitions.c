@@ -80,8 +80,8 @@ translate(const NodeId *nodes, uint32 member, Links *links, NodeId spine)
 		links->next = nodes[links->next];
 	else if (links->role == NODE_VERTEX)
 		links->next = spine;
-	if (links->twin != NO_NODE)
-		links->twin = nodes[links->twin];
+	if (links->duplicate != NO_NODE)
+		links->duplicate = nodes[links->duplicate];
 	for (int i = 0; i < links->degree; i++)
 		links->to[i] = nodes[links->to[i]];
 }

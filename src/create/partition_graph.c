@@ -4,7 +4,7 @@
  *
  * A partition's rows are its members, those at home first.  Of members with
  * the same vector only the first is a vertex of the graph, and the others are
- * its twins.  The result is each member's Links, in terms of members.
+ * its duplicates.  The result is each member's Links, in terms of members.
  */
 #include "postgres.h"
 
@@ -27,8 +27,8 @@ typedef struct Linker
 
 	/* By member. */
 	uint32 *rows;
-	uint32 *vertices; /* its own, or the one that it is a twin of */
-	uint32 *twins;	  /* the next twin on its chain */
+	uint32 *vertices;	/* its own, or the one that it is a duplicate of */
+	uint32 *duplicates; /* the next duplicate on its chain */
 
 	/* By vertex. */
 	uint32 *vertex_members;
@@ -42,7 +42,7 @@ typedef struct Vectors
 {
 	Points points;
 	uint64 *hashes; /* by member */
-	uint32 *table;	/* members by hash, for finding twins */
+	uint32 *table;	/* members by hash, for finding duplicates */
 	Size table_size;
 } Vectors;
 
@@ -78,7 +78,7 @@ allocate(Team *team, const BuildShared *shared, uint32 members)
 	linker.counts = team_alloc(team, 1, sizeof(Counts));
 	linker.rows = team_alloc(team, members, sizeof(uint32));
 	linker.vertices = team_alloc(team, members, sizeof(uint32));
-	linker.twins = team_alloc(team, members, sizeof(uint32));
+	linker.duplicates = team_alloc(team, members, sizeof(uint32));
 	linker.vertex_members = team_alloc(team, members, sizeof(uint32));
 	linker.graph = graph_alloc(team, members + plan->graph_queries,
 							   vamana_capacity(&spec));
@@ -160,7 +160,7 @@ load_rows(const Linker *linker, const Vectors *vectors, TeamRange range)
 		Size offset = (member - range.begin) * spooled_size(&frame.shape);
 		float *vector = ((SpooledRow *) (linker->records + offset))->vector;
 
-		/* A guest is never the twin of a row at home. */
+		/* A guest is never the duplicate of a row at home. */
 		vectors->hashes[member] = vector_hash(vector, frame.shape.dims) +
 								  (member >= linker->partition->counts[HOME]);
 		frame_project(&frame.shape, vector, vector);
@@ -208,7 +208,8 @@ find_original(const Linker *linker, const Vectors *vectors, uint32 member)
 	}
 }
 
-/* Chains the twins, and closes the gaps that they leave among the points. */
+/* Chains the duplicates, and closes the gaps that they leave among the points.
+ */
 static void
 find_vertices(Team *team, const Linker *linker, const Vectors *vectors)
 {
@@ -220,12 +221,12 @@ find_vertices(Team *team, const Linker *linker, const Vectors *vectors)
 	{
 		uint32 original = find_original(linker, vectors, member);
 
-		linker->twins[member] = NO_NODE;
+		linker->duplicates[member] = NO_NODE;
 		if (original != member)
 		{
 			linker->vertices[member] = linker->vertices[original];
-			linker->twins[member] = linker->twins[original];
-			linker->twins[original] = member;
+			linker->duplicates[member] = linker->duplicates[original];
+			linker->duplicates[original] = member;
 		}
 		else
 		{
@@ -267,14 +268,14 @@ build_graph(Team *team, const Linker *linker)
 }
 
 static bool
-is_twin(const Linker *linker, uint32 member)
+is_duplicate(const Linker *linker, uint32 member)
 {
 	return linker->vertex_members[linker->vertices[member]] != member;
 }
 
 /*
- * Gives the members at home their nodes, twins last, and threads the spine.
- * The order is rotated so that its sectors start where pages do.
+ * Gives the members at home their nodes, duplicates last, and threads the
+ * spine. The order is rotated so that its sectors start where pages do.
  */
 static void
 number_nodes(const Linker *linker, const Numbering *numbering, bool by_row)
@@ -300,7 +301,7 @@ number_nodes(const Linker *linker, const Numbering *numbering, bool by_row)
 	for (uint32 member = 0; member < homes; member++)
 		if (by_row)
 			numbering->nodes[member] = linker->rows[member];
-		else if (is_twin(linker, member))
+		else if (is_duplicate(linker, member))
 			numbering->nodes[member] =
 				partition->first_node + position++ % homes;
 }
@@ -313,17 +314,17 @@ describe_member(const Linker *linker, const Numbering *numbering,
 	const Edges *edges = graph_edges(&linker->graph, vertex);
 
 	*links = (Links) {
-		.row = linker->rows[member], .next = NO_NODE, .twin = NO_NODE};
-	if (is_twin(linker, member))
+		.row = linker->rows[member], .next = NO_NODE, .duplicate = NO_NODE};
+	if (is_duplicate(linker, member))
 	{
-		links->role = NODE_TWIN;
-		links->next = linker->twins[member];
+		links->role = NODE_DUPLICATE;
+		links->next = linker->duplicates[member];
 		links->to[links->degree++] = linker->vertex_members[vertex];
 		return;
 	}
 
 	links->role = NODE_VERTEX;
-	links->twin = linker->twins[member];
+	links->duplicate = linker->duplicates[member];
 	if (vertex < linker->counts->home_vertices)
 		links->next = numbering->onward[vertex];
 	links->degree = edges->degree;

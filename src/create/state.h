@@ -79,7 +79,7 @@ typedef struct Links
 	uint32 row;
 	NodeId node; /* once the partitions are merged */
 	NodeId next;
-	NodeId twin;
+	NodeId duplicate;
 	uint16 degree;
 	uint8 stitched;
 	uint8 role;
@@ -205,8 +205,8 @@ extern void job_run(Build *build, BuildJob job, Team *team);
 extern void plan_build(Build *build);
 
 /*
- * The steps of the jobs, which every member calls.  Each has a twin that only
- * allocates, for a measuring team.
+ * The steps of the jobs, which every member calls.  Each has a dry run that
+ * only allocates, for a measuring team.
  */
 
 /* read_table.c */

@@ -139,7 +139,7 @@ fill_node(const Writer *writer, const Frame *frame, Size step_place,
 	node->row = writer->spooled->row;
 	node->role = links->role;
 	node->next = links->next;
-	node->twin = links->twin;
+	node->duplicate = links->duplicate;
 	node->degree = links->degree;
 	node->stitched = links->stitched;
 	memcpy(node->neighbors, links->to, links->degree * sizeof(NodeId));

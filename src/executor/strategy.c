@@ -410,7 +410,7 @@ walk_is_hopeless(const Strategy *strategy, double rank)
 	const Cutoff *cutoff = strategy->in.cutoff;
 	double spent = spent_against_other_way(strategy);
 
-	if (strategy->walk_exhausted || walk_lost_twins(strategy->walk) ||
+	if (strategy->walk_exhausted || walk_lost_duplicates(strategy->walk) ||
 		list_size_for(strategy, rank) > longest_list(strategy) ||
 		price_of_rank(strategy, rank) > strategy->other_price)
 		return true;
@@ -449,7 +449,7 @@ review_walk(Strategy *strategy)
 	double rank = expected_rank(strategy);
 
 	if (farthest(strategy) < RANK_INFINITY &&
-		!walk_lost_twins(strategy->walk) &&
+		!walk_lost_duplicates(strategy->walk) &&
 		list_size_for(strategy, rank) <= 1.1 * list_size)
 		strategy->source = SOURCE_NONE;
 	else if (walk_is_hopeless(strategy, rank))
@@ -473,7 +473,7 @@ next_from_graph(Strategy *strategy, ItemPointer row)
 		extend_walk(strategy, list_size_for(strategy, first_rank(strategy)));
 	}
 	else if (cutoff->sated)
-		walk_skip_twins(strategy->walk);
+		walk_skip_duplicates(strategy->walk);
 	cutoff->sated = false;
 
 	if (!walk_next(strategy->walk, farthest(strategy), row))
@@ -481,11 +481,11 @@ next_from_graph(Strategy *strategy, ItemPointer row)
 	else if (walk_row_bounds(strategy->walk).high < nearest(strategy))
 	{
 		strategy->too_near++;
-		walk_skip_twins(strategy->walk);
+		walk_skip_duplicates(strategy->walk);
 	}
 	else if (strategy->tried > 2 * (uint64) strategy->list_size &&
 			 spent_against_other_way(strategy) > strategy->other_price)
-		take_other_way(strategy); /* from a long chain of twins */
+		take_other_way(strategy); /* from a long chain of duplicates */
 	else
 		return true;
 	return false;

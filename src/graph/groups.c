@@ -95,7 +95,7 @@ leaders_for(const Grouper *grouper, size_t slots)
 	return (int) clamp(2 * slots / grouper->max_group + 1, 2, MAX_PLACES);
 }
 
-/* Fewer rows must never need more, since a plan cannot know of twins. */
+/* Fewer rows must never need more, since a plan cannot know of duplicates. */
 static Grouper
 allocate(Team *team, const RowGraph *rows, int list_size)
 {

@@ -152,10 +152,12 @@ ooddiskann_tune(PG_FUNCTION_ARGS)
 		calibration_save(store, &calibration, NULL);
 	}
 	else
-		ereport(NOTICE,
-				errmsg("index \"%s\" needs no calibration",
-					   RelationGetRelationName(target.index)),
-				errdetail("It is small, and is searched exactly."));
+		ereport(
+			NOTICE,
+			errmsg("index \"%s\" needs no calibration",
+				   RelationGetRelationName(target.index)),
+			errdetail(
+				"It is small, so every search considers all of its rows."));
 	close_index(&target);
 	PG_RETURN_VOID();
 }

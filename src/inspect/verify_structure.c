@@ -103,7 +103,8 @@ list_name(NodeRole role)
 {
 	static const char *const names[] = {[NODE_FREE] = "the free list",
 										[NODE_VERTEX] = "the spine",
-										[NODE_TWIN] = "a chain of twins",
+										[NODE_DUPLICATE] =
+											"a chain of duplicates",
 										[NODE_PENDING] = "the backlog"};
 
 	return names[role];
@@ -321,33 +322,36 @@ follow(Survey *survey, NodeId from, NodeId id, NodeRole role, DiskNode *node)
 }
 
 static void
-check_twins(Survey *survey, NodeId vertex, const DiskNode *original,
-			DiskNode *twin)
+check_duplicates(Survey *survey, NodeId vertex, const DiskNode *original,
+				 DiskNode *duplicate)
 {
-	for (NodeId from = vertex, id = original->twin; id != NO_NODE;
-		 from = id, id = twin->next)
+	for (NodeId from = vertex, id = original->duplicate; id != NO_NODE;
+		 from = id, id = duplicate->next)
 	{
-		follow(survey, from, id, NODE_TWIN, twin);
-		if (node_is_deleted(twin))
+		follow(survey, from, id, NODE_DUPLICATE, duplicate);
+		if (node_is_deleted(duplicate))
 			continue;
-		if (twin->neighbors[0] != vertex)
-			node_corrupt(survey, id,
-						 psprintf("Twin %u names vertex %u, but is on the "
-								  "chain of vertex %u.",
-								  id, twin->neighbors[0], vertex));
-		if (!node_same_vector(twin, original, &survey->store->layout))
-			node_corrupt(survey, id,
-						 psprintf("Twin %u has another vector than vertex %u.",
-								  id, vertex));
+		if (duplicate->neighbors[0] != vertex)
+			node_corrupt(
+				survey, id,
+				psprintf("Duplicate %u names vertex %u, but is on the "
+						 "chain of vertex %u.",
+						 id, duplicate->neighbors[0], vertex));
+		if (!node_same_vector(duplicate, original, &survey->store->layout))
+			node_corrupt(
+				survey, id,
+				psprintf("Duplicate %u has another vector than vertex %u.", id,
+						 vertex));
 	}
 }
 
-/* Scans pass over a deleted vertex, so its twins do not count as reached. */
+/* Scans pass over a deleted vertex, so its duplicates do not count as reached.
+ */
 static void
 check_spine(Survey *survey)
 {
 	DiskNode *node = store_new_node(survey->store);
-	DiskNode *twin = store_new_node(survey->store);
+	DiskNode *duplicate = store_new_node(survey->store);
 
 	catch_up(survey);
 	for (NodeId from = NO_NODE, id = survey->store->meta.spine; id != NO_NODE;
@@ -355,7 +359,7 @@ check_spine(Survey *survey)
 	{
 		follow(survey, from, id, NODE_VERTEX, node);
 		if (node_is_linkable(node))
-			check_twins(survey, id, node, twin);
+			check_duplicates(survey, id, node, duplicate);
 	}
 }
 

@@ -190,7 +190,7 @@ typedef struct Kernels
 						   float *out);
 } Kernels;
 
-/* The scalar twin until kernels_select() has run. */
+/* The scalar version until kernels_select() has run. */
 extern Kernels kernels;
 
 #define KERNEL_VERSIONS 4

@@ -1,6 +1,6 @@
 /*
  * scalar.c
- *	  The kernels in portable C: the fallback, and the twin that the SIMD
+ *	  The kernels in portable C: the fallback, and the reference that the SIMD
  *	  versions are tested against.
  */
 #include <math.h>

@@ -60,6 +60,10 @@ typedef struct MetricOps
 	bool unit_rows;		/* rows are scaled to length 1; zero has no distance */
 	bool unit_queries;	/* a query's length changes no order; zero ties all */
 
+	/* The operator's finite results lie between these. */
+	double least;
+	double greatest;
+
 	/* Completes "scale"; false if no score proves anything for this query. */
 	bool (*prepare)(QueryScale *scale, const float *query, const float *centre,
 					int width);

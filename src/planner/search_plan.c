@@ -43,8 +43,8 @@ domain_of(const OpExpr *distance, const IndexOptInfo *index)
 
 	get_op_opfamily_properties(distance->opno, index->opfamily[0], true,
 							   &metric, &left, &right);
-	return (Range) {.low = metric == METRIC_INNER_PRODUCT ? -FLT_MAX : 0,
-					.high = metric == METRIC_COSINE ? 2 : FLT_MAX};
+	return (Range) {.low = metric_ops(metric)->least,
+					.high = metric_ops(metric)->greatest};
 }
 
 /* Finds their indexes, and whether any has a filter or a threshold. */

@@ -165,13 +165,13 @@ take_queries(Training *training, const Survey *survey, const float *queries)
 	for (size_t q = 0; q < training->nqueries; q++, queries += dims)
 	{
 		float *copy = training_query(training, count);
-		size_t twin = 0;
+		size_t first = 0;
 
 		team_poll(training->team);
 		survey->hashes[count] = hash_vector(queries, dims);
-		while (survey->hashes[twin] != survey->hashes[count])
-			twin++;
-		if (twin < count)
+		while (survey->hashes[first] != survey->hashes[count])
+			first++;
+		if (first < count)
 			continue;
 		if (training->spec.inner_product)
 			memcpy(copy, queries, dims * sizeof(float));

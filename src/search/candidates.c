@@ -112,7 +112,8 @@ step(Candidates *candidates, Candidate *candidate)
 
 	candidate->node = candidate->next;
 	store_follow(store, candidate->node, node);
-	if (node->role != NODE_TWIN || node->neighbors[0] != candidate->vertex ||
+	if (node->role != NODE_DUPLICATE ||
+		node->neighbors[0] != candidate->vertex ||
 		++candidates->steps > 2 * store->node_limit)
 	{
 		candidates->lost = candidate->lost = true;
@@ -153,7 +154,7 @@ void
 candidate_rewind(Candidates *candidates, Candidate *candidate)
 {
 	store_follow(candidates->store, candidate->vertex, candidates->scratch);
-	candidate->next = candidates->scratch->twin;
+	candidate->next = candidates->scratch->duplicate;
 	candidate->lost = false;
 	candidates->steps = 0;
 }

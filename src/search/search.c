@@ -439,8 +439,8 @@ pass_through(Search *search)
 
 /*
  * Was the node just read pending when the search began?  If it has become a
- * twin since, its vertex may have been read without it.  It is returned as it
- * was, so a caller that follows twins may meet its row twice.
+ * duplicate since, its vertex may have been read without it.  It is returned
+ * as it was, so a caller that follows duplicates may meet its row twice.
  */
 static bool
 was_pending(const Search *search, NodeId id)
@@ -450,7 +450,7 @@ was_pending(const Search *search, NodeId id)
 
 	return search->with_backlog && !node_is_deleted(node) &&
 		   (node->role == NODE_PENDING ||
-			(node->role == NODE_TWIN &&
+			(node->role == NODE_DUPLICATE &&
 			 ids_contain(backlog->ids, (int) backlog->count, id)));
 }
 

@@ -91,7 +91,7 @@ walk_extend(Walk *walk, uint32 list_size, double cutoff)
 			.score = search->score,
 			.vertex = search->id,
 			.node = search->id,
-			.next = node->twin,
+			.next = node->duplicate,
 			.row = dead_rows_filter(&walk->candidates->dead, node)};
 
 		if (candidate.bounds.low <= cutoff)
@@ -154,7 +154,7 @@ walk_row_is_dead(Walk *walk)
 
 /* Leaves out the remaining rows with the same vector as the last. */
 void
-walk_skip_twins(Walk *walk)
+walk_skip_duplicates(Walk *walk)
 {
 	walk->current.next = NO_NODE;
 }
@@ -173,7 +173,7 @@ walk_vertices_within(const Walk *walk, double cutoff)
 
 /* Has VACUUM broken a chain of duplicates while we followed it? */
 bool
-walk_lost_twins(const Walk *walk)
+walk_lost_duplicates(const Walk *walk)
 {
 	return walk->candidates->lost;
 }

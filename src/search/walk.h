@@ -18,9 +18,9 @@ extern Candidates *walk_candidates(const Walk *walk);
 extern bool walk_next(Walk *walk, double cutoff, ItemPointer row);
 extern Bounds walk_row_bounds(const Walk *walk);
 extern void walk_row_is_dead(Walk *walk);
-extern void walk_skip_twins(Walk *walk);
+extern void walk_skip_duplicates(Walk *walk);
 extern uint32 walk_vertices_within(const Walk *walk, double cutoff);
-extern bool walk_lost_twins(const Walk *walk);
+extern bool walk_lost_duplicates(const Walk *walk);
 extern SearchCounts walk_counts(const Walk *walk);
 
 #endif /* WALK_H */

@@ -87,7 +87,7 @@ dead_rows_bridge(DeadRows *dead, NodeId first, NodeId next)
 
 	if (node == NULL)
 		return;
-	if (node->role != NODE_TWIN || !(node->flags & NODE_DEAD))
+	if (node->role != NODE_DUPLICATE || !(node->flags & NODE_DEAD))
 	{
 		change_abandon(&change);
 		return;

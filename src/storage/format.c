@@ -118,7 +118,7 @@ page_init_nodes(Page page, const Layout *layout, uint32 data_page,
 
 		node->role = NODE_FREE;
 		node->next = id == last ? next_free : id + 1;
-		node->twin = NO_NODE;
+		node->duplicate = NO_NODE;
 		node_seal(node, layout, id);
 	}
 }

@@ -76,8 +76,8 @@ typedef struct PageTrailer
 typedef enum NodeRole
 {
 	NODE_FREE = 1,
-	NODE_VERTEX = 2, /* has edges and a place on the spine */
-	NODE_TWIN = 3,	 /* a later row with the same vector as a vertex */
+	NODE_VERTEX = 2,	/* has edges and a place on the spine */
+	NODE_DUPLICATE = 3, /* a later row with the same vector as a vertex */
 	NODE_PENDING = 4 /* in the backlog, and yet to become one of those two */
 } NodeRole;
 
@@ -89,8 +89,9 @@ typedef enum NodeRole
  * A node.  Shape.max_neighbors slots for edges follow, then Shape.width
  * elements: the vector in the index's frame, divided by "scale".
  *
- * "next" threads three kinds of list: all vertices (the spine), the twins of
- * one vertex, and all free nodes.  A twin's only edge leads to its vertex.
+ * "next" threads three kinds of list: all vertices (the spine), the duplicates
+ * of one vertex, and all free nodes.  A duplicate's only edge leads to its
+ * vertex.
  */
 typedef struct DiskNode
 {
@@ -101,8 +102,8 @@ typedef struct DiskNode
 	uint16 degree;
 	uint16 stitched; /* this many edges, the last, come from the sample */
 	NodeId next;
-	NodeId twin; /* a vertex's first twin */
-	uint32 hash; /* of the row's exact vector */
+	NodeId duplicate; /* a vertex's first duplicate */
+	uint32 hash;	  /* of the row's exact vector */
 	float4 scale;
 	float4 error; /* at least the norm of the rounding error; may be +inf */
 	float4 norm;  /* of the vector before centring, in the frame's units */

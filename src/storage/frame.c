@@ -274,7 +274,7 @@ frame_fill_node(const Frame *frame, const Layout *layout, const float *vector,
 
 	memset(node, 0, layout->node_size);
 	node->role = NODE_VERTEX;
-	node->next = node->twin = NO_NODE;
+	node->next = node->duplicate = NO_NODE;
 	node->hash = (uint32) vector_hash(vector, shape->dims);
 
 	frame_project(shape, vector, placed);

@@ -189,7 +189,7 @@ node_same_vector(const DiskNode *a, const DiskNode *b, const Layout *layout)
  * in the way.
  */
 bool
-links_make_twin(Store *store, NodeId id, NodeId vertex)
+links_make_duplicate(Store *store, NodeId id, NodeId vertex)
 {
 	PGAlignedBlock scratch;
 	Change change;
@@ -200,15 +200,16 @@ links_make_twin(Store *store, NodeId id, NodeId vertex)
 		return false;
 	original = change_node(&change, vertex);
 	if (!node_is_linkable(original) ||
-		!link_can_move(&change, original->twin, (DiskNode *) scratch.data))
+		!link_can_move(&change, original->duplicate,
+					   (DiskNode *) scratch.data))
 	{
 		change_abandon(&change);
 		return false;
 	}
-	node->role = NODE_TWIN;
+	node->role = NODE_DUPLICATE;
 	node->degree = 1;
 	node->neighbors[0] = vertex;
-	join_list(&change, id, node, &original->twin);
+	join_list(&change, id, node, &original->duplicate);
 	node_seal(original, &store->layout, vertex);
 	change_commit(&change);
 	return true;

@@ -25,7 +25,7 @@ extern bool links_add_pending(Store *store, const DiskNode *node,
 							  const uint8 *code, bool misfit, float excess);
 extern bool links_make_vertex(Store *store, NodeId id, const DiskNode *linked,
 							  float excess);
-extern bool links_make_twin(Store *store, NodeId id, NodeId vertex);
+extern bool links_make_duplicate(Store *store, NodeId id, NodeId vertex);
 extern void links_drop_pending(Store *store, NodeId id);
 extern bool node_same_vector(const DiskNode *a, const DiskNode *b,
 							 const Layout *layout);

@@ -151,8 +151,8 @@ check_node(const DiskNode *node, const Layout *layout, NodeId id)
 			layout->vector_offset ||
 		node->stitched > node->degree)
 		return "A node has more edges than it can hold.";
-	if (node->role == NODE_TWIN && node->degree != 1)
-		return "A twin does not name its vertex.";
+	if (node->role == NODE_DUPLICATE && node->degree != 1)
+		return "A duplicate does not name its vertex.";
 	if (!isfinite(node->scale) || isnan(node->error) || isnan(node->norm))
 		return "A node's scale is not a number.";
 	return NULL;

@@ -81,7 +81,7 @@ copy_runners_up(Search *search, int count, VertexCopies *copies)
 			copies_add(copies, search->id, search->node);
 }
 
-/* Makes a pending node a vertex or a twin.  The caller has claimed it. */
+/* Makes a pending node a vertex or a duplicate.  The caller has claimed it. */
 static void
 link_pending(Store *store, NodeId id)
 {
@@ -103,7 +103,7 @@ link_pending(Store *store, NodeId id)
 	while (search_next(search, list_size(&shape)))
 	{
 		if (node_same_vector(node, search->node, &store->layout) &&
-			links_make_twin(store, id, search->id))
+			links_make_duplicate(store, id, search->id))
 			return;
 		copies_add(copies, search->id, search->node);
 	}

@@ -39,8 +39,8 @@ typedef struct Mend
 {
 	NodeId old_next;
 	NodeId next;
-	NodeId old_twin;
-	NodeId twin;
+	NodeId old_duplicate;
+	NodeId duplicate;
 	EdgeEdit edit;
 } Mend;
 
@@ -206,12 +206,12 @@ plan_mend(Repair *repair, NodeId id, const DiskNode *node, Mend *mend)
 	mend->edit.id = id;
 	mend->old_next = node->next;
 	mend->next = skip_deleted(repair, node->next);
-	mend->old_twin = node->twin;
-	mend->twin = skip_deleted(repair, node->twin);
+	mend->old_duplicate = node->duplicate;
+	mend->duplicate = skip_deleted(repair, node->duplicate);
 	mend->edit.nadd = mend->edit.nremove = 0;
 	if (node->role == NODE_VERTEX)
 		mend_edges(repair, id, node, &mend->edit);
-	return mend->next != node->next || mend->twin != node->twin ||
+	return mend->next != node->next || mend->duplicate != node->duplicate ||
 		   mend->edit.nremove > 0;
 }
 
@@ -247,8 +247,8 @@ repair_page(Repair *repair, uint32 data_page)
 
 		if (node->next == mend->old_next)
 			node->next = mend->next;
-		if (node->twin == mend->old_twin)
-			node->twin = mend->twin;
+		if (node->duplicate == mend->old_duplicate)
+			node->duplicate = mend->duplicate;
 		node_edit_edges(node, store->meta.shape.max_neighbors, &mend->edit);
 		node_seal(node, layout, mend->edit.id);
 	}

@@ -28,7 +28,7 @@ typedef struct Vacuum
 	IndexBulkDeleteCallback is_dead;
 	void *arg;
 	Suspects suspects;
-	Suspects bereaved; /* vertices that have a deleted twin */
+	Suspects bereaved; /* vertices that have a deleted duplicate */
 	uint64 deleted_nodes;
 	uint64 removed_rows;
 	uint64 kept_rows;
@@ -54,12 +54,12 @@ make_suspects(const Store *store)
 	return (Suspects) {palloc0(bits / 8), bits - 1};
 }
 
-/* A vertex without a row stays for as long as it leads to twins. */
+/* A vertex without a row stays for as long as it leads to duplicates. */
 static bool
 is_useless(const DiskNode *node)
 {
 	return node->role != NODE_FREE && !ItemPointerIsValid(&node->row) &&
-		   node->twin == NO_NODE;
+		   node->duplicate == NO_NODE;
 }
 
 /*
@@ -113,7 +113,7 @@ mark_page(Vacuum *vacuum, uint32 data_page)
 		vacuum->kept_rows += has_row && !dead;
 		vacuum->removed_rows += dead;
 
-		/* It may have been linked, or given a twin, since our copy. */
+		/* It may have been linked, or given a duplicate, since our copy. */
 		if (dead || (is_useless(node) && !node_is_deleted(node)))
 		{
 			node = change_node(&change, id);
@@ -128,7 +128,7 @@ mark_page(Vacuum *vacuum, uint32 data_page)
 			suspects_add(&vacuum->suspects, id);
 			vacuum->deleted_nodes++;
 		}
-		if (node_is_deleted(node) && node->role == NODE_TWIN)
+		if (node_is_deleted(node) && node->role == NODE_DUPLICATE)
 			suspects_add(&vacuum->bereaved, node->neighbors[0]);
 	}
 	if (change.count > 0)
@@ -149,28 +149,28 @@ copy_suspect_page(const Store *store, const Suspects *set, uint32 data_page,
 }
 
 static bool
-has_only_deleted_twins(Store *store, const DiskNode *vertex)
+has_only_deleted_duplicates(Store *store, const DiskNode *vertex)
 {
-	DiskNode *twin = store_new_node(store);
-	NodeId id = vertex->twin;
+	DiskNode *duplicate = store_new_node(store);
+	NodeId id = vertex->duplicate;
 
-	for (uint32 steps = 0; id != NO_NODE; id = twin->next)
+	for (uint32 steps = 0; id != NO_NODE; id = duplicate->next)
 	{
 		if (steps++ > store->node_limit)
 			store_corrupt(store->index, layout_node_block(&store->layout, id),
 						  "A list of nodes runs in a circle.");
 		compat_vacuum_delay_point();
-		store_follow(store, id, twin);
-		if (!node_is_deleted(twin))
+		store_follow(store, id, duplicate);
+		if (!node_is_deleted(duplicate))
 			break;
 	}
-	pfree(twin);
+	pfree(duplicate);
 	return id == NO_NODE;
 }
 
 /*
- * Marks the vertices that have now lost their row and all their twins.  A new
- * twin joins a chain at its front.
+ * Marks the vertices that have now lost their row and all their duplicates.  A
+ * new duplicate joins a chain at its front.
  */
 static void
 mark_bereaved(Vacuum *vacuum, uint32 data_page)
@@ -185,22 +185,22 @@ mark_bereaved(Vacuum *vacuum, uint32 data_page)
 	for (NodeId id = first; id < first + layout->page_nodes; id++)
 	{
 		DiskNode *node = page_node(copy.data, layout, id);
-		NodeId first_twin = node->twin;
+		NodeId first_duplicate = node->duplicate;
 		Change change;
 
 		if (!node_is_linkable(node) || ItemPointerIsValid(&node->row) ||
-			!has_only_deleted_twins(store, node))
+			!has_only_deleted_duplicates(store, node))
 			continue;
 
 		change = change_begin(store);
 		node = change_node(&change, id);
-		if (node->twin != first_twin)
+		if (node->duplicate != first_duplicate)
 		{
 			change_abandon(&change);
 			continue;
 		}
 		node->flags |= NODE_DELETED;
-		node->twin = NO_NODE;
+		node->duplicate = NO_NODE;
 		node_seal(node, layout, id);
 		change_commit(&change);
 		suspects_add(&vacuum->suspects, id);
@@ -248,7 +248,7 @@ free_page(Vacuum *vacuum, uint32 data_page)
 			change_remove_pending(&change, id);
 		memset(node, 0, layout->node_size);
 		node->role = NODE_FREE;
-		node->twin = NO_NODE;
+		node->duplicate = NO_NODE;
 		node->next = change.meta->free_nodes;
 		node_seal(node, layout, id);
 		change.meta->free_nodes = id;

@@ -1,5 +1,5 @@
 # Rows that arrive while a concurrent build waits are indexed once: validation
-# must learn of vertices, twins, zero vectors and NULLs alike.
+# must learn of vertices, duplicates, zero vectors and NULLs alike.
 
 setup
 {

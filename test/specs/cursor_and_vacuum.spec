@@ -1,5 +1,5 @@
 # VACUUM frees nodes, and inserts reuse them, under a cursor that has their
-# numbers in hand: in its queue, and as the next twin of the row last returned.
+# numbers in hand: in its queue, and as the next duplicate of the row last returned.
 
 setup
 {
@@ -39,8 +39,8 @@ setup
 }
 step plan { EXPLAIN (COSTS off) SELECT id FROM t ORDER BY v <-> '[1,1]'; }
 step open { BEGIN; DECLARE c CURSOR FOR SELECT id FROM t ORDER BY v <-> '[1,1]'; }
-step in_twins { SELECT take(2); }
-step past_twins { SELECT take(103); }
+step in_duplicates { SELECT take(2); }
+step past_duplicates { SELECT take(103); }
 step finish
 {
 	SELECT take(10000);
@@ -52,12 +52,12 @@ step finish
 session writer
 step vacuum { VACUUM (TRUNCATE off) t; }
 step delete_all { DELETE FROM t; }
-step add_twins { INSERT INTO t SELECT 5000, '[1,1]' FROM generate_series(1, 1000); }
+step add_duplicates { INSERT INTO t SELECT 5000, '[1,1]' FROM generate_series(1, 1000); }
 step add_others { INSERT INTO t SELECT 5000, ARRAY[i / 100.0, 0] FROM generate_series(1, 1000) i; }
 step verify { SELECT ooddiskann_verify('ix'), rows FROM ooddiskann_info('ix'); }
 
-permutation plan open in_twins vacuum finish verify
-permutation open in_twins vacuum add_twins finish verify
-permutation open in_twins vacuum add_others finish verify
-permutation open past_twins vacuum add_others finish verify
-permutation open in_twins delete_all vacuum add_others finish verify
+permutation plan open in_duplicates vacuum finish verify
+permutation open in_duplicates vacuum add_duplicates finish verify
+permutation open in_duplicates vacuum add_others finish verify
+permutation open past_duplicates vacuum add_others finish verify
+permutation open in_duplicates delete_all vacuum add_others finish verify

@@ -25,6 +25,6 @@ step verify { SELECT ooddiskann_verify('ix'), rows, trained FROM ooddiskann_info
 
 permutation plan a_first b_insert vacuum b_search a_commit b_search verify
 
-# B's row is the twin of a vertex whose own row goes.
+# B's row is the duplicate of a vertex whose own row goes.
 permutation a_first b_insert a_rollback vacuum b_search b_insert b_search verify
 permutation a_train b_insert b_search a_rollback vacuum b_search verify

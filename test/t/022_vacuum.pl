@@ -137,7 +137,7 @@ is($main->query("SELECT add_rows('t', 1, 1100) \\g /dev/null\n SELECT sound_rows
 	1100, 'and others come');
 is(size(), $built, 'into their slots');
 
-# Chains of twins, and the list of NULLs.
+# Chains of duplicates, and the list of NULLs.
 $main->query('TRUNCATE t');
 my @sizes;
 for my $round (1 .. 5)
@@ -186,8 +186,8 @@ for my $fetched (1, 15, 70, 700)
 		$expected, 'which returns each of its rows once');
 }
 
-# Each vertex has a dead row, then a dead twin, then a live one.  Cursors rest on
-# that while VACUUM frees the twin before it.  Their short lists leave nearer rows
+# Each vertex has a dead row, then a dead duplicate, then a live one.  Cursors rest on
+# that while VACUUM frees the duplicate before it.  Their short lists leave nearer rows
 # to be found late, and int8 leaves the order of some to the table.
 $main->query(q{
 	DROP INDEX ix;
@@ -213,7 +213,7 @@ $other->query(
 	map { "DECLARE c$_ CURSOR FOR " . distances_from($_) } @cursors);
 my @rows = split ' ', $other->query(join ';', map { "FETCH 1 FROM c$_" } @cursors);
 cmp_ok($main->query("VACUUM t; SELECT rows FROM ooddiskann_info('ix')"),
-	'<', 2200, 'VACUUM breaks chains of twins under open cursors');
+	'<', 2200, 'VACUUM breaks chains of duplicates under open cursors');
 push @rows, split ' ', $other->query(join ';', (map { "FETCH 2 FROM c$_" } @cursors), 'COMMIT');
 my (%previous, @late);
 for (@rows)

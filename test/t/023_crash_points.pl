@@ -70,7 +70,7 @@ $main->query("SELECT add_rows('t', 1002, 1002)");
 crash_after("$_ records before a first training ends", $records[ -1 - $_ ], 't', 1034) for 1, 4, 6, 7, 8;
 is($main->query("SELECT trained FROM ooddiskann_info('ix')"), 't', 'the pass trained');
 
-# VACUUM meets vertices, twins and pending nodes.
+# VACUUM meets vertices, duplicates and pending nodes.
 $main->query(q{
 	SELECT add_linked_rows('t', 1003, 1150), add_rows('t', 1151, 1300);
 	DELETE FROM t WHERE id % 4 <> 0});

@@ -45,9 +45,9 @@ cmp_ok($store_wal + $link_wal, '<', $rival_wal, 'with its linking, it logs less 
 cmp_ok($link_buffers, '<', $rival_buffers / 3, 'and reads a fraction of the pages');
 
 $main->query('INSERT INTO t SELECT -i, array_fill(0.25, ARRAY[192])::vector FROM generate_series(1, 1000) i');
-my ($twin_wal, $twin_buffers) = cost_of($link);
-cmp_ok($twin_wal, '<', 250, 'copies of one new vector get no edges');
-cmp_ok($twin_buffers, '<', 40, 'and need next to no search');
+my ($duplicate_wal, $duplicate_buffers) = cost_of($link);
+cmp_ok($duplicate_wal, '<', 250, 'copies of one new vector get no edges');
+cmp_ok($duplicate_buffers, '<', 40, 'and need next to no search');
 is($main->query("SELECT ooddiskann_verify('ix') \\g /dev/null\nSELECT reachable('t', point_at(0, 192))"),
 	7000, 'every row is found');
 

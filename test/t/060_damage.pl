@@ -9,7 +9,7 @@ use Test::More;
 # From src/storage/format.h: each field's offset and pack() template.
 use constant { BLCKSZ => 8192, CONTENTS => 24, CAPACITY => 8152 };
 use constant { META_SIZE => 1672, NONE => 0xFFFFFFFF };
-use constant { FREE => 1, VERTEX => 2, TWIN => 3, PENDING => 4, PAGE_NODES => 3 };
+use constant { FREE => 1, VERTEX => 2, DUPLICATE => 3, PENDING => 4, PAGE_NODES => 3 };
 my %page_field = (
 	version => [ CONTENTS + 4, 'L' ],
 	max_neighbors => [ CONTENTS + 20, 'S' ],
@@ -39,7 +39,7 @@ my %node_field = (
 	deleted => [ 11, 'C' ],
 	degree => [ 12, 'S' ],
 	next => [ 16, 'L' ],
-	twin => [ 20, 'L' ],
+	duplicate => [ 20, 'L' ],
 	hash => [ 24, 'L' ],
 	edge => [ 40, 'L' ],
 	element => [ 72, 'f' ]);
@@ -138,9 +138,9 @@ sub vertices
 	return @ids;
 }
 
-sub vertex { return (grep { node($_, 'twin') == NONE } vertices())[ $_[0] ] }
-sub original { return (grep { node($_, 'twin') != NONE } vertices())[0] }
-sub twin     { return node(original(), 'twin') }
+sub vertex { return (grep { node($_, 'duplicate') == NONE } vertices())[ $_[0] ] }
+sub original { return (grep { node($_, 'duplicate') != NONE } vertices())[0] }
+sub duplicate     { return node(original(), 'duplicate') }
 sub model    { return data_block(meta('model')) }
 
 # Name, what verify says, and the damage, which returns the block to blame.
@@ -187,13 +187,13 @@ my @cases = (
 		node_block($id) } ],
 	[ 'vertex on the free list', qr/free list .* does not belong/, sub { set_page(0, free_nodes => vertex(9)) } ],
 	[ 'free list cycle', qr/free list .* passed already/, sub { set_node(meta('free_nodes'), next => meta('free_nodes')) } ],
-	[ 'twin off its chain', qr/missing from a chain of twins/, sub {
-		my $id = twin();
-		set_node(original(), twin => node($id, 'next'));
+	[ 'duplicate off its chain', qr/missing from a chain of duplicates/, sub {
+		my $id = duplicate();
+		set_node(original(), duplicate => node($id, 'next'));
 		node_block($id) } ],
-	[ 'twin cycle', qr/twins .* passed already/, sub { set_node(twin(), next => twin()) } ],
-	[ 'twin of another', qr/Twin \d+ names vertex/, sub { set_node(twin(), edge => vertex(9)) } ],
-	[ 'twin that differs', qr/Twin \d+ has another vector/, sub { set_node(twin(), element => 123) } ],
+	[ 'duplicate cycle', qr/duplicates .* passed already/, sub { set_node(duplicate(), next => duplicate()) } ],
+	[ 'duplicate of another', qr/Duplicate \d+ names vertex/, sub { set_node(duplicate(), edge => vertex(9)) } ],
+	[ 'duplicate that differs', qr/Duplicate \d+ has another vector/, sub { set_node(duplicate(), element => 123) } ],
 	[ 'backlog too long', qr/impossible size/, sub { set_page(0, backlog_count => 1441) }, 'queries' ],
 	[ 'backlog out of range', qr/the backlog .* does not exist/, sub { set_page(0, first_pending => 1 << 30) } ],
 	[ 'vertex in the backlog', qr/the backlog .* does not belong/, sub { set_page(0, first_pending => vertex(9)) } ],

@@ -54,9 +54,9 @@ has_target("learned, at LIMIT $_", $_) for 1, 10, 100;
 has_target("for a target of $_", 10, $_) for 0.9, 0.99;
 
 run(q{
-	CREATE TABLE twin AS TABLE t;
+	CREATE TABLE rebuilt AS TABLE t;
 	CREATE TABLE sample AS SELECT v FROM texts WHERE id <= 1200;
-	CREATE INDEX built ON twin USING ooddiskann (v) WITH (max_neighbors = 24, query_sample = sample)});
+	CREATE INDEX built ON rebuilt USING ooddiskann (v) WITH (max_neighbors = 24, query_sample = sample)});
 my ($learned, $built) = (nodes('ix'), nodes('built'));
 cmp_ok($learned, '<', 0.9 * $unlearned, "it needs $learned nodes where it needed $unlearned");
 cmp_ok($learned, '<=', 1.1 * $built, "and a build with those queries needs $built");

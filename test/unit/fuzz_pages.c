@@ -294,7 +294,7 @@ node_is_usable(const DiskNode *node, const Shape *shape)
 		   !isnan(node->error) && !isnan(node->norm) &&
 		   (node->role == NODE_FREE || node->role == NODE_VERTEX ||
 			node->role == NODE_PENDING ||
-			(node->role == NODE_TWIN && node->degree == 1));
+			(node->role == NODE_DUPLICATE && node->degree == 1));
 }
 
 static void
@@ -307,7 +307,7 @@ fuzz_node(Tally *tally)
 
 	node->role = NODE_FREE + below(4);
 	node->degree =
-		node->role == NODE_TWIN ? 1 : below(shape.max_neighbors + 1);
+		node->role == NODE_DUPLICATE ? 1 : below(shape.max_neighbors + 1);
 	node->stitched = below(node->degree + 1);
 	node->scale = node->norm = 1;
 	fill_randomly(node->neighbors, 16);

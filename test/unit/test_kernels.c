@@ -1,7 +1,7 @@
 /*
  * test_kernels.c
- *	  Every version of the kernels that this CPU runs, against the scalar twin
- *	  and against arithmetic in double precision.
+ *	  Every version of the kernels that this CPU runs, against the scalar
+ *version and against arithmetic in double precision.
  *
  * Arrays end just before an unmapped page, or a few elements earlier, which
  * varies their alignment and makes a stray access fault.
@@ -29,7 +29,7 @@
 static const int long_lengths[] = {255, 256, 257, 768, 784, 1536, MAX_LENGTH};
 
 static char *fences[3];
-static Kernels twin;
+static Kernels reference;
 
 /*
  * A test of one version at one length, with "gap" elements before the fence.
@@ -124,12 +124,12 @@ value_at(Element element, const void *v, int i)
 
 /* "size" is the sum of the magnitudes of the terms. */
 static bool
-agree(float result, float twin_result, double exact, double size)
+agree(float result, float reference_result, double exact, double size)
 {
 	double tolerance = 1e-5 * size + 1e-7;
 
 	return fabs(result - exact) <= tolerance &&
-		   fabsf(result - twin_result) <= tolerance;
+		   fabsf(result - reference_result) <= tolerance;
 }
 
 static bool
@@ -148,9 +148,9 @@ try_distances(const Kernels *version, Element element, int n, int gap)
 		size += fabs(q[i] * value);
 	}
 	return agree(version->l2[element](q, v, SCALE, n),
-				 twin.l2[element](q, v, SCALE, n), l2, l2) &&
-		   agree(version->dot[element](q, v, n), twin.dot[element](q, v, n),
-				 dot, size);
+				 reference.l2[element](q, v, SCALE, n), l2, l2) &&
+		   agree(version->dot[element](q, v, n),
+				 reference.dot[element](q, v, n), dot, size);
 }
 
 /* A sum that has reached 1 loses each of these terms whole. */
@@ -389,7 +389,7 @@ try_add_halves(const Kernels *version, Element element, int n, int gap)
 	memcpy(before, sum, n * sizeof(float));
 	memcpy(expected, sum, n * sizeof(float));
 	version->add_halves(v, SCALE, sum, n);
-	twin.add_halves(v, SCALE, expected, n);
+	reference.add_halves(v, SCALE, expected, n);
 	for (int i = 0; i < n; i++)
 		passed &= agree(sum[i], expected[i],
 						before[i] + SCALE * half_value(v[i]), 1);
@@ -408,7 +408,7 @@ try_pivot_scores(const Kernels *version, Element element, int n, int gap)
 	bool passed = true;
 
 	version->pivot_scores(pivots, slope, SCALE, width, out);
-	twin.pivot_scores(pivots, slope, SCALE, width, expected);
+	reference.pivot_scores(pivots, slope, SCALE, width, expected);
 	for (int k = 0; k < PIVOTS; k++)
 	{
 		double sum = 0;
@@ -543,7 +543,7 @@ try_sum_magnitudes(const Kernels *version, Element element, int n, int gap)
 	for (int j = 0; j < count; j++)
 		offsets[j] = draw() % 51;
 	version->sum_magnitudes(affine, base, offsets, count, width, out);
-	twin.sum_magnitudes(affine, base, offsets, count, width, expected);
+	reference.sum_magnitudes(affine, base, offsets, count, width, expected);
 	for (int k = 0; k < CANDIDATES; k++)
 	{
 		double sum = 0;
@@ -617,8 +617,9 @@ main(void)
 
 	for (int i = 0; i < 3; i++)
 		fences[i] = make_fence();
-	twin = kernels;
-	check(strcmp(twin.name, "scalar") == 0, "the scalar twin is the default");
+	reference = kernels;
+	check(strcmp(reference.name, "scalar") == 0,
+		  "the scalar version is the default");
 	kernels_select();
 	check(strcmp(kernels.name, versions[count - 1].name) == 0,
 		  "%s is selected", kernels.name);

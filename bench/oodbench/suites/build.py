@@ -28,9 +28,9 @@ def _build_hnsw(bench: Workbench, hnsw: Contender) -> Build:
     if not bench.built(hnsw):
         return bench.build(hnsw, watch=True)
     # Spelling a default out names a second index, so the first keeps its efforts.
-    twin = Contender(hnsw.label, hnsw.method, {"m": "16"})
-    build = bench.build(twin, watch=True)
-    bench.drop(twin)
+    baseline = Contender(hnsw.label, hnsw.method, {"m": "16"})
+    build = bench.build(baseline, watch=True)
+    bench.drop(baseline)
     return build
 
 

@@ -9,14 +9,14 @@ from .search import HEADLINE
 
 
 def run(bench: Workbench, report: Report) -> None:
-    """The measuring queries must stay unseen, so "before" is a twin that does not learn."""
+    """The measuring queries must stay unseen, so "before" is a copy that does not learn."""
     if not bench.maintains:
         raise BenchError("this release of ooddiskann does not learn; choose another suite")
     traffic.load(bench)
-    twin = bench.ours("before", sample=None, learn="off")
+    unlearned = bench.ours("before", sample=None, learn="off")
     learner = bench.ours("after", sample=None, learn="on")
     sampled = bench.ours("built with them", sample="queries_traffic", learn="off")
-    before = _measure(bench, twin)
+    before = _measure(bench, unlearned)
     bench.build(learner)
     seconds, learned = traffic.teach(bench, learner)
     after, goal = _measure(bench, learner), _measure(bench, sampled)
