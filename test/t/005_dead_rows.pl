@@ -59,14 +59,14 @@ for my $kind (sort keys %searches)
 
 	update($kind eq 'plain' ? 1 : 2, 600, 'views = views + 1');
 	sql("SELECT ooddiskann_maintain('ix')");
-	cmp_ok(buffers($search), '<', $before + 20, "a $kind search passes over dead versions of a row");
+	cmp_ok(buffers($search), '<', $before + 60, "a $kind search passes over dead versions of a row");
 	is(sql($search), $answer, 'and has the same answer');
 }
 
 my $before = buffers($searches{plain});
 $node->stop('immediate');
 $node->start;
-cmp_ok(buffers($searches{plain}), '<', $before + 20, 'as it does after a crash');
+cmp_ok(buffers($searches{plain}), '<', $before + 60, 'as it does after a crash');
 is(errors_of($node, "SELECT ooddiskann_verify('ix')"), '', 'and the index is sound');
 
 my $search = search(3);

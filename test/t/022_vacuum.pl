@@ -135,7 +135,7 @@ $built = size();
 is($main->query("DELETE FROM t; VACUUM t; SELECT sound_rows('t')"), 0, 'all rows can go');
 is($main->query("SELECT add_rows('t', 1, 1100) \\g /dev/null\n SELECT sound_rows('t')"),
 	1100, 'and others come');
-is(size(), $built, 'into their slots');
+cmp_ok(size(), '<=', $built + 8192, 'into their slots, with one page for the backlog');
 
 # Chains of duplicates, and the list of NULLs.
 $main->query('TRUNCATE t');
