@@ -35,13 +35,8 @@ image_files() {
 	run_buildah mount "$(run_buildah from --pull-never "$1")"
 }
 
-# in_image IMAGE [BUILDAH-OPTION...] -- COMMAND...
-in_image() {
-	local image=$1 options=()
-	shift
-	while [[ $1 != -- ]]; do
-		options+=("$1")
-		shift
-	done
-	run_buildah run "${options[@]}" "$(run_buildah from --pull-never "$image")" "$@"
+# root_open_files DIRECTORY: starts a session on an image's files.
+root_open_files() {
+	root_open forky
+	root_lower=$1
 }
