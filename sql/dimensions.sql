@@ -68,7 +68,9 @@ SELECT by_index('SELECT id FROM pairs ORDER BY v <-> $1', '[0,0]');
 CREATE INDEX ON pairs USING ooddiskann (id);
 CREATE INDEX ON pairs USING ooddiskann (v, v);
 CREATE INDEX ON pairs USING ooddiskann (v) INCLUDE (id);
+\set VERBOSITY sqlstate
 CREATE INDEX ON pairs USING ooddiskann (v DESC);
+\set VERBOSITY default
 CREATE UNIQUE INDEX ON pairs USING ooddiskann (v);
 CLUSTER pairs USING pairs_v_idx;
 

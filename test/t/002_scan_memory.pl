@@ -10,7 +10,7 @@ use PsqlSession;
 
 plan skip_all => 'needs /proc' unless -w "/proc/$$/clear_refs";
 
-my $node = search_server('main', "enable_seqscan = off\nenable_sort = off\njit = off\nstatement_timeout = 100s");
+my $node = search_server('main', "enable_seqscan = off\nenable_sort = off\nmax_parallel_workers_per_gather = 0\nstatement_timeout = 100s");
 $node->safe_psql(
 	'postgres', q{
 	SELECT setseed(0);
