@@ -93,6 +93,13 @@ FROM (VALUES ('sparse WHERE kind < 3', ''), ('sparse', ', id'), ('sparse JOIN al
 		FROM generate_series(0, 4) page)) pages (shown)
 GROUP BY 1, 2 ORDER BY 1, 2;
 
+-- A page is in order wherever it starts, also where work_mem makes the next tier the last.
+SET work_mem = 64;
+SELECT count(*) FILTER (WHERE found <> sorted(found)) AS disordered
+FROM queries q, unnest('{150, 310}'::int[]) skipped,
+	by_index(format('SELECT v <-> $1 FROM sparse WHERE id > 0 ORDER BY 1 LIMIT 20 OFFSET %s', skipped), q.v) found;
+RESET work_mem;
+
 -- Paging to the end gives every row once.
 SELECT count(*) AS rows, count(DISTINCT (q.id, shown)) AS different
 FROM (TABLE queries LIMIT 3) q, generate_series(0, 7) page, unnest(by_index(
