@@ -46,7 +46,7 @@ collect_page(PrunedRows *pruned, Relation heap, BlockNumber block,
 		ReadBufferExtended(heap, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
 	page = BufferGetPage(buffer);
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	for (OffsetNumber offset = FirstOffsetNumber;
+	for (Size offset = FirstOffsetNumber;
 		 offset <= Min(PageGetMaxOffsetNumber(page), MaxHeapTuplesPerPage);
 		 offset++)
 	{
