@@ -218,29 +218,34 @@ cmp_ok(cached('ix'), '>', 0, 'until they are freed');
 
 $_->quit for $main, $other;
 
-my $answers = $node->safe_psql('postgres', "SELECT answers('t')");
-
-# The lock table grows into the main segment's spare room, and keeps it.
-# pgvector cannot load without a few bytes of its own there.
-$node->restart;
-$node->safe_psql('postgres', "LOAD 'vector'");
-$node->psql('postgres', 'SELECT count(pg_advisory_xact_lock(i)) FROM generate_series(1, 100000) i');
-for my $backend ('first', 'second')
+SKIP:
 {
-	my (undef, $rows, $messages) = $node->psql('postgres',
-		"SELECT answers('t'); SELECT cached_bytes FROM ooddiskann_info('ix')");
+	skip 'the lock table no longer grows', 4 if $node->pg_version >= 19;
 
-	is("$rows$messages", "$answers\n0",
-		"with no room for the registry, the $backend backend answers without a cache");
+	my $answers = $node->safe_psql('postgres', "SELECT answers('t')");
+
+	# The lock table grows into the main segment's spare room, and keeps it.
+	# pgvector cannot load without a few bytes of its own there.
+	$node->restart;
+	$node->safe_psql('postgres', "LOAD 'vector'");
+	$node->psql('postgres', 'SELECT count(pg_advisory_xact_lock(i)) FROM generate_series(1, 100000) i');
+	for my $backend ('first', 'second')
+	{
+		my (undef, $rows, $messages) = $node->psql('postgres',
+			"SELECT answers('t'); SELECT cached_bytes FROM ooddiskann_info('ix')");
+
+		is("$rows$messages", "$answers\n0",
+			"with no room for the registry, the $backend backend answers without a cache");
+	}
+	is(scalar(() = slurp_file($node->logfile) =~ /no shared memory in which to list its caches/g),
+		2, 'and each says so once in the log');
+	is( $node->safe_psql(
+			'postgres', q{
+			SELECT add_rows('t', 20001, 20010) \g /dev/null
+			REINDEX INDEX ix;
+			SELECT sound_rows('t');
+			DROP INDEX ix}),
+		1110, 'the index can still be written, rebuilt and dropped');
 }
-is(scalar(() = slurp_file($node->logfile) =~ /no shared memory in which to list its caches/g),
-	2, 'and each says so once in the log');
-is( $node->safe_psql(
-		'postgres', q{
-		SELECT add_rows('t', 20001, 20010) \g /dev/null
-		REINDEX INDEX ix;
-		SELECT sound_rows('t');
-		DROP INDEX ix}),
-	1110, 'the index can still be written, rebuilt and dropped');
 
 done_testing();
