@@ -62,7 +62,7 @@ calibration_state(const Store *store)
 	const Meta *meta = &store->meta;
 
 	if (!meta->trained && meta->rows < MIN_TRAINING_ROWS)
-		return "not needed: the index is small, and searched exactly";
+		return "not needed: the index is small";
 	if (kind->held_out == 0 && meta->held_out > 0)
 		return "none yet: it is due";
 	if (kind->held_out == 0)

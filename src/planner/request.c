@@ -30,7 +30,8 @@ has_plain_limit(PlannerInfo *root)
 
 /*
  * The relation as which the outer query reads this one, if it reads no other.
- * A subquery in an expression is planned before there are relations.
+ * A subquery in an expression is planned before there are relations.  Behind a
+ * barrier, a search would count the hidden rows near its query.
  */
 static const RelOptInfo *
 sole_relation(const PlannerInfo *outer)
@@ -46,7 +47,8 @@ sole_relation(const PlannerInfo *outer)
 		found = rel != NULL ? rel : found;
 	}
 	if (found == NULL || found->rtekind != RTE_SUBQUERY ||
-		found->subroot != NULL || outer->simple_rte_array[found->relid]->inh)
+		found->subroot != NULL || outer->simple_rte_array[found->relid]->inh ||
+		outer->simple_rte_array[found->relid]->security_barrier)
 		return NULL;
 	return found;
 }
