@@ -58,7 +58,7 @@ sub traffic_server
 				PERFORM set_config('ooddiskann.search_list_size', size::text, true);
 				recalls := ooddiskann_recall(index, queries) || recalls;
 				EXECUTE format('SELECT avg((ooddiskann_last_scan()).nodes_expanded) FROM %s q
-					WHERE EXISTS (SELECT FROM %s t ORDER BY t.v <-> q.v LIMIT 1 OFFSET 9)',
+					WHERE EXISTS (SELECT FROM (SELECT FROM %s t ORDER BY t.v <-> q.v LIMIT 10) n OFFSET 9)',
 					queries, (SELECT indrelid::regclass FROM pg_index WHERE indexrelid = index)) INTO mean;
 				nodes := mean || nodes;
 				size := size * 1.4;
