@@ -142,11 +142,12 @@ scan_member(PlannerInfo *root, const SearchPlan *plan, const Member *member)
 
 /* How many rows a member that sorts for itself need give, or NULL for all. */
 static Node *
-member_limit(const PlannerInfo *root, const SearchPlan *plan)
+member_limit(PlannerInfo *root, const SearchPlan *plan)
 {
 	const Goal *goal = &plan->goal;
 
-	if (!goal->ordered || plan->top.locks || goal->count == NULL)
+	if (!goal->ordered || plan->top.locks || goal->count == NULL ||
+		query_has_joins(root))
 		return NULL;
 	if (goal->offset == NULL)
 		return goal->count;
