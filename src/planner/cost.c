@@ -68,20 +68,26 @@ index_is_searchable(const IndexOptInfo *info)
 		   info->tree_height != SCANS_DISABLED;
 }
 
+static bool
+expects_top_n(const PlannerInfo *root)
+{
+	return ooddiskann_enable_top_n && root->parse->limitCount != NULL;
+}
+
 /* The planner's guess at what executor/demand.c will find. */
 static bool
 must_sort_all(PlannerInfo *root, const IndexOptInfo *info)
 {
 	if (root->tuple_fraction <= 0 || query_needs_every_row(root))
 		return true;
-	return ooddiskann_enable_top_n && root->parse->limitCount != NULL &&
-		   (info->indrestrictinfo != NIL || query_has_joins(root));
+	return expects_top_n(root) && info->indrestrictinfo != NIL;
 }
 
 /*
  * Under row security the server would count the hidden rows that are nearer
  * than a visible one.  And where cursors may skip rows, the executor takes any
- * scan without a LIMIT for a cursor's.
+ * scan without a LIMIT for a cursor's.  Under joins and a LIMIT its order must
+ * not displace the plan that a top-N node falls back on.
  */
 static bool
 is_impossible(PlannerInfo *root, const IndexPath *path)
@@ -90,6 +96,7 @@ is_impossible(PlannerInfo *root, const IndexPath *path)
 
 	return list_length(path->indexorderbys) != 1 ||
 		   index_is_being_built(info) || query_is_min_or_max(root) ||
+		   (expects_top_n(root) && query_has_joins(root)) ||
 		   (info->indrestrictinfo != NIL &&
 			table_has_policies(root, info->rel)) ||
 		   (ooddiskann_scan_order == SCAN_SKIPPING &&

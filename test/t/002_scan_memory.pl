@@ -67,9 +67,6 @@ $node->safe_psql(
 	CREATE INDEX ON sparse (id);
 	CREATE TABLE keys AS SELECT -id AS id FROM generate_series(-5, 600000) id;
 	VACUUM ANALYZE sparse, keys});
-
-# A hash join would have a work_mem of its own.
-$node->safe_psql('postgres', 'ALTER DATABASE postgres SET enable_hashjoin = off');
 my %filters = (
 	'rejected NULL rows' => "sparse WHERE id + 0 < 60000 ORDER BY 1 - (v <-> '[0,0]') DESC",
 	'join keys' => "sparse JOIN keys USING (id) WHERE keys.id % 1 = 0 AND keys.id % 1 + 1 = 1 ORDER BY v <-> '[0,0]'");
