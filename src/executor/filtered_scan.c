@@ -106,16 +106,17 @@ begin_scan(CustomScanState *node, EState *estate, int flags)
 		CurrentMemoryContext, "ooddiskann scan", ALLOCSET_DEFAULT_SIZES);
 }
 
-/* The planner takes an array that it cannot see to have ten values. */
+/*
+ * The planner takes an array that it cannot see to have ten values.  Each is
+ * likely to have a row at least, and more show when the bitmap is read.
+ */
 static void
 correct_estimates(FilteredScan *scan, int keys)
 {
 	ScanPlan *plan = &scan->estimates;
-	double factor = Max(keys, 1) / 10.0;
+	double factor = Max(keys / Max(plan->bitmap_rows, 1), 1);
 
 	plan->share = Min(plan->share * factor, 1);
-	if (!plan->array_lookup)
-		return;
 	plan->bitmap_rows *= factor;
 	plan->bitmap_price += keys * PRICE_DESCENT;
 }
@@ -136,7 +137,7 @@ compile_filter(FilteredScan *scan)
 						? lfirst(state)
 						: hash_array_param(lfirst(clause), node, &keys));
 	scan->estimates = scan->plan;
-	if (keys >= 0)
+	if (keys >= 0 && scan->plan.array_lookup)
 		correct_estimates(scan, keys);
 	MemoryContextSwitchTo(caller);
 }

@@ -50,7 +50,6 @@ struct Strategy
 
 	Walk *walk;
 	uint32 list_size;
-	bool on_trial; /* the estimates were against it */
 	bool walk_exhausted;
 	double walk_price; /* of its nodes */
 	uint64 too_near;   /* rows below a threshold, or of an earlier tier */
@@ -266,6 +265,7 @@ graph_is_worth_trying(Strategy *strategy)
 
 	double share = in->plan->share * in->cutoff->plan->join_share;
 	double first_price;
+	double trial_price;
 	bool promising;
 
 	if (strategy->gauge == NULL || !search_is_worthwhile(strategy->store) ||
@@ -277,10 +277,14 @@ graph_is_worth_trying(Strategy *strategy)
 	if (list_size_for(strategy, first_rank(strategy)) > longest_list(strategy))
 		return false;
 	first_price = price_of_rank(strategy, first_rank(strategy));
-	strategy->on_trial =
-		price_of_rank(strategy, wanted / share) >= strategy->other_price;
-	promising = !strategy->on_trial ||
-				first_price * TRIAL_SHARE < strategy->other_price;
+
+	/* A trial that fails has put its whole list to the joins. */
+	trial_price = first_price + list_size_for(strategy, first_rank(strategy)) *
+									in->plan->share *
+									in->cutoff->plan->join_price;
+	promising =
+		price_of_rank(strategy, wanted / share) < strategy->other_price ||
+		trial_price * TRIAL_SHARE < strategy->other_price;
 	if (strategy->other_way != SOURCE_BITMAP)
 		return promising || (has_threshold(strategy) &&
 							 first_price < strategy->other_price);
@@ -406,19 +410,6 @@ spent_against_other_way(const Strategy *strategy)
 											  : strategy->spent;
 }
 
-/* Have no more rows passed a join than its estimate made us fear? */
-static bool
-trial_has_failed(const Strategy *strategy)
-{
-	const Cutoff *cutoff = strategy->in.cutoff;
-
-	return strategy->on_trial && strategy->other_way == SOURCE_BITMAP &&
-		   strategy->in.plan->join_keys.column != 0 &&
-		   !cutoff_is_full(cutoff) &&
-		   (double) cutoff->found <=
-			   1 + 2 * cutoff->plan->join_share * (double) strategy->tried;
-}
-
 static bool
 walk_is_hopeless(const Strategy *strategy, double rank)
 {
@@ -430,8 +421,6 @@ walk_is_hopeless(const Strategy *strategy, double rank)
 		price_of_rank(strategy, rank) > strategy->other_price)
 		return true;
 	if (cutoff_is_full(cutoff) && farthest(strategy) >= RANK_INFINITY)
-		return true;
-	if (trial_has_failed(strategy))
 		return true;
 	if (strategy->tried == 0 && strategy->too_near > 0)
 		return spent > strategy->other_price;
