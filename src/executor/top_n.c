@@ -11,6 +11,7 @@
 #include "executor/executor.h"
 #include "utils/memutils.h"
 
+#include "compat.h"
 #include "executor/rounds.h"
 #include "executor/top_n.h"
 

@@ -141,6 +141,9 @@ make_page(Page page, PageKind kind)
 	}
 	else
 		fill_randomly(PageGetContents(page), 64);
+	if (kind == PAGE_CALIBRATION)
+		((Calibration *) PageGetContents(page))->nmissed =
+			below(MAX_MISSED + 1);
 	page_seal(page, BLOCK);
 }
 
@@ -218,6 +221,9 @@ page_is_usable(Page page)
 		return false;
 	if (trailer->kind == PAGE_META)
 		return meta_is_usable(page, meta_page_read(page, &meta));
+	if (trailer->kind == PAGE_CALIBRATION)
+		return ((const Calibration *) PageGetContents(page))->nmissed <=
+			   MAX_MISSED;
 	if (trailer->kind != PAGE_ROWS)
 		return true;
 	for (int i = 0; i < rows->count; i++)
