@@ -42,7 +42,7 @@ refuse_placeholder(Relation index)
 	ereport(
 		ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 		errmsg("ooddiskann index \"%s\" cannot hold type %s", name,
-			   format_type_be(type)),
+			   type == BITOID ? "bit" : "sparsevec"),
 		type == BITOID
 			? errhint(
 				  "Index the vectors that the bits were made from, which ooddiskann compresses itself, or use an hnsw index.")

@@ -65,6 +65,14 @@ search_alone(const RelOptInfo *table, Path *scan, List *scans)
 	return searches;
 }
 
+static bool
+compares_sides(const RestrictInfo *condition, const RelOptInfo *left,
+			   const RelOptInfo *right)
+{
+	return bms_is_subset(condition->left_relids, left->relids) &&
+		   bms_is_subset(condition->right_relids, right->relids);
+}
+
 /* The equalities between the sides, but for filters on an outer join. */
 static List *
 hash_conditions(const JoinStep *step)
@@ -80,13 +88,9 @@ hash_conditions(const JoinStep *step)
 			(IS_OUTER_JOIN(step->type) &&
 			 RINFO_IS_PUSHED_DOWN(condition, step->rel->relids)))
 			continue;
-		if (bms_is_subset(condition->left_relids, step->outer->relids) &&
-			bms_is_subset(condition->right_relids, step->inner->relids))
-			conditions = lappend(conditions, condition);
-		else if (bms_is_subset(condition->left_relids, step->inner->relids) &&
-				 bms_is_subset(condition->right_relids, step->outer->relids) &&
-				 OidIsValid(
-					 get_commutator(((OpExpr *) condition->clause)->opno)))
+		if (compares_sides(condition, step->outer, step->inner) ||
+			(compares_sides(condition, step->inner, step->outer) &&
+			 OidIsValid(get_commutator(((OpExpr *) condition->clause)->opno))))
 			conditions = lappend(conditions, condition);
 	}
 	return conditions;
