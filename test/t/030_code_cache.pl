@@ -220,7 +220,7 @@ $_->quit for $main, $other;
 
 SKIP:
 {
-	skip 'the lock table no longer grows', 4 if $node->pg_version >= 19;
+	skip 'the lock table no longer grows', 4 if $node->pg_version->major >= 19;
 
 	my $answers = $node->safe_psql('postgres', "SELECT answers('t')");
 
