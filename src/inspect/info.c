@@ -19,8 +19,8 @@
 #include "inspect/info_merge.h"
 #include "inspect/open_index.h"
 #include "inspect/result.h"
-#include "maintain/query_store.h"
 #include "maintain/due.h"
+#include "maintain/live_queries.h"
 #include "search/effort.h"
 
 /* The mean degree is taken from this many pages. */
@@ -59,15 +59,18 @@ static const char *
 calibration_state(const Store *store)
 {
 	const QueryKind *kind = &calibration_in_force(store)->kinds[0];
+	const char *obstacle = live_queries_obstacle(store);
 	const Meta *meta = &store->meta;
 
-	if (!meta->trained && meta->rows < MIN_TRAINING_ROWS)
+	if (store_is_small(store))
 		return "not needed: the index is small";
 	if (kind->held_out == 0 && meta->held_out > 0)
 		return "none yet: it is due";
+	if (kind->held_out == 0 && obstacle != NULL)
+		return psprintf("none: %s", obstacle);
 	if (kind->held_out == 0)
-		return meta->sample_rows == 0 ? "none: the index has no query sample"
-									  : "none: the query sample is too small";
+		return psprintf("none yet: it is measured after %d distinct queries",
+						AUDITED_QUERIES);
 	if (meta->rows > kind->measured_at.rows + kind->measured_at.rows / 10)
 		return psprintf("extrapolated from %llu rows",
 						(unsigned long long) kind->measured_at.rows);
@@ -95,8 +98,8 @@ add_sample_reasons(StringInfo reasons, const Store *store, uint32 captured)
 						 option);
 	else if (captured >= AMPLE_CAPTURE)
 		appendStringInfo(next_reason(reasons),
-						 "The index has no query sample, and %u captured "
-						 "queries could become one.",
+						 "The index has not learned from its queries yet, and "
+						 "a rebuild could use the %u captured ones.",
 						 captured);
 }
 
