@@ -79,7 +79,7 @@ wait_until('the worker has left', sub { server('worker_pid') eq '' });
 $main->query('BEGIN; REINDEX INDEX ix');
 is(figures('searches, unlinked_rows, last_error'), '301||', 'a locked index shows what is in memory, at once');
 $main->query('ALTER INDEX ix SET (learn = off); COMMIT');
-is(figures('searches, cached_share, not_learning'), '301|0|option learn is off', 'the counts outlive a rebuild');
+is(figures('searches, unlinked_rows, not_learning'), '301|0|option learn is off', 'the counts outlive a rebuild');
 is(figures('cached_share, not_learning', 'small_ix'), '|it is too small to need it', 'a small index needs no cache');
 
 $main->query('ALTER INDEX ix RESET (learn); SET ooddiskann.cache_size = 0;' . ask(1, 700) . '; RESET ooddiskann.cache_size');
