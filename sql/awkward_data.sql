@@ -14,21 +14,23 @@ FROM unnest('{"[1,0]", "[0,0]"}'::vector[]) q;
 -- Indexes vectors made by an expression of i, and judges queries made by another.
 -- The last "inserted" rows arrive after the build.  There are enough for codes.
 CREATE FUNCTION try(metric text, row_vector text, query_vector text DEFAULT NULL,
-	inserted int DEFAULT 100, k int DEFAULT 10, storage text DEFAULT 'int16') RETURNS text
+	inserted int DEFAULT 100, k int DEFAULT 10, storage text DEFAULT 'int16',
+	dims int DEFAULT 8) RETURNS text
 LANGUAGE plpgsql AS $$
 DECLARE
-	fill text := format('INSERT INTO t SELECT i, %s FROM generate_series($1, $2) i', row_vector);
+	fill text := format('INSERT INTO t SELECT i, widen(%s, %s) FROM generate_series($1, $2) i',
+		row_vector, dims);
 	queries vector[];
 	verdict text;
 BEGIN
 	PERFORM setseed(0);
-	CREATE TABLE t (id int, v vector(8));
+	EXECUTE format('CREATE TABLE t (id int, v vector(%s))', dims);
 	EXECUTE fill USING 1, 1500 - inserted;
 	EXECUTE format('CREATE INDEX ix ON t USING ooddiskann (v vector_%s_ops)
 		WITH (max_neighbors = 16, build_list_size = 32, storage = %s)', metric, storage);
 	EXECUTE fill USING 1501 - inserted, 1500;
-	EXECUTE format('SELECT array_agg(%s) FROM generate_series(1, 10) i',
-		coalesce(query_vector, row_vector)) INTO queries;
+	EXECUTE format('SELECT array_agg(widen(%s, %s)) FROM generate_series(1, 10) i',
+		coalesce(query_vector, row_vector), dims) INTO queries;
 	verdict := judge('t', distance, queries, k) FROM metrics m WHERE m.metric = try.metric;
 	PERFORM ooddiskann_verify('ix');
 	DROP TABLE t;
@@ -62,6 +64,10 @@ FROM cases;
 SELECT name, try('l2', row_vector, query_vector, storage => 'float16') AS float16,
 	try('l2', row_vector, query_vector, storage => 'int8') AS int8
 FROM cases WHERE name IN ('common offset', 'tight clusters', 'a few huge rows');
+SELECT name, try('l2', row_vector, query_vector, storage => 'compact', dims => 72) AS l2,
+	try('ip', row_vector, query_vector, storage => 'compact', dims => 72) AS ip,
+	try('cosine', row_vector, query_vector, storage => 'compact', dims => 72) AS cosine
+FROM cases;
 
 -- Rows unlike any that the build saw.
 SELECT try('l2', 'random_vector(8, CASE WHEN i <= 1100 THEN 1e-3 ELSE 1 END, (i > 1100)::int * 50)',

@@ -75,6 +75,11 @@ COMMENT ON VIEW ooddiskann_stat_server IS
 
 GRANT SELECT ON ooddiskann_stat_indexes, ooddiskann_stat_server TO PUBLIC;
 
+CREATE FUNCTION ooddiskann_measured_distance(internal, internal) RETURNS float8
+	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION ooddiskann_measured_distance IS
+	'for plans only: a distance that an index scan has measured already';
+
 -- pgvector's other classes have no operators here.  They are declared so that
 -- CREATE INDEX reaches the library, which says what to do instead.
 CREATE OPERATOR CLASS vector_l1_ops FOR TYPE vector USING ooddiskann AS

@@ -18,6 +18,11 @@ CREATE ACCESS METHOD ooddiskann TYPE INDEX HANDLER ooddiskann_handler;
 COMMENT ON ACCESS METHOD ooddiskann IS
 	'graph index for vector search with out-of-distribution queries';
 
+CREATE FUNCTION ooddiskann_measured_distance(internal, internal) RETURNS float8
+	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION ooddiskann_measured_distance IS
+	'for plans only: a distance that an index scan has measured already';
+
 -- The strategy numbers are enum Metric.
 
 CREATE OPERATOR CLASS vector_l2_ops DEFAULT FOR TYPE vector USING ooddiskann AS

@@ -38,7 +38,7 @@ LANGUAGE sql AS $$
 $$;
 SELECT metric, bool_and(ordered) AS ordered, min(recall) > 0.9 AS accurate,
 	max(recall) - min(recall) <= 0.0101 AS within_a_point
-FROM metrics, unnest('{float32, int16, float16, int8}'::text[]) storage, try_storage(metric, storage)
+FROM metrics, unnest('{float32, int16, float16, int8, compact}'::text[]) storage, try_storage(metric, storage)
 GROUP BY metric ORDER BY metric;
 
 -- By default, far fewer vectors are detoasted to settle the order than with float16.

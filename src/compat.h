@@ -45,6 +45,9 @@
 #define compat_name_list(string) stringToQualifiedNameList(string, NULL)
 #define compat_owns_relation(oid, role)                                       \
 	object_ownercheck(RelationRelationId, oid, role)
+#define compat_public_may_execute(oid)                                        \
+	(object_aclcheck(ProcedureRelationId, oid, ACL_ID_PUBLIC, ACL_EXECUTE) == \
+	 ACLCHECK_OK)
 #else
 typedef RelFileNode RelFileLocator;
 
@@ -56,6 +59,8 @@ typedef RelFileNode RelFileLocator;
 #define RelationLocator(rel) ((rel)->rd_node)
 #define compat_name_list(string) stringToQualifiedNameList(string)
 #define compat_owns_relation(oid, role) pg_class_ownercheck(oid, role)
+#define compat_public_may_execute(oid)                                        \
+	(pg_proc_aclcheck(oid, ACL_ID_PUBLIC, ACL_EXECUTE) == ACLCHECK_OK)
 #endif
 
 #if PG_VERSION_NUM >= 170000

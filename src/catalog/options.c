@@ -19,6 +19,10 @@
 #define DEFAULT_BUILD_LIST_SIZE 128
 #define DEFAULT_ALPHA 1.2
 
+/* Storage is by default compact from this many dimensions on, else int16. */
+#define STORAGE_BY_WIDTH (-1)
+#define COMPACT_DIMS 768
+
 typedef struct Options
 {
 	int32 vl_len_;
@@ -40,7 +44,8 @@ typedef struct Options
 
 const char *const quantizer_names[] = {"pq", "opq", "apq", "aopq"};
 const char *const order_names[] = {"gorder", "heap"};
-const char *const element_names[] = {"float32", "float16", "int8", "int16"};
+const char *const element_names[] = {"float32", "float16", "int8", "int16",
+									 "compact"};
 
 static const char *const candidates_names[] = {"groups", "search"};
 
@@ -116,8 +121,9 @@ options_init(void)
 					"Valid values are \"gorder\" and \"heap\".");
 	add_enum_option(
 		"storage", "Precision of the vector in a node", element_names,
-		lengthof(element_names), ELEMENT_INT16,
-		"Valid values are \"float32\", \"int16\", \"float16\" and \"int8\".");
+		lengthof(element_names), STORAGE_BY_WIDTH,
+		"Valid values are \"float32\", \"int16\", \"float16\", \"int8\" "
+		"and \"compact\".");
 }
 
 /* Says what became of the options of pgvector's indexes. */
@@ -246,8 +252,11 @@ options_shape(Relation index)
 				   .query_edges = options->query_edges,
 				   .query_metric = options->query_metric};
 
+	if (options->storage == STORAGE_BY_WIDTH)
+		shape.element = dims >= COMPACT_DIMS ? ELEMENT_COMPACT : ELEMENT_INT16;
+
 	/* A vector too wide for a page loses precision first, then dimensions. */
-	while (shape.element != ELEMENT_INT8 &&
+	while (shape.element != ELEMENT_INT8 && shape.element != ELEMENT_COMPACT &&
 		   dims > format_widest(shape.max_neighbors, shape.element))
 		shape.element =
 			shape.element == ELEMENT_FLOAT32 ? ELEMENT_INT16 : ELEMENT_INT8;
@@ -261,7 +270,7 @@ options_shape(Relation index)
 				   options->pq_chunks, dims, RelationGetRelationName(index)),
 			errhint("Set pq_chunks to at most %d, or leave it out.", dims));
 	shape.chunks = options->pq_chunks > 0
-					   ? Min(options->pq_chunks, shape.width)
+					   ? Min(options->pq_chunks, format_most_chunks(&shape))
 					   : quantizer_default_chunks(shape.width);
 	return shape;
 }

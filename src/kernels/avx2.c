@@ -355,6 +355,33 @@ strip_sums(const ByteTable *table, const Strips *pivots, uint16_t *out)
 
 #include "kernels/table_template.h"
 
+/* Each sign goes to its byte, where a mask picks its bit. */
+INLINE void
+unpack_block(const CompactBlock *block, int8_t *out)
+{
+	__m256i magnitudes = _mm256_broadcastsi128_si256(
+		_mm_loadu_si128((const void *) compact_magnitudes));
+	__m256i bits = _mm256_set1_epi64x((int64_t) 0x8040201008040201);
+	__m256i places = _mm256_setr_epi64x(
+		0, 0x0101010101010101, 0x0202020202020202, 0x0303030303030303);
+	__m256i signs = _mm256_broadcastq_epi64(_mm_loadu_si64(block->negative));
+	__m256i levels = load_bytes(block->levels);
+
+	UNROLLED
+	for (int i = 0; i < COMPACT_BLOCK; i += BYTE_LANES)
+	{
+		__m256i found =
+			_mm256_shuffle_epi8(magnitudes, levels & _mm256_set1_epi8(15));
+		__m256i negative =
+			_mm256_cmpeq_epi8(_mm256_shuffle_epi8(signs, places) & bits, bits);
+
+		_mm256_storeu_si256((void *) (out + i),
+							_mm256_sub_epi8(found ^ negative, negative));
+		levels = _mm256_srli_epi16(levels, 4);
+		signs = _mm256_srli_epi64(signs, BYTE_LANES);
+	}
+}
+
 #include "kernels/entry_points.h"
 
 Kernels

@@ -307,6 +307,24 @@ strip_sums(const ByteTable *table, const Strips *pivots, uint16_t *out)
 
 #include "kernels/table_template.h"
 
+INLINE void
+unpack_block(const CompactBlock *block, int8_t *out)
+{
+	__m256i pairs = _mm256_loadu_si256((const void *) block->levels);
+	__m512i levels = _mm512_inserti64x4(_mm512_castsi256_si512(pairs),
+										_mm256_srli_epi16(pairs, 4), 1);
+	__m512i found =
+		_mm512_shuffle_epi8(_mm512_broadcast_i32x4(_mm_loadu_si128(
+								(const void *) compact_magnitudes)),
+							levels & _mm512_set1_epi8(15));
+	__mmask64 negative;
+
+	memcpy(&negative, block->negative, sizeof(negative));
+	_mm512_storeu_si512(
+		out,
+		_mm512_mask_sub_epi8(found, negative, _mm512_setzero_si512(), found));
+}
+
 #include "kernels/entry_points.h"
 
 Kernels

@@ -14,22 +14,33 @@
 #include <stdint.h>
 
 #include "kernels/byte_table.h"
+#include "kernels/compact.h"
 
 /* How a vector's elements are stored.  The values are on disk. */
 typedef enum Element
 {
 	ELEMENT_FLOAT32 = 0,
 	ELEMENT_FLOAT16 = 1,
-	ELEMENT_INT8 = 2, /* -127 .. 127 */
-	ELEMENT_INT16 = 3 /* -32767 .. 32767 */
+	ELEMENT_INT8 = 2,	/* -127 .. 127 */
+	ELEMENT_INT16 = 3,	/* -32767 .. 32767 */
+	ELEMENT_COMPACT = 4 /* in CompactBlocks */
 } Element;
 
-#define ELEMENT_KINDS 4
+#define ELEMENT_KINDS 5
 
+/* Of any but a compact one. */
 static inline size_t
 element_size(Element element)
 {
 	return element == ELEMENT_INT16 ? 2 : (size_t) 4 >> element;
+}
+
+static inline size_t
+elements_size(Element element, int n)
+{
+	return element == ELEMENT_COMPACT
+			   ? compact_blocks(n) * sizeof(CompactBlock)
+			   : n * element_size(element);
 }
 
 /* The l2 and dot kernels keep at least this many sums apart. */

@@ -243,6 +243,26 @@ strip_sums(const ByteTable *table, const Strips *pivots, uint16_t *out)
 
 #include "kernels/table_template.h"
 
+INLINE void
+unpack_block(const CompactBlock *block, int8_t *out)
+{
+	const uint8x16_t bits = {1, 2, 4, 8, 16, 32, 64, 128,
+							 1, 2, 4, 8, 16, 32, 64, 128};
+	int8x16_t magnitudes = vld1q_s8(compact_magnitudes);
+
+	UNROLLED
+	for (int i = 0; i < COMPACT_BLOCK; i += BYTE_LANES)
+	{
+		uint8x16_t pairs = vld1q_u8(block->levels + i % (COMPACT_BLOCK / 2));
+		int8x16_t found = vqtbl1q_s8(
+			magnitudes, i < COMPACT_BLOCK / 2 ? pairs & 15 : pairs >> 4);
+		uint8x16_t signs = vcombine_u8(vdup_n_u8(block->negative[i / 8]),
+									   vdup_n_u8(block->negative[i / 8 + 1]));
+
+		vst1q_s8(out + i, vbslq_s8(vtstq_u8(signs, bits), -found, found));
+	}
+}
+
 #include "kernels/entry_points.h"
 
 Kernels

@@ -371,6 +371,19 @@ sum_magnitudes(const float *affine, const float *base, const uint32_t *offsets,
 	}
 }
 
+static void
+unpack_block(const CompactBlock *block, int8_t *out)
+{
+	for (int i = 0; i < COMPACT_BLOCK; i++)
+	{
+		int half = i / (COMPACT_BLOCK / 2);
+		int level = block->levels[i % (COMPACT_BLOCK / 2)] >> (4 * half) & 15;
+		int sign = 1 - 2 * (block->negative[i / 8] >> (i % 8) & 1);
+
+		out[i] = (int8_t) (sign * compact_magnitudes[level]);
+	}
+}
+
 #define TARGET
 #include "kernels/entry_points.h"
 

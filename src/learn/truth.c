@@ -144,7 +144,8 @@ add_vertex(Sieve *sieve, NodeId id, const DiskNode *node)
 	frame_widen(&store->frame, &store->layout, node, sieve->widened);
 	for (int i = 0; i < width; i++)
 		sieve->tile[i].floats[place] = sieve->widened[i];
-	sieve->squares[place] = square_of(sieve->widened, width);
+	sieve->squares[place] =
+		square_of(sieve->widened, width) - frame_bias(&store->frame, node);
 	sieve->ids[place] = id;
 	if (sieve->count == TILE)
 		sift(sieve);

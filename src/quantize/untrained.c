@@ -2,24 +2,21 @@
  * untrained.c
  *	  Codes that need no training.
  *
- * After a fixed random rotation, the coordinates of any vector look like
- * draws from a normal distribution, so one scalar quantizer suits them all.
+ * After a random rotation, one scalar quantizer suits all coordinates.
  * A chunk's byte is shared out among its first eight coordinates at most, and
  * the rest go uncoded.  As in RaBitQ (Gao and Long, 2024), the decoded row is
  * scaled until its error is at right angles to the row, which makes estimates
  * unbiased.
  *
- * The rotation and the levels are part of the on-disk format.
+ * The levels are part of the on-disk format.
  */
 #include <math.h>
 #include <string.h>
 
+#include "quantize/rotation.h"
 #include "quantize/untrained.h"
-#include "team/random.h"
 
 #define CHUNK_BITS 8
-#define ROTATION_ROUNDS 3
-#define ROTATION_SEED 0x526F7461
 
 /*
  * By bits: the even spacing that best fits a normal distribution (Max, 1960)
@@ -88,74 +85,13 @@ pivots_of(int width)
 	return own;
 }
 
-static inline void
-butterflies(float *restrict a, float *restrict b, int count, float factor)
-{
-	for (int i = 0; i < count; i++)
-	{
-		float sum = a[i] + b[i];
-
-		b[i] = (a[i] - b[i]) * factor;
-		a[i] = sum * factor;
-	}
-}
-
-/* The orthonormal Walsh-Hadamard transform; "size" is a power of two. */
-static void
-hadamard(float *vector, int size)
-{
-	int step = size < 4 ? 1 : 4;
-
-	/* The first two steps together, since their loops would not vectorize. */
-	for (float *v = vector; v + 4 <= vector + size; v += 4)
-	{
-		float a = v[0] + v[1], b = v[0] - v[1];
-		float c = v[2] + v[3], d = v[2] - v[3];
-
-		v[0] = (a + c) / 2;
-		v[1] = (b + d) / 2;
-		v[2] = (a - c) / 2;
-		v[3] = (b - d) / 2;
-	}
-	for (; step < size; step *= 2)
-		for (int i = 0; i < size; i += 2 * step)
-			butterflies(vector + i, vector + i + step, step,
-						(float) M_SQRT1_2);
-}
-
-static void
-flip_signs(float *vector, int dims, int round)
-{
-	for (int first = 0; first < dims; first += 64)
-	{
-		uint64_t signs = random_at(ROTATION_SEED + round, first);
-
-		for (int i = first; i < dims && i < first + 64; i++, signs >>= 1)
-			vector[i] *= (float) ((int) (signs & 1) * 2 - 1);
-	}
-}
-
-/*
- * Leaves the rotated difference in "out".  The transform covers a power of
- * two, at either end in turn, and the two halves are mixed in between.
- */
+/* Leaves the rotated difference in "out". */
 static void
 rotate(int dims, const float *vector, const float *base, float *out)
 {
-	int size = 1;
-
-	while (2 * size <= dims)
-		size *= 2;
 	for (int i = 0; i < dims; i++)
 		out[i] = base ? vector[i] - base[i] : vector[i];
-	for (int round = 0; round < ROTATION_ROUNDS; round++)
-	{
-		flip_signs(out, dims, round);
-		hadamard(round % 2 ? out + dims - size : out, size);
-		if (size < dims)
-			butterflies(out, out + (dims + 1) / 2, dims / 2,
-						(float) M_SQRT1_2);
-	}
+	rotate_at_random(out, dims);
 }
 
 /* The squared error to expect, as a share of the row's squared norm. */

@@ -14,9 +14,14 @@ typedef struct Gauge
 	QueryScale scale;
 	float *placed;
 	bool blind; /* the query is out of range: nodes prove nothing */
+
+	double error_share; /* of a node's error, that its bounds allow for */
+	double deviation;	/* of that share, if nodes are compact; else 0 */
+	bool likely;		/* the bounds are no proof */
 } Gauge;
 
 extern Gauge gauge_make(const Store *store, const float *query);
+extern void gauge_allow(Gauge *gauge, double deviations);
 extern Bounds gauge_bounds(const Gauge *gauge, const DiskNode *node,
 						   float score);
 extern float gauge_score_at(const Gauge *gauge, double distance);

@@ -6,7 +6,7 @@
  * are taken.  When it has covered a fair share of the index, one pass over all
  * pages sorts the rest.  Either way they wait in a queue, ordered by the lower
  * bounds of their distances, and go to the table for their exact distance only
- * when bounds overlap.
+ * when bounds overlap, or are no proof.
  *
  * The sequence depends on the page size, and not on how much of it is taken.
  */
@@ -30,6 +30,9 @@
 /* The same in a small index, where a search scores all codes at its start. */
 #define SMALL_SWEEP_SHARE 2
 
+/* Bounds that allow for this many deviations fail for one row in 10^15. */
+#define SWEEP_DEVIATIONS 8
+
 struct Ranking
 {
 	Store *store;
@@ -37,6 +40,7 @@ struct Ranking
 	Gauge gauge;
 	LateRows late_rows;
 	uint32 max_queued;
+	bool wants_most; /* of the rows, in order */
 
 	MemoryContext walk_context;
 	Walk *walk;		   /* until the sweep starts */
@@ -94,6 +98,15 @@ resolve(Ranking *ranking, Candidate *candidate)
 }
 
 static void
+measure_and_requeue(Ranking *ranking, Candidate *candidate)
+{
+	if (resolve(ranking, candidate))
+		candidates_push(ranking->queue, candidate);
+	else
+		ranking->taken++;
+}
+
+static void
 sort_nodes(Ranking *ranking)
 {
 	const Store *store = ranking->store;
@@ -123,12 +136,17 @@ sort_nodes(Ranking *ranking)
 	row_sort_finish(ranking->sweep);
 }
 
-/* Gives up the graph search, and sorts every row not yet returned. */
+/*
+ * Gives up the graph search, and sorts every row not yet returned.  A scan
+ * that wants most of the rows can spare none, and so takes only proofs.
+ */
 static void
 start_sweep(Ranking *ranking)
 {
 	Store *store = ranking->store;
 
+	gauge_allow(&ranking->gauge,
+				ranking->wants_most ? INFINITY : SWEEP_DEVIATIONS);
 	ranking->swept = ranking_counts(ranking);
 	ranking->walk = NULL;
 	MemoryContextReset(ranking->walk_context);
@@ -276,6 +294,8 @@ needs_measuring(const Ranking *ranking, const Candidate *candidate)
 	bool ordered = ranking->late_rows != LATE_AT_ONCE;
 	Bounds bounds = candidate->bounds;
 
+	if (ranking->gauge.likely)
+		return !is_exact(candidate);
 	if (is_exact(candidate) ||
 		(ordered && bounds.high < ranking->floor.bounds.low))
 		return false;
@@ -342,10 +362,7 @@ next_candidate(Ranking *ranking)
 		best = candidates_pop(ranking->queue);
 		if (needs_measuring(ranking, &best))
 		{
-			if (resolve(ranking, &best))
-				candidates_push(ranking->queue, &best);
-			else
-				ranking->taken++;
+			measure_and_requeue(ranking, &best);
 			continue;
 		}
 
@@ -410,6 +427,11 @@ settle_first_page(Ranking *ranking, uint64 rows)
 		if (ranking->walk == NULL)
 			break;
 		held[count] = candidates_pop(ranking->queue);
+		if (ranking->gauge.likely && !is_exact(&held[count]))
+		{
+			measure_and_requeue(ranking, &held[count]);
+			continue;
+		}
 		ranking->taken++;
 		visible = count_visible(ranking, held[count], lacking);
 		count += visible > 0;
@@ -438,6 +460,7 @@ ranking_begin(Store *store, Recheck *recheck, const float *query,
 		.recheck = recheck,
 		.gauge = gauge_make(store, query),
 		.late_rows = late_rows,
+		.wants_most = page_size > store->meta.rows / 2,
 		.max_queued = (Size) work_mem * 1024 / 4 / CANDIDATE_SPACE,
 		.walk_context = AllocSetContextCreate(
 			CurrentMemoryContext, "ooddiskann search", ALLOCSET_DEFAULT_SIZES),
@@ -504,7 +527,8 @@ ranking_row_is_dead(Ranking *ranking)
 bool
 ranking_is_exact(const Ranking *ranking)
 {
-	return ranking->walk == NULL && ranking->returned.count == 0;
+	return ranking->walk == NULL && ranking->returned.count == 0 &&
+		   !ranking->gauge.likely;
 }
 
 /* From then on, under LATE_AT_END, rows are in no order. */

@@ -10,15 +10,28 @@
 
 #include <math.h>
 
+#include "access/detoast.h"
 #include "access/relscan.h"
 #include "access/tableam.h"
 #include "catalog/index.h"
 #include "catalog/pg_am.h"
 #include "executor/executor.h"
+#include "utils/datum.h"
 
 #include "backend/internals.h"
 #include "compat.h"
 #include "search/recheck.h"
+
+/* A later value takes the place of an earlier one. */
+#define MEASURED_SLOTS 256
+
+/* The distance of a toasted value. */
+typedef struct Measured
+{
+	Oid toast_table;
+	Oid value;
+	double distance;
+} Measured;
 
 struct Recheck
 {
@@ -32,7 +45,16 @@ struct Recheck
 	MemoryContext row_context;
 	EState *estate; /* for an expression */
 	IndexInfo *info;
+
+	/* Made for the first toasted value. */
+	Measured *measured;
+	Oid function;
+	Datum query; /* a copy, since the scan's may be freed first */
+	MemoryContextCallback forget;
 };
+
+/* The one that last measured a toasted value, while it lives. */
+static const Recheck *latest;
 
 Recheck *
 recheck_begin(IndexScanDesc scan)
@@ -102,6 +124,72 @@ recheck_fetch(Recheck *recheck, ItemPointerData row, bool *dead)
 								   &call_again, dead);
 }
 
+static void
+forget_measured(void *recheck)
+{
+	if (latest == recheck)
+		latest = NULL;
+}
+
+/* Returns false if the value is not toasted. */
+static bool
+identify(Datum value, Measured *measured)
+{
+	struct varatt_external pointer;
+
+	if (!VARATT_IS_EXTERNAL_ONDISK(DatumGetPointer(value)))
+		return false;
+	VARATT_EXTERNAL_GET_POINTER(pointer, DatumGetPointer(value));
+	measured->toast_table = pointer.va_toastrelid;
+	measured->value = pointer.va_valueid;
+	return true;
+}
+
+static void
+remember(Recheck *recheck, Datum value, double distance)
+{
+	ScanKey key = &recheck->scan->orderByData[0];
+	Measured measured = {.distance = distance};
+
+	if (!identify(value, &measured))
+		return;
+	if (recheck->measured == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(recheck->context);
+
+		recheck->function = key->sk_func.fn_oid;
+		recheck->query =
+			PointerGetDatum(PG_DETOAST_DATUM_COPY(key->sk_argument));
+		recheck->measured = palloc0(MEASURED_SLOTS * sizeof(Measured));
+		recheck->forget =
+			(MemoryContextCallback) {.func = forget_measured, .arg = recheck};
+		MemoryContextRegisterResetCallback(recheck->context, &recheck->forget);
+		MemoryContextSwitchTo(caller);
+	}
+	recheck->measured[measured.value % MEASURED_SLOTS] = measured;
+	latest = recheck;
+}
+
+/*
+ * Finds the function's result, if a scan that is still open has lately
+ * computed it from the same arguments.  "query" must be detoasted.
+ */
+bool
+recheck_recall(Oid function, Datum value, Datum query, double *distance)
+{
+	const Measured *known;
+	Measured wanted;
+
+	if (latest == NULL || latest->function != function ||
+		!identify(value, &wanted))
+		return false;
+	known = &latest->measured[wanted.value % MEASURED_SLOTS];
+	*distance = known->distance;
+	return known->value == wanted.value &&
+		   known->toast_table == wanted.toast_table &&
+		   datumIsEqual(query, latest->query, false, -1);
+}
+
 /* The exact bounds of the row last fetched. */
 Bounds
 recheck_measure(Recheck *recheck)
@@ -116,8 +204,11 @@ recheck_measure(Recheck *recheck)
 	caller = MemoryContextSwitchTo(recheck->row_context);
 	value = indexed_value(recheck, &isnull);
 	if (!isnull)
+	{
 		distance = DatumGetFloat8(FunctionCall2Coll(
 			&key->sk_func, key->sk_collation, value, key->sk_argument));
+		remember(recheck, value, distance);
+	}
 	MemoryContextSwitchTo(caller);
 	return bounds_exact(distance);
 }

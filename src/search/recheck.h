@@ -18,6 +18,8 @@ extern Relation recheck_heap(const Recheck *recheck);
 extern bool recheck_fetch(Recheck *recheck, ItemPointerData row, bool *dead);
 extern Bounds recheck_measure(Recheck *recheck);
 extern void heap_rows_expect(Relation heap, ItemPointerData *rows, int count);
+extern bool recheck_recall(Oid function, Datum value, Datum query,
+						   double *distance);
 extern void recheck_end(Recheck *recheck);
 
 #endif /* RECHECK_H */

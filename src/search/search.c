@@ -30,8 +30,8 @@
  */
 #define LONE_HOPS 4
 
-/* So few share a page from about the width at which vectors are toasted. */
-#define FEW_PAGE_NODES 8
+/* About the width from which vectors are toasted. */
+#define TOASTED_DIMS 400
 
 /* See fresh_due(). */
 #define EAGER_HOPS 12
@@ -288,8 +288,7 @@ bool
 search_is_worthwhile(const Store *store)
 {
 	return !store_is_small(store) ||
-		   (store_has_codes(store) &&
-			store->layout.page_nodes <= FEW_PAGE_NODES);
+		   (store_has_codes(store) && store->meta.shape.dims >= TOASTED_DIMS);
 }
 
 /* A search for a user's query, as it would be under this calibration. */
@@ -379,8 +378,12 @@ static void
 note_score(Search *search)
 {
 	const Store *store = search->codes->store;
+	const Shape *shape = &store->meta.shape;
 	float error = search->node->error;
 
+	/* Two deviations; see bounds.c. */
+	if (shape->element == ELEMENT_COMPACT)
+		error *= Min(2 / sqrtf(shape->width), 1);
 	if (!least_scores_add(search->nearest, RECALL_ROWS, search->score))
 		return;
 	search->last_gain = search->vertices;

@@ -21,7 +21,16 @@ format_widest(int max_neighbors, Element element)
 	Size room =
 		PAGE_CAPACITY - sizeof(DiskNode) - max_neighbors * sizeof(NodeId);
 
+	if (element == ELEMENT_COMPACT)
+		return Min(room / sizeof(CompactBlock) * COMPACT_BLOCK, MAX_WIDTH);
 	return Min(room / element_size(element), MAX_WIDTH);
+}
+
+/* A code is never longer than its node. */
+int
+format_most_chunks(const Shape *shape)
+{
+	return Min(shape->width, elements_size(shape->element, shape->width));
 }
 
 static Layout
@@ -33,7 +42,7 @@ make_layout(const Shape *shape, bool bare)
 	layout.vector_offset =
 		sizeof(DiskNode) + shape->max_neighbors * sizeof(NodeId);
 	layout.node_size = INTALIGN(layout.vector_offset +
-								shape->width * element_size(shape->element));
+								elements_size(shape->element, shape->width));
 	layout.code_size =
 		bare ? shape->chunks + CODE_SCALE : quantizer_code_size(shape->chunks);
 	entry_size = layout.code_size + (bare ? 0 : sizeof(ItemPointerData));

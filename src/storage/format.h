@@ -105,7 +105,7 @@ typedef struct DiskNode
 	NodeId duplicate; /* a vertex's first duplicate */
 	uint32 hash;	  /* of the row's exact vector */
 	float4 scale;
-	float4 error; /* at least the norm of the rounding error; may be +inf */
+	float4 error; /* norm of the rounding error (see bounds.c); may be +inf */
 	float4 norm;  /* of the vector before centring, in the frame's units */
 	NodeId neighbors[FLEXIBLE_ARRAY_MEMBER];
 } DiskNode;
@@ -367,6 +367,7 @@ typedef struct Layout
 } Layout;
 
 extern int format_widest(int max_neighbors, Element element);
+extern int format_most_chunks(const Shape *shape);
 extern Layout format_layout(const Shape *shape);
 extern Layout meta_layout(const Meta *meta);
 extern uint32 layout_data_pages(const Layout *layout, BlockNumber nblocks);

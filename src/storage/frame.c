@@ -9,11 +9,16 @@
 
 #include "common/hashfn.h"
 
+#include "quantize/rotation.h"
 #include "storage/frame.h"
 #include "team/random.h"
 
 /* Placed coordinates are cut off here; the sum of their squares is finite. */
 #define FRAME_LIMIT 1e15
+
+/* Between these norms, a rotation neither overflows nor loses precision. */
+#define LEAST_ROTATED 1e-30
+#define GREATEST_ROTATED (FLT_MAX / 256)
 
 #define FOLD_SEED 0x466F6C64
 
@@ -29,15 +34,19 @@ clamp(double value, double limit)
 double
 vector_norm(const float *vector, int dims)
 {
-	double even = 0;
-	double odd = dims % 2 ? (double) vector[dims - 1] * vector[dims - 1] : 0;
+	double sums[8] = {0};
+	double sum = 0;
+	int i = 0;
 
-	for (int i = 0; i + 1 < dims; i += 2)
-	{
-		even += (double) vector[i] * vector[i];
-		odd += (double) vector[i + 1] * vector[i + 1];
-	}
-	return sqrt(even + odd);
+	for (; i + 8 <= dims; i += 8)
+#pragma GCC unroll 8
+		for (int j = 0; j < 8; j++)
+			sums[j] += (double) vector[i + j] * vector[i + j];
+	for (; i < dims; i++)
+		sum += (double) vector[i] * vector[i];
+	for (int j = 0; j < 8; j++)
+		sum += sums[j];
+	return sqrt(sum);
 }
 
 uint64
@@ -47,11 +56,24 @@ vector_hash(const float *vector, int dims)
 							   dims * (int) sizeof(float), 0);
 }
 
+/* Returns false if the vector is too long or too short to be kept well. */
+static bool
+rotate(float *vector, int width)
+{
+	double norm = vector_norm(vector, width);
+
+	for (int i = 0; norm > GREATEST_ROTATED && i < width; i++)
+		vector[i] = (float) clamp(vector[i], GREATEST_ROTATED);
+	rotate_at_random(vector, width);
+	return norm == 0 || (norm >= LEAST_ROTATED && norm <= GREATEST_ROTATED);
+}
+
 /*
- * "projected" may be "vector".  Folding adds coordinates together with fixed
- * random signs, which keeps distances in expectation.
+ * "projected" may be "vector".  Returns whether distances are kept, but for
+ * rounding.  Folding adds coordinates together with fixed random signs, which
+ * keeps them only in expectation.
  */
-void
+bool
 frame_project(const Shape *shape, const float *vector, float *projected)
 {
 	double factor = 1;
@@ -69,6 +91,9 @@ frame_project(const Shape *shape, const float *vector, float *projected)
 		*sum = (float) clamp(*sum + sign * vector[i] * factor, FLT_MAX);
 		place = place + 1 < shape->width ? place + 1 : 0;
 	}
+	if (shape->element == ELEMENT_COMPACT && !rotate(projected, shape->width))
+		return false;
+	return shape->width == shape->dims;
 }
 
 static int
@@ -211,6 +236,26 @@ frame_norm(const Frame *frame, const float *projected)
 	return (float) (vector_norm(projected, frame->shape.width) / frame->unit);
 }
 
+/*
+ * As in RaBitQ (Gao and Long, 2024), the scale puts the error at right angles
+ * to the vector, so that it biases no product.  Returns that scale.
+ */
+static float
+pack_compact(const float *placed, int width, float *work, void *blocks)
+{
+	double norm = Max(vector_norm(placed, width), 1e-30);
+	double product = 0;
+
+	compact_pack(placed, (float) (COMPACT_DEVIATION * sqrt(width) / norm),
+				 width, blocks);
+	kernels.widen[ELEMENT_COMPACT](blocks, 1, work, width);
+
+	/* Not by a kernel, so that equal rows get equal nodes on any CPU. */
+	for (int i = 0; i < width; i++)
+		product += (double) work[i] * placed[i];
+	return norm > 1e-30 ? (float) (norm * norm / product) : 0;
+}
+
 /* Rounds a placed vector into the node; returns the norm of the error. */
 static double
 round_into_node(const Frame *frame, const float *placed, DiskNode *node,
@@ -249,6 +294,9 @@ round_into_node(const Frame *frame, const float *placed, DiskNode *node,
 				((int8 *) elements)[i] =
 					(int8) lrintf(placed[i] / node->scale);
 			break;
+		case ELEMENT_COMPACT:
+			node->scale = pack_compact(placed, width, restored, elements);
+			break;
 	}
 
 	kernels.widen[element](elements, node->scale, restored, width);
@@ -267,8 +315,8 @@ frame_fill_node(const Frame *frame, const Layout *layout, const float *vector,
 {
 	const Shape *shape = &frame->shape;
 	const MetricOps *metric = metric_ops(shape->metric);
-	bool bounded = shape->width == shape->dims;
 	float uncentred[MAX_WIDTH];
+	bool bounded;
 	double length;
 	double error;
 
@@ -277,7 +325,7 @@ frame_fill_node(const Frame *frame, const Layout *layout, const float *vector,
 	node->next = node->duplicate = NO_NODE;
 	node->hash = (uint32) vector_hash(vector, shape->dims);
 
-	frame_project(shape, vector, placed);
+	bounded = frame_project(shape, vector, placed);
 	node->norm = frame_norm(frame, placed);
 	for (int i = 0; i < shape->width; i++)
 		uncentred[i] = (float) (placed[i] / frame->unit);
@@ -289,11 +337,14 @@ frame_fill_node(const Frame *frame, const Layout *layout, const float *vector,
 		(bounded && UNCENTRED_GAIN * (double) node->norm < length))
 		node->flags |= NODE_UNCENTRED;
 
-	/* The second term covers the float arithmetic here and in the kernels. */
 	error = round_into_node(frame,
 							node->flags & NODE_UNCENTRED ? uncentred : placed,
 							node, node_vector(node, layout));
-	error = error * 1.001 + 4 * FLT_EPSILON * length;
+
+	/* For float arithmetic.  frame_bias() needs a compact node's as it is. */
+	if (shape->element != ELEMENT_COMPACT)
+		error *= 1.001;
+	error += 4 * FLT_EPSILON * length;
 
 	if (metric->unit_rows)
 	{
@@ -343,6 +394,18 @@ frame_l2(const Frame *frame, const Layout *layout, const float *placed,
 }
 
 /*
+ * What rounding adds to a node's squared L2 distance from any point, on
+ * average.  It is worth taking off only where rounding is coarse.
+ */
+float
+frame_bias(const Frame *frame, const DiskNode *node)
+{
+	return frame->shape.element == ELEMENT_COMPACT && isfinite(node->error)
+			   ? node->error * node->error
+			   : 0;
+}
+
+/*
  * A node's distance from a placed query, as the codes estimate it: squared L2,
  * or the negated inner product.
  */
@@ -355,7 +418,10 @@ frame_score(const Frame *frame, const Layout *layout, const float *query,
 	float score;
 
 	if (!metric_ops(shape->metric)->inner_product)
-		score = frame_l2(frame, layout, query, node);
+	{
+		score = frame_l2(frame, layout, query, node) - frame_bias(frame, node);
+		score = score < 0 ? 0 : score;
+	}
 	else if (unlikely(node->flags & NODE_UNCENTRED))
 		score = uncentred_distance(frame, layout, query, node, true);
 	else

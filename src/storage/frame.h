@@ -2,10 +2,11 @@
  * frame.h
  *	  The coordinates in which the index keeps vectors.
  *
- * A vector is first projected: scaled to unit length for cosine distance, and
- * folded if it is too wide for a page.  It is then placed: the centre is taken
- * off, so that a common offset costs no precision, and the rest is measured in
- * a unit near its typical size, so that squares stay in a float's range.
+ * A vector is first projected: scaled to unit length for cosine distance,
+ * folded if it is too wide for a page, and rotated at random for compact
+ * storage.  It is then placed: the centre is taken off, so that a common
+ * offset costs no precision, and the rest is measured in a unit near its
+ * typical size, so that squares stay in a float's range.
  *
  * The centre is chosen once, perhaps from few rows, and may be poor.
  * So a node that lies much nearer to zero than to the centre rounds its vector
@@ -33,7 +34,7 @@ typedef struct Frame
 
 extern double vector_norm(const float *vector, int dims);
 extern uint64 vector_hash(const float *vector, int dims);
-extern void frame_project(const Shape *shape, const float *vector,
+extern bool frame_project(const Shape *shape, const float *vector,
 						  float *projected);
 extern int frame_choose(int width, const float *projected, int count,
 						float *centre);
@@ -53,6 +54,7 @@ extern void frame_widen(const Frame *frame, const Layout *layout,
 						const DiskNode *node, float *placed);
 extern float frame_l2(const Frame *frame, const Layout *layout,
 					  const float *placed, const DiskNode *node);
+extern float frame_bias(const Frame *frame, const DiskNode *node);
 extern float frame_score(const Frame *frame, const Layout *layout,
 						 const float *query, const DiskNode *node);
 extern float frame_weight(const Frame *frame, float norm);

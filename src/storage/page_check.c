@@ -92,7 +92,7 @@ shape_is_sound(const Shape *shape)
 		   shape->width <= shape->dims &&
 		   shape->width <=
 			   format_widest(shape->max_neighbors, shape->element) &&
-		   shape->chunks >= 1 && shape->chunks <= shape->width &&
+		   shape->chunks >= 1 && shape->chunks <= format_most_chunks(shape) &&
 		   shape->build_list_size >= 1 &&
 		   shape->build_list_size <= MAX_LIST_SIZE && shape->alpha >= 1;
 }

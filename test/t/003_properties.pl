@@ -47,7 +47,7 @@ sub random_options
 	  'quantizer = ' . pick(qw(pq opq apq aopq)),
 	  'pq_chunks = ' . ($dims - int rand $dims / 2),
 	  'layout = ' . pick(qw(gorder heap)),
-	  'storage = ' . pick(qw(float32 int16 float16 int8)),
+	  'storage = ' . pick(qw(float32 int16 float16 int8 compact)),
 	  'query_edges = ' . pick(qw(on off)),
 	  'query_metric = ' . pick(qw(on off)),
 	  'search_list_size = 100',

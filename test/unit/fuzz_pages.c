@@ -96,7 +96,7 @@ random_shape(void)
 
 	shape.dims = 1 + below(below(2) ? 64 : MAX_DIMS);
 	shape.width = Min(shape.dims, widest);
-	shape.chunks = 1 + below(shape.width);
+	shape.chunks = 1 + below(format_most_chunks(&shape));
 	return shape;
 }
 
@@ -172,7 +172,7 @@ meta_is_usable(Page page, const Meta *meta)
 	return shape->width <= MAX_WIDTH && shape->max_neighbors <= MAX_DEGREE &&
 		   shape->element < ELEMENT_KINDS &&
 		   shape->quantizer <= QUANTIZER_AOPQ &&
-		   vector + shape->width * element_size(shape->element) <=
+		   vector + elements_size(shape->element, shape->width) <=
 			   page + TRAILER &&
 		   code + layout.code_size <=
 			   (layout.has_rows ? (char *) page_row(page, &layout, 0)

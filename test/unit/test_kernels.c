@@ -66,9 +66,13 @@ make_fence(void)
 static void *
 fenced(int fence, Element element, size_t n, size_t gap)
 {
-	char *start = fences[fence] - gap - n * element_size(element);
+	char *start = fences[fence] - gap - elements_size(element, (int) n);
 
-	for (size_t i = 0; i < n; i++)
+	/* Any bytes will do for compact ones. */
+	for (char *byte = start;
+		 element == ELEMENT_COMPACT && byte < fences[fence] - gap; byte++)
+		*byte = (char) (int) (128 * draw_float());
+	for (size_t i = 0; element != ELEMENT_COMPACT && i < n; i++)
 	{
 		float value = draw_float();
 		uint16_t half = element == ELEMENT_INT16
@@ -105,12 +109,23 @@ half_value(uint16_t half)
 }
 
 static double
+compact_value(const CompactBlock *block, int i)
+{
+	int level = i < 32 ? block->levels[i] % 16 : block->levels[i - 32] / 16;
+
+	return block->negative[i / 8] & 1 << i % 8 ? -compact_magnitudes[level]
+											   : compact_magnitudes[level];
+}
+
+static double
 value_at(Element element, const void *v, int i)
 {
 	const char *address = (const char *) v + i * element_size(element);
 	uint16_t half;
 	float value;
 
+	if (element == ELEMENT_COMPACT)
+		return compact_value((const CompactBlock *) v + i / 64, i % 64);
 	if (element == ELEMENT_INT8)
 		return *(const int8_t *) address;
 	if (element != ELEMENT_FLOAT32)
@@ -580,7 +595,7 @@ check_trial(const Kernels *version, const char *what, Trial *trial,
 		}
 	}
 	check(failures == 0, "%s: %s, %zu-bit elements", version->name, what,
-		  8 * element_size(element));
+		  elements_size(element, COMPACT_BLOCK) * 8 / COMPACT_BLOCK);
 }
 
 static void

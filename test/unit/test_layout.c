@@ -54,14 +54,16 @@ check_layouts(int max_neighbors, Element element)
 
 	for (int width = 1; width <= widest; width++)
 	{
-		shape.width = shape.chunks = width;
+		shape.width = width;
+		shape.chunks = format_most_chunks(&shape);
 		faults += !layout_is_sound(&shape);
 		shape.chunks = 1;
 		faults += !layout_is_sound(&shape);
 	}
-	check(widest > 0 && faults == 0,
-		  "%d neighbours and up to %d %zu-byte elements fit, to the last node",
-		  max_neighbors, widest, element_size(element));
+	check(
+		widest > 0 && faults == 0,
+		"%d neighbours and up to %d elements of kind %d fit, to the last node",
+		max_neighbors, widest, element);
 }
 
 static void
