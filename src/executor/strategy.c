@@ -53,6 +53,8 @@ struct Strategy
 	bool walk_exhausted;
 	double walk_price; /* of its nodes */
 	uint64 too_near;   /* rows below a threshold, or of an earlier tier */
+	double halfway;	   /* the distance at which half the wanted were found */
+	uint32 halfway_rank;
 	uint64 tried;
 	double spent;
 
@@ -106,8 +108,9 @@ spend(Strategy *strategy, double price)
 /*
  * The list with which to find the wanted rows, if the last has this rank among
  * all.  It has a margin, since no calibration has seen the filter.  But it
- * need not find every row that the filter rejects on the way.  With no filter
- * it is an index scan's.
+ * need not find every row that the filter rejects on the way.  Rows that pass
+ * only near that rank are the likeliest to be missed, and need more.  With no
+ * filter it is an index scan's.
  */
 static double
 list_size_for(const Strategy *strategy, double rank)
@@ -118,8 +121,9 @@ list_size_for(const Strategy *strategy, double rank)
 	double like =
 		rank <= wanted ? rank : wanted * pow(rank / wanted, REJECTED_EXPONENT);
 	double margin = strategy->in.cutoff->plan->plain ? 1 : RANK_MARGIN;
-	double size =
-		walk_list_size(strategy->walk, (uint32) Min(margin * like, MAX_NODES));
+	double skew = margin > 1 ? Max(2.0 * strategy->halfway_rank - rank, 0) : 0;
+	double size = walk_list_size(strategy->walk,
+								 (uint32) Min(margin * like + skew, MAX_NODES));
 
 	return Max(size, margin * rank);
 }
@@ -272,8 +276,9 @@ graph_is_worth_trying(Strategy *strategy)
 		(in->cutoff->boundless && !has_threshold(strategy)))
 		return false;
 	strategy->walk = walk_begin(strategy->store, strategy->gauge, in->heap);
-	if (in->cutoff->plan->plain)
-		walk_set_limit(strategy->walk, (uint32) Min(wanted, MAX_NODES));
+	walk_set_limit(strategy->walk, in->cutoff->plan->plain
+									   ? (uint32) Min(wanted, MAX_NODES)
+									   : MAX_NODES);
 	if (list_size_for(strategy, first_rank(strategy)) > longest_list(strategy))
 		return false;
 	first_price = price_of_rank(strategy, first_rank(strategy));
@@ -317,6 +322,7 @@ strategy_begin(const StrategyInput *input)
 					.source = SOURCE_LISTS,
 					.row_price = PRICE_FETCH + input->plan->filter_price +
 								 input->cutoff->plan->join_price,
+					.halfway = -INFINITY,
 					.lists_left = ROW_LISTS,
 					.list_block = InvalidBlockNumber};
 	if (query != NULL && store->frame.centre != NULL)
@@ -454,6 +460,9 @@ review_walk(Strategy *strategy)
 	double list_size = strategy->list_size;
 	double rank = expected_rank(strategy);
 
+	if (cutoff_is_full(strategy->in.cutoff) && isfinite(strategy->halfway))
+		strategy->halfway_rank = walk_vertices_within(
+			strategy->walk, Min(strategy->halfway, farthest(strategy)));
 	if (farthest(strategy) < RANK_INFINITY &&
 		!walk_lost_duplicates(strategy->walk) &&
 		list_size_for(strategy, rank) <= 1.1 * list_size)
@@ -493,7 +502,11 @@ next_from_graph(Strategy *strategy, ItemPointer row)
 			 spent_against_other_way(strategy) > strategy->other_price)
 		take_other_way(strategy); /* from a long chain of duplicates */
 	else
+	{
+		if (2 * cutoff->found < cutoff->wanted)
+			strategy->halfway = walk_row_bounds(strategy->walk).low;
 		return true;
+	}
 	return false;
 }
 

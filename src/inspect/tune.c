@@ -81,7 +81,7 @@ time_query(const Codes *codes, const float *placed, int steps, Work *work)
 		instr_time elapsed;
 
 		search->effort = effort_fixed(effort_at(step));
-		while (search_next(search, effort_at(step)))
+		while (search_next(search, search_list_size(search, RECALL_ROWS)))
 			continue;
 		INSTR_TIME_SET_CURRENT(elapsed);
 		INSTR_TIME_SUBTRACT(elapsed, start);

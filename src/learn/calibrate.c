@@ -21,6 +21,9 @@
 /* An answer that this many probes have missed becomes an entry point. */
 #define LEAST_MISSES 5
 
+/* The depth of QueryKind.few_recall, which the probes at ten rows measure. */
+#define FEW (-1)
+
 /* Allocates on a measuring team as calibration would. */
 void
 calibrate_measure_memory(Team *team, uint32 count)
@@ -94,26 +97,30 @@ note_missed(const Probes *probes, Calibration *calibration)
 }
 
 /*
- * Lowers a curve to that of the probes with this label and depth, and returns
- * how many there are.  If they are a part of "whole" probes, that is less sure
- * than the whole's curve, and is taken to be worse; else "whole" is 0.
+ * Draws a curve from the probes with this label and depth, and returns how many
+ * there are.  If they are a part of "whole" probes they only lower it, and
+ * being less sure, are taken to be worse; else "whole" is 0.
  */
 static uint32
-lower_curve(const Probes *probes, const uint8 *labels, uint8 label, int depth,
-			uint32 whole, float4 *recall)
+draw_curve(const Probes *probes, const uint8 *labels, uint8 label, int depth,
+			uint32 whole, QueryKind *kind)
 {
+	float4 *recall = depth == FEW ? kind->few_recall : kind->recall[depth];
 	uint32 found[EFFORT_STEPS] = {0};
 	uint32 wanted = 0;
 	uint32 count = 0;
 
 	for (uint32 p = 0; p < probes->count; p++)
 	{
-		if (labels[p] != label || probes->depths[p] != depth)
+		const Outcome *outcome = &probes->outcomes[p];
+		const Tally *tally = depth == FEW ? &outcome->few : &outcome->all;
+
+		if (labels[p] != label || probes->depths[p] != Max(depth, 0))
 			continue;
 		count++;
-		wanted += probes->outcomes[p].wanted;
+		wanted += tally->wanted;
 		for (int step = 0; step < EFFORT_STEPS; step++)
-			found[step] += probes->outcomes[p].found[step];
+			found[step] += tally->found[step];
 	}
 	if (wanted == 0 || count < LEAST_PART * whole)
 		return count;
@@ -124,7 +131,7 @@ lower_curve(const Probes *probes, const uint8 *labels, uint8 label, int depth,
 									   (1 - (double) count / whole)
 								 : 0;
 
-		recall[step] = (float4) Min(recall[step], Max(share - error, 0));
+		recall[step] = (float4) (whole > 0 ? Min(recall[step], Max(share - error, 0)) : share);
 	}
 	return count;
 }
@@ -191,16 +198,9 @@ draw_curves(const Probes *probes, Sketch *sketches, uint32 held_out,
 		memcpy(palloc(probes->count), probes->kinds, probes->count);
 	uint8 part = NO_KIND + 1;
 
-	for (int depth = RECALL_DEPTHS - 1; depth >= 0; depth--)
-	{
-		float4 *recall = kind->recall[depth];
-
-		for (int step = 0; step < EFFORT_STEPS; step++)
-			recall[step] = 1;
-		kind->held_out = lower_curve(probes, labels, number, depth, 0, recall);
-		if (kind->held_out == 0)
-			memset(recall, 0, sizeof(kind->recall[depth]));
-	}
+	memset(kind->recall, 0, sizeof(kind->recall));
+	for (int depth = RECALL_DEPTHS - 1; depth >= FEW; depth--)
+		kind->held_out = draw_curve(probes, labels, number, depth, 0, kind);
 	note_extremes(probes, number, kind);
 	if (probes->codes->store->meta.shape.width >= LEAST_KIND_WIDTH &&
 		queries_bisect(sketches, held_out, labels, number, part) >
@@ -208,10 +208,13 @@ draw_curves(const Probes *probes, Sketch *sketches, uint32 held_out,
 	{
 		double whole = curve_effort(kind, 0, USUAL_RECALL);
 
-		(void) lower_curve(probes, labels, number, 0, kind->held_out,
-						   kind->recall[0]);
-		(void) lower_curve(probes, labels, part, 0, kind->held_out,
-						   kind->recall[0]);
+		for (int depth = FEW; depth <= 0; depth++)
+		{
+			(void) draw_curve(probes, labels, number, depth, kind->held_out,
+							   kind);
+			(void) draw_curve(probes, labels, part, depth, kind->held_out,
+							   kind);
+		}
 
 		/* The deep probes are too few to speak for a much harder part. */
 		if (curve_effort(kind, 0, USUAL_RECALL) > 1.5 * whole)

@@ -119,7 +119,11 @@ run_probe(const Probes *probes, uint32 number, const Calibration *calibration)
 	const Truth *truth = &probes->truths[number];
 	Neighbor first = neighbor_of_key(truth->nearest[0]);
 	float reach = neighbor_of_key(truth->nearest[truth->depth - 1]).distance;
+	bool is_deep = probes->depths[number] > 0;
 	Outcome *outcome = &probes->outcomes[number];
+	uint32 skipped = 0;
+	uint32 found_few = 0;
+	float few_reach;
 	uint16 unmet = (1 << RECALL_ROWS) - 1;
 	uint32 wanted = 0;
 	uint32 found = 0;
@@ -135,24 +139,32 @@ run_probe(const Probes *probes, uint32 number, const Calibration *calibration)
 	 */
 	if (wanted > 0 && is_a_row(search, first))
 	{
-		wanted -= node_set_add(&search->beam.seen, first.id);
+		skipped = node_set_add(&search->beam.seen, first.id);
 		unmet &= ~1;
 	}
 
-	outcome->wanted = wanted;
-	outcome->missed = 0;
+	wanted -= skipped;
+	few_reach = neighbor_of_key(truth->nearest[skipped + FEW_RECALL_ROWS - 1])
+					.distance;
+	*outcome = (Outcome) {.all.wanted = wanted,
+						  .few.wanted = Min(wanted, FEW_RECALL_ROWS)};
 	for (int step = 0; step < EFFORT_STEPS; step++)
 	{
-		search->effort =
-			effort_fixed(probes->depths[number] == 0 ? effort_at(step) : 0);
+		uint32 list_size;
+
+		search->effort = effort_fixed(is_deep ? 0 : effort_at(step));
+		list_size =
+			is_deep ? effort_at(step) : search_list_size(search, RECALL_ROWS);
 		while (found < wanted - wanted / NEGLIGIBLE_SHARE &&
-			   search_next(search, effort_at(step)))
+			   search_next(search, list_size))
 		{
 			found += search->score <= reach;
+			found_few += search->score <= few_reach;
 			if (search->score <= reach)
 				unmet &= ~answer_bit(truth, search->id);
 		}
-		outcome->found[step] = found;
+		outcome->all.found[step] = found;
+		outcome->few.found[step] = Min(found_few, outcome->few.wanted);
 		outcome->nodes[step] =
 			Min(search->counts.nodes_expanded, PG_UINT16_MAX);
 		outcome->errors[step] = scorer_error(&search->scorer);

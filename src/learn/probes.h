@@ -16,13 +16,19 @@ typedef struct HeldOut
 	uint32 count;
 } HeldOut;
 
-/* What one search has at each step of effort. */
+/* How many of some answers one search has at each step of effort. */
+typedef struct Tally
+{
+	uint16 wanted;
+	uint16 found[EFFORT_STEPS];
+} Tally;
+
 typedef struct Outcome
 {
-	uint16 found[EFFORT_STEPS];
+	Tally all;
+	Tally few; /* the nearest FEW_RECALL_ROWS */
 	uint16 nodes[EFFORT_STEPS];
 	float errors[EFFORT_STEPS]; /* scorer_error() */
-	uint16 wanted;
 	uint16 missed; /* a bit for each of ten answers that took a long list */
 } Outcome;
 

@@ -57,16 +57,10 @@ curve_recall(const QueryKind *kind, double list_size)
 		   Min(Max(share, 0), 1) * (recall[step] - recall[step - 1]);
 }
 
-/*
- * The list that reached a recall, or 0 if none did.  It aims a little high,
- * since falling short is the worse mistake; more at the greater depths, which
- * few queries have measured.
- */
-double
-curve_effort(const QueryKind *kind, int depth, double target)
+/* The list that reached a recall and a margin, or 0 if none did. */
+static double
+list_reaching(const float4 *recall, double target, double margin)
 {
-	const float4 *recall = kind->recall[depth];
-	double margin = depth == 0 ? 0.25 / sqrt(kind->held_out) : 0.04;
 	int step = 0;
 
 	target = Min(target + margin * sqrt(target * (1 - target)), 1);
@@ -79,6 +73,17 @@ curve_effort(const QueryKind *kind, int depth, double target)
 	return effort_at(step - 1) + (effort_at(step) - effort_at(step - 1)) *
 									 (target - recall[step - 1]) /
 									 (recall[step] - recall[step - 1]);
+}
+
+/*
+ * It aims a little high, since falling short is the worse mistake; more at the
+ * greater depths, which few queries have measured.
+ */
+double
+curve_effort(const QueryKind *kind, int depth, double target)
+{
+	return list_reaching(kind->recall[depth], target,
+						 depth == 0 ? 0.25 / sqrt(kind->held_out) : 0.04);
 }
 
 static uint32
@@ -113,6 +118,9 @@ kind_effort(const QueryKind *kind, RowCounts now, double target)
 		return effort;
 
 	effort.list_size = kind_list_size(kind, now, target);
+	effort.few_size = grown_size(
+		kind, now,
+		list_reaching(kind->few_recall, target, 0.75 / sqrt(kind->held_out)));
 	for (int depth = 1; depth < RECALL_DEPTHS; depth++)
 		effort.deep_sizes[depth - 1] =
 			grown_size(kind, now, curve_effort(kind, depth, target));

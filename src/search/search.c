@@ -320,7 +320,7 @@ search_list_size(const Search *search, uint32 rank)
 {
 	return (uint32) Min(effort_for_rank(&search->effort,
 										search->first_rows_cost, rank,
-										rank <= search->limit),
+										search->limit),
 						MAX_NODES);
 }
 
@@ -471,7 +471,6 @@ search_next(Search *search, uint32 list_size)
 {
 	const Store *store = search->codes->store;
 	const DiskNode *node = search->node;
-	uint32 settled = stopping_settled_size(&search->effort, list_size);
 
 	if (search->beam.bunches == NULL)
 	{
@@ -492,7 +491,7 @@ search_next(Search *search, uint32 list_size)
 
 		CHECK_FOR_INTERRUPTS();
 		score_fresh(search, fresh_due(search), estimates);
-		if (beam_is_settled(&search->beam, settled) &&
+		if (beam_is_settled(&search->beam, list_size) &&
 			!goes_on(search, list_size))
 		{
 			if (search->nfresh == 0)

@@ -11,7 +11,7 @@
 #include "search/stopping.h"
 
 /*
- * The first rows need only this share of their list settled.  See
+ * The first rows need only this share of their effort settled.  See
  * has_gained_lately() for the rest, and for how it falls with the margin.
  */
 #define SETTLED_SHARE 0.3F
@@ -35,6 +35,44 @@ effort_fixed(uint32_t list_size)
 					 .usual_reach = INFINITY};
 }
 
+/* How many nodes a search for ten rows must settle at this effort. */
+static double
+settled_size(double size)
+{
+	return size <= RECALL_ROWS
+			   ? size
+			   : RECALL_ROWS + floor(SETTLED_SHARE * (size - RECALL_ROWS));
+}
+
+/* Its inverse, as far as the effort goes.  The rules watch only ten rows. */
+static float
+watched_size(const Effort *effort, uint32_t list_size)
+{
+	return fminf((float) effort->list_size,
+				 RECALL_ROWS +
+					 (float) (list_size - RECALL_ROWS + 1) / SETTLED_SHARE);
+}
+
+/* Between two measured ranks, a size grows as a power of the rank. */
+static double
+size_between(double rank, double rows, double size, double next_rows,
+			 double next_size)
+{
+	return size *
+		   pow(next_size / size, log(rank / rows) / log(next_rows / rows));
+}
+
+/* The effort for ten rows or fewer. */
+static double
+shallow_size(const Effort *effort, double rows)
+{
+	if (effort->few_size == 0 || effort->caution > 0 || rows >= RECALL_ROWS)
+		return effort->list_size;
+	return size_between(fmax(rows, FEW_RECALL_ROWS), FEW_RECALL_ROWS,
+						fmin(effort->few_size, effort->list_size), RECALL_ROWS,
+						effort->list_size);
+}
+
 /* Enough on all data that we have tried, and often twice that. */
 static double
 ample_size(double first, double rank)
@@ -42,7 +80,7 @@ ample_size(double first, double rank)
 	return first * pow(rank / RECALL_ROWS, 0.7) + 2 * (rank - RECALL_ROWS);
 }
 
-/* Between the measured depths, a power of the rank; 0 where none is. */
+/* 0 if no depth was measured. */
 static double
 measured_size(const Effort *effort, double first, double rank)
 {
@@ -54,7 +92,7 @@ measured_size(const Effort *effort, double first, double rank)
 		double next = fmax(effort->deep_sizes[depth], fmax(size, 10 * rows));
 
 		if (rank <= 10 * rows)
-			return size * pow(next / size, log10(rank / rows));
+			return size_between(rank, rows, size, 10 * rows, next);
 		rows *= 10;
 		size = next;
 	}
@@ -62,45 +100,39 @@ measured_size(const Effort *effort, double first, double rank)
 }
 
 /*
- * The list size at which the rows up to this rank, from 1, are found as surely
- * as the first ten.  It never falls as the rank rises.
+ * The list that must be settled for the rows up to this rank, from 1, to be
+ * found as surely as the effort promises.  It never falls as the rank rises.
  *
  * The curves were measured on searches that return nothing before their end,
- * so only one that knows its LIMIT ("has_limit") may do with their size.
+ * so only the ranks up to such a "limit" may do with their sizes.
  */
 double
 effort_for_rank(const Effort *effort, uint32_t first_rows_cost, uint32_t rank,
-				bool has_limit)
+				uint32_t limit)
 {
-	double first = fmax(effort->list_size, RECALL_ROWS);
+	double first;
 	double measured;
 	double ample;
 	double trust;
 
 	if (rank <= RECALL_ROWS)
-		return fmax(effort->list_size, rank);
-	measured = measured_size(effort, first, rank);
+		return fmax(settled_size(shallow_size(
+						effort, rank <= limit ? limit : RECALL_ROWS)),
+					rank);
 
-	/* Later rows deserve the caution that the first ones took. */
-	if (effort->caution > 0)
-		first = fmax(first, 0.8 * first_rows_cost);
-	ample = fmax(ample_size(first, rank), measured);
-	if (!has_limit || measured == 0)
+	/* Later rows deserve the trouble that the first ones took. */
+	first = fmax(settled_size(fmax(effort->list_size, RECALL_ROWS)),
+				 0.8 * first_rows_cost);
+	measured = measured_size(effort, first, rank);
+	ample = ample_size(fmax(first, fmin(effort->list_size, DEFAULT_EFFORT)),
+					   rank);
+	ample = fmax(ample, measured);
+	if (rank > limit || measured == 0)
 		return ample;
 	trust = effort->caution > 0
 				? fmax(1 - effort->caution / effort->full_caution, 0)
 				: 1;
 	return trust * measured + (1 - trust) * ample;
-}
-
-/* How much of a list must be settled before stopping_rule() is asked. */
-uint32_t
-stopping_settled_size(const Effort *effort, uint32_t list_size)
-{
-	if (list_size > effort->list_size || list_size <= RECALL_ROWS)
-		return list_size;
-	return RECALL_ROWS +
-		   (uint32_t) (SETTLED_SHARE * (float) (list_size - RECALL_ROWS));
 }
 
 /* Is it unlike the searches by which its effort was measured? */
@@ -115,10 +147,10 @@ stopping_is_unusual(const Effort *effort, const SearchProgress *progress)
 /* A longer list allows for more of their error. */
 static bool
 codes_may_hide_a_row(const Effort *effort, const SearchProgress *progress,
-					 uint32_t list_size)
+					 float size)
 {
-	float share = logf((float) list_size / RECALL_ROWS) /
-				  logf((float) SURE_LIST / RECALL_ROWS);
+	float share =
+		logf(size / RECALL_ROWS) / logf((float) SURE_LIST / RECALL_ROWS);
 
 	share = share > effort->caution ? share : effort->caution;
 	share = share < 1.5F ? share : 1.5F;
@@ -148,10 +180,10 @@ rounding_may_hide_a_row(const SearchProgress *progress)
  * ones.
  */
 static bool
-has_gained_lately(const SearchProgress *progress, uint32_t list_size)
+has_gained_lately(const SearchProgress *progress, float size)
 {
 	float margin = progress->next - progress->reach;
-	float lately = (float) (list_size - RECALL_ROWS);
+	float lately = size - RECALL_ROWS;
 
 	if (margin > 0 && progress->spread > 0 && isfinite(margin))
 		lately *= expf(-MARGIN_DECAY * margin / progress->spread);
@@ -164,15 +196,17 @@ stopping_rule(const Effort *effort, const SearchProgress *progress,
 			  uint32_t list_size)
 {
 	float patience = PATIENCE * (float) progress->last_gain;
+	float watched;
 
 	if (list_size < RECALL_ROWS)
 		return GO_NO_FURTHER;
-	if (codes_may_hide_a_row(effort, progress, list_size))
+	watched = watched_size(effort, list_size);
+	if (codes_may_hide_a_row(effort, progress,
+							 fmaxf(watched, (float) list_size)))
 		return GO_ON_FOR_CODES;
 	if (rounding_may_hide_a_row(progress))
 		return GO_ON_FOR_ROUNDING;
-	if (list_size <= effort->list_size &&
-		has_gained_lately(progress, list_size))
+	if (has_gained_lately(progress, watched))
 		return GO_ON_FOR_GAINS;
 	if ((float) progress->vertices <
 		effort->caution *

@@ -11,6 +11,9 @@
 /* The rules watch this many nearest rows. */
 #define RECALL_ROWS 10
 
+/* Recall at this many stands for that at fewer, which is noisy to measure. */
+#define FEW_RECALL_ROWS 3
+
 #define DEFAULT_EFFORT 100
 
 /*
@@ -20,7 +23,11 @@
 typedef struct Effort
 {
 	uint32_t list_size;
-	uint32_t deep_sizes[2]; /* for 100 and 1,000 rows; 0 if not measured */
+
+	/* Each is 0 if it was not measured. */
+	uint32_t few_size;		/* in its place, for FEW_RECALL_ROWS */
+	uint32_t deep_sizes[2]; /* to settle, for 100 and 1,000 rows */
+
 	float caution;
 
 	/* A search that falls outside these takes "full_caution". */
@@ -55,9 +62,7 @@ typedef enum GoOn
 
 extern Effort effort_fixed(uint32_t list_size);
 extern double effort_for_rank(const Effort *effort, uint32_t first_rows_cost,
-							  uint32_t rank, bool has_limit);
-extern uint32_t stopping_settled_size(const Effort *effort,
-									  uint32_t list_size);
+							  uint32_t rank, uint32_t limit);
 extern bool stopping_is_unusual(const Effort *effort,
 								const SearchProgress *progress);
 extern GoOn stopping_rule(const Effort *effort, const SearchProgress *progress,

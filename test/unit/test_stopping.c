@@ -23,7 +23,8 @@ rule(SearchProgress progress, uint32_t list_size, float caution)
 	Effort effort = effort_fixed(list_size);
 
 	effort.caution = caution;
-	return stopping_rule(&effort, &progress, list_size);
+	return stopping_rule(&effort, &progress,
+						 (uint32_t) effort_for_rank(&effort, 0, 10, 0));
 }
 
 static void
@@ -82,42 +83,59 @@ static void
 check_ranks(void)
 {
 	Effort effort = effort_fixed(20);
-	double ample = effort_for_rank(&effort, 0, 100, false);
+	double ample = effort_for_rank(&effort, 0, 100, 0);
 	bool rising = true;
 
-	check(effort_for_rank(&effort, 0, 100, true) == ample && ample > 200,
+	check(effort_for_rank(&effort, 0, 100, 5000) == ample && ample > 200,
 		  "a depth that was not measured gets an ample list");
 	effort.deep_sizes[0] = 150;
 	effort.deep_sizes[1] = 1200;
-	check(fabs(effort_for_rank(&effort, 0, 100, true) - 150) < 0.01 &&
-			  fabs(effort_for_rank(&effort, 0, 1000, true) - 1200) < 0.01,
+	check(fabs(effort_for_rank(&effort, 0, 100, 5000) - 150) < 0.01 &&
+			  fabs(effort_for_rank(&effort, 0, 1000, 5000) - 1200) < 0.01,
 		  "a LIMIT gets what was measured");
-	check(effort_for_rank(&effort, 0, 100, false) == ample,
+	check(effort_for_rank(&effort, 0, 100, 0) == ample,
 		  "a scan without one gets no less than before");
 	for (uint32_t rank = 1; rank < 5000; rank++)
-		rising &= effort_for_rank(&effort, 0, rank + 1, true) >=
-				  fmax(effort_for_rank(&effort, 0, rank, true), rank + 0.99);
+		rising &= effort_for_rank(&effort, 0, rank + 1, 5000) >=
+				  fmax(effort_for_rank(&effort, 0, rank, 5000), rank + 0.99);
 	check(rising, "the list covers the rank, and never shrinks");
 	effort.caution = effort.full_caution = 1;
-	check(effort_for_rank(&effort, 0, 100, true) == ample,
+	check(effort_for_rank(&effort, 0, 100, 5000) == ample,
 		  "with full caution the measurement counts for nothing");
+}
+
+/* Ten rows settle only a part of their effort, which may exceed deeper ones. */
+static void
+check_long_efforts(void)
+{
+	Effort effort = effort_fixed(310);
+
+	effort.few_size = 110;
+	effort.deep_sizes[0] = 250;
+	check(effort_for_rank(&effort, 0, 10, 10) == 100 &&
+			  fabs(effort_for_rank(&effort, 0, 100, 100) - 250) < 0.01,
+		  "a hundred rows settle all that was measured for them");
+	check(effort_for_rank(&effort, 0, 1, 1) == 40 &&
+			  effort_for_rank(&effort, 0, 1, 5) > 40 &&
+			  effort_for_rank(&effort, 0, 1, 5) < 100,
+		  "a LIMIT of a few gets what was measured for three");
+	check(effort_for_rank(&effort, 0, 1, 0) == 100 &&
+			  effort_for_rank(&effort, 0, 2, 1) == 100,
+		  "but not a scan without one, nor a later page");
 }
 
 int
 main(void)
 {
-	Effort effort = effort_fixed(110);
 	SearchProgress empty = finished;
 
 	check(rule(finished, 40, 0) == GO_NO_FURTHER, "a finished search ends");
 	empty.reach = INFINITY;
 	check(rule(empty, 10, 0) != GO_NO_FURTHER, "one short of rows does not");
-	check(stopping_settled_size(&effort, 110) == 40 &&
-			  stopping_settled_size(&effort, 200) == 200,
-		  "only the list for the first rows may be left unsettled");
 	check_gains();
 	check_errors();
 	check_caution();
 	check_ranks();
+	check_long_efforts();
 	return check_done();
 }
