@@ -61,6 +61,27 @@ for my $target (0.9, 0.95, 0.99)
 	ok($recall >= $target - 0.015 && $recall <= $target + 0.03,
 		"unseen queries get $recall for a target of $target");
 }
+
+# Each case is a LIMIT, and how many of the nearest rows a filter rejects.
+run(q{
+	ALTER TABLE t ADD id serial;
+	CREATE TABLE truth AS SELECT v, ARRAY(SELECT id FROM t ORDER BY (t.v <-> q.v) + 0 LIMIT 100) AS ids
+	FROM unseen q LIMIT 200});
+for my $case ([ 1, 0 ], [ 3, 0 ], [ 30, 0 ], [ 100, 0 ], [ 10, 60 ])
+{
+	my ($limit, $rejected) = @$case;
+	my $filter = $rejected ? "WHERE id <> ALL (q.ids[:$rejected])" : '';
+	my $query = "SELECT avg((SELECT count(*) FROM (SELECT id FROM t $filter ORDER BY t.v <-> q.v LIMIT $limit) n
+		WHERE id = ANY (q.ids[:$rejected + $limit]))) / $limit FROM truth q";
+
+	like(run("SET enable_seqscan = off; EXPLAIN $query"), qr/\bix\b/, "LIMIT $limit uses the index");
+	for my $target (0.95, 0.99)
+	{
+		cmp_ok(run("SET enable_seqscan = off; SET ooddiskann.target_recall = $target; $query"),
+			'>=', $target - 0.02, "LIMIT $limit behind $rejected rejected rows gets a target of $target");
+	}
+}
+run('ALTER TABLE t DROP id');
 cmp_ok(tuned_nodes(), '<', 0.9 * $without_sample, 'and fewer nodes give the same recall');
 
 run('REINDEX INDEX ix; INSERT INTO t SELECT * FROM later');
