@@ -53,6 +53,8 @@ typedef RelFileNode RelFileLocator;
 
 #define compat_start_vacuum_costs() (VacuumCostActive = VacuumCostDelay > 0)
 #define dbOid dbNode
+#define spcOid spcNode
+#define relNumber relNode
 #define RelFileLocatorEquals(a, b) RelFileNodeEquals(a, b)
 #define InitBufferTag(tag, locator, fork, block)                              \
 	INIT_BUFFERTAG(*(tag), *(locator), fork, block)

@@ -122,8 +122,8 @@ list_size_for(const Strategy *strategy, double rank)
 		rank <= wanted ? rank : wanted * pow(rank / wanted, REJECTED_EXPONENT);
 	double margin = strategy->in.cutoff->plan->plain ? 1 : RANK_MARGIN;
 	double skew = margin > 1 ? Max(2.0 * strategy->halfway_rank - rank, 0) : 0;
-	double size = walk_list_size(strategy->walk,
-								 (uint32) Min(margin * like + skew, MAX_NODES));
+	double size = walk_list_size(
+		strategy->walk, (uint32) Min(margin * like + skew, MAX_NODES));
 
 	return Max(size, margin * rank);
 }

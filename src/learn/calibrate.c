@@ -97,13 +97,13 @@ note_missed(const Probes *probes, Calibration *calibration)
 }
 
 /*
- * Draws a curve from the probes with this label and depth, and returns how many
- * there are.  If they are a part of "whole" probes they only lower it, and
- * being less sure, are taken to be worse; else "whole" is 0.
+ * Draws a curve from the probes with this label and depth, and returns how
+ * many there are.  If they are a part of "whole" probes they only lower it,
+ * and being less sure, are taken to be worse; else "whole" is 0.
  */
 static uint32
 draw_curve(const Probes *probes, const uint8 *labels, uint8 label, int depth,
-			uint32 whole, QueryKind *kind)
+		   uint32 whole, QueryKind *kind)
 {
 	float4 *recall = depth == FEW ? kind->few_recall : kind->recall[depth];
 	uint32 found[EFFORT_STEPS] = {0};
@@ -131,7 +131,9 @@ draw_curve(const Probes *probes, const uint8 *labels, uint8 label, int depth,
 									   (1 - (double) count / whole)
 								 : 0;
 
-		recall[step] = (float4) (whole > 0 ? Min(recall[step], Max(share - error, 0)) : share);
+		recall[step] =
+			(float4) (whole > 0 ? Min(recall[step], Max(share - error, 0))
+								: share);
 	}
 	return count;
 }
@@ -211,9 +213,9 @@ draw_curves(const Probes *probes, Sketch *sketches, uint32 held_out,
 		for (int depth = FEW; depth <= 0; depth++)
 		{
 			(void) draw_curve(probes, labels, number, depth, kind->held_out,
-							   kind);
+							  kind);
 			(void) draw_curve(probes, labels, part, depth, kind->held_out,
-							   kind);
+							  kind);
 		}
 
 		/* The deep probes are too few to speak for a much harder part. */

@@ -91,6 +91,22 @@ draw(const Moments *moments, pg_prng_state *random, float *placed)
 	}
 }
 
+static void
+write_draws(Store *store, const float *draws, Size size, bool inherited)
+{
+	Blob blob = store->meta.drawn;
+	Change change;
+
+	store_lock(store->index, LOCK_WRITERS, ExclusiveLock);
+	store_refresh(store);
+	blob_write(store, &blob, 0, draws, size, 0);
+	change = change_begin(store);
+	change_meta(&change)->drawn = blob;
+	change.meta->upkeep.unfinished += inherited;
+	change_commit(&change);
+	store_unlock(store->index, LOCK_WRITERS, ExclusiveLock);
+}
+
 /*
  * Replaces them by draws from live training queries.  A crash may leave some
  * of each, which is as good.  Hold LOCK_MAINTAINER.
@@ -107,9 +123,7 @@ drawn_queries_store(Team *team, Store *store, const QuerySets *sets)
 			LEAST_DRAWS));
 	Moments moments = find_moments(sets);
 	float *draws = palloc(count * size);
-	Blob blob = store->meta.drawn;
 	pg_prng_state random;
-	Change change;
 
 	if (!pg_prng_strong_seed(&random))
 		ereport(ERROR, errcode(ERRCODE_INTERNAL_ERROR),
@@ -121,11 +135,39 @@ drawn_queries_store(Team *team, Store *store, const QuerySets *sets)
 		draw(&moments, &random, draws + i * moments.width);
 	}
 
-	store_lock(store->index, LOCK_WRITERS, ExclusiveLock);
-	store_refresh(store);
-	blob_write(store, &blob, 0, draws, count * size, 0);
-	change = change_begin(store);
-	change_meta(&change)->drawn = blob;
-	change_commit(&change);
-	store_unlock(store->index, LOCK_WRITERS, ExclusiveLock);
+	write_draws(store, draws, count * size, false);
+}
+
+/*
+ * Gives a new index those of the one that it replaces.  Shaping it to them is
+ * left to a pass, as if one had been cut short.
+ */
+void
+drawn_queries_inherit(Store *store, const Store *old)
+{
+	const Shape *shape = &store->meta.shape;
+	Size size = old->meta.drawn.size;
+	float *draws;
+
+	if (size == 0 || old->meta.shape.dims != shape->dims ||
+		old->meta.shape.width != shape->width ||
+		old->meta.shape.metric != shape->metric)
+		return;
+	draws = palloc(size);
+	store_read_blob(old, &old->meta.drawn, 0, size, draws);
+
+	/* Under inner product a query is placed alike in any frame. */
+	for (Size first = 0; !metric_ops(shape->metric)->inner_product &&
+						 first + shape->width <= size / sizeof(float);
+		 first += shape->width)
+	{
+		float *query = draws + first;
+
+		for (int i = 0; i < shape->width; i++)
+			query[i] =
+				(float) (query[i] * old->frame.unit + old->frame.centre[i]);
+		if (!frame_place(&store->frame, query, query))
+			return;
+	}
+	write_draws(store, draws, size, true);
 }

@@ -9,5 +9,6 @@
 
 extern void drawn_queries_store(Team *team, Store *store,
 								const QuerySets *sets);
+extern void drawn_queries_inherit(Store *store, const Store *old);
 
 #endif /* DRAWN_QUERIES_H */

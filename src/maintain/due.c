@@ -26,12 +26,16 @@ seconds_between(TimestampTz from, TimestampTz to)
 	return (double) (to - from) / USECS_PER_SEC;
 }
 
-/* The steps that the metapage calls for. */
+/* The steps that the metapage calls for.  A sample knows no new rows. */
 int
 due_for_rows(const Store *store)
 {
+	const Calibration *calibration = &store->calibration;
+
 	return policy_steps_for_rows(&store->meta,
-								 store->calibration.kinds[0].measured_at);
+								 calibration->of_sample
+									 ? (RowCounts) {0}
+									 : calibration->kinds[0].measured_at);
 }
 
 static bool
@@ -40,6 +44,22 @@ has_queries(const Store *store, QueryCounts counts)
 	return store->meta.rows >= MIN_TRAINING_ROWS &&
 		   (store->meta.held_out > 0 ||
 			counts.recent >= MIN_CALIBRATION_QUERIES);
+}
+
+/*
+ * A pass that was cut short may have changed what the curves describe.  An
+ * audit finds any repair that is left, unless the live queries have gone.
+ */
+static int
+steps_to_finish(const Store *store)
+{
+	QueryCounts counts = live_queries_counts(store);
+
+	if (store->meta.drawn.size > 0 && counts.recent < LEAST_TRAINING_QUERIES &&
+		!meta_has_bare_codes(&store->meta) &&
+		live_queries_obstacle(store) == NULL)
+		return STEP_TRAIN;
+	return has_queries(store, counts) ? STEP_CALIBRATE : 0;
 }
 
 int
@@ -53,10 +73,8 @@ due_steps(const Store *store)
 	if (audit.repair_due)
 		steps |= STEP_LEARN;
 
-	/* A pass that was cut short may have changed what the curves describe. */
-	if (store->meta.upkeep.unfinished > 0 &&
-		has_queries(store, live_queries_counts(store)))
-		steps |= STEP_CALIBRATE;
+	if (store->meta.upkeep.unfinished > 0)
+		steps |= steps_to_finish(store);
 	return steps;
 }
 
@@ -171,8 +189,7 @@ due_notice_query(const Store *store)
 		if (audit.requested)
 			area_update_audit(store, note_sighting, &audit);
 	}
-	return audit.requested || audit.repair_due ||
-		   store->meta.upkeep.unfinished > 0;
+	return audit.requested || audit.repair_due;
 }
 
 /*

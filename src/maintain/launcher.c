@@ -115,9 +115,8 @@ request(const Store *store)
 static void
 notice(const Store *store, bool news)
 {
-	int steps = due_for_rows(store);
-
-	if ((steps == 0 && !news) || !ooddiskann_auto_maintain ||
+	news |= due_for_rows(store) != 0 || store->meta.upkeep.unfinished > 0;
+	if (!news || !ooddiskann_auto_maintain ||
 		RelationUsesLocalBuffers(store->index) ||
 		!store->index->rd_index->indisvalid || IsBinaryUpgrade)
 		return;
@@ -136,7 +135,7 @@ launcher_notice_rows(const Store *store)
 void
 launcher_notice_build(const Store *store)
 {
-	if (live_queries_counts(store).recent > 0)
+	if (live_queries_counts(store).recent > 0 || store->meta.drawn.size > 0)
 		notice(store, due_notice_query(store));
 }
 

@@ -278,6 +278,14 @@ reshape(Pass *pass, int steps, RepairCause cause)
 		steps |= STEP_TRAIN;
 	changes.reshaped = steps & (STEP_LEARN | STEP_TRAIN);
 
+	/* First, so that a crash in the rest leaves queries to finish it with. */
+	if (changes.reshaped && pass->sets->trains_on_live &&
+		store_kept_queries(store) == 0)
+	{
+		Team team = pausing_team(0, pause_reshaping);
+
+		drawn_queries_store(&team, store, pass->sets);
+	}
 	if (steps & STEP_RECODE)
 		recode(pass, NULL);
 	if (steps & STEP_TRAIN)
@@ -286,13 +294,6 @@ reshape(Pass *pass, int steps, RepairCause cause)
 		survey(pass, !(steps & (STEP_TRAIN | STEP_RECODE)));
 	if (changes.reshaped && has_queries && shape.query_edges)
 		stitch(pass);
-	if (changes.reshaped && pass->sets->trains_on_live &&
-		store_kept_queries(store) == 0)
-	{
-		Team team = pausing_team(0, pause_reshaping);
-
-		drawn_queries_store(&team, store, pass->sets);
-	}
 	if (changes.reshaped || changes.new_codes || (steps & STEP_CALIBRATE))
 		(void) audit(pass, STEP_CALIBRATE, &changes);
 	note_finish(store, added_rows, steps);
@@ -320,6 +321,16 @@ steps_to_take(const Pass *pass)
 	return steps;
 }
 
+static void
+prepare_queries(Pass *pass, MemoryContext lasting, bool to_train)
+{
+	MemoryContextSwitchTo(lasting);
+	pass->sets = query_sets_prepare(
+		pass->store, (Size) maintenance_work_mem * 1024 / QUERIES_SHARE,
+		to_train);
+	MemoryContextSwitchTo(pass->scratch);
+}
+
 /* Everything but linking.  Hold LOCK_MAINTAINER. */
 static bool
 audit_and_reshape(Pass *pass, MemoryContext lasting)
@@ -334,11 +345,7 @@ audit_and_reshape(Pass *pass, MemoryContext lasting)
 		return false;
 
 	reshaping = pass;
-	MemoryContextSwitchTo(lasting);
-	pass->sets = query_sets_prepare(
-		store, (Size) maintenance_work_mem * 1024 / QUERIES_SHARE,
-		steps & (STEP_TRAIN | STEP_RECODE));
-	MemoryContextSwitchTo(pass->scratch);
+	prepare_queries(pass, lasting, steps & (STEP_TRAIN | STEP_RECODE));
 
 	/* A training ends in an audit, and an interrupted repair needs a new one.
 	 */
@@ -351,6 +358,8 @@ audit_and_reshape(Pass *pass, MemoryContext lasting)
 	if (cause != REPAIR_NONE &&
 		(pass->maintainer->asked || !due_is_put_off(&store->meta)))
 		steps |= STEP_LEARN;
+	if ((steps & STEP_LEARN) && pass->sets->training.count == 0)
+		prepare_queries(pass, lasting, true);
 	if (steps & ~STEP_AUDIT)
 		reshape(pass, steps, cause);
 	return true;

@@ -63,8 +63,9 @@ policy_many_misfits(const Meta *meta)
 }
 
 /*
- * The steps that need no queries.  Only where audits have not kept up with the
- * rows, as in a bulk load, does the rows' doubling alone call for a training.
+ * The steps that need no queries.  While audits follow the rows, only they
+ * call for new codes.  Rows that nobody searches, as in a bulk load, give an
+ * audit nothing to measure, yet they are linked by their codes.
  */
 int
 policy_steps_for_rows(const Meta *meta, RowCounts calibrated_at)
@@ -84,8 +85,8 @@ policy_steps_for_rows(const Meta *meta, RowCounts calibrated_at)
 	else if (meta->trained && meta->outliers.generation != meta->generation)
 		steps |= STEP_SURVEY;
 	if (meta->rows >= MIN_TRAINING_ROWS && !meta_has_bare_codes(meta) &&
-		(!meta->trained || policy_many_misfits(meta) ||
-		 (doubled && !is_audited)))
+		(!meta->trained ||
+		 (!is_audited && (doubled || policy_many_misfits(meta)))))
 		steps |= STEP_TRAIN;
 	return steps;
 }

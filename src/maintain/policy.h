@@ -13,6 +13,9 @@
  */
 #define AUDITED_QUERIES 250
 
+/* Fewer live queries than this are not trained on. */
+#define LEAST_TRAINING_QUERIES (2 * AUDITED_QUERIES)
+
 /* Bits, in the order in which a pass takes them. */
 typedef enum Step
 {

@@ -249,7 +249,7 @@ choose_training(QuerySets *sets, const Sorted *live, const Sorted *sample,
 	{
 		int kind = live->kinds[q];
 
-		if (kind == NO_KIND || live->members[kind] < 2 * AUDITED_QUERIES ||
+		if (kind == NO_KIND || live->members[kind] < LEAST_TRAINING_QUERIES ||
 			seen[kind]++ < AUDITED_QUERIES)
 			continue;
 		add_shuffled(chosen, &count, live->placed + q * width);
@@ -313,9 +313,12 @@ draw_kinds(const Store *store, const RecentQueries *live, const Stored *stored,
 	for (int number = 0; number < QUERY_KINDS; number++)
 		lasting[number] = !calibration->kinds[number].scant;
 	keep_kinds(calibration, lasting);
-	if (calibration->kinds[0].held_out == 0 && store->meta.held_out > 0)
+	if (calibration->kinds[0].held_out == 0 && stored->held_out > 0)
+	{
 		(void) calibration_draft(store, stored->placed, stored->held_out,
 								 calibration);
+		calibration->of_sample = store->meta.held_out > 0;
+	}
 	if (calibration->shaped_at.rows == 0)
 		calibration->shaped_at = meta_row_counts(&store->meta);
 	if (live->count < MIN_CALIBRATION_QUERIES)
@@ -357,7 +360,7 @@ query_sets_prepare(const Store *store, Size max_bytes, bool to_train)
 	RecentQueries live = live_queries_copy(store, max_bytes);
 	uint64 room = max_bytes / (width * sizeof(float));
 	bool drawn = to_train && meta->drawn.size > 0 &&
-				 live.count < 2 * AUDITED_QUERIES &&
+				 live.count < LEAST_TRAINING_QUERIES &&
 				 option_learn(store->index);
 	Stored stored = read_stored(store, room - Min(room, live.count), drawn);
 	Sorted sorted[3];

@@ -124,8 +124,8 @@ effort_for_rank(const Effort *effort, uint32_t first_rows_cost, uint32_t rank,
 	first = fmax(settled_size(fmax(effort->list_size, RECALL_ROWS)),
 				 0.8 * first_rows_cost);
 	measured = measured_size(effort, first, rank);
-	ample = ample_size(fmax(first, fmin(effort->list_size, DEFAULT_EFFORT)),
-					   rank);
+	ample =
+		ample_size(fmax(first, fmin(effort->list_size, DEFAULT_EFFORT)), rank);
 	ample = fmax(ample, measured);
 	if (rank > limit || measured == 0)
 		return ample;

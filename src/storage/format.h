@@ -202,7 +202,7 @@ typedef struct QueryKind
 	/* At the efforts of effort_at(); zeroes at a depth not measured. */
 	float4 recall[RECALL_DEPTHS][EFFORT_STEPS];
 	float4 few_recall[EFFORT_STEPS]; /* of the nearest three rows */
-	float4 centre[SKETCH_WIDTH]; /* see query_sketch() */
+	float4 centre[SKETCH_WIDTH];	 /* see query_sketch() */
 } QueryKind;
 
 typedef struct Calibration

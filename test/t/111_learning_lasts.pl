@@ -52,6 +52,15 @@ is(run("SELECT quantizer, search_list_source, measured_recall FROM ooddiskann_in
 cmp_ok(run("SELECT ooddiskann_verify('ix'), ooddiskann_recall('ix', 'unseen_texts')") =~ s/^\|//r,
 	'>=', 0.93, 'and real queries get the target');
 
+for my $rebuild ('REINDEX INDEX ix', 'VACUUM FULL t', 'REINDEX INDEX CONCURRENTLY ix; SELECT maintain()')
+{
+	run("DELETE FROM t WHERE ctid > '(60,0)'; $rebuild");
+	ok(wait_for($node, "quantizer = 'aopq' AND search_list_source = 'calibration' AND measured_recall IS NULL"),
+		"with no query since the restart, it learns again after $rebuild");
+}
+cmp_ok(run("SELECT ooddiskann_verify('ix'), ooddiskann_recall('ix', 'unseen_texts')") =~ s/^\|//r,
+	'>=', 0.93, 'and real queries get the target');
+
 run($ask);
 run('ALTER INDEX ix SET (learn = off); REINDEX INDEX CONCURRENTLY ix; ALTER INDEX ix RESET (learn)');
 is(run("SELECT maintain(), learned_queries FROM ooddiskann_info('ix')"), '|0', 'learn = off discards the queries');

@@ -27,11 +27,13 @@ check_rows(void)
 	check(policy_steps_for_rows(&meta, never) == STEP_TRAIN &&
 			  policy_steps_for_rows(&meta, lately) == 0,
 		  "doubled rows train it again only if no audit has followed them");
+	meta.upkeep.added_at_training = 800;
 	meta.upkeep.misfits = 200;
-	check(policy_steps_for_rows(&meta, lately) == STEP_TRAIN,
-		  "rows that do not fit the codes always do");
+	check(policy_steps_for_rows(&meta, never) == STEP_TRAIN &&
+			  policy_steps_for_rows(&meta, lately) == 0,
+		  "likewise rows that do not fit the codes");
 	meta.features = FEATURE_BARE_CODES;
-	check(policy_steps_for_rows(&meta, lately) == 0, "unless those are bare");
+	check(policy_steps_for_rows(&meta, never) == 0, "unless those are bare");
 	check(policy_is_put_off(&(Upkeep) {.unfinished = 3}, 15) &&
 			  !policy_is_put_off(&(Upkeep) {.unfinished = 3}, 17) &&
 			  !policy_is_put_off(&(Upkeep) {.unfinished = 3}, -1),

@@ -104,7 +104,8 @@ check_ranks(void)
 		  "with full caution the measurement counts for nothing");
 }
 
-/* Ten rows settle only a part of their effort, which may exceed deeper ones. */
+/* Ten rows settle only a part of their effort, which may exceed deeper ones.
+ */
 static void
 check_long_efforts(void)
 {
