@@ -4,7 +4,7 @@
  *
  * Each round flips random signs and takes a Walsh-Hadamard transform.  That
  * covers a power of two, at either end in turn, and the two halves are mixed
- * in between.  Afterwards the coordinates of any vector look like draws from
+ * in between.  Afterwards the coordinates of a vector look like draws from
  * a normal distribution.  The rotation is part of the on-disk format.
  */
 #include <math.h>
@@ -86,13 +86,17 @@ flip_signs(float *vector, int dims, int round)
 	}
 }
 
+static int
+transform_size(int dims)
+{
+	return 1 << (31 - __builtin_clz(dims));
+}
+
 void
 rotate_at_random(float *vector, int dims)
 {
-	int size = 1;
+	int size = transform_size(dims);
 
-	while (2 * size <= dims)
-		size *= 2;
 	for (int round = 0; round < ROUNDS; round++)
 	{
 		flip_signs(vector, dims, round);
@@ -101,4 +105,18 @@ rotate_at_random(float *vector, int dims)
 			butterflies(vector, vector + (dims + 1) / 2, dims / 2,
 						(float) M_SQRT1_2);
 	}
+}
+
+/*
+ * Those rounds can miss a part of a coordinate near the end each time.  One
+ * more transform, of that end, spreads it first.
+ */
+void
+rotate_evenly(float *vector, int dims)
+{
+	int size = transform_size(dims);
+
+	flip_signs(vector, dims, ROUNDS);
+	hadamard(vector + dims - size, size);
+	rotate_at_random(vector, dims);
 }

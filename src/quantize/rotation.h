@@ -11,4 +11,7 @@
 /* No sum overflows while the norm is below half of FLT_MAX. */
 extern void rotate_at_random(float *vector, int dims);
 
+/* Another, which leaves no large coordinate even of a sparse vector. */
+extern void rotate_evenly(float *vector, int dims);
+
 #endif /* ROTATION_H */

@@ -64,7 +64,7 @@ rotate(float *vector, int width)
 
 	for (int i = 0; norm > GREATEST_ROTATED && i < width; i++)
 		vector[i] = (float) clamp(vector[i], GREATEST_ROTATED);
-	rotate_at_random(vector, width);
+	rotate_evenly(vector, width);
 	return norm == 0 || (norm >= LEAST_ROTATED && norm <= GREATEST_ROTATED);
 }
 

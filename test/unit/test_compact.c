@@ -48,8 +48,8 @@ check_rotation(int dims)
 		draw(dims, dims, ~seed, b);
 		product = dot(a, b, dims);
 		size = sqrt(dot(a, a, dims) * dot(b, b, dims));
-		rotate_at_random(a, dims);
-		rotate_at_random(b, dims);
+		rotate_evenly(a, dims);
+		rotate_evenly(b, dims);
 		worst = fmax(worst, fabs(dot(a, b, dims) - product) / size);
 	}
 	check(worst < ROTATION_ERROR, "%d dimensions: products are kept, to %g",
@@ -88,8 +88,8 @@ check_rounding(int dims, int support)
 
 		draw(dims, support, seed, row);
 		draw(dims, support, ~seed, query);
-		rotate_at_random(row, dims);
-		rotate_at_random(query, dims);
+		rotate_evenly(row, dims);
+		rotate_evenly(query, dims);
 		loss += round_row(row, dims) / ROWS;
 		deviations = dot(row, query, dims) * sqrt(dims / dot(row, row, dims) /
 												  dot(query, query, dims));
