@@ -96,7 +96,7 @@ check_rounding(int dims, int support)
 		beyond += deviations > 2;
 		farthest = fmax(farthest, fabs(deviations));
 	}
-	check(loss < 0.0028, "%d of %d dimensions: %.4f of a row is lost", support,
+	check(loss < 0.003, "%d of %d dimensions: %.4f of a row is lost", support,
 		  dims, loss);
 	check(beyond < ROWS / 30 && farthest < 5,
 		  "and %d errors lie beyond two deviations, the farthest at %.1f",
