@@ -57,6 +57,9 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
         help="queries of each kind (%(default)s)")
     add("--dimensions", type=_positive, default=Request.dimensions, metavar="N",
         help="of generated vectors (%(default)s)")
+    add("--lift", type=_positive, metavar="N",
+        help="map the set to N dimensions, as a stand-in for wide embeddings; --rows then takes "
+        "evenly spaced rows")
     add("--seed", type=_natural, default=Request.seed, help="of generated vectors (%(default)s)")
 
 
@@ -70,6 +73,8 @@ def _add_measuring(parser: argparse.ArgumentParser) -> None:
         help="for the search and target suites (0.90 0.95 0.99)")
     add("--seconds", type=_positive, default=Config.seconds, metavar="N",
         help="of each pgbench run (%(default)s)")
+    add("--select-distance", action="store_true",
+        help="have each search return its rows' distances too, as applications do")
     add("--slow-queries", type=_positive, default=Config.slow_queries, metavar="N",
         help="queries in filtered and cold runs; ours get 20 times as many cold (%(default)s)")
     add("--write-rows", type=_positive, default=Config.write_rows, metavar="N",
@@ -79,7 +84,7 @@ def _add_measuring(parser: argparse.ArgumentParser) -> None:
     add("--life-rows", type=_positive, default=Config.life_rows, metavar="N",
         help="rows in the tables of the drift suite (%(default)s)")
     add("--cgroup", type=_cgroup, metavar="DIR",
-        help="cap the scale suite's memory in a child of this cgroup (default: drop the OS cache "
+        help="cap the server's memory in a child of this cgroup (default: drop the OS cache "
         "before each query)")
     add("--option", type=_assignment, action="append", default=[], metavar="NAME=VALUE",
         help="an option of our index; may be repeated")
@@ -123,4 +128,4 @@ def config(arguments: argparse.Namespace) -> Config:
                   recalls=tuple(sorted(set(arguments.recall))), seconds=arguments.seconds,
                   slow_queries=arguments.slow_queries, write_rows=arguments.write_rows,
                   lives=tuple(dict.fromkeys(arguments.life)), life_rows=arguments.life_rows,
-                  cgroup=arguments.cgroup)
+                  select_distance=arguments.select_distance, cgroup=arguments.cgroup)

@@ -64,45 +64,52 @@ def measure(bench: Workbench, contender: Contender, workload: Workload, effort: 
     return row | (dict(zip(COUNTERS, np.mean(scans, axis=0).tolist())) if scans else {})
 
 
-def measure_capped(bench: Workbench, ours: Contender, workload: Workload, effort: int,
+def measure_capped(bench: Workbench, contender: Contender, workload: Workload, effort: int,
                    cap_mb: int) -> dict[str, Row]:
     """Gives the server this much memory, and runs each query once by each I/O method.
 
     A disk's speed drifts by more than the methods differ, so they take turns query by query. A
     repeated query would find its pages cached, so they swap places in a second, fresh server.
     """
-    say(f"timing {ours.label} in {cap_mb} MB")
-    with bench.server.connect() as connection:
-        connection.execute("SELECT ooddiskann_prewarm(%s)", (ours.index_name("items"),))
-        codes = value(connection, "SELECT cached_bytes FROM ooddiskann_info(%s)",
-                      ours.index_name("items"))
+    say(f"timing {contender.label} in {cap_mb} MB")
+    is_ours = contender.method == OURS
+    codes_mb = cached_bytes(bench, contender) >> 20 if is_ours else 0
+    count = len(workload.truth) if is_ours else min(bench.config.slow_queries, len(workload.truth))
     parent = bench.config.cgroup
-    buffers_mb = cap_mb - (codes >> 20) - (_SPARE_MB if parent else 0)
-    costs: dict[str, list[_Cost]] = {method: [] for method in _METHODS}
-    for methods in _METHODS, _METHODS[::-1]:
+    buffers_mb = cap_mb - codes_mb - (_SPARE_MB if parent else 0)
+    costs: dict[str, list[_Cost]] = {}
+    for methods in (_METHODS, _METHODS[::-1]) if is_ours else (("buffered",),):
         bench.restart({"shared_buffers": f"{max(buffers_mb, 16)}MB",
                        "effective_cache_size": f"{max(cap_mb, 1)}MB",
-                       "ooddiskann.cache_size": f"{2 * (codes >> 20) + 64}MB"})
+                       "ooddiskann.cache_size": f"{2 * codes_mb + 64}MB"})
         with (cgroup.capped(bench.server, Path(parent), cap_mb) if parent else nullcontext(),
-              Searcher(bench, ours, workload).session(effort) as connection):
+              Searcher(bench, contender, workload).session(effort) as connection):
             files = _files(bench, connection)
             _evict(files)
-            _warm(bench, connection)
-            for q, method in zip(range(len(workload.truth)), cycle(methods)):
+            _warm(bench, connection, _WARMING_QUERIES if is_ours else count)
+            for q, method in zip(range(count), cycle(methods)):
                 connection.execute(f"SET ooddiskann.io_method = {method}")
                 if not parent:
                     _evict(files)
-                costs[method].append(_cost_of(connection, q))
+                costs.setdefault(method, []).append(_cost_of(connection, q))
     bench.restart()
-    return {method: {"io_method": method} | _describe(costs[method]) for method in _METHODS}
+    return {method: {"io_method": method} | _describe(taken) for method, taken in costs.items()}
 
 
-def _warm(bench: Workbench, connection: Connection) -> None:
+def cached_bytes(bench: Workbench, ours: Contender) -> int:
+    """Returns the shared memory that the index takes, given room."""
+    name = ours.index_name("items")
+    with bench.server.connect() as connection:
+        connection.execute("SELECT ooddiskann_prewarm(%s)", (name,))
+        return int(value(connection, "SELECT cached_bytes FROM ooddiskann_info(%s)", name))
+
+
+def _warm(bench: Workbench, connection: Connection, count: int) -> None:
     """Fills the caches by the sample's queries. Direct reads would do that slowly."""
     if bench.dataset.sample is not None:
         connection.execute(
             "SET LOCAL ooddiskann.io_method = buffered; "
-            f"SELECT count(*) FROM (TABLE sample LIMIT {_WARMING_QUERIES}) q, LATERAL "
+            f"SELECT count(*) FROM (TABLE sample LIMIT {count}) q, LATERAL "
             f"(SELECT FROM items ORDER BY embedding {OPERATORS[bench.dataset.metric]} "
             f"q.embedding LIMIT {K}) found")
 

@@ -8,6 +8,7 @@ import numpy as np
 from . import exact, formats, generate
 from .errors import BenchError
 from .formats import Matrix
+from .lift import lift
 from .progress import say
 
 K = 10
@@ -26,6 +27,7 @@ class Request:
     sample_rows: int | None = None
     query_rows: int = 1000
     dimensions: int = 768
+    lift: int | None = None
     seed: int = 1
     queries: Path | None = None
     truth: Path | None = None
@@ -90,6 +92,8 @@ def open_dataset(request: Request, scratch: Path) -> Dataset:
         raise BenchError(f"{source.base.origin}: has {available} rows, and "
                          f"{rows} are wanted; use at least {K}, and no more "
                          "than there are")
+    if request.lift:
+        source = _lifted(source, rows, request.lift, request.seed)
     base = source.base.matrix[:rows]
     _check_finite(source.base.origin, base)
     sample = None
@@ -106,6 +110,19 @@ def open_dataset(request: Request, scratch: Path) -> Dataset:
             truth = exact.nearest(base, vectors, K, metric)
         queries[kind] = Queries(vectors, truth)
     return Dataset(source.name, metric, base, sample, queries)
+
+
+def _lifted(source: _Source, rows: int, dimensions: int, seed: int) -> _Source:
+    """Takes evenly spaced rows, since neighbouring ones may be alike."""
+    def wide(part: _Part) -> _Part:
+        vectors = _vectors(part, source.base, len(part.matrix))
+        return _Part(part.origin, lift(vectors, dimensions, seed))
+
+    spaced = np.linspace(0, len(source.base.matrix) - 1, rows).astype(int)
+    return _Source(f"{source.name}-{dimensions}", source.metric,
+                   wide(_Part(source.base.origin, source.base.matrix[spaced])),
+                   wide(source.sample) if source.sample else None,
+                   {kind: (wide(part), None) for kind, (part, _) in source.queries.items()})
 
 
 def _sample_rows(request: Request, rows: int) -> int:

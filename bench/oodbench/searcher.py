@@ -46,6 +46,8 @@ def statement(bench: Workbench, workload: Workload, parameter: str, fetch: int =
     distance = (f"embedding {OPERATORS[bench.dataset.metric]} "
                 f"(SELECT embedding FROM queries_{workload.kind} WHERE id = {parameter})")
     source = workload.table + (f" WHERE {workload.condition}" if workload.condition else "")
+    if fetch == K and bench.config.select_distance:
+        return f"SELECT id, {distance} FROM {source} ORDER BY 2 LIMIT {K}"
     if fetch == K:
         return f"SELECT id FROM {source} ORDER BY {distance} LIMIT {K}"
     # "+ 0" keeps the planner from trusting the order of a relaxed scan.
@@ -104,7 +106,7 @@ class Searcher:
             return self.tried[effort]
         truth = self._workload.truth
         with self.session(effort) as connection:
-            answers = [[row for row, in connection.execute(f"EXECUTE search({q})")]
+            answers = [[row[0] for row in connection.execute(f"EXECUTE search({q})")]
                        for q in range(len(truth))]
         recall = exact.recall(answers, truth)
         if effort:

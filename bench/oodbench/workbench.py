@@ -36,6 +36,7 @@ class Config:
     write_rows: int = 50_000
     lives: tuple[str, ...] = tuple(LIVES)
     life_rows: int = 4000
+    select_distance: bool = False
     cgroup: str | None = None
 
 

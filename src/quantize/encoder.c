@@ -79,6 +79,28 @@ encoder_index_pivots(Encoder *encoder, Team *team)
 	}
 }
 
+static const uint8_t *
+candidates_for(const Encoder *encoder, int chunk, const uint8_t *code)
+{
+	return encoder->candidates +
+		   ((size_t) chunk * PIVOTS + code[chunk]) * CANDIDATES;
+}
+
+/* The pivots of a wide vector outgrow the nearer caches. */
+static void
+expect_candidates(const Encoder *encoder, int chunk, const uint8_t *code)
+{
+	const uint8_t *candidates = candidates_for(encoder, chunk, code);
+	const float *pivots = encoder_pivot(encoder, chunk, 0);
+	int width = chunk_width(&encoder->model, chunk);
+
+	for (int k = 0; k < CANDIDATES; k++)
+	{
+		__builtin_prefetch(pivots + candidates[k] * width);
+		__builtin_prefetch(pivots + (candidates[k] + 1) * width - 1);
+	}
+}
+
 /* Writes each candidate's distortion as an affine function of the slopes. */
 static void
 set_distortions(const Encoder *encoder, int chunk, const uint8_t *candidates,
@@ -160,14 +182,16 @@ encoder_choose(const Encoder *encoder, const float *components,
 	float scale;
 
 	code_nearest(model, components, code);
+	for (int chunk = 0; set->count > 0 && chunk < model->head->chunks; chunk++)
+		__builtin_prefetch(candidates_for(encoder, chunk, code));
 	scale =
 		code_scale(model, *parts, components, encoder->scratch.vector, code);
 	for (int chunk = 0; set->count > 0 && chunk < model->head->chunks; chunk++)
 	{
-		const uint8_t *candidates =
-			encoder->candidates +
-			((size_t) chunk * PIVOTS + code[chunk]) * CANDIDATES;
+		const uint8_t *candidates = candidates_for(encoder, chunk, code);
 
+		if (chunk + 1 < model->head->chunks)
+			expect_candidates(encoder, chunk + 1, code);
 		set_distortions(encoder, chunk, candidates,
 						components + model->chunk_start[chunk], scale);
 		code[chunk] = candidates[least_loss(encoder, chunk, set)];

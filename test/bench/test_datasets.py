@@ -34,6 +34,16 @@ def test_answers_follow_the_metric_and_the_prefix(folder, metric, rows):
     assert dataset.queries["ood"].truth.tolist() == by_definition(BASE[:rows], metric).tolist()
 
 
+def test_a_lifted_set_has_spaced_rows_and_its_own_answers(folder):
+    whole = open_dataset(Request(str(folder), lift=40), folder)
+    ends = open_dataset(Request(str(folder), rows=100, lift=40), folder)
+    queries = ends.queries["ood"]
+    assert ends.base.shape == (100, 40)
+    assert np.allclose(np.linalg.norm(ends.base, axis=1), 1)
+    assert np.allclose(ends.base[[0, -1]], whole.base[[0, -1]], atol=1e-5)
+    assert queries.truth.tolist() == by_definition(ends.base, "l2", queries.vectors).tolist()
+
+
 def test_a_common_offset_costs_no_accuracy():
     base, queries = BASE + np.float32(5000), QUERIES + np.float32(5000)
     assert np.array_equal(exact.nearest(base, queries, 10, "l2"),

@@ -17,7 +17,7 @@ def run(bench: Workbench, report: Report) -> None:
         shared_form = value(connection, "SELECT storage FROM ooddiskann_info(%s)",
                             shared.index_name("items"))
     rows = []
-    for form in "float32", "int16", "float16", "int8":
+    for form in "float32", "int16", "float16", "int8", "compact":
         contender = bench.ours(form) if form == shared_form else bench.ours(form, storage=form)
         row = variants.measure(bench, contender, HEADLINE)
         rows.append(row | {"equal_effort": effort,
