@@ -19,7 +19,7 @@ function folder_of(path)
 }
 
 BEGIN {
-	LAST_PORTABLE = "graph"
+	LAST_PORTABLE = "quantize"
 	for (i = 2; i < ARGC; i++)
 		ours[substr(ARGV[i], length("src/") + 1)] = 1
 }

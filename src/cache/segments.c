@@ -4,8 +4,8 @@
  *
  * The server has a few hundred segments for all its needs, so extents share
  * them once there are many.  A DSA would share them too, but it doubles in
- *size whatever the budget, and never gives a large allocation back to the
- *system.
+ * size whatever the budget, and never gives a large allocation back to the
+ * system.
  *
  * Backends keep their mappings between queries, because page faults would cost
  * more than a search.  Idle ones may map a segment long after its last extent

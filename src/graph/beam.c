@@ -7,7 +7,7 @@
  * together, unsorted, and only the best of such a bunch enters the heap.
  */
 #include "graph/beam.h"
-#include "graph/neighbors.h"
+#include "graph/top_k.h"
 
 /* beam_peek() looks this far into the heap. */
 #define PEEK_DEPTH 63
@@ -243,35 +243,25 @@ beam_rescore(Beam *beam, float (*score)(void *arg, NodeId id), void *arg)
 int
 beam_peek(const Beam *beam, NodeId *ids, int count)
 {
-	uint64_t best[PEEK_DEPTH + 1];
-	int found = 0;
+	uint64_t best[PEEK_DEPTH] = {0};
 
 	if (count > PEEK_DEPTH)
 		count = PEEK_DEPTH;
+	if (count == 0)
+		return 0;
+	top_k_reset(best, count);
 	for (uint32_t i = 0; i < beam->leaders.count && i < PEEK_DEPTH; i++)
 	{
 		uint64_t leader = beam->leaders.keys[i];
 		const Bunch *bunch = &beam->bunches[(uint32_t) leader / BUNCH];
 
-		if (found > 0 && found == count &&
-			leader >> 32 > best[found - 1] >> 32)
+		if (neighbor_of_key(leader).distance > top_k_reach(best))
 			continue;
 		for (int slot = 0; slot < BUNCH; slot++)
-		{
-			int place = found;
-			uint64_t key;
-
-			if (bunch->distances[slot] == INFINITY)
-				continue;
-			key = neighbor_key(
-				(Neighbor) {bunch->distances[slot], bunch->ids[slot]});
-			for (; place > 0 && best[place - 1] > key; place--)
-				best[place] = best[place - 1];
-			best[place] = key;
-			found += found < count;
-		}
+			if (bunch->distances[slot] < INFINITY)
+				(void) top_k_offer(
+					best, count,
+					(Neighbor) {bunch->distances[slot], bunch->ids[slot]});
 	}
-	for (int i = 0; i < found; i++)
-		ids[i] = (NodeId) best[i];
-	return found;
+	return top_k_finish(best, count, ids);
 }

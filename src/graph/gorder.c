@@ -8,7 +8,7 @@
  * for any team.
  */
 #include "graph/gorder.h"
-#include "graph/neighbors.h"
+#include "graph/node_map.h"
 #include "team/random.h"
 
 #define MAX_ROUND 256
@@ -28,19 +28,8 @@
 #define SECTOR_DEGREE 16
 #define MIN_SECTOR 4
 
-/* Slots in a tally, and how many of them may be used. */
-#define TALLY_BITS 13
-#define TALLY_LIMIT (3 << (TALLY_BITS - 2))
-
-/* Each unpacked node's affinity to the sector being filled. */
-typedef struct Tally
-{
-	NodeId ids[1 << TALLY_BITS]; /* plus one; 0 in an empty slot */
-	uint16_t entries[1 << TALLY_BITS];
-	uint16_t slots[TALLY_LIMIT]; /* by entry */
-	int32_t scores[TALLY_LIMIT];
-	int count;
-} Tally;
+/* The most nodes whose affinity to a sector is counted. */
+#define MAX_TALLIED 6144
 
 typedef struct Sector
 {
@@ -66,8 +55,15 @@ typedef struct Gorder
 	NodeId *seeds;
 	NodeId *order;
 	Rounds *rounds;
-	Tally *tally;
+	uint32_t *tally_room;
+	NodeMap *tally; /* unpacked nodes' affinities to the sector in hand */
 } Gorder;
+
+static uint32_t *
+tally_alloc(Team *team)
+{
+	return team_alloc_own(team, NODE_MAP_WORDS(MAX_TALLIED), sizeof(uint32_t));
+}
 
 static Gorder
 allocate(Team *team, const GorderSpec *spec)
@@ -78,7 +74,7 @@ allocate(Team *team, const GorderSpec *spec)
 	gorder.packed = team_alloc(team, spec->nodes, sizeof(uint8_t));
 	gorder.seeds = team_alloc(team, spec->placed, sizeof(NodeId));
 	gorder.rounds = team_alloc(team, 1, sizeof(Rounds));
-	gorder.tally = team_alloc_own(team, 1, sizeof(Tally));
+	gorder.tally_room = tally_alloc(team);
 	return gorder;
 }
 
@@ -121,21 +117,12 @@ reverse_edges(Team *team, const Gorder *gorder, TeamRange range)
 }
 
 static inline void
-tally_add(Tally *tally, NodeId id)
+tally_add(NodeMap *tally, NodeId id)
 {
-	uint32_t slot = (id * 0x9E3779B1U) >> (32 - TALLY_BITS);
+	NodeValue *affinity = node_map_enter(tally, id);
 
-	while (tally->ids[slot] != id + 1 && tally->ids[slot] != 0)
-		slot = (slot + 1) % (1 << TALLY_BITS);
-	if (tally->ids[slot] != 0)
-		tally->scores[tally->entries[slot]]++;
-	else if (tally->count < TALLY_LIMIT)
-	{
-		tally->ids[slot] = id + 1;
-		tally->entries[slot] = tally->count;
-		tally->slots[tally->count] = slot;
-		tally->scores[tally->count++] = 1;
-	}
+	if (affinity != NULL)
+		affinity->whole++;
 }
 
 /* Credits the unpacked nodes among the first "most" of some edges. */
@@ -143,6 +130,7 @@ static void
 tally_edges(const Gorder *gorder, const Edges *edges, int most)
 {
 	NodeId unpacked[MAX_DEGREE + 1];
+	NodeMap tally = *gorder->tally; /* which no store can alias */
 	int count = 0;
 
 	for (int i = 0; i < edges->degree && i < most; i++)
@@ -151,7 +139,8 @@ tally_edges(const Gorder *gorder, const Edges *edges, int most)
 		count += gorder->packed[edges->to[i]] ? 0 : 1;
 	}
 	for (int i = 0; i < count; i++)
-		tally_add(gorder->tally, unpacked[i]);
+		tally_add(&tally, unpacked[i]);
+	gorder->tally->count = tally.count;
 }
 
 /* Credits the neighbours and siblings of a node that has joined the sector. */
@@ -170,26 +159,20 @@ tally_node(const Gorder *gorder, NodeId id)
 }
 
 static NodeId
-tally_take_best(Tally *tally)
+tally_take_best(const NodeMap *tally)
 {
+	NodeValue *values = tally->values;
 	int32_t highest = 0;
-	int entry = 0;
+	int place = 0;
 
 	for (int i = 0; i < tally->count; i++)
-		highest = tally->scores[i] > highest ? tally->scores[i] : highest;
+		highest = values[i].whole > highest ? values[i].whole : highest;
 	if (highest == 0)
 		return NO_NODE;
-	while (tally->scores[entry] != highest)
-		entry++;
-	tally->scores[entry] = INT32_MIN;
-	return tally->ids[tally->slots[entry]] - 1;
-}
-
-static void
-tally_clear(Tally *tally)
-{
-	while (tally->count > 0)
-		tally->ids[tally->slots[--tally->count]] = 0;
+	while (values[place].whole != highest)
+		place++;
+	values[place].whole = INT32_MIN;
+	return tally->ids[place];
 }
 
 static NodeId *
@@ -212,7 +195,7 @@ sector_size(const Gorder *gorder, const Sector *sector)
 static void
 sector_pack(const Gorder *gorder, Sector *sector)
 {
-	Tally *tally = gorder->tally;
+	NodeMap *tally = gorder->tally;
 	NodeId *nodes = sector_nodes(gorder, sector);
 	int size = sector_size(gorder, sector);
 	int tallied = 0;
@@ -226,7 +209,7 @@ sector_pack(const Gorder *gorder, Sector *sector)
 		if (nodes[sector->filled] == NO_NODE)
 			break;
 	}
-	tally_clear(tally);
+	node_map_clear(tally);
 }
 
 static void
@@ -283,10 +266,11 @@ pack(Team *team, const GorderSpec *spec, const Graph *graph, NodeId *order,
 {
 	size_t mark = team->used;
 	Gorder gorder = allocate(team, spec);
+	NodeMap tally = node_map_make(gorder.tally_room, MAX_TALLIED);
 
+	gorder.tally = &tally;
 	gorder.graph = graph;
 	gorder.order = order;
-	memset(gorder.tally, 0, sizeof(Tally));
 	if (team->rank == 0)
 	{
 		memset(gorder.packed, false, spec->placed);
@@ -339,7 +323,7 @@ link_sector(const Gorder *gorder, const NodeId *sector_of, uint32_t sector,
 		 links->degree < SECTOR_DEGREE && links->degree < gorder->tally->count;
 		 links->degree++)
 		links->to[links->degree] = tally_take_best(gorder->tally);
-	tally_clear(gorder->tally);
+	node_map_clear(gorder->tally);
 }
 
 /* Reorders the full sectors.  This needs less memory than packing nodes. */
@@ -353,10 +337,9 @@ pack_sectors(Team *team, const GorderSpec *spec, const Graph *graph,
 	NodeId *runs = team_alloc(team, sectors, sizeof(NodeId));
 	Graph coarse = graph_alloc(team, sectors, SECTOR_DEGREE);
 	size_t mark = team->used;
-	Gorder gorder = {spec, graph, .order = order,
-					 .tally = team_alloc_own(team, 1, sizeof(Tally))};
+	NodeMap tally = node_map_make(tally_alloc(team), MAX_TALLIED);
+	Gorder gorder = {spec, graph, .order = order, .tally = &tally};
 
-	memset(gorder.tally, 0, sizeof(Tally));
 	team_foreach (team, range, spec->placed, 65536)
 		for (size_t i = range.begin; i < range.end; i++)
 			scratch[order[i]] = i / spec->sector;

@@ -23,7 +23,7 @@
 #define MAX_REGIONS_JOINED 32
 #define GROUPS_JOINED 3 /* in each region */
 #define MAX_NEAREST 16
-#define MAX_ADMIRERS 31
+#define MAX_PICKERS 31
 
 /* How build_list_size and max_neighbors turn into regions and picks. */
 #define LIST_PER_REGION 12
@@ -79,7 +79,7 @@ typedef struct Grouper
 	float *distances;
 	uint16_t *own_choices;
 	NodeId *own_rows;
-	NodeId *admirers; /* by place: the rows that picked this one */
+	NodeId *pickers; /* by place: the rows that picked this one */
 } Grouper;
 
 static size_t
@@ -138,8 +138,8 @@ allocate(Team *team, const RowGraph *rows, int list_size)
 										 GROUPS_JOINED * sizeof(uint16_t));
 	grouper.own_rows =
 		team_alloc_own(team, grouper.max_region, sizeof(NodeId));
-	grouper.admirers = team_alloc_own(team, grouper.max_group,
-									  (MAX_ADMIRERS + 1) * sizeof(NodeId));
+	grouper.pickers = team_alloc_own(team, grouper.max_group,
+									 (MAX_PICKERS + 1) * sizeof(NodeId));
 	return grouper;
 }
 
@@ -188,35 +188,35 @@ choose_leaders(Grouper *grouper, const NodeId *ids, uint32_t count, int joined,
 }
 
 /* Some rows' choices of leaders: the first "joined" of every "stride". */
-typedef struct Elections
+typedef struct Assignment
 {
 	const NodeId *ids; /* NULL for all rows in order */
 	uint32_t count;
 	const uint16_t *choices;
 	int joined;
 	int stride;
-} Elections;
+} Assignment;
 
 /* Lists each leader's followers in turn.  They end at its place in "ends". */
 static void
-sort_by_leader(Team *team, Elections elections, NodeId *sorted, size_t *ends)
+sort_by_leader(Team *team, Assignment assignment, NodeId *sorted, size_t *ends)
 {
 	size_t total = 0;
 
 	memset(ends, 0, MAX_PLACES * sizeof(size_t));
-	for (size_t i = 0; i < elections.count; i++)
-		for (int j = 0; j < elections.joined; j++)
-			ends[elections.choices[i * elections.stride + j]]++;
+	for (size_t i = 0; i < assignment.count; i++)
+		for (int j = 0; j < assignment.joined; j++)
+			ends[assignment.choices[i * assignment.stride + j]]++;
 	for (int leader = 0; leader < MAX_PLACES; leader++)
 	{
 		total += ends[leader];
 		ends[leader] = total - ends[leader];
 	}
-	for (size_t i = 0; i < elections.count; i++)
+	for (size_t i = 0; i < assignment.count; i++)
 	{
-		for (int j = 0; j < elections.joined; j++)
-			sorted[ends[elections.choices[i * elections.stride + j]]++] =
-				elections.ids == NULL ? i : elections.ids[i];
+		for (int j = 0; j < assignment.joined; j++)
+			sorted[ends[assignment.choices[i * assignment.stride + j]]++] =
+				assignment.ids == NULL ? i : assignment.ids[i];
 		if (i % 65536 == 0)
 			team_poll(team);
 	}
@@ -243,8 +243,8 @@ list_regions(const Grouper *grouper)
 	size_t first = 0;
 
 	sort_by_leader(grouper->team,
-				   (Elections) {NULL, grouper->rows->rows, grouper->choices,
-								grouper->joined, grouper->joined},
+				   (Assignment) {NULL, grouper->rows->rows, grouper->choices,
+								 grouper->joined, grouper->joined},
 				   grouper->members, ends);
 	regions->count = 0;
 	for (int leader = 0; leader < grouper->leaders; leader++)
@@ -297,7 +297,7 @@ divide(Grouper *grouper, const NodeId *ids, uint32_t count, int joined,
 	choose_leaders(grouper, ids, count, joined, grouper->own_choices);
 	sort_by_leader(
 		grouper->team,
-		(Elections) {ids, count, grouper->own_choices, joined, joined},
+		(Assignment) {ids, count, grouper->own_choices, joined, joined},
 		grouper->slots + slot, ends);
 	for (int leader = 0; leader < leaders; first = ends[leader++])
 	{
@@ -479,7 +479,7 @@ add_candidates(const Grouper *grouper, size_t slot, uint32_t share,
 	int size = (int) grouper->sizes[slot];
 	int nearest = nearest_in(grouper, size);
 	const Graph *graph = grouper->rows->graph;
-	uint8_t admired[MAX_GROUP] = {0};
+	uint8_t picked[MAX_GROUP] = {0};
 	uint16_t ours[MAX_GROUP];
 	int count = 0;
 
@@ -488,9 +488,9 @@ add_candidates(const Grouper *grouper, size_t slot, uint32_t share,
 		{
 			int other = grouper->places[(slot + place) * grouper->nearest + i];
 
-			grouper->admirers[other * (MAX_ADMIRERS + 1) + admired[other]] =
+			grouper->pickers[other * (MAX_PICKERS + 1) + picked[other]] =
 				ids[place];
-			admired[other] += admired[other] < MAX_ADMIRERS;
+			picked[other] += picked[other] < MAX_PICKERS;
 		}
 	for (int place = 0; place < size; place++)
 	{
@@ -512,9 +512,8 @@ add_candidates(const Grouper *grouper, size_t slot, uint32_t share,
 		/* A hub would be pruned over and over, for little gain. */
 		if (graph_edges(graph, ids[ours[i]])->degree < graph->capacity * 3 / 4)
 			edges_add(grouper->rows, ids[ours[i]],
-					  grouper->admirers +
-						  (size_t) ours[i] * (MAX_ADMIRERS + 1),
-					  admired[ours[i]], alpha);
+					  grouper->pickers + (size_t) ours[i] * (MAX_PICKERS + 1),
+					  picked[ours[i]], alpha);
 	}
 	team_poll(grouper->team);
 }
@@ -565,10 +564,10 @@ groups_link(Team *team, const RowGraph *rows, int list_size, float alpha)
 
 	/* The rows of one leader find their candidates in the CPU's cache. */
 	if (team->rank == 0)
-		sort_by_leader(
-			team,
-			(Elections) {NULL, rows->rows, grouper.choices, 1, grouper.joined},
-			grouper.members, ends);
+		sort_by_leader(team,
+					   (Assignment) {NULL, rows->rows, grouper.choices, 1,
+									 grouper.joined},
+					   grouper.members, ends);
 	team_barrier(team);
 	team_foreach (team, range, rows->rows, 64)
 	{

@@ -43,20 +43,6 @@ ids_contain(const NodeId *ids, int count, NodeId id)
 	return matches > 0;
 }
 
-/* Keeps the "count" least scores in order; returns whether this is one. */
-static inline bool
-least_scores_add(float *least, int count, float score)
-{
-	int place = count - 1;
-
-	if (!(score < least[place]))
-		return false;
-	for (; place > 0 && least[place - 1] > score; place--)
-		least[place] = least[place - 1];
-	least[place] = score;
-	return true;
-}
-
 extern void keys_sort(uint64_t *keys, size_t count);
 extern void keys_select(uint64_t *keys, size_t count, size_t place);
 extern void neighbors_sort(Neighbor *neighbors, int count);

@@ -20,4 +20,11 @@ typedef struct Neighbor
 	NodeId id;
 } Neighbor;
 
+/* Where a node belongs in a hash table of "size" slots. */
+static inline uint32_t
+node_home(NodeId id, uint32_t size)
+{
+	return (uint64_t) (id * 0x9E3779B1U) * size >> 32;
+}
+
 #endif /* NODE_ID_H */

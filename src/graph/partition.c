@@ -11,17 +11,10 @@
 
 #include "graph/panel.h"
 #include "graph/partition.h"
+#include "graph/top_k.h"
 
 #define CENTRING_ROUNDS 8
 #define BALANCING_ROUNDS 24
-
-/* A row's nearest centres so far.  The last place is spare. */
-typedef struct Nearest
-{
-	uint32_t centres[PARTITION_CHOICES + 1];
-	float distances[PARTITION_CHOICES + 1];
-	int count;
-} Nearest;
 
 Partitions
 partitions_alloc(Team *team, uint32_t count, int dims, uint32_t nsample)
@@ -61,30 +54,16 @@ fill_tile(TileWords *tile, int dims, const float *vectors, size_t stride,
 	}
 }
 
-static inline void
-offer_centre(Nearest *nearest, uint32_t p, float distance)
-{
-	int place = nearest->count;
-
-	for (; place > 0 && nearest->distances[place - 1] > distance; place--)
-	{
-		nearest->distances[place] = nearest->distances[place - 1];
-		nearest->centres[place] = nearest->centres[place - 1];
-	}
-	nearest->distances[place] = distance;
-	nearest->centres[place] = p;
-	nearest->count += nearest->count < PARTITION_CHOICES;
-}
-
 static Choices
-choices_of(const Nearest *nearest)
+choices_of(uint64_t *nearest)
 {
-	int count = nearest->count;
-	Choices choices;
+	Choices choices = {0};
+	int count = top_k_finish(nearest, PARTITION_CHOICES, choices.partitions);
 
-	for (int i = 0; i < PARTITION_CHOICES; i++)
-		choices.partitions[i] = nearest->centres[i < count ? i : count - 1];
-	choices.margin = nearest->distances[2] - nearest->distances[1];
+	for (int i = 1; i < PARTITION_CHOICES; i++)
+		choices.partitions[i] = choices.partitions[i < count ? i : i - 1];
+	choices.margin = neighbor_of_key(nearest[2]).distance -
+					 neighbor_of_key(nearest[1]).distance;
 	return choices;
 }
 
@@ -92,8 +71,10 @@ choices_of(const Nearest *nearest)
 static void
 choose_for_tile(const Partitions *partitions, size_t count, Choices *choices)
 {
-	Nearest nearest[TILE] = {0};
+	uint64_t nearest[TILE][PARTITION_CHOICES];
 
+	for (size_t row = 0; row < count; row++)
+		top_k_reset(nearest[row], PARTITION_CHOICES);
 	for (uint32_t first = 0; first < partitions->count; first += TILE)
 	{
 		uint32_t end = first + TILE < partitions->count ? first + TILE
@@ -105,12 +86,13 @@ choose_for_tile(const Partitions *partitions, size_t count, Choices *choices)
 							TILE);
 		for (size_t row = 0; row < count; row++)
 			for (uint32_t p = first; p < end; p++)
-				offer_centre(&nearest[row], p,
-							 partitions->handicaps[p] +
-								 distances[row][p - first]);
+				(void) top_k_offer(nearest[row], PARTITION_CHOICES,
+								   (Neighbor) {partitions->handicaps[p] +
+												   distances[row][p - first],
+											   p});
 	}
 	for (size_t row = 0; row < count; row++)
-		choices[row] = choices_of(&nearest[row]);
+		choices[row] = choices_of(nearest[row]);
 }
 
 /* The rows start "stride" floats apart. */

@@ -9,8 +9,9 @@
  */
 #include <math.h>
 
-#include "graph/votes.h"
 #include "graph/neighbors.h"
+#include "graph/node_map.h"
+#include "graph/votes.h"
 #include "kernels/kernels.h"
 
 /* Each row should be among the answers of about this many queries. */
@@ -37,13 +38,6 @@ struct Answer
 	uint8_t degree;
 	uint8_t neighbors[ANSWER_EDGES]; /* their ranks */
 };
-
-typedef struct Tally
-{
-	int count;
-	Neighbor neighbors[MAX_TALLIED]; /* with minus their votes for distances */
-	uint16_t places[2 * MAX_TALLIED]; /* a hash table of places plus one */
-} Tally;
 
 /* A round takes at least one query, whatever the memory. */
 Votes
@@ -85,17 +79,11 @@ votes_cast(const Votes *votes, uint32_t number, const Stitch *stitch)
 		answers[rank].id = NO_NODE;
 }
 
-static inline uint32_t
-home_of(NodeId id, uint32_t size)
-{
-	return (uint64_t) (id * 0x9E3779B1U) * size >> 32;
-}
-
 static void
 chain_answer(const Votes *votes, uint32_t number)
 {
 	Answer *answer = &votes->answers[number];
-	uint32_t slot = home_of(answer->id, votes->size);
+	uint32_t slot = node_home(answer->id, votes->size);
 
 	if (answer->id == NO_NODE)
 		return;
@@ -138,41 +126,25 @@ votes_close(Team *team, const Votes *votes, uint32_t queries)
 	team_barrier(team);
 }
 
-/* The weightiest votes come first, so a full tally turns away little. */
-static void
-tally_vote(Tally *tally, NodeId neighbor, float weight)
-{
-	uint32_t slot = home_of(neighbor, 2 * MAX_TALLIED);
-
-	for (; tally->places[slot] != 0; slot = (slot + 1) % (2 * MAX_TALLIED))
-	{
-		Neighbor *known = &tally->neighbors[tally->places[slot] - 1];
-
-		if (known->id == neighbor)
-		{
-			known->distance -= weight;
-			return;
-		}
-	}
-	if (tally->count == MAX_TALLIED)
-		return;
-	tally->neighbors[tally->count++] = (Neighbor) {-weight, neighbor};
-	tally->places[slot] = tally->count;
-}
-
 /*
  * "answers" are those of one query.  It matters more that a search expands an
- * edge's start than that its end ranks high, since rankings vary.
+ * edge's start than that its end ranks high, since rankings vary.  The
+ * weightiest votes come first, so a full tally turns away little.
  */
 static void
-tally_answer(Tally *tally, const Answer *answers, int rank)
+tally_answer(NodeMap *tally, const Answer *answers, int rank)
 {
 	const Answer *answer = &answers[rank];
 	float weight = 1 / (RANK_OFFSET + (float) rank);
 
 	for (int i = 0; i < answer->degree; i++)
-		tally_vote(tally, answers[answer->neighbors[i]].id,
-				   weight / sqrtf(RANK_OFFSET + (float) answer->neighbors[i]));
+	{
+		int other = answer->neighbors[i];
+		NodeValue *total = node_map_enter(tally, answers[other].id);
+
+		if (total != NULL)
+			total->real += weight / sqrtf(RANK_OFFSET + (float) other);
+	}
 }
 
 static int
@@ -189,13 +161,14 @@ votes_count(const Votes *votes, uint32_t slot, int max_degree,
 			WantedEdges *wanted)
 {
 	uint32_t number = (uint32_t) votes->slots[slot];
-	Tally tally;
+	uint32_t room[NODE_MAP_WORDS(MAX_TALLIED)];
+	Neighbor ranked[MAX_TALLIED];
+	NodeMap tally;
 
 	if (number == NO_ANSWER)
 		return false;
 	wanted->id = votes->answers[number].id;
-	tally.count = 0;
-	memset(tally.places, 0, sizeof(tally.places));
+	tally = node_map_make(room, MAX_TALLIED);
 	for (; number != NO_ANSWER; number = votes->answers[number].next)
 	{
 		int rank = (int) (number % votes->breadth);
@@ -203,12 +176,14 @@ votes_count(const Votes *votes, uint32_t slot, int max_degree,
 		tally_answer(&tally, votes->answers + (number - rank), rank);
 	}
 
-	neighbors_sort(tally.neighbors, tally.count);
+	for (int i = 0; i < tally.count; i++)
+		ranked[i] = (Neighbor) {-tally.values[i].real, tally.ids[i]};
+	neighbors_sort(ranked, tally.count);
 	wanted->count = tally.count < most_stitched(max_degree)
 						? tally.count
 						: most_stitched(max_degree);
 	for (int i = 0; i < wanted->count; i++)
-		wanted->to[i] = tally.neighbors[i].id;
+		wanted->to[i] = ranked[i].id;
 	return true;
 }
 
@@ -224,7 +199,7 @@ typedef struct EdgeMerge
 /*
  * The edge that a full node gives up, of those that were not wanted: its last
  * plain one, down to the favoured number, then its first stitched one, and
- * then plain ones again.  The node lacks an wanted edge, so there is such an
+ * then plain ones again.  The node lacks a wanted edge, so there is such an
  * edge.
  */
 static int

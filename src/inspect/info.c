@@ -22,6 +22,7 @@
 #include "maintain/due.h"
 #include "maintain/live_queries.h"
 #include "search/effort.h"
+#include "storage/node_scan.h"
 
 /* The mean degree is taken from this many pages. */
 #define DEGREE_PAGES 128
@@ -36,18 +37,16 @@ static double
 mean_degree(const Store *store)
 {
 	uint32 step = store->data_pages / DEGREE_PAGES + 1;
-	PGAlignedBlock copy;
+	const DiskNode *node;
+	NodeScan scan;
 	uint64 vertices = 0;
 	uint64 edges = 0;
 
 	for (uint32 page = 0; page < store->data_pages; page += step)
 	{
-		if (!store_copy_nodes(store, page, copy.data))
-			continue;
-		for (uint32 slot = 0; slot < store->layout.page_nodes; slot++)
+		node_scan_begin(&scan, store, page, page + 1);
+		while ((node = node_scan_next(&scan)) != NULL)
 		{
-			const DiskNode *node = page_node(copy.data, &store->layout, slot);
-
 			vertices += node_is_linkable(node);
 			edges += node_is_linkable(node) ? node->degree : 0;
 		}

@@ -18,6 +18,7 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
+#include "graph/top_k.h"
 #include "inspect/open_index.h"
 #include "inspect/result.h"
 #include "search/effort.h"
@@ -184,24 +185,18 @@ mahalanobis(const Population *population, const float *probe)
 static double
 radius(const Population *population, const float *probe)
 {
-	float nearest[RECALL_ROWS];
+	uint64 nearest[RECALL_ROWS];
 
-	for (int i = 0; i < RECALL_ROWS; i++)
-		nearest[i] = INFINITY;
+	top_k_reset(nearest, RECALL_ROWS);
 	for (Size row = 0; row < population->count; row++)
 	{
 		float score = kernels.l2[ELEMENT_FLOAT32](
 			probe, population->rows + row * population->width, 1,
 			population->width);
-		int rank = RECALL_ROWS - 1;
 
-		if (score >= nearest[rank])
-			continue;
-		for (; rank > 0 && nearest[rank - 1] > score; rank--)
-			nearest[rank] = nearest[rank - 1];
-		nearest[rank] = score;
+		(void) top_k_offer(nearest, RECALL_ROWS, (Neighbor) {score, row});
 	}
-	return sqrtf(nearest[RECALL_ROWS - 1]) * population->frame.unit;
+	return sqrtf(top_k_reach(nearest)) * population->frame.unit;
 }
 
 static int

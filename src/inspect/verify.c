@@ -3,8 +3,8 @@
  *	  ooddiskann_verify(): keeping VACUUM out while an index is checked.
  *
  * On a primary, a lock does that, and lets writers go on.  Nothing stops
- *replay on a standby, so a finding there counts only if no record was replayed
- *while it was made.
+ * replay on a standby, so a finding there counts only if no record was
+ * replayed while it was made.
  */
 #include "postgres.h"
 

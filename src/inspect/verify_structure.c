@@ -9,8 +9,8 @@
  * Inserts and maintenance go on meanwhile, but VACUUM does not.  So a node can
  * only move from free to pending to linked, and once linked it stays on its
  * list.  We note each node's state first, then walk the lists, and then
- *require of each only what no such move can explain.  What does not only grow
- *(the backlog, the free list, the quantizers) is read in short pauses of the
+ * require of each only what no such move can explain.  What does not only grow
+ * (the backlog, the free list, the quantizers) is read in short pauses of the
  * writers.
  */
 #include "postgres.h"
@@ -24,12 +24,13 @@
 #include "quantize/codebook.h"
 #include "storage/dead_rows.h"
 #include "storage/links.h"
+#include "storage/node_scan.h"
 #include "storage/page_check.h"
 
 /* Free nodes that are followed in one pause. */
 #define FREE_BATCH 256
 
-typedef struct Survey
+typedef struct Check
 {
 	Store *store;
 	RowCheck *rows;
@@ -44,9 +45,9 @@ typedef struct Survey
 	DiskNode *other; /* room for a second look */
 	uint64 node_rows;
 	uint64 listed_rows;
-} Survey;
+} Check;
 
-typedef void (*NodeVisitor)(Survey *survey, NodeId id, const DiskNode *node);
+typedef void (*NodeVisitor)(Check *check, NodeId id, const DiskNode *node);
 
 static inline bool
 bit_is_set(const uint8 *bits, NodeId id)
@@ -62,40 +63,39 @@ set_bit(uint8 *bits, NodeId id)
 
 /* Learns of the pages and quantizers that have been added meanwhile. */
 static void
-catch_up(Survey *survey)
+catch_up(Check *check)
 {
 	Size size;
 
-	store_refresh(survey->store);
-	size = survey->store->node_limit / 8 + 1;
-	if (size <= survey->listed_size)
+	store_refresh(check->store);
+	size = check->store->node_limit / 8 + 1;
+	if (size <= check->listed_size)
 		return;
-	survey->listed = repalloc(survey->listed, size);
-	memset(survey->listed + survey->listed_size, 0,
-		   size - survey->listed_size);
-	survey->listed_size = size;
+	check->listed = repalloc(check->listed, size);
+	memset(check->listed + check->listed_size, 0, size - check->listed_size);
+	check->listed_size = size;
 }
 
 static void
-pause_writers(Survey *survey)
+pause_writers(Check *check)
 {
-	store_lock(survey->store->index, LOCK_WRITERS, ExclusiveLock);
-	catch_up(survey);
+	store_lock(check->store->index, LOCK_WRITERS, ExclusiveLock);
+	catch_up(check);
 }
 
 static void
-resume_writers(const Survey *survey)
+resume_writers(const Check *check)
 {
-	store_unlock(survey->store->index, LOCK_WRITERS, ExclusiveLock);
+	store_unlock(check->store->index, LOCK_WRITERS, ExclusiveLock);
 }
 
 /* Like store_read_node(), for a node that may be new. */
 static bool
-read_node(Survey *survey, NodeId id, DiskNode *node)
+read_node(Check *check, NodeId id, DiskNode *node)
 {
-	if (id >= survey->store->node_limit)
-		catch_up(survey);
-	return store_read_node(survey->store, id, node);
+	if (id >= check->store->node_limit)
+		catch_up(check);
+	return store_read_node(check->store, id, node);
 }
 
 static const char *
@@ -112,9 +112,9 @@ list_name(NodeRole role)
 
 /* Blames a node's page, or the metapage for NO_NODE. */
 static void
-node_corrupt(const Survey *survey, NodeId id, const char *problem)
+node_corrupt(const Check *check, NodeId id, const char *problem)
 {
-	const Store *store = survey->store;
+	const Store *store = check->store;
 
 	store_corrupt(store->index,
 				  id == NO_NODE ? META_BLOCK
@@ -123,9 +123,9 @@ node_corrupt(const Survey *survey, NodeId id, const char *problem)
 }
 
 static void
-check_block(Survey *survey, BlockNumber block)
+check_block(Check *check, BlockNumber block)
 {
-	const Store *store = survey->store;
+	const Store *store = check->store;
 	Buffer buffer = ReadBufferExtended(store->index, MAIN_FORKNUM, block,
 									   RBM_NORMAL, store->strategy);
 	const PageTrailer *trailer = page_trailer(BufferGetPage(buffer));
@@ -138,14 +138,14 @@ check_block(Survey *survey, BlockNumber block)
 							(trailer->kind == PAGE_CODES) != for_codes))
 		problem = "The page is of the wrong kind.";
 	if (for_codes)
-		memcpy(survey->codes, BufferGetPage(buffer), BLCKSZ);
+		memcpy(check->codes, BufferGetPage(buffer), BLCKSZ);
 	UnlockReleaseBuffer(buffer);
 	if (problem == NULL && for_codes)
 	{
-		uint32 stamp = page_trailer(survey->codes)->stamp;
+		uint32 stamp = page_trailer(check->codes)->stamp;
 
 		if (stamp > store->meta.generation)
-			catch_up(survey);
+			catch_up(check);
 		if (store_has_codes(store) &&
 			(store->layout.has_rows ? stamp > store->meta.generation
 									: stamp != store->meta.generation))
@@ -189,28 +189,28 @@ check_model(const Store *store, const Blob *blob, uint32 generation)
 }
 
 static void
-check_models(Survey *survey)
+check_models(Check *check)
 {
-	const Meta *meta = &survey->store->meta;
+	const Meta *meta = &check->store->meta;
 
-	pause_writers(survey);
+	pause_writers(check);
 	if (meta->trained)
-		check_model(survey->store, &meta->model, meta->generation);
+		check_model(check->store, &meta->model, meta->generation);
 	if (meta->upkeep.unrecoded > 0 && meta->old_model.size > 0)
-		check_model(survey->store, &meta->old_model, meta->generation - 1);
-	resume_writers(survey);
+		check_model(check->store, &meta->old_model, meta->generation - 1);
+	resume_writers(check);
 }
 
 /* Returns NULL, or how a node disagrees with our copy of its code page. */
 static const char *
-entry_problem(const Survey *survey, NodeId id, const DiskNode *node)
+entry_problem(const Check *check, NodeId id, const DiskNode *node)
 {
-	const Store *store = survey->store;
+	const Store *store = check->store;
 	const Layout *layout = &store->layout;
 	const Meta *meta = &store->meta;
-	ItemPointer row = page_row(survey->codes, layout, id);
+	ItemPointer row = page_row(check->codes, layout, id);
 	CodeKind kind =
-		page_code(survey->codes, layout, id)[meta->shape.chunks + CODE_KIND];
+		page_code(check->codes, layout, id)[meta->shape.chunks + CODE_KIND];
 	bool outdated = id / layout->group_nodes < meta->upkeep.unrecoded &&
 					meta->old_model.size > 0;
 
@@ -227,49 +227,48 @@ entry_problem(const Survey *survey, NodeId id, const DiskNode *node)
 
 /* Checks a node's entry in its code page, and returns whether it has a row. */
 static bool
-check_entry(Survey *survey, NodeId id, const DiskNode *node)
+check_entry(Check *check, NodeId id, const DiskNode *node)
 {
-	const Layout *layout = &survey->store->layout;
-	const char *problem = entry_problem(survey, id, node);
+	const Layout *layout = &check->store->layout;
+	const char *problem = entry_problem(check, id, node);
 
 	/* The metapage, the code and the node may be of different moments. */
 	if (problem != NULL)
 	{
-		pause_writers(survey);
-		check_block(survey,
+		pause_writers(check);
+		check_block(check,
 					layout_code_block(layout, id / layout->group_nodes));
-		if (read_node(survey, id, survey->other))
-			problem = entry_problem(survey, id, survey->other);
-		resume_writers(survey);
+		if (read_node(check, id, check->other))
+			problem = entry_problem(check, id, check->other);
+		resume_writers(check);
 	}
 	if (problem != NULL)
-		node_corrupt(survey, id, problem);
-	return ItemPointerIsValid(page_row(survey->codes, layout, id));
+		node_corrupt(check, id, problem);
+	return ItemPointerIsValid(page_row(check->codes, layout, id));
 }
 
 static void
-visit_nodes(Survey *survey, uint32 data_page, NodeVisitor visit)
+visit_nodes(Check *check, uint32 data_page, NodeVisitor visit)
 {
-	const Layout *layout = &survey->store->layout;
-	NodeId first = data_page * layout->page_nodes;
-	PGAlignedBlock copy;
+	const DiskNode *node;
+	NodeScan scan;
 
-	if (store_copy_nodes(survey->store, data_page, copy.data))
-		for (NodeId id = first; id < first + layout->page_nodes; id++)
-			visit(survey, id, page_node(copy.data, layout, id));
+	node_scan_begin(&scan, check->store, data_page, data_page + 1);
+	while ((node = node_scan_next(&scan)) != NULL)
+		visit(check, scan.id, node);
 }
 
 static void
-note_node(Survey *survey, NodeId id, const DiskNode *node)
+note_node(Check *check, NodeId id, const DiskNode *node)
 {
 	bool has_row =
-		!survey->store->layout.has_rows || check_entry(survey, id, node);
+		!check->store->layout.has_rows || check_entry(check, id, node);
 
 	if (node->role == NODE_FREE)
 		return;
-	set_bit(survey->used, id);
+	set_bit(check->used, id);
 	if (node->role != NODE_PENDING)
-		set_bit(survey->linked, id);
+		set_bit(check->linked, id);
 	if (node_is_deleted(node) || !ItemPointerIsValid(&node->row))
 		return;
 
@@ -279,15 +278,15 @@ note_node(Survey *survey, NodeId id, const DiskNode *node)
 	 */
 	if (has_row &&
 		(!(node->flags & NODE_DEAD) || TransactionStartedDuringRecovery()))
-		row_check_add_node(survey->rows, node,
-						   layout_node_block(&survey->store->layout, id));
-	survey->node_rows++;
+		row_check_add_node(check->rows, node,
+						   layout_node_block(&check->store->layout, id));
+	check->node_rows++;
 }
 
 static void
-check_pages(Survey *survey)
+check_pages(Check *check)
 {
-	const Store *store = survey->store;
+	const Store *store = check->store;
 	BlockNumber blocks = store->meta.nblocks;
 	uint32 data_page = 0;
 
@@ -295,51 +294,51 @@ check_pages(Survey *survey)
 	for (BlockNumber block = 1; block < blocks; block++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		check_block(survey, block);
+		check_block(check, block);
 		if (!layout_is_code_block(&store->layout, block))
-			visit_nodes(survey, data_page++, note_node);
+			visit_nodes(check, data_page++, note_node);
 	}
 }
 
 /* Takes one step along a list of nodes in "role", into "node". */
 static void
-follow(Survey *survey, NodeId from, NodeId id, NodeRole role, DiskNode *node)
+follow(Check *check, NodeId from, NodeId id, NodeRole role, DiskNode *node)
 {
 	const char *problem = NULL;
 
 	CHECK_FOR_INTERRUPTS();
-	if (!read_node(survey, id, node))
+	if (!read_node(check, id, node))
 		problem = "does not exist";
 	else if (node->role != role)
 		problem = "does not belong there";
-	else if (bit_is_set(survey->listed, id))
+	else if (bit_is_set(check->listed, id))
 		problem = "it has passed already";
 	if (problem != NULL)
-		node_corrupt(survey, from,
+		node_corrupt(check, from,
 					 psprintf("A link of %s leads to node %u, which %s.",
 							  list_name(role), id, problem));
-	set_bit(survey->listed, id);
+	set_bit(check->listed, id);
 }
 
 static void
-check_duplicates(Survey *survey, NodeId vertex, const DiskNode *original,
+check_duplicates(Check *check, NodeId vertex, const DiskNode *original,
 				 DiskNode *duplicate)
 {
 	for (NodeId from = vertex, id = original->duplicate; id != NO_NODE;
 		 from = id, id = duplicate->next)
 	{
-		follow(survey, from, id, NODE_DUPLICATE, duplicate);
+		follow(check, from, id, NODE_DUPLICATE, duplicate);
 		if (node_is_deleted(duplicate))
 			continue;
 		if (duplicate->neighbors[0] != vertex)
 			node_corrupt(
-				survey, id,
+				check, id,
 				psprintf("Duplicate %u names vertex %u, but is on the "
 						 "chain of vertex %u.",
 						 id, duplicate->neighbors[0], vertex));
-		if (!node_same_vector(duplicate, original, &survey->store->layout))
+		if (!node_same_vector(duplicate, original, &check->store->layout))
 			node_corrupt(
-				survey, id,
+				check, id,
 				psprintf("Duplicate %u has another vector than vertex %u.", id,
 						 vertex));
 	}
@@ -348,90 +347,88 @@ check_duplicates(Survey *survey, NodeId vertex, const DiskNode *original,
 /* Scans pass over a deleted vertex, so its duplicates do not count as reached.
  */
 static void
-check_spine(Survey *survey)
+check_spine(Check *check)
 {
-	DiskNode *node = store_new_node(survey->store);
-	DiskNode *duplicate = store_new_node(survey->store);
+	DiskNode *node = store_new_node(check->store);
+	DiskNode *duplicate = store_new_node(check->store);
 
-	catch_up(survey);
-	for (NodeId from = NO_NODE, id = survey->store->meta.spine; id != NO_NODE;
+	catch_up(check);
+	for (NodeId from = NO_NODE, id = check->store->meta.spine; id != NO_NODE;
 		 from = id, id = node->next)
 	{
-		follow(survey, from, id, NODE_VERTEX, node);
+		follow(check, from, id, NODE_VERTEX, node);
 		if (node_is_linkable(node))
-			check_duplicates(survey, id, node, duplicate);
+			check_duplicates(check, id, node, duplicate);
 	}
 }
 
 /* Inserts take the head, so if one has taken our place, all before it are
  * gone. */
 static void
-check_free_list(Survey *survey)
+check_free_list(Check *check)
 {
-	DiskNode *node = store_new_node(survey->store);
+	DiskNode *node = store_new_node(check->store);
 	NodeId from = NO_NODE;
 	NodeId id;
 
 	do
 	{
-		pause_writers(survey);
+		pause_writers(check);
 		if (from != NO_NODE &&
-			!(read_node(survey, from, node) && node->role == NODE_FREE))
+			!(read_node(check, from, node) && node->role == NODE_FREE))
 			from = NO_NODE;
-		id = from == NO_NODE ? survey->store->meta.free_nodes : node->next;
+		id = from == NO_NODE ? check->store->meta.free_nodes : node->next;
 		for (int i = 0; i < FREE_BATCH && id != NO_NODE; i++)
 		{
-			follow(survey, from, id, NODE_FREE, node);
+			follow(check, from, id, NODE_FREE, node);
 			from = id;
 			id = node->next;
 		}
-		resume_writers(survey);
+		resume_writers(check);
 	} while (id != NO_NODE);
 }
 
 static void
-check_backlog(Survey *survey)
+check_backlog(Check *check)
 {
-	const Store *store = survey->store;
+	const Store *store = check->store;
 	DiskNode *node = store_new_node(store);
 
-	pause_writers(survey);
+	pause_writers(check);
 
 	/* Nobody reads the page of a short backlog until that grows. */
 	if (store->meta.backlog_block != META_BLOCK)
 		UnlockReleaseBuffer(store_read_page(store, store->meta.backlog_block,
 											PAGE_BACKLOG, BUFFER_LOCK_SHARE));
 	for (uint32 i = 0; i < store->backlog.count; i++)
-		follow(survey, NO_NODE, store->backlog.ids[i], NODE_PENDING, node);
-	resume_writers(survey);
+		follow(check, NO_NODE, store->backlog.ids[i], NODE_PENDING, node);
+	resume_writers(check);
 }
 
 /* Has a node been in this role since before the lists were walked? */
 static bool
-has_kept_role(const Survey *survey, NodeId id, NodeRole role)
+has_kept_role(const Check *check, NodeId id, NodeRole role)
 {
 	return role == NODE_FREE ||
-		   bit_is_set(role == NODE_PENDING ? survey->used : survey->linked,
-					  id);
+		   bit_is_set(role == NODE_PENDING ? check->used : check->linked, id);
 }
 
 static bool
-is_in_use(Survey *survey, NodeId id)
+is_in_use(Check *check, NodeId id)
 {
-	return (id < survey->node_limit && bit_is_set(survey->used, id)) ||
-		   (read_node(survey, id, survey->other) &&
-			survey->other->role != NODE_FREE);
+	return (id < check->node_limit && bit_is_set(check->used, id)) ||
+		   (read_node(check, id, check->other) &&
+			check->other->role != NODE_FREE);
 }
 
 /* After the lists have been walked. */
 static void
-check_links(Survey *survey, NodeId id, const DiskNode *node)
+check_links(Check *check, NodeId id, const DiskNode *node)
 {
 	if (node->role != NODE_FREE && node_is_deleted(node))
 		return;
-	if (!bit_is_set(survey->listed, id) &&
-		has_kept_role(survey, id, node->role))
-		node_corrupt(survey, id,
+	if (!bit_is_set(check->listed, id) && has_kept_role(check, id, node->role))
+		node_corrupt(check, id,
 					 psprintf("Node %u is missing from %s.", id,
 							  list_name(node->role)));
 
@@ -439,8 +436,8 @@ check_links(Survey *survey, NodeId id, const DiskNode *node)
 	{
 		NodeId other = node->neighbors[i];
 
-		if (!is_in_use(survey, other))
-			node_corrupt(survey, id,
+		if (!is_in_use(check, other))
+			node_corrupt(check, id,
 						 psprintf("Node %u has an edge to node %u, which is "
 								  "not in use.",
 								  id, other));
@@ -448,9 +445,9 @@ check_links(Survey *survey, NodeId id, const DiskNode *node)
 }
 
 static void
-check_row_list(Survey *survey, RowListKind kind)
+check_row_list(Check *check, RowListKind kind)
 {
-	const Store *store = survey->store;
+	const Store *store = check->store;
 	RowList list = store->meta.lists[kind];
 	bool filling_found = !BlockNumberIsValid(list.first);
 	RowPage *page = palloc(PAGE_CAPACITY);
@@ -462,7 +459,7 @@ check_row_list(Survey *survey, RowListKind kind)
 		Buffer buffer;
 
 		if (block >= store->meta.nblocks)
-			catch_up(survey);
+			catch_up(check);
 		buffer = store_read_page(store, block, PAGE_ROWS, BUFFER_LOCK_SHARE);
 		next = page_trailer(BufferGetPage(buffer))->next;
 		memcpy(page, PageGetContents(BufferGetPage(buffer)), PAGE_CAPACITY);
@@ -470,8 +467,8 @@ check_row_list(Survey *survey, RowListKind kind)
 		CHECK_FOR_INTERRUPTS();
 
 		for (int i = 0; i < page->count; i++)
-			row_check_add_listed(survey->rows, &page->rows[i], kind, block);
-		survey->listed_rows += page->count;
+			row_check_add_listed(check->rows, &page->rows[i], kind, block);
+		check->listed_rows += page->count;
 		filling_found |= block == list.filling;
 		block = next;
 	}
@@ -486,38 +483,37 @@ verify_structure(Store *store, RowCheck *rows)
 {
 	const Meta *meta = &store->meta;
 	Size bitmap_size = store->node_limit / 8 + 1;
-	Survey survey = {.store = store,
-					 .rows = rows,
-					 .data_pages = store->data_pages,
-					 .node_limit = store->node_limit,
-					 .used = palloc0(bitmap_size),
-					 .linked = palloc0(bitmap_size),
-					 .listed = palloc0(bitmap_size),
-					 .listed_size = bitmap_size,
-					 .codes = palloc(BLCKSZ),
-					 .other = store_new_node(store)};
+	Check check = {.store = store,
+				   .rows = rows,
+				   .data_pages = store->data_pages,
+				   .node_limit = store->node_limit,
+				   .used = palloc0(bitmap_size),
+				   .linked = palloc0(bitmap_size),
+				   .listed = palloc0(bitmap_size),
+				   .listed_size = bitmap_size,
+				   .codes = palloc(BLCKSZ),
+				   .other = store_new_node(store)};
 
-	check_pages(&survey);
+	check_pages(&check);
 	check_floats(store, &meta->centre);
 	check_floats(store, &meta->sample);
 	check_floats(store, &meta->drawn);
-	check_models(&survey);
+	check_models(&check);
 
 	/* Against the way that nodes move, so that none is met twice. */
-	check_spine(&survey);
-	check_backlog(&survey);
-	check_free_list(&survey);
-	for (uint32 page = 0; page < survey.data_pages; page++)
-		visit_nodes(&survey, page, check_links);
+	check_spine(&check);
+	check_backlog(&check);
+	check_free_list(&check);
+	for (uint32 page = 0; page < check.data_pages; page++)
+		visit_nodes(&check, page, check_links);
 	for (int kind = 0; kind < ROW_LISTS; kind++)
-		check_row_list(&survey, kind);
+		check_row_list(&check, kind);
 
-	catch_up(&survey);
-	if (meta->rows < survey.node_rows ||
-		meta->listed_rows < survey.listed_rows)
+	catch_up(&check);
+	if (meta->rows < check.node_rows || meta->listed_rows < check.listed_rows)
 		store_corrupt(store->index, META_BLOCK,
 					  "The metapage counts fewer rows than the index holds.");
-	pfree(survey.used);
-	pfree(survey.linked);
-	pfree(survey.listed);
+	pfree(check.used);
+	pfree(check.linked);
+	pfree(check.listed);
 }

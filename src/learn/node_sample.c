@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "learn/node_sample.h"
+#include "storage/node_scan.h"
 #include "team/random.h"
 
 #define SAMPLE_SEED 0x52657472
@@ -14,18 +15,16 @@ NodeSample
 node_sample_draw(Team *team, const Store *store, uint32 count)
 {
 	NodeSample sample = {store, palloc(count * sizeof(NodeId)), count};
-	const Layout *layout = &store->layout;
-	PGAlignedBlock copy;
+	const DiskNode *node;
+	NodeScan scan;
 	uint64 seen = 0;
 
 	for (uint32 page = 0; page < store->data_pages; page++)
 	{
 		team_poll(team);
-		if (!store_copy_nodes(store, page, copy.data))
-			continue;
-		for (uint32 slot = 0; slot < layout->page_nodes; slot++)
+		node_scan_begin(&scan, store, page, page + 1);
+		while ((node = node_scan_next(&scan)) != NULL)
 		{
-			const DiskNode *node = page_node(copy.data, layout, slot);
 			uint64 place = random_at(SAMPLE_SEED, seen) % (seen + 1);
 
 			/* Copies of one vector need no more pivots than one does. */
@@ -34,7 +33,7 @@ node_sample_draw(Team *team, const Store *store, uint32 count)
 			if (place < seen && seen < sample.count)
 				sample.ids[seen] = sample.ids[place];
 			if (place < sample.count)
-				sample.ids[place] = page * layout->page_nodes + slot;
+				sample.ids[place] = scan.id;
 			seen++;
 		}
 	}

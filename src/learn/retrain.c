@@ -16,7 +16,7 @@
 #include "utils/memutils.h"
 
 #include "backend/local_team.h"
-#include "graph/neighbors.h"
+#include "graph/top_k.h"
 #include "learn/node_sample.h"
 #include "learn/retrain.h"
 #include "learn/training.h"
@@ -48,25 +48,23 @@ list_needed(const Codes *codes, const float *query, const NodeId *ids,
 {
 	Scorer scorer = scorer_begin(codes, query);
 	float *estimates = palloc(count * sizeof(float));
-	float nearest[RECALL_ROWS];
+	uint64 top[RECALL_ROWS];
+	NodeId nearest[RECALL_ROWS];
 	double sum = 0;
-	int found = 0;
+	int found;
 
 	scorer_estimate(&scorer, ids, (int) count, estimates);
-	for (int i = 0; i < RECALL_ROWS; i++)
-		nearest[i] = INFINITY;
+	top_k_reset(top, RECALL_ROWS);
 	for (uint32 row = 0; row < count; row++)
-		(void) least_scores_add(nearest, RECALL_ROWS, scores[row]);
-	for (uint32 row = 0; row < count && found < RECALL_ROWS; row++)
+		(void) top_k_offer(top, RECALL_ROWS, (Neighbor) {scores[row], row});
+	found = top_k_finish(top, RECALL_ROWS, nearest);
+	for (int i = 0; i < found; i++)
 	{
 		int rank = RECALL_ROWS;
 
-		if (scores[row] > nearest[RECALL_ROWS - 1])
-			continue;
 		for (uint32 other = 0; other < count; other++)
-			rank += estimates[other] <= estimates[row];
+			rank += estimates[other] <= estimates[nearest[i]];
 		sum += log(rank);
-		found++;
 	}
 	return sum / Max(found, 1);
 }

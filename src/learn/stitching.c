@@ -13,6 +13,7 @@
 
 #include "search/search.h"
 #include "storage/links.h"
+#include "graph/top_k.h"
 #include "learn/stitching.h"
 #include "update/vertex_copies.h"
 
@@ -34,31 +35,23 @@ stitch_answers(const Codes *codes, const float *placed, int breadth)
 	VertexCopies *copies = copies_create(store, copies_centre(codes));
 	Search *search = search_begin_graph(codes, placed);
 	Distances *between = palloc(sizeof(Distances));
-	Neighbor nearest[MAX_ANSWERS] = {0};
+	uint64 nearest[MAX_ANSWERS] = {0};
 	Stitch *stitch = palloc0(sizeof(Stitch));
+
+	top_k_reset(nearest, breadth);
 
 	/* The last of many answers have votes too slight to search on for. */
 	while (search_next(
 		search, Max((uint32) breadth, store->meta.shape.build_list_size)))
-	{
-		int place = Min(stitch->count, breadth - 1);
+		if (top_k_offer(nearest, breadth,
+						(Neighbor) {search->score, copies->count}))
+			copies_add(copies, search->id, search->node);
 
-		if (place < stitch->count && nearest[place].distance <= search->score)
-			continue;
-		stitch->count = place + 1;
-		for (; place > 0 && nearest[place - 1].distance > search->score;
-			 place--)
-			nearest[place] = nearest[place - 1];
-		nearest[place] = (Neighbor) {search->score, copies->count};
-		copies_add(copies, search->id, search->node);
-	}
-
-	for (int i = 0; i < stitch->count; i++)
-		stitch->answers[i] = nearest[i].id;
+	stitch->count = top_k_finish(nearest, breadth, stitch->answers);
 	copies_measure_answers(copies, stitch, between);
 	stitch_choose(between, stitch);
 	for (int i = 0; i < stitch->count; i++)
-		stitch->answers[i] = copies->ids[nearest[i].id];
+		stitch->answers[i] = copies->ids[stitch->answers[i]];
 	return stitch;
 }
 

@@ -10,6 +10,7 @@
 #include "learn/node_sample.h"
 #include "learn/survey.h"
 #include "storage/change.h"
+#include "storage/node_scan.h"
 #include "storage/outliers.h"
 #include "update/linker.h"
 
@@ -70,19 +71,16 @@ offer_vertex(Store *store, NodeId id, const DiskNode *node, float excess)
 static void
 survey_page(Store *store, const Codes *codes, uint32 data_page)
 {
-	const Layout *layout = &store->layout;
-	NodeId first = data_page * layout->page_nodes;
-	PGAlignedBlock copy;
+	const DiskNode *node;
+	NodeScan scan;
 
-	if (!store_copy_nodes(store, data_page, copy.data))
-		return;
-	for (NodeId id = first; id < first + layout->page_nodes; id++)
+	node_scan_begin(&scan, store, data_page, data_page + 1);
+	while ((node = node_scan_next(&scan)) != NULL)
 	{
-		const DiskNode *node = page_node(copy.data, layout, id);
 		float excess = node_is_linkable(node) ? node_excess(codes, node) : 0;
 
 		if (excess > 0)
-			offer_vertex(store, id, node, excess);
+			offer_vertex(store, scan.id, node, excess);
 	}
 }
 

@@ -12,8 +12,9 @@
 
 #include "miscadmin.h"
 
-#include "graph/neighbors.h"
+#include "graph/top_k.h"
 #include "learn/truth.h"
+#include "storage/node_scan.h"
 
 /* Queries in one product. */
 #define BATCH 32
@@ -31,7 +32,7 @@ typedef struct Sieve
 	const float *queries;
 	uint32 nqueries;
 	float *query_squares; /* of their norms */
-	Truth *truths;		  /* whose keys are heaps, with the farthest first */
+	Truth *truths;		  /* whose keys are as in top_k.h */
 
 	/* The vertices in hand. */
 	int count;
@@ -43,22 +44,9 @@ typedef struct Sieve
 } Sieve;
 
 static void
-keep_if_near(const Truth *truth, uint64 key)
+keep_if_near(const Truth *truth, Neighbor vertex)
 {
-	uint64 *heap = truth->nearest;
-	uint32 place = 0;
-
-	if (key >= heap[0])
-		return;
-	for (uint32 child = 1; child < truth->depth; child = 2 * place + 1)
-	{
-		child += child + 1 < truth->depth && heap[child + 1] > heap[child];
-		if (heap[child] <= key)
-			break;
-		heap[place] = heap[child];
-		place = child;
-	}
-	heap[place] = key;
+	(void) top_k_offer(truth->nearest, truth->depth, vertex);
 }
 
 static float
@@ -88,7 +76,7 @@ measure_pair(const Sieve *sieve, uint32 number, int place)
 							  query_at(sieve, number), node_at(sieve, place));
 
 	keep_if_near(&sieve->truths[number],
-				 neighbor_key((Neighbor) {score, sieve->ids[place]}));
+				 (Neighbor) {score, sieve->ids[place]});
 }
 
 /* An overflow rules nothing out. */
@@ -99,7 +87,7 @@ sift_query(const Sieve *sieve, uint32 number, const float *products)
 	float of_squares = l2 ? 1 - TOLERANCE : -TOLERANCE;
 	float of_product = l2 ? -2 : -1;
 	float square = sieve->query_squares[number];
-	float reach = neighbor_of_key(sieve->truths[number].nearest[0]).distance;
+	float reach = top_k_reach(sieve->truths[number].nearest);
 	int beyond[TILE];
 	int total = 0;
 
@@ -160,24 +148,6 @@ is_searched(const Store *store, NodeId id, const DiskNode *node)
 			ids_contain(store->backlog.ids, (int) store->backlog.count, id));
 }
 
-static void
-add_page(Sieve *sieve, uint32 data_page)
-{
-	const Layout *layout = &sieve->store->layout;
-	PGAlignedBlock copy;
-
-	if (!store_copy_nodes(sieve->store, data_page, copy.data))
-		return;
-	for (uint32 slot = 0; slot < layout->page_nodes; slot++)
-	{
-		const DiskNode *node = page_node(copy.data, layout, slot);
-		NodeId id = data_page * layout->page_nodes + slot;
-
-		if (is_searched(sieve->store, id, node))
-			add_vertex(sieve, id, node);
-	}
-}
-
 /* Gives each member the others' keys.  All of its own are in one array. */
 static void
 pool_keys(Team *team, const Truth *truths, Size total)
@@ -202,7 +172,8 @@ pool_keys(Team *team, const Truth *truths, Size total)
 			for (int member = 0; member < team->size; member++)
 				if (member != team->rank)
 					keep_if_near(truths,
-								 pool[(Size) member * POOLED_KEYS + i]);
+								 neighbor_of_key(
+									 pool[(Size) member * POOLED_KEYS + i]));
 		}
 		team_barrier(team);
 	}
@@ -229,8 +200,7 @@ make_heaps(Truth *truths, uint32 count)
 	for (uint32 number = 0; number < count; number++)
 		total += truths[number].depth;
 	keys = palloc(total * sizeof(uint64));
-	for (Size i = 0; i < total; i++)
-		keys[i] = neighbor_key((Neighbor) {INFINITY, NO_NODE});
+	top_k_reset(keys, total);
 	for (uint32 number = 0; number < count; keys += truths[number++].depth)
 		truths[number].nearest = keys;
 	return total;
@@ -266,8 +236,13 @@ truths_find(Team *team, const Store *store, const float *placed, uint32 count,
 			square_of(query_at(&sieve, number), width);
 	team_foreach (team, range, store->data_pages, 16)
 	{
-		for (uint32 page = range.begin; page < range.end; page++)
-			add_page(&sieve, page);
+		const DiskNode *node;
+		NodeScan scan;
+
+		node_scan_begin(&scan, reader, range.begin, range.end);
+		while ((node = node_scan_next(&scan)) != NULL)
+			if (is_searched(store, scan.id, node))
+				add_vertex(&sieve, scan.id, node);
 		team_advance(team, range.end, store->data_pages);
 	}
 	sift(&sieve);

@@ -16,17 +16,4 @@ struct VectorSource
 	const void *arg;
 };
 
-static inline void
-read_from_array(const VectorSource *source, uint32 number, float *placed)
-{
-	memcpy(placed, (const float *) source->arg + (Size) number * source->width,
-		   source->width * sizeof(float));
-}
-
-static inline VectorSource
-array_source(const float *placed, uint32 count, int width)
-{
-	return (VectorSource) {count, width, read_from_array, placed};
-}
-
 #endif /* VECTOR_SOURCE_H */

@@ -69,7 +69,7 @@ assign_rows(Descent *descent, float *penalties)
 							   encoder->scratch.vector, code);
 		}
 	}
-	holdout_judge(training, descent->codes, penalties);
+	holdout_score(training, descent->codes, penalties);
 }
 
 /* Adds the gradient of one row's loss, with respect to its pivot. */

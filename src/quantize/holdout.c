@@ -4,6 +4,7 @@
  */
 #include <math.h>
 
+#include "graph/top_k.h"
 #include "quantize/stages.h"
 
 /* Queries that share one pass over the rows, and codes scored in one call. */
@@ -17,23 +18,6 @@ held_query(const Training *training, size_t held)
 						  training->nqueries - training->nheld + held);
 }
 
-/* Keeps the TRUE_NEIGHBORS least distances, in order. */
-static inline void
-offer_neighbor(float *distances, uint32_t *rows, float distance, uint32_t row)
-{
-	int place = TRUE_NEIGHBORS - 1;
-
-	if (distance >= distances[place])
-		return;
-	for (; place > 0 && distance < distances[place - 1]; place--)
-	{
-		distances[place] = distances[place - 1];
-		rows[place] = rows[place - 1];
-	}
-	distances[place] = distance;
-	rows[place] = row;
-}
-
 /* Fills "truth".  Rows and queries must be normalized, not yet projected. */
 void
 holdout_find_truth(Training *training)
@@ -42,12 +26,10 @@ holdout_find_truth(Training *training)
 
 	team_foreach (training->team, range, training->nheld, QUERY_BATCH)
 	{
-		float least[QUERY_BATCH][TRUE_NEIGHBORS];
+		uint64_t nearest[QUERY_BATCH][TRUE_NEIGHBORS];
 
-		for (int i = 0; i < QUERY_BATCH * TRUE_NEIGHBORS; i++)
-		{
-			least[i / TRUE_NEIGHBORS][i % TRUE_NEIGHBORS] = INFINITY;
-		}
+		for (int i = 0; i < QUERY_BATCH; i++)
+			top_k_reset(nearest[i], TRUE_NEIGHBORS);
 		for (size_t r = 0; r < training->nscored; r++)
 		{
 			const float *row = training_row(training, r);
@@ -60,11 +42,13 @@ holdout_find_truth(Training *training)
 						? -kernels.dot[ELEMENT_FLOAT32](query, row, dims)
 						: kernels.l2[ELEMENT_FLOAT32](query, row, 1, dims);
 
-				offer_neighbor(least[q - range.begin],
-							   training->truth + q * TRUE_NEIGHBORS, distance,
-							   r);
+				(void) top_k_offer(nearest[q - range.begin], TRUE_NEIGHBORS,
+								   (Neighbor) {distance, r});
 			}
 		}
+		for (size_t q = range.begin; q < range.end; q++)
+			(void) top_k_finish(nearest[q - range.begin], TRUE_NEIGHBORS,
+								training->truth + q * TRUE_NEIGHBORS);
 	}
 }
 
@@ -131,7 +115,7 @@ penalty_of(const Training *training, const CodeTable *table,
 
 /* Sets a penalty for each held-out query, given the scored rows' codes. */
 void
-holdout_judge(Training *training, const uint8_t *codes, float *penalties)
+holdout_score(Training *training, const uint8_t *codes, float *penalties)
 {
 	CodeTable *table = training->encoder->scratch.table;
 

@@ -148,7 +148,7 @@ extern void clip_norm(float *vector, int n, float limit);
 /* holdout.c */
 extern void holdout_find_truth(Training *training);
 extern float holdout_affinity(const Training *training);
-extern void holdout_judge(Training *training, const uint8_t *codes,
+extern void holdout_score(Training *training, const uint8_t *codes,
 						  float *penalties);
 
 /* transform.c */

@@ -11,6 +11,7 @@
 
 #include "miscadmin.h"
 
+#include "graph/top_k.h"
 #include "search/search.h"
 
 /*
@@ -278,8 +279,7 @@ search_begin_graph(const Codes *codes, const float *placed_query)
 	search->tolerance = PG_UINT32_MAX;
 	search->effort = effort_fixed(0);
 	take_missed(search, &store->calibration);
-	for (int i = 0; i < RECALL_ROWS; i++)
-		search->nearest[i] = INFINITY;
+	top_k_reset(search->nearest, RECALL_ROWS);
 	return search;
 }
 
@@ -384,7 +384,8 @@ note_score(Search *search)
 	/* Two deviations; see bounds.c. */
 	if (shape->element == ELEMENT_COMPACT)
 		error *= Min(2 / sqrtf(shape->width), 1);
-	if (!least_scores_add(search->nearest, RECALL_ROWS, search->score))
+	if (!top_k_offer(search->nearest, RECALL_ROWS,
+					 (Neighbor) {search->score, NO_NODE}))
 		return;
 	search->last_gain = search->vertices;
 
@@ -402,7 +403,7 @@ goes_on(Search *search, uint32 list_size)
 	Effort *effort = &search->effort;
 	Neighbor next = beam_best(&search->beam);
 	SearchProgress progress = {.next = next.distance,
-							   .reach = search->nearest[RECALL_ROWS - 1],
+							   .reach = top_k_reach(search->nearest),
 							   .spread = search->spread,
 							   .code_error = scorer_error(&search->scorer),
 							   .code_slack = scorer_slack(&search->scorer),

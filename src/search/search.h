@@ -48,14 +48,14 @@ typedef struct Search
 
 	/* What decides when it ends. */
 	Effort effort;
-	float nearest[RECALL_ROWS]; /* the best scores so far, in order */
-	float spread;				/* of the entry points' estimates */
-	float rounding;				/* see SearchProgress */
-	uint32 vertices;			/* that it has returned */
-	uint32 last_gain;			/* "vertices" when "nearest" last changed */
-	uint32 overtime;			/* vertices read only for fear of the codes */
-	uint32 first_rows_cost;		/* "vertices" when it first ended */
-	int misled;					/* by the codes, lately */
+	uint64 nearest[RECALL_ROWS]; /* the best scores so far; see top_k.h */
+	float spread;				 /* of the entry points' estimates */
+	float rounding;				 /* see SearchProgress */
+	uint32 vertices;			 /* that it has returned */
+	uint32 last_gain;			 /* "vertices" when "nearest" last changed */
+	uint32 overtime;			 /* vertices read only for fear of the codes */
+	uint32 first_rows_cost;		 /* "vertices" when it first ended */
+	int misled;					 /* by the codes, lately */
 
 	/* The node that search_next() last returned. */
 	NodeId id;

@@ -7,7 +7,7 @@
  * nodes and codes are uncentred.  Those mean the same under any centre, so
  * settling it changes none of them.
  *
- * A scan that began before keeps the zero centre.  It then misjudges only
+ * A scan that began before keeps the zero centre.  It then misplaces only
  * nodes whose rows it cannot see.  Call both functions without LOCK_WRITERS.
  */
 #include "postgres.h"

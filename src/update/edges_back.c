@@ -9,9 +9,9 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "port/pg_bitutils.h"
 
 #include "graph/neighbors.h"
+#include "graph/node_map.h"
 #include "update/edges_back.h"
 
 /* Shares of max_neighbors: the most edges back, and those never left out. */
@@ -29,8 +29,7 @@ typedef struct Newcomer
 	Store *store;
 	Reader *reader;
 	const VertexCopies *copies; /* of which it is member 0 */
-	uint32 *slots;				/* a hash table of the other members */
-	uint32 mask;
+	NodeMap members;			/* the other members' numbers */
 	VertexCopies *scratch;
 	bool thorough;
 } Newcomer;
@@ -49,15 +48,13 @@ share_of_edges(const Newcomer *new, double share)
 	return (int) (new->store->meta.shape.max_neighbors *share);
 }
 
-/* The slot that holds a node's member number, or else 0. */
-static uint32 *
-slot_of(const Newcomer *new, NodeId id)
+/* A node's number among the copies, or 0 if it is not one of the others. */
+static NodeId
+member_of(const Newcomer *new, NodeId id)
 {
-	uint32 slot = (id * UINT64CONST(0x9E3779B97F4A7C15)) >> 32 & new->mask;
+	const NodeValue *member = node_map_find(&new->members, id);
 
-	while (new->slots[slot] != 0 && new->copies->ids[new->slots[slot]] != id)
-		slot = (slot + 1) & new->mask;
-	return &new->slots[slot];
+	return member ? member->whole : 0;
 }
 
 static Shading
@@ -75,7 +72,7 @@ find_shading(const Newcomer *new, NodeId member)
 
 	for (int i = 0; i < node->degree - node->stitched; i++)
 	{
-		known[count] = *slot_of(new, node->neighbors[i]);
+		known[count] = member_of(new, node->neighbors[i]);
 		count += known[count] != 0;
 	}
 	ruler.measure(ruler.space, member, known, count, lengths);
@@ -142,18 +139,20 @@ plan_edge(const Newcomer *new, NodeId member, bool sure, EdgeEdit *edit)
 }
 
 /*
- * "members" are the edges that copies_prune() has just chosen for member 0, in
+ * "edges" are those that copies_prune() has just chosen for member 0, in
  * its order.  If "thorough", all get an edge, and full ones are pruned.
  */
 void
 edges_back_add(Store *store, Reader *reader, const VertexCopies *copies,
-			   const NodeId *members, int count, bool thorough)
+			   const NodeId *edges, int count, bool thorough)
 {
+	int room = Min(4 * copies->count, MAX_MAPPED_NODES);
 	Newcomer new = {.store = store,
 					.reader = reader,
 					.copies = copies,
 					.thorough = thorough,
-					.mask = pg_nextpower2_32(8 * copies->count) - 1,
+					.members = node_map_make(
+						palloc(NODE_MAP_WORDS(room) * sizeof(uint32)), room),
 					.scratch = copies_create(store, copies->centre)};
 	int most =
 		thorough ? count : share_of_edges(&new, MOST_EDGES) + EXTRA_EDGES;
@@ -161,13 +160,15 @@ edges_back_add(Store *store, Reader *reader, const VertexCopies *copies,
 	EdgeEdit *edits = palloc(most * sizeof(EdgeEdit));
 	int made = 0;
 
-	new.slots = palloc0((new.mask + 1) * sizeof(uint32));
-	for (int member = 1; member < copies->count; member++)
-		*slot_of(&new, copies->ids[member]) = member;
+	for (int member = 1; member < Min(copies->count, room); member++)
+		node_map_enter(&new.members, copies->ids[member])->whole = member;
 	for (int i = 0; i < count && made < most; i++)
 	{
+		NodeId member = member_of(&new, edges[i]);
+
 		CHECK_FOR_INTERRUPTS();
-		made += plan_edge(&new, members[i], made < sure, &edits[made]);
+		made +=
+			member != 0 && plan_edge(&new, member, made < sure, &edits[made]);
 	}
 	links_edit(store, edits, made);
 }

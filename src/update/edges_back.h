@@ -8,7 +8,7 @@
 #include "update/vertex_copies.h"
 
 extern void edges_back_add(Store *store, Reader *reader,
-						   const VertexCopies *copies, const NodeId *members,
+						   const VertexCopies *copies, const NodeId *edges,
 						   int count, bool thorough);
 
 #endif /* EDGES_BACK_H */

@@ -89,7 +89,6 @@ link_pending(Store *store, NodeId id)
 	Codes codes = codes_open(store, true);
 	VertexCopies *copies = copies_create(store, copies_centre(&codes));
 	DiskNode *node = store_new_node(store);
-	NodeId members[MAX_DEGREE];
 	Search *search;
 
 	store_follow(store, id, node);
@@ -109,12 +108,10 @@ link_pending(Store *store, NodeId id)
 	}
 	copy_runners_up(search, list_size(&shape), copies);
 
-	node->degree = copies_prune(copies, shape.max_neighbors, members);
-	for (int i = 0; i < node->degree; i++)
-		node->neighbors[i] = copies->ids[members[i]];
+	node->degree = copies_prune(copies, shape.max_neighbors, node->neighbors);
 	if (links_make_vertex(store, id, node, node_excess(&codes, node)))
-		edges_back_add(store, &search->reader, copies, members, node->degree,
-					   false);
+		edges_back_add(store, &search->reader, copies, node->neighbors,
+					   node->degree, false);
 }
 
 /* Claims a pending node that nobody else is linking, or returns NO_NODE. */
@@ -162,7 +159,6 @@ linker_relink(Store *store, NodeId id)
 	const Shape shape = store->meta.shape;
 	Codes codes = codes_open(store, false);
 	VertexCopies *copies = copies_create(store, copies_centre(&codes));
-	NodeId members[MAX_DEGREE];
 	EdgeEdit edit = {.id = id};
 	Search *search;
 
@@ -174,9 +170,7 @@ linker_relink(Store *store, NodeId id)
 			copies_add(copies, search->id, search->node);
 	copy_runners_up(search, list_size(&shape), copies);
 
-	edit.nadd = copies_prune(copies, shape.max_neighbors, members);
-	for (int i = 0; i < edit.nadd; i++)
-		edit.add[i] = copies->ids[members[i]];
+	edit.nadd = copies_prune(copies, shape.max_neighbors, edit.add);
 	links_edit(store, &edit, 1);
-	edges_back_add(store, &search->reader, copies, members, edit.nadd, true);
+	edges_back_add(store, &search->reader, copies, edit.add, edit.nadd, true);
 }

@@ -14,25 +14,17 @@
 
 #include "compat.h"
 #include "graph/neighbors.h"
+#include "graph/node_map.h"
 #include "storage/change.h"
 #include "update/repair.h"
 #include "update/vertex_copies.h"
 
-/* Slots for counting votes, of which half may be used. */
-#define BALLOT_BITS 12
-#define BALLOT_LIMIT (1 << (BALLOT_BITS - 1))
+/* The most candidates for one vertex's new edges. */
+#define MAX_CANDIDATES 2048
 
 /* A deleted node's first choice outweighs this many ordinary votes. */
 #define FIRST_CHOICE_VOTES 200
 #define MAX_VOTES 255
-
-typedef struct Ballot
-{
-	uint16 entries[1 << BALLOT_BITS]; /* plus one; 0 in an empty slot */
-	NodeId ids[BALLOT_LIMIT];
-	int votes[BALLOT_LIMIT]; /* negative for a node that may not stand */
-	int count;
-} Ballot;
 
 /* What is to change in one node. */
 typedef struct Mend
@@ -51,8 +43,8 @@ typedef struct Repair
 	Starved *starved;
 	VertexCopies *copies;
 	DiskNode *scratch;
-	Ballot *ballot;
-	Mend *mends; /* for one page */
+	NodeMap votes; /* negative for a node that is no candidate */
+	Mend *mends;   /* for one page */
 } Repair;
 
 /* Leaves the node in repair->scratch if it is deleted. */
@@ -81,38 +73,26 @@ skip_deleted(Repair *repair, NodeId id)
 	return id;
 }
 
-/* Returns whether the node may stand. */
+/* Returns whether the node is a candidate. */
 static bool
-vote(Ballot *ballot, NodeId id, int votes)
+vote(Repair *repair, NodeId id, int votes)
 {
-	uint32 slot = (id * 0x9E3779B1U) >> (32 - BALLOT_BITS);
-	int *total;
+	NodeValue *total = node_map_enter(&repair->votes, id);
 
-	while (ballot->entries[slot] != 0 &&
-		   ballot->ids[ballot->entries[slot] - 1] != id)
-		slot = (slot + 1) % (1 << BALLOT_BITS);
-	if (ballot->entries[slot] == 0)
-	{
-		if (ballot->count == BALLOT_LIMIT)
-			return false;
-		ballot->ids[ballot->count] = id;
-		ballot->votes[ballot->count] = 0;
-		ballot->entries[slot] = ++ballot->count;
-	}
-	total = &ballot->votes[ballot->entries[slot] - 1];
-	if (*total >= 0)
-		*total = Min(*total + votes, MAX_VOTES);
-	return *total > 0;
+	if (total == NULL || total->whole < 0)
+		return false;
+	total->whole = Min(total->whole + votes, MAX_VOTES);
+	return true;
 }
 
+/* The vertex itself and its neighbours are no candidates. */
 static void
-open_ballot(Ballot *ballot, NodeId id, const DiskNode *node)
+start_votes(Repair *repair, NodeId id, const DiskNode *node)
 {
-	memset(ballot->entries, 0, sizeof(ballot->entries));
-	ballot->count = 0;
-	(void) vote(ballot, id, -1);
+	node_map_clear(&repair->votes);
+	(void) vote(repair, id, -1);
 	for (int i = 0; i < node->degree; i++)
-		(void) vote(ballot, node->neighbors[i], -1);
+		(void) vote(repair, node->neighbors[i], -1);
 }
 
 static void
@@ -127,27 +107,27 @@ cast_votes(Repair *repair, const DiskNode *deleted)
 		/* While the suspects wrap around, a first choice may be any node. */
 		if ((!suspects_contain(repair->suspects, id) ||
 			 repair->suspects->mask < repair->store->node_limit - 1) &&
-			vote(repair->ballot, id, votes))
+			vote(repair, id, votes))
 			votes = 1;
 	}
 }
 
 /* Reads the "wanted" nodes with the most votes into the copies. */
 static void
-elect(Repair *repair, int wanted)
+read_most_voted(Repair *repair, int wanted)
 {
-	const Ballot *ballot = repair->ballot;
+	const NodeMap *votes = &repair->votes;
 	int counts[MAX_VOTES + 1] = {0};
 	int threshold = MAX_VOTES;
 
-	for (int i = 0; i < ballot->count; i++)
-		counts[Max(ballot->votes[i], 0)]++;
+	for (int i = 0; i < votes->count; i++)
+		counts[Max(votes->values[i].whole, 0)]++;
 	for (; threshold > 1 && counts[threshold] < wanted; threshold--)
 		wanted -= counts[threshold];
-	for (int i = 0; i < ballot->count; i++)
-		if (ballot->votes[i] > threshold ||
-			(ballot->votes[i] == threshold && wanted-- > 0))
-			(void) copies_read(repair->copies, ballot->ids[i]);
+	for (int i = 0; i < votes->count; i++)
+		if (votes->values[i].whole > threshold ||
+			(votes->values[i].whole == threshold && wanted-- > 0))
+			(void) copies_read(repair->copies, votes->ids[i]);
 }
 
 static void
@@ -167,7 +147,7 @@ mend_edges(Repair *repair, NodeId id, const DiskNode *node, EdgeEdit *edit)
 		if (i >= plain)
 			continue;
 		if (lost++ == 0)
-			open_ballot(repair->ballot, id, node);
+			start_votes(repair, id, node);
 		cast_votes(repair, repair->scratch);
 	}
 	if (lost == 0)
@@ -175,14 +155,12 @@ mend_edges(Repair *repair, NodeId id, const DiskNode *node, EdgeEdit *edit)
 
 	copies->count = 0;
 	copies_add(copies, id, node);
-	elect(repair, 2 * lost + 6);
+	read_most_voted(repair, 2 * lost + 6);
 
 	/* After a small loss the other edges are not worth reading. */
 	if (lost <= plain / 8)
 	{
 		edit->nadd = copies_prune(copies, lost, edit->add);
-		for (int i = 0; i < edit->nadd; i++)
-			edit->add[i] = copies->ids[edit->add[i]];
 		return;
 	}
 
@@ -301,7 +279,9 @@ repair_graph(Store *store, const Suspects *suspects, Starved *starved)
 
 	repair.copies = copies_create(store, copy_centre(store));
 	repair.scratch = store_new_node(store);
-	repair.ballot = palloc(sizeof(Ballot));
+	repair.votes =
+		node_map_make(palloc(NODE_MAP_WORDS(MAX_CANDIDATES) * sizeof(uint32)),
+					  MAX_CANDIDATES);
 	repair.mends = palloc(store->layout.page_nodes * sizeof(Mend));
 
 	repair_spine_head(&repair);

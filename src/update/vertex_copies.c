@@ -223,9 +223,9 @@ copies_measure_answers(const VertexCopies *copies, const Stitch *stitch,
 	pfree(tiles);
 }
 
-/* Chooses edges for member 0 among the others, the nearest first. */
+/* Chooses edges for member 0 among the others, and lists their nodes. */
 int
-copies_prune(VertexCopies *copies, int limit, NodeId *members)
+copies_prune(VertexCopies *copies, int limit, NodeId *edges)
 {
 	int count = copies->count - 1;
 	Neighbor *candidates = palloc(count * sizeof(Neighbor));
@@ -239,7 +239,9 @@ copies_prune(VertexCopies *copies, int limit, NodeId *members)
 	for (int i = 0; i < count; i++)
 		candidates[i] = (Neighbor) {distances[i], others[i]};
 	degree = robust_prune(copies_ruler(copies), candidates, count,
-						  copies->store->meta.shape.alpha, limit, members);
+						  copies->store->meta.shape.alpha, limit, edges);
+	for (int i = 0; i < degree; i++)
+		edges[i] = copies->ids[edges[i]];
 	pfree(others);
 	pfree(candidates);
 	return degree;
@@ -255,8 +257,6 @@ copies_choose_again(VertexCopies *copies, int limit, EdgeEdit *edit)
 	int degree = copies_prune(copies, limit, edit->add);
 	const DiskNode *node = copies_node(copies, 0);
 
-	for (int i = 0; i < degree; i++)
-		edit->add[i] = copies->ids[edit->add[i]];
 	edit->nadd = degree;
 	for (int i = 0; i < node->degree - node->stitched; i++)
 		if (!ids_contain(edit->add, degree, node->neighbors[i]) &&

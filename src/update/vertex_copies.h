@@ -10,7 +10,7 @@
 #include "search/reader.h"
 #include "storage/links.h"
 
-/* Members are numbered from 0; the Ruler and the pruning use those numbers. */
+/* Members are numbered from 0; the Ruler uses those numbers. */
 typedef struct VertexCopies
 {
 	const Store *store;
@@ -34,7 +34,7 @@ extern void copies_read_many(VertexCopies *copies, Reader *reader,
 extern Ruler copies_ruler(const VertexCopies *copies);
 extern void copies_measure_answers(const VertexCopies *copies,
 								   const Stitch *stitch, Distances *between);
-extern int copies_prune(VertexCopies *copies, int limit, NodeId *members);
+extern int copies_prune(VertexCopies *copies, int limit, NodeId *edges);
 extern void copies_choose_again(VertexCopies *copies, int limit,
 								EdgeEdit *edit);
 

@@ -7,10 +7,11 @@
 
 #include "check.h"
 #include "graph/beam.h"
-#include "graph/neighbors.h"
+#include "graph/node_map.h"
 #include "graph/panel.h"
 #include "graph/partition.h"
 #include "graph/prune.h"
+#include "graph/top_k.h"
 #include "team/random.h"
 #include "threads.h"
 
@@ -427,6 +428,70 @@ check_sort(uint64_t step)
 	check(wrong == 0, "keys that are %d apart are sorted", (int) step);
 }
 
+/* Distances repeat, and every seventh is NaN.  A sort gives the answer. */
+static void
+check_top_k(int k)
+{
+	int wrong = 0;
+
+	for (int count = 0; count <= 96; count++)
+	{
+		uint64_t sorted[96];
+		uint64_t top[64];
+		NodeId ids[64];
+		int kept;
+
+		top_k_reset(top, k);
+		for (int i = 0; i < count; i++)
+		{
+			NodeId id = i * 101 % count;
+			float distance = (float) (id * 13 % 20) - 10;
+
+			sorted[i] =
+				neighbor_key((Neighbor) {id % 7 ? distance : INFINITY, id});
+			(void) top_k_offer(top, k,
+							   (Neighbor) {id % 7 ? distance : -NAN, id});
+		}
+		keys_sort(sorted, count);
+		wrong +=
+			top_k_reach(top) !=
+			(count < k ? INFINITY : neighbor_of_key(sorted[k - 1]).distance);
+		kept = top_k_finish(top, k, ids);
+		wrong += kept != (count < k ? count : k);
+		for (int i = 0; i < kept && i < count; i++)
+			wrong += ids[i] != (NodeId) sorted[i];
+	}
+	check(wrong == 0, "the nearest %d are kept", k);
+}
+
+/* Twice as many nodes as fit are entered, each twice. */
+static void
+check_node_map(int capacity)
+{
+	uint32_t room[NODE_MAP_WORDS(100)];
+	NodeMap map = node_map_make(room, capacity);
+	int wrong = 0;
+
+	for (int i = 0; i < 4 * capacity; i++)
+	{
+		NodeValue *value = node_map_enter(&map, i % (2 * capacity) * 4096U);
+
+		if (value != NULL)
+			value->whole++;
+	}
+	for (int i = 0; i < 2 * capacity; i++)
+	{
+		const NodeValue *value = node_map_find(&map, i * 4096U);
+
+		wrong += i < capacity ? value != &map.values[i] || value->whole != 2
+							  : value != NULL;
+	}
+	node_map_clear(&map);
+	check(wrong == 0 && node_map_find(&map, 0) == NULL &&
+			  node_map_enter(&map, 0)->whole == 0,
+		  "a map of %d keeps the first nodes, until it is cleared", capacity);
+}
+
 int
 main(void)
 {
@@ -437,6 +502,10 @@ main(void)
 		threads_run(1, memory, sizeof(memory), measure_tiles, &dims);
 	check_prune();
 	check_prune_table();
+	for (int k = 1; k <= 64; k *= 4)
+		check_top_k(k);
+	check_node_map(1);
+	check_node_map(100);
 	check_node_set(NODES, true);
 	check_node_set(100 * NODES, false);
 	check_node_set(20 * NODES, true);
