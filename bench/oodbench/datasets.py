@@ -44,13 +44,17 @@ class Queries:
 
 @dataclass(frozen=True)
 class Dataset:
-    """The keys of `queries` are "ood", "id" or "test", the main kind first."""
+    """The keys of `queries` are "ood", "id" or "test", the main kind first.
+
+    `documents` has the number of each row's document, if the set knows them.
+    """
 
     name: str
     metric: str
     base: Matrix
     sample: Matrix | None
     queries: dict[str, Queries]
+    documents: Matrix | None = None
 
     def fingerprint(self) -> str:
         """Tells sets apart by shape, metric and rows from all through them."""
@@ -78,6 +82,7 @@ class _Source:
     base: _Part
     sample: _Part | None
     queries: dict[str, tuple[_Part, _Part | None]]
+    documents: _Part | None = None
 
 
 def open_dataset(request: Request, scratch: Path) -> Dataset:
@@ -109,7 +114,16 @@ def open_dataset(request: Request, scratch: Path) -> Dataset:
             say(f"computing exact answers for the {kind} queries")
             truth = exact.nearest(base, vectors, K, metric)
         queries[kind] = Queries(vectors, truth)
-    return Dataset(source.name, metric, base, sample, queries)
+    documents = _documents(source.documents, available)[:rows] if source.documents else None
+    return Dataset(source.name, metric, base, sample, queries, documents)
+
+
+def _documents(part: _Part, rows: int) -> Matrix:
+    if part.matrix.shape != (rows, 1) or part.matrix.dtype.kind == "f":
+        raise BenchError(f"{part.origin}: has {part.matrix.shape[0]} rows of "
+                         f"{part.matrix.shape[1]} {part.matrix.dtype} values; give one "
+                         f"integer for each of the {rows} rows, or remove the file")
+    return part.matrix[:, 0]
 
 
 def _lifted(source: _Source, rows: int, dimensions: int, seed: int) -> _Source:
@@ -190,7 +204,7 @@ def _folder(folder: Path, name: str) -> _Source:
             f"{folder}: has no {'queries-ood' if base else 'base'} file; the "
             "icons layout needs base and queries-ood or queries-id, ending "
             "in one of " + ", ".join(formats.SUFFIXES))
-    return _Source(name, "l2", base, member("sample"), queries)
+    return _Source(name, "l2", base, member("sample"), queries, member("video"))
 
 
 def _fashion_mnist() -> _Source:
