@@ -51,12 +51,20 @@ SELECT query, o.* FROM (VALUES
 	('SELECT id FROM t ORDER BY @d - CASE WHEN doc % 2 = 0 THEN 0.2 ELSE 0 END LIMIT 5'),
 	('SELECT id FROM t ORDER BY @d - 0.3 * least(views, 1) LIMIT 5'),
 	('SELECT id FROM t WHERE (@d, id) > (3.5, 0) ORDER BY @d, id LIMIT 5'),
-	('SELECT id FROM (SELECT id, @d AS d FROM t UNION ALL SELECT -id, @d FROM t) u WHERE id % 3 > 0 ORDER BY d, id LIMIT 5')
+	('SELECT id FROM (SELECT id, @d AS d FROM t UNION ALL SELECT -id, @d FROM t) u WHERE id % 3 > 0 ORDER BY d, id LIMIT 5'),
+	('SELECT id, @d AS d FROM t WHERE age > 99 UNION ALL SELECT -id, @d FROM t WHERE age < 200 ORDER BY d, id LIMIT 5 OFFSET 2'),
+	('SELECT id FROM (SELECT id, v FROM t UNION ALL SELECT -t.id, v FROM t JOIN docs d ON d.id = doc WHERE lang = 1) u WHERE id % 3 <> 0 ORDER BY 1 - @d DESC, id LIMIT 5'),
+	('SELECT id FROM t ORDER BY @d - 0.3 * views LIMIT 5'),
+	('SELECT id FROM t ORDER BY 0.7 * (1 - @d) + ts_rank(to_tsvector(''w'' || age % 9), ''w3'') DESC LIMIT 5'),
+	('SELECT id FROM t WHERE doc > 100 ORDER BY @d - CASE WHEN age > 0 THEN views / age ELSE 0 END LIMIT 5 OFFSET 5'),
+	('SELECT t.id FROM t JOIN docs d ON d.id = doc ORDER BY @d - 0.01 * length(title) LIMIT 5'),
+	('SELECT doc FROM t GROUP BY doc ORDER BY min(@d - 0.3 * views) LIMIT 5')
 ) queries (query), outcome_of(query, :'q') o;
 
 -- Several queries, and one from another table's row.
 SELECT query, buffers(query, :'q') < 3500 AS cheap, agrees(query, distance, :'q') FROM (VALUES
 	('SELECT id FROM t ORDER BY least(v <-> $1, v <-> widen(''[0.4]'', 512)) LIMIT 5', 'least(v <-> $1, v <-> widen(''[0.4]'', 512))'),
+	('SELECT id FROM t ORDER BY (v <-> $1) - 0.3 * (v <-> widen(''[-0.4]'', 512)) LIMIT 5', '(v <-> $1) - 0.3 * (v <-> widen(''[-0.4]'', 512))'),
 	('SELECT t.id FROM t JOIN t s ON s.id = 7 AND s.id <> t.id ORDER BY t.v <-> s.v LIMIT 5', 't.v <-> s.v'),
 	('WITH s AS MATERIALIZED (SELECT $1 AS v) SELECT id FROM t, s ORDER BY t.v <-> s.v LIMIT 5', 't.v <-> s.v')
 ) queries (query, distance);
@@ -71,8 +79,24 @@ SELECT query, o.* FROM (VALUES
 	('SELECT * FROM (SELECT id, @d AS d, row_number() OVER (PARTITION BY doc ORDER BY @d) n FROM t) s WHERE n = 3 ORDER BY d LIMIT 5'),
 	('SELECT id, row_number() OVER (ORDER BY @d) AS place FROM t ORDER BY place DESC LIMIT 5'),
 	('SELECT id FROM t ORDER BY sin(@d) LIMIT 5'),
-	('SELECT id FROM t ORDER BY @d DESC LIMIT 5')
+	('SELECT id FROM t ORDER BY @d DESC LIMIT 5'),
+	('SELECT id FROM t ORDER BY @d + views DESC LIMIT 5'),
+	('SELECT id FROM t ORDER BY (@d + 0) - views LIMIT 5'),
+	('SELECT id FROM (SELECT id + random() AS r, id, v FROM t WHERE age > 9 UNION ALL SELECT 0, id, v FROM t WHERE age > 99) u WHERE r > 3900 ORDER BY @d LIMIT 5')
 ) queries (query), outcome_of(query, :'q') o;
+
+-- An estimate evaluates no branch that the row would not take, and no term that needs the distance.
+SELECT query, agrees(replace(query, '@d', '(v <-> $1)'), 'v <-> $1', :'q') FROM (VALUES
+	('SELECT id FROM t ORDER BY CASE WHEN age > 0 THEN @d - 1 / age ELSE @d END - views LIMIT 5'),
+	('SELECT id FROM t ORDER BY coalesce(@d, 1 / (age - age)) - views LIMIT 5'),
+	('SELECT id FROM t ORDER BY @d - views - coalesce(9 * sin(9 * @d), -99) LIMIT 5')
+) queries (query);
+
+-- The index knows a row that was updated in place by its first version.
+DELETE FROM t WHERE id % 2 = 0 AND id > 10;
+VACUUM t;
+UPDATE t SET views = 1 - views;
+SELECT o.* FROM outcome_of('SELECT id FROM t ORDER BY @d - 0.3 * views LIMIT 5', :'q') o;
 
 -- A boost that no statistic has seen, and NULL and NaN, which sort first.
 INSERT INTO t VALUES (5001, 3, 0, -100000, 'NaN', widen('[0.7]', 512));

@@ -12,6 +12,7 @@
 #include "postgres.h"
 
 #include "access/genam.h"
+#include "access/heapam.h"
 #include "access/multixact.h"
 #include "access/tableam.h"
 #include "catalog/index.h"
@@ -50,12 +51,15 @@ typedef struct FilteredScan
 	ScanPlan estimates;
 	int query;
 	Strategy *strategy;
-	Source source; /* of the current row */
+	Source source;		  /* of the current row */
+	ItemPointerData root; /* of its HOT chain, by which the index knows it */
 	TableScanDesc table;
 	keymap_hash *tried;
 	uint64 bitmap_tries;
 	uint64 *next_tried; /* in the table's order */
-	int64 buffers;		/* that the backend had read at the last row */
+	BlockNumber roots_block;
+	OffsetNumber roots[MaxHeapTuplesPerPage];
+	int64 buffers; /* that the backend had read at the last row */
 	bool finished;
 
 	/* All passes, for EXPLAIN. */
@@ -302,6 +306,7 @@ begin_table(FilteredScan *scan)
 	keymap_iterator iterator;
 
 	scan->cutoff->exhaustive = true;
+	scan->roots_block = InvalidBlockNumber;
 
 	/* Not a synchronized scan, so that its rows come in order. */
 	scan->table = table_beginscan_strat(scan->node.ss.ss_currentRelation,
@@ -318,16 +323,39 @@ begin_table(FilteredScan *scan)
 	keys_sort(scan->next_tried, count);
 }
 
+/* The scan's pin keeps a page's chains from being pruned. */
+static void
+find_root(FilteredScan *scan, TupleTableSlot *slot)
+{
+	BufferHeapTupleTableSlot *row = (BufferHeapTupleTableSlot *) slot;
+	OffsetNumber root;
+
+	scan->root = slot->tts_tid;
+	if (!HeapTupleIsHeapOnly(row->base.tuple))
+		return;
+	if (scan->roots_block != ItemPointerGetBlockNumber(&scan->root))
+	{
+		scan->roots_block = ItemPointerGetBlockNumber(&scan->root);
+		LockBuffer(row->buffer, BUFFER_LOCK_SHARE);
+		heap_get_root_tuples(BufferGetPage(row->buffer), scan->roots);
+		LockBuffer(row->buffer, BUFFER_LOCK_UNLOCK);
+	}
+	root = scan->roots[ItemPointerGetOffsetNumber(&scan->root) - 1];
+	if (OffsetNumberIsValid(root))
+		ItemPointerSetOffsetNumber(&scan->root, root);
+}
+
 static bool
 is_near_enough(FilteredScan *scan, TupleTableSlot *slot)
 {
 	MemoryContext caller;
 	bool admitted;
 
+	find_root(scan, slot);
 	if (has_several_queries(scan))
 		return true;
 	caller = MemoryContextSwitchTo(scan->context);
-	admitted = strategy_admits(scan->strategy, slot->tts_tid);
+	admitted = strategy_admits(scan->strategy, scan->root);
 	MemoryContextSwitchTo(caller);
 	return admitted;
 }
@@ -374,6 +402,7 @@ fetch_candidate(FilteredScan *scan, TupleTableSlot *slot)
 		if (scan->source >= SOURCE_TABLE)
 			return false;
 		pgstat_count_index_tuples(scan->index, !scan->cutoff->plan->secret);
+		scan->root = row;
 		if (fetch_row(scan, &row, slot) && is_first_try(scan, &slot->tts_tid))
 			return true;
 	}
@@ -425,7 +454,10 @@ buffers_read(void)
 		   pgBufferUsage.local_blks_hit + pgBufferUsage.local_blks_read;
 }
 
-/* What is read between two calls shows what the joins really cost. */
+/*
+ * What is read between two calls shows what the joins really cost.  A hash
+ * join gives a row before the next call, or else after the last.
+ */
 static TupleTableSlot *
 next_passing_row(ScanState *node)
 {
@@ -441,6 +473,9 @@ next_passing_row(ScanState *node)
 	found = !cutoff->closed && next_row(scan, slot);
 	scan->buffers = buffers_read();
 	cutoff->seems_locked = found && cutoff->skips && seems_locked(slot);
+	cutoff->index =
+		found && scan->source >= SOURCE_BITMAP ? scan->index : NULL;
+	cutoff->row = scan->root;
 	if (found)
 		return slot;
 	if (scan->strategy != NULL)
@@ -511,6 +546,9 @@ strategy_name(const FilteredScan *scan, bool analyze)
 	bool fallback = scan->cutoff->plan->has_fallback;
 	StringInfoData used;
 
+	if (!analyze && scan->cutoff->plan->key == KEY_UNBOUNDED &&
+		scan->expressions[SCAN_FARTHEST] == NIL)
+		return scan->bitmap != NULL ? "bitmap or table" : "table";
 	if (!analyze && scan->bitmap != NULL)
 		return "graph or bitmap";
 	if (!analyze)

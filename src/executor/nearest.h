@@ -49,14 +49,15 @@ typedef enum KeyKind
 {
 	KEY_DISTANCE,
 	KEY_FUNCTION, /* of distances alone */
-	KEY_SCORE	  /* of other columns too */
+	KEY_SCORE,	  /* of other columns too */
+	KEY_UNBOUNDED /* no distance rules a row out, so each is estimated */
 } KeyKind;
 
 /* A top-N node's custom_private, one of each. */
 enum
 {
 	TOP_N_PLAN,
-	TOP_N_SCORE,
+	TOP_N_SCORES,		/* the score, and the same for one row */
 	TOP_N_TERM_SOURCES, /* a list of TermSources */
 	TOP_N_SORT_CLAUSES, /* a SortGroupClause for each key */
 	TOP_N_GROUP_HASHES	/* the function for each grouping expression */
@@ -73,7 +74,8 @@ enum
 	TOP_N_QUERIES,
 	TOP_N_KEYS,
 	TOP_N_GROUPS,
-	TOP_N_TERMS /* of the score; NULL for one that varies with the row */
+	TOP_N_TERMS,	/* of the score; NULL for one that varies with the row */
+	TOP_N_ROW_TERMS /* after the distances; NULL for one that is not known */
 };
 
 typedef struct TopNPlan
@@ -165,6 +167,10 @@ typedef struct Cutoff
 	/* The best that a row could rank without a distance. */
 	double null_rank;
 	double nan_rank;
+
+	/* The latest row, if it has not come from the graph. */
+	Relation index; /* else NULL */
+	ItemPointerData row;
 
 	bool sated; /* more rows with the latest one's vector are of no use */
 	bool skips; /* a row that seems locked is kept, but does not count */

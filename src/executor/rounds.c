@@ -3,9 +3,9 @@
  *	  Running a top-N node's input, and keeping the best of its rows.
  *
  * The node is a sort that shows its input a cutoff: the rank of the last
- *wanted row so far.  Nothing is left out before that many rows have passed
- *every filter and join, and nothing is returned before the input has ended. So
- *the count and the order are right, however poor the search.
+ * wanted row so far.  Nothing is left out before that many rows have passed
+ * every filter and join, and nothing is returned before the input has ended.
+ * So the count and the order are right, however poor the search.
  *
  * Over a join it can have two inputs with the same rows: the search, and the
  * plan that would run without the index.  If the search concedes, its rows are
@@ -25,10 +25,10 @@
 #include "catalog/settings.h"
 #include "compat.h"
 #include "executor/demand.h"
+#include "executor/estimator.h"
 #include "executor/index_query.h"
 #include "executor/rounds.h"
 #include "search/effort.h"
-#include "search/shortlist.h"
 #include "search/tiers.h"
 
 /* For rows that were not announced, a round asks for so many times more. */
@@ -146,30 +146,28 @@ count_row(TopN *top, double rank)
 }
 
 /*
- * Measures a row of the input, and keeps it if it is good enough.  One that is
+ * Measures the current row, and keeps it if it is good enough.  One that is
  * late for its tier is kept too, in case the others run out.
  */
 static void
-take_row(TopN *top, TupleTableSlot *row)
+take_row(TopN *top)
 {
 	Cutoff *cutoff = &top->cutoff;
 	double floor = top->progress.floor;
-	double rank;
+	double rank = sort_keys_measure(top->keys);
 
-	sort_keys_load(top->keys, row);
-	rank = sort_keys_measure(top->keys);
-	cutoff->found += !cutoff->seems_locked;
 	if (cutoff_admits(cutoff, rank) && (rank > floor || !was_returned(top)))
 	{
 		keep_row(top);
 		if (top->leaders != NULL && rank >= floor && !cutoff->seems_locked)
 			count_row(top, rank);
 	}
-	cutoff->sated = top->plan.key != KEY_SCORE && !cutoff_admits(cutoff, rank);
+	cutoff->sated = top->plan.key < KEY_SCORE && !cutoff_admits(cutoff, rank);
 
 	/* From a NULL query all rows are equally far. */
 	cutoff->closed |= cutoff->sated && rank == cutoff->null_rank &&
-					  sort_keys_query(top->keys).isnull;
+					  sort_keys_fixed_queries(top->keys) == 1 &&
+					  sort_keys_query(top->keys, 0).isnull;
 }
 
 /* A changed parameter makes ExecProcNode() rescan the input by itself. */
@@ -181,77 +179,73 @@ start_input(Input *input)
 	input->started = true;
 }
 
-/* Returns NULL if the fallback's rows must all be measured. */
-static Shortlist *
-begin_shortlist(TopN *top)
-{
-	Store *store = store_open(top->index);
-	NullableDatum argument = sort_keys_query(top->keys);
-	float *query = top->search.node != NULL || top->progress.settled > 0
-					   ? index_query_vector(store, argument)
-					   : index_query_begin(store, argument);
-	Gauge *gauge;
-
-	if (query == NULL || store->frame.centre == NULL ||
-		store->meta.shape.dims < MIN_TOASTED_DIMS)
-		return NULL;
-	store->snapshot = top->node.ss.ps.state->es_snapshot;
-	PredicateLockRelation(top->index, store->snapshot);
-	gauge = palloc(sizeof(Gauge));
-	*gauge = gauge_make(store, query);
-	return gauge->blind ? NULL : shortlist_begin(store, gauge, NULL);
-}
-
-static bool
-is_too_far(TopN *top, Shortlist *shortlist, TupleTableSlot *row)
-{
-	MemoryContext caller;
-	bool admitted;
-	bool isnull;
-	Datum tid;
-
-	if (shortlist == NULL || top->cutoff.reach >= RANK_INFINITY)
-		return false;
-	tid = slot_getattr(row, top->plan.row_column, &isnull);
-	caller = MemoryContextSwitchTo(top->round_context);
-	admitted = shortlist_admits(shortlist, *(ItemPointer) DatumGetPointer(tid),
-								top->cutoff.reach);
-	MemoryContextSwitchTo(caller);
-	return !admitted;
-}
-
+/* "estimator" may be NULL. */
 static void
-read_input(TopN *top, Input *input, Shortlist *shortlist)
+read_input(TopN *top, Input *input, Estimator *estimator)
 {
+	Cutoff *cutoff = &top->cutoff;
+	AttrNumber tid_column = input == &top->fallback ? top->plan.row_column : 0;
+
 	start_input(input);
-	while (!top->cutoff.closed)
+	while (!cutoff->closed)
 	{
 		TupleTableSlot *row = ExecProcNode(input->node);
 
 		if (TupIsNull(row))
 			break;
-		if (!is_too_far(top, shortlist, row))
-			take_row(top, row);
+		sort_keys_load(top->keys, row);
+		cutoff->found += !cutoff->seems_locked;
+		if (tid_column != 0)
+			cutoff->row = *(ItemPointer) DatumGetPointer(
+				row->tts_values[tid_column - 1]);
+		if (estimator == NULL || estimator_admits(estimator, cutoff))
+			take_row(top);
 	}
-	input->runs += !top->cutoff.conceded;
+	input->runs += !cutoff->conceded;
+}
+
+static void
+read_by_codes(TopN *top, Input *input)
+{
+	EState *estate = top->node.ss.ps.state;
+	MemoryContext caller = MemoryContextSwitchTo(top->round_context);
+	Estimator *estimator = estimator_begin(top->keys, estate->es_snapshot);
+
+	MemoryContextSwitchTo(caller);
+	read_input(top, input, estimator);
+	if (estimator != NULL)
+	{
+		search_counts_add(&top->counts, estimator_counts(estimator));
+		search_counts_add(&top->progress.counts, estimator_counts(estimator));
+	}
+}
+
+/* A scan has itself left out all that one distance alone rules out. */
+static void
+read_search(TopN *top)
+{
+	if (top->plan.key >= KEY_SCORE || sort_keys_fixed_queries(top->keys) > 1)
+		read_by_codes(top, &top->search);
+	else
+		read_input(top, &top->search, NULL);
 }
 
 static void
 read_fallback(TopN *top)
 {
 	MemoryContext caller = MemoryContextSwitchTo(top->round_context);
-	Shortlist *shortlist = NULL;
 
 	if (top->index != NULL && top->node.ss.ps.state->es_epq_active == NULL)
-		shortlist = begin_shortlist(top);
+	{
+		if (top->search.node == NULL && top->progress.settled == 0)
+			(void) index_query_begin(store_open(top->index),
+									 sort_keys_query(top->keys, 0));
+		PredicateLockRelation(top->index, top->node.ss.ps.state->es_snapshot);
+		top->cutoff.index = top->index;
+	}
 	MemoryContextSwitchTo(caller);
 	top->cutoff.exhaustive = true;
-	read_input(top, &top->fallback, shortlist);
-	if (shortlist != NULL)
-	{
-		search_counts_add(&top->counts, shortlist_counts(shortlist));
-		search_counts_add(&top->progress.counts, shortlist_counts(shortlist));
-	}
+	read_by_codes(top, &top->fallback);
 }
 
 /* Settles the tier up to this position. */
@@ -264,7 +258,7 @@ run_round(TopN *top, uint64 end)
 		end = ALL_ROWS;
 	begin_round(top, start, end);
 	if (top->search.node != NULL)
-		read_input(top, &top->search, NULL);
+		read_search(top);
 	if (top->cutoff.conceded || top->search.node == NULL)
 	{
 		if (top->cutoff.conceded)

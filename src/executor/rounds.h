@@ -45,7 +45,7 @@ typedef struct TopN
 	List *limits;
 	SortKeys *keys;
 	TupleTableSlot *sorted;
-	SearchCounts counts; /* of ranking the fallback's rows */
+	SearchCounts counts; /* of its estimates */
 	MemoryContext context;
 	Progress progress;
 

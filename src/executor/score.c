@@ -134,6 +134,30 @@ calculate(ScoreOp op, double a, double b)
 	}
 }
 
+/* Numbers that no sum or product can take beyond a double's range. */
+static bool
+is_ordinary(Range range)
+{
+	return has_numbers(range) && range.low > -1e150 && range.high < 1e150;
+}
+
+/* The usual case, which may be wanted for every row of a table. */
+static Range
+apply_ordinary(ScoreOp op, Range a, Range b)
+{
+	Range result = {INFINITY, -INFINITY, a.nan || b.nan, a.null || b.null};
+	double corners[] = {
+		calculate(op, a.low, b.low), calculate(op, a.low, b.high),
+		calculate(op, a.high, b.low), calculate(op, a.high, b.high)};
+
+	for (int i = 0; i < 4; i++)
+	{
+		result.low = corners[i] < result.low ? corners[i] : result.low;
+		result.high = corners[i] > result.high ? corners[i] : result.high;
+	}
+	return result;
+}
+
 /* Each is monotone in either operand, away from a pole or a negative base. */
 static Range
 apply_arithmetic(ScoreOp op, Range a, Range b)
@@ -191,6 +215,9 @@ apply_extreme(bool least, Range a, Range b)
 static Range
 apply_binary(ScoreOp op, Range a, Range b)
 {
+	if ((op < SCORE_DIVIDE || (op == SCORE_DIVIDE && !has_zero(b))) &&
+		is_ordinary(a) && is_ordinary(b))
+		return apply_ordinary(op, a, b);
 	if (op == SCORE_LEAST || op == SCORE_GREATEST)
 		return apply_extreme(op == SCORE_LEAST, a, b);
 	if (op == SCORE_EITHER)
@@ -251,7 +278,9 @@ score_rank(const Score *score, Range values)
 	{
 		double best = score->descending ? -values.high : values.low;
 
-		rank = fmin(rank, fmax(fmin(best, RANK_INFINITY), -RANK_INFINITY));
+		if (fabs(best) > RANK_INFINITY)
+			best = copysign(RANK_INFINITY, best);
+		rank = best < rank ? best : rank;
 	}
 	return rank;
 }

@@ -36,6 +36,12 @@ struct SortKeys
 	Oid key_type; /* of the first */
 	Score score;
 
+	/* The first key again, whose terms are a row's distances and these. */
+	Score row_score;
+	List *row_terms;
+	Oid *row_types;
+	Range *row_ranges;
+
 	/* Until the next rescan. */
 	NullableDatum *arguments; /* the queries, detoasted */
 	Range *ranges;			  /* of the terms */
@@ -48,12 +54,30 @@ init_expressions(SortKeys *keys, int which)
 							keys->node);
 }
 
+static void
+init_row_score(SortKeys *keys, const Node *packed)
+{
+	ListCell *cell;
+
+	nearest_unpack(packed, &keys->row_score, sizeof(Score));
+	keys->row_terms = init_expressions(keys, TOP_N_ROW_TERMS);
+	keys->row_types = palloc(list_length(keys->row_terms) * sizeof(Oid));
+	keys->row_ranges =
+		palloc((list_length(keys->vectors) + list_length(keys->row_terms)) *
+			   sizeof(Range));
+	foreach (cell, keys->row_terms)
+		if (lfirst(cell) != NULL)
+			keys->row_types[foreach_current_index(cell)] =
+				exprType((Node *) lfirst_node(ExprState, cell)->expr);
+}
+
 SortKeys *
 sort_keys_create(CustomScanState *node, const TopNPlan *plan)
 {
 	SortKeys *keys = palloc(sizeof(SortKeys));
 	const CustomScan *definition = (CustomScan *) node->ss.ps.plan;
 	List *hashes = list_nth(definition->custom_private, TOP_N_GROUP_HASHES);
+	List *scores = list_nth(definition->custom_private, TOP_N_SCORES);
 	ListCell *cell;
 
 	*keys = (SortKeys) {.node = &node->ss.ps,
@@ -70,8 +94,8 @@ sort_keys_create(CustomScanState *node, const TopNPlan *plan)
 				   list_length(keys->vectors) - list_length(keys->keys) - 1;
 	keys->key_type = exprType(
 		linitial((List *) list_nth(definition->custom_exprs, TOP_N_KEYS)));
-	nearest_unpack(list_nth(definition->custom_private, TOP_N_SCORE),
-				   &keys->score, sizeof(Score));
+	nearest_unpack(linitial(scores), &keys->score, sizeof(Score));
+	init_row_score(keys, lsecond(scores));
 	fmgr_info(plan->function, &keys->distance);
 	keys->hashes = palloc(list_length(hashes) * sizeof(FmgrInfo));
 	foreach (cell, hashes)
@@ -152,8 +176,9 @@ sort_keys_describe(const SortKeys *keys, Cutoff *cutoff)
 		score_best_rank(score, range_of_value(0, true), keys->ranges);
 	cutoff->nan_rank =
 		score_best_rank(score, range_of_value(NAN, false), keys->ranges);
-	cutoff->boundless = score_best_rank(score, farthest, keys->ranges) <=
-						score_best_rank(score, domain, keys->ranges);
+	cutoff->boundless = keys->plan->key == KEY_UNBOUNDED ||
+						score_best_rank(score, farthest, keys->ranges) <=
+							score_best_rank(score, domain, keys->ranges);
 }
 
 /* No row at a greater distance can be admitted. */
@@ -168,12 +193,17 @@ sort_keys_reach(const SortKeys *keys, const Cutoff *cutoff)
 					   cutoff->rank, cutoff->ties);
 }
 
-/* The query.  It is not NULL where there is no single one. */
-NullableDatum
-sort_keys_query(const SortKeys *keys)
+/* Their number, or 0 unless this node measures each distance from one. */
+int
+sort_keys_fixed_queries(const SortKeys *keys)
 {
-	return list_length(keys->queries) == 1 ? keys->arguments[0]
-										   : (NullableDatum) {0};
+	return keys->row_score.length > 0 ? list_length(keys->queries) : 0;
+}
+
+NullableDatum
+sort_keys_query(const SortKeys *keys, int number)
+{
+	return keys->arguments[number];
 }
 
 static int
@@ -228,6 +258,38 @@ store(SortKeys *keys, int column, NullableDatum value)
 {
 	keys->slot->tts_values[column] = value.value;
 	keys->slot->tts_isnull[column] = value.isnull;
+}
+
+/* Of the current row.  Its key would evaluate each of them too. */
+void
+sort_keys_evaluate_terms(SortKeys *keys)
+{
+	MemoryContext caller =
+		MemoryContextSwitchTo(keys->context->ecxt_per_tuple_memory);
+	Range *ranges = keys->row_ranges + list_length(keys->vectors);
+
+	for (int i = 0; i < list_length(keys->row_terms); i++)
+	{
+		ExprState *term = list_nth(keys->row_terms, i);
+		NullableDatum value;
+
+		ranges[i] = (Range) {-INFINITY, INFINITY, true, true};
+		if (term == NULL)
+			continue;
+		value = evaluate(keys, term);
+		ranges[i] =
+			range_of_datum(keys->row_types[i], value.value, value.isnull);
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+/* With those terms, and a range for each distance. */
+double
+sort_keys_best_rank(SortKeys *keys, const Range *distances)
+{
+	for (int i = 0; i < list_length(keys->vectors); i++)
+		keys->row_ranges[i] = distances[i];
+	return score_best_rank(&keys->row_score, distances[0], keys->row_ranges);
 }
 
 /* Finds the current row's distances and first key, and returns its rank. */

@@ -109,10 +109,11 @@ ranking_name(const TopNPlan *plan)
 										[FORM_GROUPS] = "first rows of groups",
 										[FORM_AGGREGATES] = "groups",
 										[FORM_WHOLE_GROUPS] = "whole groups"};
-	static const char *const scores[] = {[KEY_DISTANCE] = "distance",
-										 [KEY_FUNCTION] =
-											 "a function of distance",
-										 [KEY_SCORE] = "a score"};
+	static const char *const scores[] = {
+		[KEY_DISTANCE] = "distance",
+		[KEY_FUNCTION] = "a function of distance",
+		[KEY_SCORE] = "a score",
+		[KEY_UNBOUNDED] = "a score, from codes"};
 
 	if (plan->form == FORM_ROWS && plan->key == KEY_DISTANCE)
 		return NULL;
@@ -139,10 +140,10 @@ explain_top_n(CustomScanState *node, List *ancestors, ExplainState *es)
 						  es);
 	if (ranking != NULL)
 		ExplainPropertyText("Ranking", ranking, es);
-	if (top->fallback.node == NULL)
-		return;
-	ExplainPropertyText("Strategy", strategy_name(top, analyze), es);
-	if (analyze)
+	if (top->fallback.node != NULL)
+		ExplainPropertyText("Strategy", strategy_name(top, analyze), es);
+	if (analyze &&
+		(top->fallback.node != NULL || top->counts.nodes_scored > 0))
 		nearest_explain_counts(top->counts, es);
 }
 

@@ -51,6 +51,18 @@ first_nodes(const IndexOptInfo *info)
 	return nodes;
 }
 
+/* Of one that the planner has locked; 0 if its metapage is bad. */
+int
+index_dimensions(Oid oid)
+{
+	Relation index = index_open(oid, NoLock);
+	Store store;
+	int dims = store_peek(&store, index) ? store.meta.shape.dims : 0;
+
+	index_close(index, NoLock);
+	return dims;
+}
+
 /* A build's sample may be a query on the very table that is being indexed. */
 static bool
 index_is_being_built(const IndexOptInfo *info)

@@ -11,6 +11,7 @@
 #define NODE_OPERATORS 40
 
 extern bool index_is_searchable(const IndexOptInfo *info);
+extern int index_dimensions(Oid index);
 extern void cost_pages_alike(PlannerInfo *root, const RelOptInfo *rel);
 extern void oodcostestimate(PlannerInfo *root, IndexPath *path,
 							double loop_count, Cost *startup_cost,

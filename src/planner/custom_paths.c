@@ -189,7 +189,8 @@ top_n_expressions(PlannerInfo *root, const SearchPlan *plan)
 	return list_concat(
 		list_make3(list_make2(or_null(goal->count), or_null(goal->offset)),
 				   vectors, queries),
-		list_make4(goal->keys, goal->groups, plan->score.terms, measured));
+		list_make5(goal->keys, goal->groups, plan->score.terms,
+				   plan->score.row_terms, measured));
 }
 
 /*
@@ -206,9 +207,11 @@ adopt_top_n(PlannerInfo *root, RelOptInfo *rel, const SearchPlan *plan,
 	const Path *dearest = llast(inputs);
 	CustomPath *top = make_path(
 		rel, &top_n_path_methods,
-		list_make5(nearest_pack(&plan->top, sizeof(TopNPlan)),
-				   nearest_pack(&plan->score.score, sizeof(Score)),
-				   plan->score.sources, plan->goal.clauses, plan->goal.hashes),
+		list_make5(
+			nearest_pack(&plan->top, sizeof(TopNPlan)),
+			list_make2(nearest_pack(&plan->score.score, sizeof(Score)),
+					   nearest_pack(&plan->score.row_score, sizeof(Score))),
+			plan->score.sources, plan->goal.clauses, plan->goal.hashes),
 		top_n_expressions(root, plan));
 	Path *path = &top->path;
 	double share = rel->rows / Max(plan->score.table->tuples, rel->rows);

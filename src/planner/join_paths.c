@@ -92,7 +92,7 @@ static bool
 can_rank_by_codes(const SearchPlan *plan)
 {
 	return ((Member *) linitial(plan->members))->rel == plan->score.table &&
-		   list_length(plan->score.distances) == 1 && !plan->top.query_varies;
+		   plan->score.row_score.length > 0;
 }
 
 /* The place of the table's ctid among the join's outputs, or 0. */
@@ -186,7 +186,8 @@ watch_join(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer,
 /*
  * The search and the fallback can both be had only if nothing tells that the
  * one has run before the other.  Otherwise the search must be fit to stand in
- * for the fallback, should it have to join every row.
+ * for the fallback, should it have to join every row.  So it must if each row
+ * is to be estimated, and only a scan can tell where the row's code is.
  */
 static void
 finish_search(PlannerInfo *root, RelOptInfo *rel, JoinSearch *state)
@@ -196,11 +197,15 @@ finish_search(PlannerInfo *root, RelOptInfo *rel, JoinSearch *state)
 	const JoinedSearches *searches = searches_of(state, rel);
 	Path *fallback = rel->cheapest_total_path;
 	JoinedSearch search = searches->quick;
+	AttrNumber tid_column = 0;
 	List *inputs = NIL;
 	ListCell *cell;
 
+	if (can_rank_by_codes(plan))
+		tid_column = row_column(rel, plan->score.table);
 	top->has_fallback = true;
-	if (search.path == NULL || !top->repeatable)
+	if (search.path == NULL || !top->repeatable ||
+		(top->key == KEY_UNBOUNDED && tid_column == 0))
 	{
 		search = searches->safe;
 		top->has_fallback =
@@ -222,8 +227,7 @@ finish_search(PlannerInfo *root, RelOptInfo *rel, JoinSearch *state)
 		top->fallback_price = price_of_path(fallback) +
 							  rel->rows * PRICE_LONE_CODE -
 							  search.startup_price;
-		if (can_rank_by_codes(plan))
-			top->row_column = row_column(rel, plan->score.table);
+		top->row_column = tid_column;
 	}
 	if (top->has_search || top->row_column != 0)
 	{

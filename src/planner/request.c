@@ -3,16 +3,20 @@
  *	  The LIMIT that applies to a query's rows, and the order that it cuts.
  *
  * That is the query's own, or else that of an outer query which does nothing
- * but sort, cut and project the rows of this one.
+ * but sort, cut and project the rows of this one.  It may append other rows by
+ * UNION ALL, since the first of all are among the first of their own branches.
  */
 #include "postgres.h"
 
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "parser/parsetree.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
-#include "planner/order.h"
+#include "planner/members.h"
 #include "planner/request.h"
 #include "search/effort.h"
 
@@ -28,29 +32,47 @@ has_plain_limit(PlannerInfo *root)
 		   is_fixed_for_scan(root, query->limitOffset);
 }
 
-/*
- * The relation as which the outer query reads this one, if it reads no other.
- * A subquery in an expression is planned before there are relations.  Behind a
- * barrier, a search would count the hidden rows near its query.
- */
-static const RelOptInfo *
-sole_relation(const PlannerInfo *outer)
+/* The only table, subquery or UNION ALL that a query reads, or NULL. */
+static RelOptInfo *
+sole_relation(const PlannerInfo *root)
 {
-	const RelOptInfo *found = NULL;
+	RelOptInfo *found = NULL;
 
-	for (int i = 1; i < outer->simple_rel_array_size; i++)
+	for (int i = 1; i < root->simple_rel_array_size; i++)
 	{
-		const RelOptInfo *rel = outer->simple_rel_array[i];
+		RelOptInfo *rel = root->simple_rel_array[i];
 
-		if (rel != NULL && found != NULL)
+		if (rel == NULL || rel->reloptkind == RELOPT_OTHER_MEMBER_REL)
+			continue;
+		if (found != NULL)
 			return NULL;
-		found = rel != NULL ? rel : found;
+		found = rel;
 	}
-	if (found == NULL || found->rtekind != RTE_SUBQUERY ||
-		found->subroot != NULL || outer->simple_rte_array[found->relid]->inh ||
-		outer->simple_rte_array[found->relid]->security_barrier)
-		return NULL;
 	return found;
+}
+
+/*
+ * The member as which the outer query reads this one, with "keys" in its
+ * columns.  Members are planned in order, and a subquery in an expression
+ * before there are any.  Behind a barrier, a search would count the hidden
+ * rows near its query.
+ */
+static const Member *
+member_being_planned(PlannerInfo *outer, List *keys)
+{
+	ListCell *cell;
+
+	foreach (cell, table_members(outer, sole_relation(outer), keys))
+	{
+		const Member *member = lfirst(cell);
+		const RelOptInfo *rel = member->rel;
+
+		if (rel->rtekind == RTE_SUBQUERY && rel->subroot == NULL)
+			return outer->simple_rte_array[rel->relid]->security_barrier
+					   ? NULL
+					   : member;
+	}
+	return NULL;
 }
 
 static bool
@@ -76,6 +98,33 @@ inner_column(PlannerInfo *root, const Node *node)
 	return get_tle_by_resno(root->processed_tlist, column->varattno);
 }
 
+/* Puts the query's own expressions for its columns. */
+static Node *
+expand_columns(Node *node, void *root)
+{
+	const TargetEntry *column = node ? inner_column(root, node) : NULL;
+
+	return column ? copyObjectImpl(column->expr)
+				  : expression_tree_mutator(node, expand_columns, root);
+}
+
+static bool
+has_whole_row(Node *node, void *unused)
+{
+	if (node != NULL && IsA(node, Var))
+		return ((Var *) node)->varattno <= 0;
+	return expression_tree_walker(node, has_whole_row, NULL);
+}
+
+/* The outer query's key as an expression of this one, or NULL. */
+static TargetEntry *
+inner_key(PlannerInfo *root, Node *key)
+{
+	if (IsA(key, Var) || has_whole_row(key, NULL) || contain_subplans(key))
+		return inner_column(root, key);
+	return makeTargetEntry((Expr *) expand_columns(key, root), 0, NULL, true);
+}
+
 /* For "column = 1". */
 static TargetEntry *
 column_equal_to_one(PlannerInfo *root, const RestrictInfo *condition)
@@ -96,11 +145,19 @@ static Request
 request_of_outer_query(PlannerInfo *root, Request own)
 {
 	PlannerInfo *outer = root->parent_root;
-	const RelOptInfo *rel = sole_relation(outer);
+	List *clauses = outer->parse->sortClause;
 	Request request = own;
+	const Member *member;
+	const RelOptInfo *rel;
 
-	if (rel == NULL || !passes_each_row(outer) || !has_plain_limit(outer) ||
-		list_length(rel->baserestrictinfo) > 1)
+	if (outer->simple_rel_array == NULL || !passes_each_row(outer) ||
+		!has_plain_limit(outer))
+		return own;
+	member = member_being_planned(
+		outer, get_sortgrouplist_exprs(clauses, outer->processed_tlist));
+	rel = member ? member->rel : NULL;
+	if (rel == NULL || list_length(rel->baserestrictinfo) > 1 ||
+		(rel->reloptkind != RELOPT_BASEREL && clauses == NIL))
 		return own;
 	if (rel->baserestrictinfo != NIL)
 	{
@@ -109,13 +166,11 @@ request_of_outer_query(PlannerInfo *root, Request own)
 		if (request.first_only == NULL)
 			return own;
 	}
-	if (outer->parse->sortClause != NIL)
+	if (clauses != NIL)
 	{
 		request.resorted = true;
-		request.clause = linitial(outer->parse->sortClause);
-		request.key = inner_column(
-			root,
-			get_sortgroupclause_expr(request.clause, outer->processed_tlist));
+		request.clause = linitial(clauses);
+		request.key = inner_key(root, linitial(member->expressions));
 		if (request.key == NULL)
 			return own;
 	}

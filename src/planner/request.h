@@ -12,7 +12,7 @@ typedef struct Request
 	Node *count; /* both may be NULL */
 	Node *offset;
 
-	/* The first sort key, among the query's columns; NULL if there is none. */
+	/* The first sort key, in the query's own terms; NULL if there is none. */
 	TargetEntry *key;
 	SortGroupClause *clause;
 	bool resorted; /* by the outer query */

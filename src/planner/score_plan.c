@@ -54,6 +54,7 @@ typedef struct Compiler
 {
 	PlannerInfo *root;
 	ScorePlan *plan;
+	bool by_row; /* it makes plan->row_score */
 	bool overflowed;
 	int branches;	/* of CASE and the like, that we are in */
 	int minimums;	/* "least" and "greatest" that we are in */
@@ -65,7 +66,8 @@ static void compile(Compiler *compiler, Node *node);
 static void
 emit(Compiler *compiler, ScoreOp op, int number, float error)
 {
-	Score *score = &compiler->plan->score;
+	Score *score =
+		compiler->by_row ? &compiler->plan->row_score : &compiler->plan->score;
 
 	compiler->overflowed |= score->length == MAX_SCORE_STEPS;
 	if (!compiler->overflowed)
@@ -120,17 +122,23 @@ compile_distance(Compiler *compiler, Node *node)
 	return true;
 }
 
+static bool
+is_given(const Node *node)
+{
+	return IsA(node, Const) ||
+		   (IsA(node, Param) &&
+			((const Param *) node)->paramkind == PARAM_EXTERN);
+}
+
 /* In a branch that may not be taken, evaluating a term must not fail. */
 static void
 compile_term(Compiler *compiler, Node *node)
 {
 	ScorePlan *plan = compiler->plan;
 	int term = list_length(plan->terms);
-	bool fixed =
-		is_fixed_for_scan(compiler->root, node) &&
-		type_is_number(exprType(node)) &&
-		(compiler->branches == 0 || IsA(node, Const) ||
-		 (IsA(node, Param) && ((Param *) node)->paramkind == PARAM_EXTERN));
+	bool fixed = is_fixed_for_scan(compiler->root, node) &&
+				 type_is_number(exprType(node)) &&
+				 (compiler->branches == 0 || is_given(node));
 
 	plan->terms = lappend(plan->terms, fixed ? node : NULL);
 	if (!fixed)
@@ -247,7 +255,8 @@ compile_case(Compiler *compiler, CaseExpr *choice)
 
 	foreach (cell, choice->args)
 		results = lappend(results, lfirst_node(CaseWhen, cell)->result);
-	compiler->plan->kind = KEY_SCORE;
+	if (!compiler->by_row)
+		compiler->plan->kind = KEY_SCORE;
 	compile_choice(compiler, SCORE_EITHER, results, &compiler->branches);
 }
 
@@ -274,8 +283,40 @@ compile_operation(Compiler *compiler, Node *node)
 	else if (IsA(node, CaseExpr))
 		compile_case(compiler, (CaseExpr *) node);
 	else
-		return compile_distance(compiler, node);
+		return !compiler->by_row && compile_distance(compiler, node);
 	return true;
+}
+
+static bool
+has_distance(Node *node, void *distances)
+{
+	return node != NULL &&
+		   (list_member(distances, node) ||
+			expression_tree_walker(node, has_distance, distances));
+}
+
+/* Whatever has no distance in it is one term, if the key must evaluate it. */
+static void
+compile_for_row(Compiler *compiler, Node *node)
+{
+	ScorePlan *plan = compiler->plan;
+	bool known = !has_distance(node, plan->distances) &&
+				 type_is_number(exprType(node)) &&
+				 (compiler->branches == 0 || IsA(node, Var) || is_given(node));
+	int term = 0;
+
+	while (term < list_length(plan->distances) &&
+		   !equal(node, list_nth(plan->distances, term)))
+		term++;
+	if (term == list_length(plan->distances))
+	{
+		if (!known && type_is_number(exprType(node)) &&
+			compile_operation(compiler, node))
+			return;
+		term += list_length(plan->row_terms);
+		plan->row_terms = lappend(plan->row_terms, known ? node : NULL);
+	}
+	emit(compiler, SCORE_TERM, term, 0);
 }
 
 static void
@@ -284,16 +325,16 @@ compile(Compiler *compiler, Node *node)
 	check_stack_depth();
 	if (compiler->overflowed)
 		return;
-	if (!type_is_number(exprType(node)) || IsA(node, Const) ||
-		(compiler->branches == 0 && is_fixed_for_scan(compiler->root, node)) ||
-		!compile_operation(compiler, node))
+	if (compiler->by_row)
+		compile_for_row(compiler, node);
+	else if (!type_is_number(exprType(node)) || IsA(node, Const) ||
+			 (compiler->branches == 0 &&
+			  is_fixed_for_scan(compiler->root, node)) ||
+			 !compile_operation(compiler, node))
 		compile_term(compiler, node);
 }
 
-/*
- * Returns false if no index of ours serves a distance in the first key.  Each
- * of several distances gets a search, which pays only if the least decides.
- */
+/* Returns false if no index of ours serves a distance in the first key. */
 bool
 score_of_goal(PlannerInfo *root, const Goal *goal, ScorePlan *plan)
 {
@@ -309,13 +350,78 @@ score_of_goal(PlannerInfo *root, const Goal *goal, ScorePlan *plan)
 	compile(&compiler, (Node *) key);
 	if (plan->score.length == 1)
 		plan->kind = KEY_DISTANCE;
-	return plan->table != NULL && !compiler.overflowed &&
-		   (list_length(plan->distances) == 1 || !compiler.entangled);
+	plan->entangled = compiler.entangled && list_length(plan->distances) > 1;
+	return plan->table != NULL && !compiler.overflowed;
+}
+
+/*
+ * Compiles the key again, to be estimated for each row.  The result has no
+ * steps unless the top-N node itself measures each distance.
+ */
+void
+score_for_rows(PlannerInfo *root, const Goal *goal, ScorePlan *plan)
+{
+	Compiler compiler = {.root = root, .plan = plan, .by_row = true};
+	ListCell *cell;
+
+	foreach (cell, plan->distances)
+		if (!IsA(lfirst(cell), OpExpr))
+			return;
+	plan->row_score = plan->score;
+	plan->row_score.length = 0;
+	compile(&compiler, linitial(goal->keys));
+	if (compiler.overflowed)
+	{
+		plan->row_score.length = 0;
+		plan->row_terms = NIL;
+	}
+}
+
+/* A constant's value, and 1 for any other. */
+static Range
+guess_term(const Const *term)
+{
+	return term != NULL && IsA(term, Const)
+			   ? range_of_datum(term->consttype, term->constvalue,
+								term->constisnull)
+			   : range_of_value(1, false);
+}
+
+/*
+ * Unless the key prefers rows that are far from all of its queries.  The codes
+ * are not made to tell which of those are the farthest.
+ */
+bool
+score_favours_near_rows(const ScorePlan *plan)
+{
+	const Score *score = &plan->row_score;
+	Range near = range_of_value(0.25, false);
+	int count = list_length(plan->distances);
+	Range *terms =
+		palloc((count + list_length(plan->row_terms)) * sizeof(Range));
+	double rank;
+
+	if (score->length == 0)
+		return false;
+	for (int i = 0; i < count + list_length(plan->row_terms); i++)
+		terms[i] = i < count
+					   ? near
+					   : guess_term(list_nth(plan->row_terms, i - count));
+	rank = score_best_rank(score, near, terms);
+	for (int i = 0; i < count; i++)
+	{
+		terms[i] = range_of_value(0.75, false);
+		if (score_best_rank(score, near, terms) > rank)
+			return true;
+		terms[i] = near;
+	}
+	return false;
 }
 
 /*
  * Do far rows rank worse than near ones?  The executor will know; here we take
- * 1 for a parameter, and a half and 1 for the ends of a B-tree.
+ * 1 for a parameter, and a half and 1 for the ends of a B-tree.  Each of
+ * several distances gets a search, which pays only if the least decides.
  */
 bool
 score_has_use_for_index(const ScorePlan *plan, Range domain)
@@ -324,18 +430,9 @@ score_has_use_for_index(const ScorePlan *plan, Range domain)
 	ListCell *cell;
 
 	foreach (cell, plan->terms)
-	{
-		const Const *term = lfirst(cell);
-		Range *range = &terms[foreach_current_index(cell)];
-
-		if (term == NULL)
-			*range = (Range) {INFINITY, -INFINITY, false, false};
-		else if (IsA(term, Const))
-			*range = range_of_datum(term->consttype, term->constvalue,
-									term->constisnull);
-		else
-			*range = range_of_value(1, false);
-	}
+		terms[foreach_current_index(cell)] =
+			lfirst(cell) ? guess_term(lfirst(cell))
+						 : (Range) {INFINITY, -INFINITY, false, false};
 	foreach (cell, plan->sources)
 	{
 		TermSource source;
@@ -346,7 +443,8 @@ score_has_use_for_index(const ScorePlan *plan, Range domain)
 											  ? (Range) {0.5, 1, false, false}
 											  : source.range);
 	}
-	return score_best_rank(&plan->score, range_of_value(domain.high, false),
+	return !plan->entangled &&
+		   score_best_rank(&plan->score, range_of_value(domain.high, false),
 						   terms) >
-		   score_best_rank(&plan->score, domain, terms);
+			   score_best_rank(&plan->score, domain, terms);
 }

@@ -99,6 +99,22 @@ skips_locked_rows(const PlannerInfo *root)
 	return false;
 }
 
+/* Returns false if neither the graph nor the codes would spare any work. */
+static bool
+settle_key(PlannerInfo *root, SearchPlan *plan)
+{
+	ScorePlan *score = &plan->score;
+
+	plan->top.key = score->kind;
+	if (!plan->top.query_varies)
+		score_for_rows(root, &plan->goal, score);
+	if (score_has_use_for_index(score, plan->top.domain))
+		return true;
+	plan->top.key = KEY_UNBOUNDED;
+	return plan->goal.count != NULL && score_favours_near_rows(score) &&
+		   index_dimensions(plan->top.index) >= MIN_TOASTED_DIMS;
+}
+
 /* Returns false if the node could not run its input as often as it must. */
 static bool
 settle_rounds(PlannerInfo *root, SearchPlan *plan)
@@ -140,7 +156,6 @@ search_plan_of_query(PlannerInfo *root)
 		bms_difference(pull_varnos(root, (Node *) plan.score.distances),
 					   plan.score.table->relids);
 	plan.top.form = plan.goal.form;
-	plan.top.key = plan.score.kind;
 	plan.top.query_varies = !bms_is_empty(plan.query_relids);
 	plan.top.plain = !filter && index_scan_suffices(root, &plan);
 
@@ -148,8 +163,7 @@ search_plan_of_query(PlannerInfo *root)
 	if ((plan.goal.count == NULL && !plan.goal.open && !threshold) ||
 		(plan.top.plain &&
 		 (list_length(plan.members) == 1 || plan.goal.open)) ||
-		!score_has_use_for_index(&plan.score, plan.top.domain) ||
-		!settle_rounds(root, &plan))
+		!settle_key(root, &plan) || !settle_rounds(root, &plan))
 		return NULL;
 	plan.wanted = estimate_count(root, plan.goal.count);
 	return memcpy(palloc(sizeof(SearchPlan)), &plan, sizeof(SearchPlan));

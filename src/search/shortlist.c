@@ -10,8 +10,10 @@
  */
 #include "postgres.h"
 
+#include <float.h>
 #include <math.h>
 
+#include "access/htup_details.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
@@ -44,6 +46,14 @@
 #define PRIVATE_NODES 16
 #define PRIVATE_FREE_NODES 50000
 
+/* Rows that come in the table's order are estimated this many at a time. */
+#define RUN_ROWS 32
+
+/* They seem to, if one follows the last by at most so many line pointers. */
+#define RUN_GAP 4
+
+#define NO_BOUNDS ((Bounds) {-INFINITY, INFINITY})
+
 /* Marks the estimate of a row that has been dealt with. */
 #define DONE NAN
 
@@ -65,7 +75,7 @@ typedef enum Stage
 
 typedef struct Finalist
 {
-	double low; /* bounds the distance */
+	Bounds bounds;
 	ItemPointerData row;
 } Finalist;
 
@@ -85,6 +95,12 @@ struct Shortlist
 	NodeSet pages;
 	uint32 sure_reads;
 	SearchCounts counts;
+
+	/* Consecutive rows of a page, from one that was asked for by itself. */
+	int run_length;
+	ItemPointerData run[RUN_ROWS];
+	NodeId run_ids[RUN_ROWS];
+	float run_estimates[RUN_ROWS];
 
 	/* One batch of rows. */
 	Stage stage;
@@ -191,8 +207,9 @@ estimate_rows(Shortlist *list, const ItemPointerData *rows, int count,
 		for (end = complete ? count : first;
 			 end < count && ids[end] != NO_NODE;)
 			end++;
-		scorer_estimate_many(&list->scorer, ids + first, end - first,
-							 estimates + first);
+		if (end > first)
+			scorer_estimate_many(&list->scorer, ids + first, end - first,
+								 estimates + first);
 		list->counts.nodes_scored += end - first;
 		if (end < count)
 			estimates[end] = -INFINITY;
@@ -222,17 +239,17 @@ highest_estimate(const Shortlist *list, double cutoff)
 	return gauge_score_at(list->gauge, cutoff) + scorer_slack(&list->scorer);
 }
 
-/* Reads a row's node, and returns its score.  "low" bounds its distance. */
+/* Reads a row's node, and returns its score. */
 static float
 read_node(Shortlist *list, ItemPointerData row, NodeId id, float estimate,
-		  double *low)
+		  Bounds *bounds)
 {
 	const Store *store = list->store;
 	float score;
 
 	list->counts.nodes_expanded++;
 	(void) node_set_add(&list->pages, id / store->layout.page_nodes);
-	*low = -INFINITY;
+	*bounds = NO_BOUNDS;
 	if (!reader_read(&list->reader, id, list->node) ||
 		!ItemPointerIsValid(&list->node->row) ||
 		!ItemPointerEquals(&list->node->row, &row))
@@ -240,7 +257,7 @@ read_node(Shortlist *list, ItemPointerData row, NodeId id, float estimate,
 	score = frame_score(&store->frame, &store->layout, list->gauge->placed,
 						list->node);
 	scorer_observe(&list->scorer, estimate, score);
-	*low = gauge_bounds(list->gauge, list->node, score).low;
+	*bounds = gauge_bounds(list->gauge, list->node, score);
 	return score;
 }
 
@@ -248,27 +265,91 @@ static bool
 may_be_within(Shortlist *list, ItemPointerData row, NodeId id, float estimate,
 			  double cutoff)
 {
-	double low;
+	Bounds bounds;
 
 	if (id == NO_NODE || isinf(cutoff))
 		return true;
 	if (estimate > highest_estimate(list, cutoff))
 		return false;
-	(void) read_node(list, row, id, estimate, &low);
-	return low <= cutoff;
+	(void) read_node(list, row, id, estimate, &bounds);
+	return bounds.low <= cutoff;
+}
+
+/* Estimates a row that comes by itself, and returns its place in the run. */
+static int
+place_in_run(Shortlist *list, ItemPointerData row)
+{
+	BlockNumber block = ItemPointerGetBlockNumber(&row);
+	OffsetNumber offset = ItemPointerGetOffsetNumber(&row);
+	BlockNumber last_block = ItemPointerGetBlockNumberNoCheck(list->run);
+	int place = offset - ItemPointerGetOffsetNumberNoCheck(list->run);
+	bool follows = block == last_block
+					   ? place >= 0 && place < list->run_length + RUN_GAP
+					   : block == last_block + 1 && offset <= RUN_GAP;
+
+	if (block == last_block && place >= 0 && place < list->run_length)
+		return place;
+	list->run_length =
+		follows ? Min(RUN_ROWS, MaxHeapTuplesPerPage + 1 - offset) : 1;
+	for (int i = 0; i < list->run_length; i++)
+		ItemPointerSet(&list->run[i], block, offset + i);
+	estimate_rows(list, list->run, list->run_length, list->run_ids,
+				  list->run_estimates);
+	return 0;
 }
 
 /* Judges one row, for a caller that has them one at a time. */
 bool
 shortlist_admits(Shortlist *list, ItemPointerData row, double cutoff)
 {
-	float estimate;
-	NodeId id;
+	int place;
 
 	if (!open_codes(list))
 		return true;
-	estimate_rows(list, &row, 1, &id, &estimate);
-	return may_be_within(list, row, id, estimate, cutoff);
+	place = place_in_run(list, row);
+	return may_be_within(list, row, list->run_ids[place],
+						 list->run_estimates[place], cutoff);
+}
+
+/*
+ * Where its code says that a row's distance lies.  That is anywhere, until
+ * shortlist_sure_bounds() has shown how the codes err.
+ */
+Bounds
+shortlist_likely_bounds(Shortlist *list, ItemPointerData row)
+{
+	const MetricOps *metric = list->gauge->metric;
+	const QueryScale *scale = &list->gauge->scale;
+	float least = metric->inner_product ? -FLT_MAX : 0;
+	float estimate;
+	float slack;
+
+	if (!open_codes(list) || list->counts.nodes_expanded < list->sure_reads)
+		return NO_BOUNDS;
+	estimate = list->run_estimates[place_in_run(list, row)];
+	slack = scorer_slack(&list->scorer);
+	if (isinf(fabsf(estimate) + slack))
+		return NO_BOUNDS;
+	return (Bounds) {
+		metric->bounds(scale, (NodeScore) {Max(estimate - slack, least)}).low,
+		metric->bounds(scale, (NodeScore) {Max(estimate + slack, least)})
+			.high};
+}
+
+/* Where its node proves that it does. */
+Bounds
+shortlist_sure_bounds(Shortlist *list, ItemPointerData row)
+{
+	Bounds bounds = NO_BOUNDS;
+	int place;
+
+	if (!open_codes(list))
+		return bounds;
+	place = place_in_run(list, row);
+	if (list->run_ids[place] != NO_NODE)
+		(void) read_node(list, row, list->run_ids[place],
+						 list->run_estimates[place], &bounds);
+	return bounds;
 }
 
 /* Finds up to "most" of the best unread rows, with estimates up to a limit. */
@@ -368,11 +449,11 @@ read_finalists(Shortlist *list, double cutoff)
 		expect_nodes(list, list->best_position, end);
 		finalist->row = list->rows[next.id];
 		score = read_node(list, finalist->row, list->ids[next.id],
-						  next.distance, &finalist->low);
+						  next.distance, &finalist->bounds);
 		list->estimates[next.id] = DONE;
 		list->order[list->finalist_count] =
 			neighbor_key((Neighbor) {score, list->finalist_count});
-		list->finalist_count += finalist->low <= cutoff;
+		list->finalist_count += finalist->bounds.low <= cutoff;
 	}
 	keys_sort(list->order, list->finalist_count);
 	expect_finalists(list);
@@ -408,7 +489,7 @@ next_best(Shortlist *list, double cutoff, ItemPointer row)
 				&list->finalists[neighbor_of_key(key).id];
 
 			*row = finalist->row;
-			if (finalist->low <= cutoff)
+			if (finalist->bounds.low <= cutoff)
 				return true;
 		}
 		if (list->reads > PATIENT_READS + list->count / PATIENT_SHARE)

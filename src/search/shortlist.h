@@ -18,6 +18,8 @@ extern bool shortlist_is_full(const Shortlist *list);
 extern bool shortlist_next(Shortlist *list, double cutoff, ItemPointer row);
 extern bool shortlist_admits(Shortlist *list, ItemPointerData row,
 							 double cutoff);
+extern Bounds shortlist_likely_bounds(Shortlist *list, ItemPointerData row);
+extern Bounds shortlist_sure_bounds(Shortlist *list, ItemPointerData row);
 extern SearchCounts shortlist_counts(const Shortlist *list);
 
 #endif /* SHORTLIST_H */

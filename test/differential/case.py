@@ -3,9 +3,9 @@ import re
 from dataclasses import dataclass
 
 from .compare import Row, Slice, Truth
-from .forms import FORMS
+from .forms import FORMS, unbounded_score
 from .session import Session
-from .sources import GUARDED, TABLES, Dice, Source
+from .sources import GUARDED, TABLES, WIDE_TABLES, Dice, Source
 
 
 @dataclass(frozen=True)
@@ -21,10 +21,11 @@ class Case:
     def __init__(self, seed: int, tested: Session, plain: Session, exact: bool) -> None:
         self.dice = dice = Dice(seed)
         self.tested, self.plain, self.exact = tested, plain, exact
-        self.table = GUARDED if dice.chance(0.02) else dice.choice(TABLES)
+        self.form = dice.choices(list(FORMS), [weight for weight, _ in FORMS.values()])[0]
+        tables = WIDE_TABLES if self.form is unbounded_score and dice.chance(0.9) else TABLES
+        self.table = GUARDED if dice.chance(0.02) else dice.choice(tables)
         self.operator = dice.choice(("<->", "<#>", "<=>") if dice.chance(0.03)
                                     else self.table.operators)
-        self.form = dice.choices(list(FORMS), [weight for weight, _ in FORMS.values()])[0]
         self.source = Source(dice, self.table, self.operator)
         self.search = self.form(dice, self.source)
         self.recalls: list[float] = []

@@ -98,7 +98,13 @@ def other_distance(dice: Dice, source: Source) -> str:
 
 
 def unbounded_score(dice: Dice, source: Source) -> Search:
+    """Only vectors that are stored out of line are ranked by their codes."""
     key, descending = dice.pick(
+        (f"{source.distance} * (1 + t.hits)", False),
+        (f"1 - {source.distance} + 0.1 * t.boost * t.hits", True),
+        (f"{source.distance} - CASE WHEN t.owner > 0 THEN 1.0 / t.owner END", False),
+        (f"CASE WHEN t.owner > 0 THEN {source.distance} - 1 / t.owner ELSE 9 END + t.day", False),
+        (f"{source.distance} + 0.1 * sin(9 * {source.distance}) - 0.001 * t.day", False),
         (f"0.7 * (1 - {source.distance}) + 3 * ts_rank(t.words, 'w3 | w40')", True),
         (f"{source.distance} - 0.3 * {other_distance(dice, source)}", False),
         (f"{source.distance} - 0.002 * {source.other}", False))
@@ -235,6 +241,10 @@ def set_operation(dice: Dice, source: Source) -> Search:
     both = (f"{columns} {source.sql()} {operation}"
             f" {columns} FROM {second or source.table.name} t WHERE {where(dice)}")
     outside = dice.pick("", "true", "owner < @n", "key > @r", "key < @r")
+    if operation == "UNION ALL" and dice.chance(0.3):
+        both = both.replace(columns, "SELECT t.v, t.id, t.owner")
+        return Search(f"SELECT 1 - {source.distance} AS key, id FROM ({both}) t"
+                      f" WHERE {dice.pick('true', 'owner < @n')} ORDER BY key DESC NULLS LAST")
     return Search(f"SELECT * FROM ({both}) u WHERE {outside} ORDER BY key" if outside
                   else f"{both} ORDER BY key", threshold=outside == "key < @r")
 
@@ -248,7 +258,7 @@ FORMS: dict[Form, tuple[int, bool]] = {
     next_page: (1, True),
     function_of_distance: (3, True),
     bounded_score: (3, True),
-    unbounded_score: (1, True),
+    unbounded_score: (3, True),
     least_distance: (1, True),
     joined_vector: (1, True),
     best_groups: (3, True),
@@ -259,5 +269,5 @@ FORMS: dict[Form, tuple[int, bool]] = {
     distinct: (1, False),
     set_returning: (1, False),
     outer_query: (2, True),
-    set_operation: (2, False),
+    set_operation: (3, True),
 }

@@ -49,13 +49,20 @@ INSERT INTO wide SELECT id, owner, topic, doc, day, hits, tags, meta, words, sta
 	CASE WHEN v IS NOT NULL THEN widen(v, 528) END FROM source WHERE id <= 1500;
 CALL index_vectors('wide', 'vector_cosine_ops');
 
+-- So are these.  One partition has HOT chains.
+CREATE TABLE wide_parts (LIKE wide INCLUDING CONSTRAINTS INCLUDING STORAGE) PARTITION BY RANGE (id);
+CREATE TABLE wide_1 PARTITION OF wide_parts FOR VALUES FROM (0) TO (1100) WITH (fillfactor = 70);
+CREATE TABLE wide_2 PARTITION OF wide_parts DEFAULT;
+INSERT INTO wide_parts TABLE wide;
+CALL index_vectors('wide_parts', 'vector_l2_ops', 'vector_ip_ops');
+
 CREATE TABLE halves (LIKE source INCLUDING CONSTRAINTS);
 ALTER TABLE halves ALTER v TYPE halfvec(48);
 INSERT INTO halves SELECT * FROM source WHERE id <= 2000 AND vector_norm(v) > 0;
 CALL index_vectors('halves', 'halfvec_ip_ops', 'halfvec_cosine_ops');
 
 SELECT format('CALL index_and_protect(%L)', name)
-FROM unnest('{docs, grown, ranged, hashed, parent, child_1, wide, halves}'::text[]) name \gexec
+FROM unnest('{docs, grown, ranged, hashed, parent, child_1, wide, wide_parts, halves}'::text[]) name \gexec
 
 CREATE VIEW united WITH (security_invoker) AS
 	SELECT *, 0 AS branch FROM docs WHERE id > 2500 UNION ALL SELECT *, 1 FROM grown;
@@ -65,9 +72,10 @@ CREATE VIEW guarded WITH (security_barrier, security_invoker) AS SELECT * FROM d
 
 GRANT USAGE ON SCHEMA :schema TO member, guest;
 GRANT SELECT, UPDATE ON ALL TABLES IN SCHEMA :schema TO member, guest;
-VACUUM ANALYZE docs, grown, ranged, hashed, parent, child_1, child_2, wide, halves;
+VACUUM ANALYZE docs, grown, ranged, hashed, parent, child_1, child_2, wide, wide_parts, halves;
 
 -- The statistics know of none of this.
+UPDATE wide_parts SET hits = 1 WHERE id % 4 = 0;
 UPDATE grown SET hits = 2 WHERE id % 7 = 0;
 UPDATE grown t SET v = o.v + o.v FROM source o WHERE t.id % 41 = 0 AND o.id = t.id - 100;
 UPDATE grown SET boost = CASE id WHEN 500 THEN 1e9 ELSE -1e9 END WHERE id IN (500, 600);

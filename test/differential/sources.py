@@ -32,6 +32,7 @@ class Table:
 
 
 DOCS = Table("docs", ("<->", "<#>", "<=>"))
+WIDE = Table("wide", ("<=>",), "wide", constant="widen({}, 528)")
 TABLES = (
     DOCS, DOCS, DOCS,
     Table("grown", ("<->", "<=>")),
@@ -42,8 +43,9 @@ TABLES = (
     Table("parent", ("<->",)),
     Table("united", ("<->", "<=>"), lockable=False),
     Table("halves", ("<#>", "<=>"), "half", "halfvec", "{}::vector::halfvec"),
-    Table("wide", ("<=>",), "wide", constant="widen({}, 528)"),
+    WIDE,
 )
+WIDE_TABLES = WIDE, Table("wide_parts", ("<->", "<#>"), "wide", constant="widen({}, 528)")
 GUARDED = Table("guarded", ("<->",))
 
 
