@@ -53,7 +53,7 @@ FNR == 1 {
 		complain(folder "/ must compile without the server, but includes " header)
 }
 
-/ActivePortal|MyBEEntry|buf_internals|GetBufferDescriptor|BufTable|rd_indexprs|rd_indpred|relhasindex = / {
+/ActivePortal|MyBEEntry|buf_internals|GetBufferDescriptor|BufTable|rd_indexprs|rd_indpred|relhasindex = |iss_ScanDesc|BTScanOpaque|LimitState \*|->instrument/ {
 	if (FILENAME !~ /^src\/backend\/internals\.[ch]$/)
 		complain("the server's private state belongs in backend/internals.c")
 }

@@ -53,6 +53,14 @@ relation_forget_expressions(Relation index)
 	index->rd_indpred = NIL;
 }
 
+bool
+node_runs_index_scan(const PlanState *node,
+					 const struct IndexScanDescData *scan)
+{
+	return IsA(node, IndexScanState) &&
+		   ((const IndexScanState *) node)->iss_ScanDesc == scan;
+}
+
 /* Unlike PrefetchBuffer(), this starts no read of a block that is not. */
 bool
 block_is_in_shared_buffers(Relation relation, BlockNumber block)

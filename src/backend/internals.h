@@ -7,6 +7,7 @@
 #ifndef INTERNALS_H
 #define INTERNALS_H
 
+#include "nodes/execnodes.h"
 #include "storage/buf_internals.h"
 #include "tcop/cmdtag.h"
 #include "utils/backend_progress.h"
@@ -26,6 +27,8 @@ extern CommandTag top_level_command(void);
 extern ProgressReport current_progress_report(void);
 extern void relation_show_indexes(Relation table, bool shown);
 extern void relation_forget_expressions(Relation index);
+extern bool node_runs_index_scan(const PlanState *node,
+								 const struct IndexScanDescData *scan);
 extern bool block_is_in_shared_buffers(Relation relation, BlockNumber block);
 
 /* These take a shared buffer that is not pinned, so they give only hints. */

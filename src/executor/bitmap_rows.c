@@ -9,9 +9,8 @@
 #include "postgres.h"
 
 #include "access/genam.h"
-#include "access/nbtree.h"
-#include "catalog/pg_am.h"
 #include "executor/executor.h"
+#include "executor/nodeIndexscan.h"
 #include "miscadmin.h"
 #include "nodes/tidbitmap.h"
 #include "utils/array.h"
@@ -24,24 +23,71 @@
 /* The bytes that a join's key takes, besides two copies of its value. */
 #define KEY_OVERHEAD 24
 
+struct BitmapSource
+{
+	ScanState *scan;
+	const KeyLookup *join_keys;
+	PlanState *input; /* a tree, or a join's other side; or else these: */
+
+	Relation btree;
+	ScanKey keys;
+	int key_count;
+	IndexRuntimeKeyInfo *runtime_keys;
+	int runtime_key_count;
+	ExprContext *context; /* holds their values */
+};
+
 struct BitmapRows
 {
-	PlanState *tree;
 	Relation heap;
 	Relation key_index;
-	bool secret; /* how far it is read must not show */
 	bool ended;
 	IndexScanDesc btree; /* or else these: */
 	TIDBitmap *pages;
 	TBMPrivateIterator *iterator;
 };
 
-static bool
-is_lone_btree(const PlanState *tree)
+/* Gives NULL if the scan has none.  An input becomes the scan's child. */
+BitmapSource *
+bitmap_source_init(CustomScanState *scan, const ScanPlan *plan, int flags)
 {
-	return IsA(tree, BitmapIndexScanState) &&
-		   ((const BitmapIndexScanState *) tree)
-				   ->biss_RelationDesc->rd_rel->relam == BTREE_AM_OID;
+	const CustomScan *definition = (CustomScan *) scan->ss.ps.plan;
+	EState *estate = scan->ss.ps.state;
+	BitmapSource *source;
+
+	if (definition->custom_plans == NIL && !OidIsValid(plan->btree))
+		return NULL;
+	source = palloc(sizeof(BitmapSource));
+	*source =
+		(BitmapSource) {.scan = &scan->ss, .join_keys = &plan->join_keys};
+	if (definition->custom_plans != NIL)
+	{
+		source->input =
+			ExecInitNode(linitial(definition->custom_plans), estate, flags);
+		scan->custom_ps = list_make1(source->input);
+	}
+	else if ((flags & EXEC_FLAG_EXPLAIN_ONLY) == 0)
+	{
+		source->btree = index_open(
+			plan->btree,
+			exec_rt_fetch(definition->scan.scanrelid, estate)->rellockmode);
+		source->context = CreateExprContext(estate);
+		ExecIndexBuildScanKeys(
+			&scan->ss.ps, source->btree,
+			list_nth(definition->custom_exprs, SCAN_BTREE_KEYS), false,
+			&source->keys, &source->key_count, &source->runtime_keys,
+			&source->runtime_key_count, NULL, NULL);
+	}
+	return source;
+}
+
+void
+bitmap_source_end(BitmapSource *source)
+{
+	if (source->input != NULL)
+		ExecEndNode(source->input);
+	if (source->btree != NULL)
+		index_close(source->btree, NoLock);
 }
 
 /*
@@ -105,84 +151,56 @@ bitmap_rows_of_keys(const KeyLookup *keys, Datum array, Relation heap,
 	return bitmap;
 }
 
-/* Likewise.  "tree" is a join's other side if "keys" has a column. */
+/* Likewise. */
 BitmapRows *
-bitmap_rows_begin(PlanState *tree, const KeyLookup *keys, Relation heap,
-				  bool secret)
+bitmap_rows_begin(BitmapSource *source)
 {
-	MemoryContext caller = MemoryContextSwitchTo(tree->state->es_query_cxt);
+	EState *estate = source->scan->ps.state;
+	Relation heap = source->scan->ss_currentRelation;
+	MemoryContext caller = MemoryContextSwitchTo(estate->es_query_cxt);
 	BitmapRows *bitmap;
 
-	/* This also computes the scan keys. */
-	ExecReScan(tree);
-	if (keys->column != 0)
+	if (source->input != NULL)
+		ExecReScan(source->input);
+	MemoryContextSwitchTo(caller);
+	if (source->join_keys->column != 0)
+		return bitmap_rows_of_keys(
+			source->join_keys,
+			collect_keys(source->input, source->join_keys->column), heap,
+			estate->es_snapshot);
+	bitmap = palloc(sizeof(BitmapRows));
+	*bitmap = (BitmapRows) {.heap = heap};
+	if (source->btree != NULL)
 	{
-		MemoryContextSwitchTo(caller);
-		return bitmap_rows_of_keys(keys, collect_keys(tree, keys->column),
-								   heap, tree->state->es_snapshot);
-	}
-	bitmap = MemoryContextAlloc(caller, sizeof(BitmapRows));
-	*bitmap = (BitmapRows) {.tree = tree, .heap = heap, .secret = secret};
-	if (is_lone_btree(tree))
-	{
-		BitmapIndexScanState *scan = (BitmapIndexScanState *) tree;
-
-		MemoryContextSwitchTo(caller);
-		bitmap->btree = compat_index_beginscan(heap, scan->biss_RelationDesc,
-											   tree->state->es_snapshot,
-											   scan->biss_NumScanKeys, 0);
-		index_rescan(bitmap->btree, scan->biss_ScanKeys,
-					 scan->biss_NumScanKeys, NULL, 0);
+		ResetExprContext(source->context);
+		ExecIndexEvalRuntimeKeys(source->context, source->runtime_keys,
+								 source->runtime_key_count);
+		bitmap->btree = compat_index_beginscan(
+			heap, source->btree, estate->es_snapshot, source->key_count, 0);
+		index_rescan(bitmap->btree, source->keys, source->key_count, NULL, 0);
 		return bitmap;
 	}
-	bitmap->pages = (TIDBitmap *) MultiExecProcNode(tree);
+	MemoryContextSwitchTo(estate->es_query_cxt);
+	bitmap->pages = (TIDBitmap *) MultiExecProcNode(source->input);
 	MemoryContextSwitchTo(caller);
 	bitmap->iterator = tbm_begin_private_iterate(bitmap->pages);
 	return bitmap;
 }
 
-/*
- * A B-tree scan collects all matches of a leaf at once.  Taking them from its
- * list costs a fraction of index_getnext_tid(), whose only other work here
- * would be to count them.
- */
-static int
-take_rest_of_leaf(IndexScanDesc scan, ItemPointerData *rows, int most)
-{
-	BTScanPos leaf = &((BTScanOpaque) scan->opaque)->currPos;
-	const BTScanPosItem *next = &leaf->items[leaf->itemIndex + 1];
-	int count = Min(leaf->lastItem - leaf->itemIndex, most);
-
-	for (int i = 0; i < count; i++)
-		rows[i] = next[i].heapTid;
-	leaf->itemIndex += count;
-	pgstat_count_index_tuples(scan->indexRelation, count);
-	return count;
-}
-
 static int
 read_btree(BitmapRows *bitmap, ItemPointerData *rows)
 {
-	NodeInstrumentation *instrument =
-		bitmap->key_index || bitmap->secret ? NULL : bitmap->tree->instrument;
 	int count = 0;
 
-	if (instrument != NULL)
-		InstrStartNode(instrument);
 	while (!bitmap->ended && count < BITMAP_BATCH)
 	{
 		ItemPointer row =
 			index_getnext_tid(bitmap->btree, ForwardScanDirection);
 
 		bitmap->ended = row == NULL;
-		if (bitmap->ended)
-			break;
-		rows[count++] = *row;
-		count += take_rest_of_leaf(bitmap->btree, rows + count,
-								   BITMAP_BATCH - count);
+		if (row != NULL)
+			rows[count++] = *row;
 	}
-	if (instrument != NULL)
-		InstrStopNode(instrument, count);
 	return count;
 }
 

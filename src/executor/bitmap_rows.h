@@ -11,10 +11,13 @@
 
 #define BITMAP_BATCH (2 * MaxHeapTuplesPerPage)
 
+typedef struct BitmapSource BitmapSource;
 typedef struct BitmapRows BitmapRows;
 
-extern BitmapRows *bitmap_rows_begin(PlanState *tree, const KeyLookup *keys,
-									 Relation heap, bool secret);
+extern BitmapSource *bitmap_source_init(CustomScanState *scan,
+										const ScanPlan *plan, int flags);
+extern void bitmap_source_end(BitmapSource *source);
+extern BitmapRows *bitmap_rows_begin(BitmapSource *source);
 extern BitmapRows *bitmap_rows_of_keys(const KeyLookup *keys, Datum array,
 									   Relation heap, Snapshot snapshot);
 extern int bitmap_rows_read(BitmapRows *bitmap, ItemPointerData *rows);

@@ -7,14 +7,17 @@
  * planner, but nothing tells an access method.  So we note each plan as it
  * starts, and look for a Limit above the scan.  It counts only across nodes
  * through which ExecSetTupleBound() would pass it to a Sort.  Any other node
- * needs every row.
+ * needs every row.  So does a LIMIT that we cannot evaluate a second time.
  */
 #include "postgres.h"
 
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/optimizer.h"
 
+#include "backend/internals.h"
 #include "executor/demand.h"
 
 /* It lives, and leaves the list, with the executor's memory. */
@@ -75,31 +78,22 @@ demand_init(void)
 	ExecutorStart_hook = note_plan;
 }
 
-static bool
-is_member(PlanState **members, int count, const PlanState *child)
-{
-	for (int i = 0; i < count; i++)
-		if (members[i] == child)
-			return true;
-	return false;
-}
-
 /* Not if it is a subplan in an expression, or a join's inner side. */
 static bool
-is_outer_input(PlanState *node, const PlanState *child)
+is_outer_input(const Plan *node, const Plan *child)
 {
 	switch (nodeTag(node))
 	{
-		case T_AppendState:
-			return is_member(((AppendState *) node)->appendplans,
-							 ((AppendState *) node)->as_nplans, child);
-		case T_MergeAppendState:
-			return is_member(((MergeAppendState *) node)->mergeplans,
-							 ((MergeAppendState *) node)->ms_nplans, child);
-		case T_SubqueryScanState:
-			return ((SubqueryScanState *) node)->subplan == child;
+		case T_Append:
+			return list_member_ptr(((const Append *) node)->appendplans,
+								   child);
+		case T_MergeAppend:
+			return list_member_ptr(((const MergeAppend *) node)->mergeplans,
+								   child);
+		case T_SubqueryScan:
+			return ((const SubqueryScan *) node)->subplan == child;
 		default:
-			return outerPlanState(node) == child;
+			return outerPlan(node) == child;
 	}
 }
 
@@ -124,21 +118,38 @@ passage_through(PlanState *node)
 	}
 }
 
+/* With ties, the number of rows depends on which one is the last. */
+static bool
+is_foreseeable(const Limit *limit)
+{
+	Node *both = (Node *) list_make2(limit->limitCount, limit->limitOffset);
+
+	return limit->limitOption != LIMIT_OPTION_WITH_TIES &&
+		   !contain_volatile_functions(both) && !contain_subplans(both);
+}
+
 static void
 climb(Ascent *ascent, PlanState *node)
 {
-	const Limit *limit = IsA(node, LimitState) ? (Limit *) node->plan : NULL;
+	const Limit *limit = IsA(node->plan, Limit) ? (Limit *) node->plan : NULL;
 
-	/* With ties, the number of rows depends on which one is the last. */
-	if (!is_outer_input(node, ascent->reached) ||
-		(limit != NULL && limit->limitOption == LIMIT_OPTION_WITH_TIES))
+	if (!is_outer_input(node->plan, ascent->reached->plan) ||
+		(limit != NULL && !is_foreseeable(limit)))
 		ascent->passage = READS_ALL;
 	else if (limit != NULL && limit->limitCount != NULL)
 	{
+		MemoryContext caller =
+			MemoryContextSwitchTo(node->state->es_query_cxt);
+
 		ascent->demand = (Demand) {
-			ascent->passage == PASSES_EACH ? DEMAND_LIMIT : DEMAND_FILTERED,
-			(LimitState *) node};
+			.kind = ascent->passage == PASSES_EACH ? DEMAND_LIMIT
+												   : DEMAND_FILTERED,
+			.count = ExecInitExpr((Expr *) limit->limitCount, NULL),
+			.offset = ExecInitExpr((Expr *) limit->limitOffset, NULL),
+			.context = CreateExprContext(node->state),
+			.direct = IsA(outerPlan(limit), IndexScan)};
 		ascent->settled = true;
+		MemoryContextSwitchTo(caller);
 	}
 	else
 		ascent->passage = Max(ascent->passage, passage_through(node));
@@ -151,8 +162,7 @@ find_target(PlanState *node, void *arg)
 {
 	Ascent *ascent = arg;
 
-	if (IsA(node, IndexScanState) &&
-		((IndexScanState *) node)->iss_ScanDesc == ascent->target)
+	if (node_runs_index_scan(node, ascent->target))
 		ascent->passage = node->plan->qual ? PASSES_SOME : PASSES_EACH;
 	else
 	{
@@ -186,13 +196,29 @@ demand_on_index_scan(IndexScanDesc scan)
 	return ascent.settled ? ascent.demand : (Demand) {.kind = DEMAND_OPEN};
 }
 
-/* The LIMIT and OFFSET of the current pass, or else ALL_ROWS. */
+/* The Limit node has refused a negative one, if it has any to refuse. */
 uint64
-demand_rows(const Demand *demand)
+evaluate_limit(ExprState *limit, ExprContext *context, uint64 otherwise)
 {
-	const LimitState *limit = demand->limit;
+	bool isnull = true;
+	Datum value =
+		limit ? ExecEvalExprSwitchContext(limit, context, &isnull) : 0;
 
-	if (demand->kind != DEMAND_LIMIT || limit->noCount)
+	return isnull ? otherwise : (uint64) Max(DatumGetInt64(value), 0);
+}
+
+/* The LIMIT of the current pass, or else ALL_ROWS; and its OFFSET. */
+uint64
+demand_rows(const Demand *demand, uint64 *offset)
+{
+	uint64 count;
+
+	*offset = 0;
+	if (demand->kind != DEMAND_LIMIT)
 		return ALL_ROWS;
-	return Max((uint64) limit->count + (uint64) limit->offset, 1);
+	ResetExprContext(demand->context);
+	count = evaluate_limit(demand->count, demand->context, ALL_ROWS);
+	if (count != ALL_ROWS)
+		*offset = evaluate_limit(demand->offset, demand->context, 0);
+	return Max(count, 1);
 }

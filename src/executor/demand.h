@@ -19,13 +19,20 @@ typedef enum DemandKind
 typedef struct Demand
 {
 	DemandKind kind;
-	const LimitState *limit; /* for DEMAND_LIMIT */
+
+	/* For DEMAND_LIMIT. */
+	ExprState *count;
+	ExprState *offset; /* may be NULL */
+	ExprContext *context;
+	bool direct; /* no node is between the scan and the Limit */
 } Demand;
 
 #define ALL_ROWS PG_UINT64_MAX
 
 extern void demand_init(void);
 extern Demand demand_on_index_scan(IndexScanDesc scan);
-extern uint64 demand_rows(const Demand *demand);
+extern uint64 demand_rows(const Demand *demand, uint64 *offset);
+extern uint64 evaluate_limit(ExprState *limit, ExprContext *context,
+							 uint64 otherwise);
 
 #endif /* DEMAND_H */

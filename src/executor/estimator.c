@@ -55,7 +55,7 @@ begin_lists(const Estimator *estimator)
 	Store *store = store_open(estimator->index);
 
 	if (store->frame.centre == NULL ||
-		store->meta.shape.dims < MIN_TOASTED_DIMS)
+		!vector_is_toasted(store->meta.shape.dims))
 		return NULL;
 	store->snapshot = estimator->snapshot;
 	for (int i = 0; i < estimator->distances; i++)

@@ -18,6 +18,7 @@
 #include "catalog/index.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
+#include "nodes/makefuncs.h"
 #include "pgstat.h"
 #include "storage/predicate.h"
 #include "storage/procarray.h"
@@ -39,7 +40,7 @@ typedef struct FilteredScan
 	CustomScanState node;
 	ScanPlan plan;
 	Relation index;
-	PlanState *bitmap;
+	BitmapSource *bitmap;
 	List *filter; /* an ExprState for each condition, or NULL to be hashed */
 	List *expressions[SCAN_NEAREST + 1];
 	Cutoff *cutoff;
@@ -94,12 +95,7 @@ begin_scan(CustomScanState *node, EState *estate, int flags)
 	for (int i = SCAN_QUERIES; i <= SCAN_NEAREST; i++)
 		scan->expressions[i] =
 			ExecInitExprList(list_nth(plan->custom_exprs, i), &node->ss.ps);
-	if (plan->custom_plans != NIL)
-	{
-		scan->bitmap =
-			ExecInitNode(linitial(plan->custom_plans), estate, flags);
-		node->custom_ps = list_make1(scan->bitmap);
-	}
+	scan->bitmap = bitmap_source_init(node, &scan->plan, flags);
 	if (flags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
 	scan->index =
@@ -517,8 +513,8 @@ rescan(CustomScanState *node)
 	end_pass(scan);
 	table_index_fetch_reset(scan->fetch);
 	ExecScanReScan(&node->ss);
-	if (scan->bitmap != NULL && node->ss.ps.chgParam != NULL)
-		UpdateChangedParamSet(scan->bitmap, node->ss.ps.chgParam);
+	if (node->custom_ps != NIL && node->ss.ps.chgParam != NULL)
+		UpdateChangedParamSet(linitial(node->custom_ps), node->ss.ps.chgParam);
 }
 
 static void
@@ -532,8 +528,8 @@ end_scan(CustomScanState *node)
 		table_index_fetch_end(scan->fetch);
 		index_close(scan->index, NoLock);
 	}
-	if (node->custom_ps != NIL)
-		ExecEndNode(linitial(node->custom_ps));
+	if (scan->bitmap != NULL)
+		bitmap_source_end(scan->bitmap);
 }
 
 /* Without ANALYZE, the ways that the scan chooses from at first. */
@@ -567,6 +563,7 @@ explain_scan(CustomScanState *node, List *ancestors, ExplainState *es)
 	FilteredScan *scan = (FilteredScan *) node;
 	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
 	bool analyze = es->analyze && !scan->cutoff->plan->secret;
+	List *conditions = list_nth(plan->custom_exprs, SCAN_BTREE_CONDITIONS);
 
 	nearest_explain_order(node, scan->plan.index,
 						  list_nth(plan->custom_exprs, SCAN_DISTANCES),
@@ -574,6 +571,13 @@ explain_scan(CustomScanState *node, List *ancestors, ExplainState *es)
 	ExplainPropertyText("Strategy", strategy_name(scan, analyze), es);
 	if (analyze)
 		nearest_explain_counts(scan->counts, es);
+	if (OidIsValid(scan->plan.btree))
+		ExplainPropertyText("Filter Index", get_rel_name(scan->plan.btree),
+							es);
+	if (conditions != NIL)
+		nearest_explain_expression(node, "Index Cond",
+								   (Node *) make_ands_explicit(conditions),
+								   ancestors, es);
 	if (scan->plan.join_keys.column != 0)
 		ExplainPropertyText("Join Key Index",
 							get_rel_name(scan->plan.join_keys.index), es);

@@ -47,25 +47,33 @@ nearest_evaluate(PlanState *node, ExprState *expression)
 	return result;
 }
 
+void
+nearest_explain_expression(CustomScanState *node, const char *label,
+						   Node *expression, List *ancestors, ExplainState *es)
+{
+	CustomScan *scan = (CustomScan *) node->ss.ps.plan;
+	List *context =
+		set_deparse_context_plan(es->deparse_cxt, &scan->scan.plan, ancestors);
+	bool qualify = es->verbose || scan->scan.scanrelid == 0;
+
+	ExplainPropertyText(
+		label, deparse_expression(expression, context, qualify, false), es);
+}
+
 /* Names the index and the distances as an Index Scan does. */
 void
 nearest_explain_order(CustomScanState *node, Oid index, List *distances,
 					  List *ancestors, ExplainState *es)
 {
-	CustomScan *scan = (CustomScan *) node->ss.ps.plan;
 	const char *name = get_rel_name(index);
-	List *context =
-		set_deparse_context_plan(es->deparse_cxt, &scan->scan.plan, ancestors);
-	bool qualify = es->verbose || scan->scan.scanrelid == 0;
 
 	if (name != NULL)
 		ExplainPropertyText(
 			"Index Name",
 			es->format == EXPLAIN_FORMAT_TEXT ? quote_identifier(name) : name,
 			es);
-	ExplainPropertyText(
-		"Order By",
-		deparse_expression((Node *) distances, context, qualify, false), es);
+	nearest_explain_expression(node, "Order By", (Node *) distances, ancestors,
+							   es);
 }
 
 void

@@ -11,28 +11,9 @@
 #include "commands/explain.h"
 #include "nodes/extensible.h"
 
+#include "executor/prices.h"
 #include "executor/score.h"
 #include "search/search.h"
-
-/*
- * Prices of work on cached data, in rough microseconds.  They choose between
- * ways to the same answer.  The planner's costs would not do: they charge for
- * reading every page, and nothing for detoasting a vector.
- */
-#define PRICE_NODE 1.2		/* expanding one */
-#define PRICE_FETCH 0.4		/* a row from a random page */
-#define PRICE_CODE 0.025	/* a row from a bitmap to its estimate */
-#define PRICE_LONE_CODE 0.4 /* the same for a row that comes by itself */
-#define PRICE_MEASURE 0.15	/* a vector that is in its row */
-#define PRICE_DETOAST 3.0	/* a vector */
-#define PRICE_BITMAP 0.08	/* a row into a TIDBitmap and out again */
-#define PRICE_ROW 0.04		/* a row of a page that is at hand */
-#define PRICE_PAGE 0.3		/* in a sequential scan */
-#define PRICE_DESCENT 0.6	/* of a B-tree */
-#define PRICE_OPERATOR 0.01 /* what the planner calls cpu_operator_cost */
-
-/* A narrower vector is in its row, where measuring it beats estimating. */
-#define MIN_TOASTED_DIMS 400
 
 /* Which of its input's rows the rest of a query needs. */
 typedef enum RankingForm
@@ -81,10 +62,10 @@ enum
 typedef struct TopNPlan
 {
 	RankingForm form;
-	bool plain;		 /* it does what index scans would, for several tables */
-	bool open;		 /* a cursor takes as many rows as it likes */
-	bool locks;		 /* a row that cannot be locked must be replaced */
-	bool skips;		 /* as must one that somebody else has locked */
+	bool plain; /* it wants the nearest of all rows, as an index scan does */
+	bool open;	/* a cursor takes as many rows as it likes */
+	bool locks; /* a row that cannot be locked must be replaced */
+	bool skips; /* as must one that somebody else has locked */
 	bool repeatable; /* the input may be run again */
 	bool secret; /* row security hides rows, which no counter may tell of */
 	int cutoff_param; /* the executor's slot by which the scans find it */
@@ -127,7 +108,9 @@ enum
 	SCAN_DISTANCES,
 	SCAN_QUERIES,
 	SCAN_FARTHEST, /* a threshold's query and limit, or nothing */
-	SCAN_NEAREST
+	SCAN_NEAREST,
+	SCAN_BTREE_KEYS, /* the conditions for ScanPlan.btree, in its columns */
+	SCAN_BTREE_CONDITIONS /* and in the table's */
 };
 
 /* The only member of its custom_private. */
@@ -145,6 +128,7 @@ typedef struct ScanPlan
 	/* Its bitmap.  Without one, the rows are those of the table. */
 	double bitmap_rows;
 	double bitmap_price; /* before the first row */
+	Oid btree;			 /* that is read in place of an input, or InvalidOid */
 	bool array_lookup;	 /* it is a B-tree's, by an array of unknown length */
 	KeyLookup join_keys; /* its input is no bitmap, but a join's other side */
 
@@ -189,6 +173,9 @@ typedef struct Cutoff
 extern Node *nearest_pack(const void *bytes, Size size);
 extern void nearest_unpack(const Node *packed, void *bytes, Size size);
 extern NullableDatum nearest_evaluate(PlanState *node, ExprState *expression);
+extern void nearest_explain_expression(CustomScanState *node,
+									   const char *label, Node *expression,
+									   List *ancestors, ExplainState *es);
 extern void nearest_explain_order(CustomScanState *node, Oid index,
 								  List *distances, List *ancestors,
 								  ExplainState *es);

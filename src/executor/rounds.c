@@ -271,18 +271,6 @@ run_round(TopN *top, uint64 end)
 	last_scan_role = top->plan.secret ? BOOTSTRAP_SUPERUSERID : GetUserId();
 }
 
-/* The Limit node has refused a negative one, if it has any to refuse. */
-static uint64
-evaluate_limit(TopN *top, int which, uint64 otherwise)
-{
-	bool isnull;
-	int64 value = DatumGetInt64(
-		ExecEvalExprSwitchContext(list_nth(top->limits, which),
-								  top->node.ss.ps.ps_ExprContext, &isnull));
-
-	return isnull ? otherwise : (uint64) Max(value, 0);
-}
-
 static bool
 may_refill(const TopN *top)
 {
@@ -294,8 +282,10 @@ run_first_round(TopN *top)
 {
 	Progress *progress = &top->progress;
 	MemoryContext caller = MemoryContextSwitchTo(top->context);
-	uint64 count = Max(evaluate_limit(top, 0, ALL_ROWS), 1);
-	uint64 offset = evaluate_limit(top, 1, 0);
+	ExprContext *context = top->node.ss.ps.ps_ExprContext;
+	uint64 count =
+		Max(evaluate_limit(linitial(top->limits), context, ALL_ROWS), 1);
+	uint64 offset = evaluate_limit(lsecond(top->limits), context, 0);
 
 	if (top->plan.open && ooddiskann_scan_order != SCAN_STRICT)
 		count = RECALL_ROWS;

@@ -143,10 +143,9 @@ start_ranking(IndexScanDesc scan, ScanProgress *progress, const float *query)
 			  ooddiskann_scan_order == SCAN_SKIPPING) ||
 			 (demand->kind == DEMAND_FILTERED && !ooddiskann_enable_top_n))
 		page_size = 0;
-	else if (demand_rows(demand) != ALL_ROWS)
+	else
 	{
-		page_size = Max(demand->limit->count, 1);
-		offset = demand->limit->offset;
+		page_size = demand_rows(demand, &offset);
 		late_rows = offset > 0 ? LATE_AT_END : LATE_SKIPPED;
 	}
 
@@ -156,8 +155,7 @@ start_ranking(IndexScanDesc scan, ScanProgress *progress, const float *query)
 	if (offset > 0 && !ranking_is_exact(progress->ranking))
 	{
 		/* A node between us and the Limit relies on the order of all rows. */
-		uint64 discarded =
-			IsA(outerPlanState(demand->limit), IndexScanState) ? offset : 0;
+		uint64 discarded = demand->direct ? offset : 0;
 
 		progress->pager =
 			pager_begin(progress->ranking, progress->recheck, discarded,

@@ -7,6 +7,7 @@
  */
 #include "postgres.h"
 
+#include "access/detoast.h"
 #include "common/hashfn.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
@@ -41,6 +42,9 @@ struct SortKeys
 	List *row_terms;
 	Oid *row_types;
 	Range *row_ranges;
+
+	struct varlena *fetched; /* see evaluate_query() */
+	char fetched_from[TOAST_POINTER_SIZE];
 
 	/* Until the next rescan. */
 	NullableDatum *arguments; /* the queries, detoasted */
@@ -292,6 +296,30 @@ sort_keys_best_rank(SortKeys *keys, const Range *distances)
 	return score_best_rank(&keys->row_score, distances[0], keys->row_ranges);
 }
 
+/* From a joined row.  One that is stored out of line is fetched only once. */
+static NullableDatum
+evaluate_query(SortKeys *keys, int number)
+{
+	NullableDatum query = evaluate(keys, list_nth(keys->queries, number));
+	struct varlena *stored = (struct varlena *) DatumGetPointer(query.value);
+
+	if (query.isnull || number > 0 || !VARATT_IS_EXTERNAL_ONDISK(stored))
+		return query;
+	if (keys->fetched == NULL ||
+		memcmp(keys->fetched_from, stored, TOAST_POINTER_SIZE) != 0)
+	{
+		MemoryContext caller =
+			MemoryContextSwitchTo(keys->node->state->es_query_cxt);
+
+		if (keys->fetched != NULL)
+			pfree(keys->fetched);
+		keys->fetched = detoast_attr(stored);
+		memcpy(keys->fetched_from, stored, TOAST_POINTER_SIZE);
+		MemoryContextSwitchTo(caller);
+	}
+	return (NullableDatum) {PointerGetDatum(keys->fetched), false};
+}
+
 /* Finds the current row's distances and first key, and returns its rank. */
 double
 sort_keys_measure(SortKeys *keys)
@@ -304,7 +332,7 @@ sort_keys_measure(SortKeys *keys)
 	for (int i = 0; i < list_length(keys->vectors); i++)
 	{
 		NullableDatum query = keys->plan->query_varies
-								  ? evaluate(keys, list_nth(keys->queries, i))
+								  ? evaluate_query(keys, i)
 								  : keys->arguments[i];
 		NullableDatum result = evaluate(keys, list_nth(keys->vectors, i));
 

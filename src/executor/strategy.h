@@ -5,20 +5,8 @@
 #ifndef STRATEGY_H
 #define STRATEGY_H
 
-#include "executor/nearest.h"
-
-/* In the order in which a scan may use them. */
-typedef enum Source
-{
-	SOURCE_LISTS, /* rows without a distance that may be wanted first */
-	SOURCE_GRAPH,
-	SOURCE_BITMAP,
-	SOURCE_TABLE,
-	SOURCE_NONE
-} Source;
-
-/* After more of a bitmap's rows than this, no other source follows. */
-#define BITMAP_TRIAL 128
+#include "executor/bitmap_rows.h"
+#include "executor/choice.h"
 
 /* One pass of a scan. */
 typedef struct StrategyInput
@@ -27,7 +15,7 @@ typedef struct StrategyInput
 	Relation heap;
 	Relation index;
 	Snapshot snapshot;
-	PlanState *bitmap; /* may be NULL */
+	BitmapSource *bitmap; /* may be NULL */
 	Cutoff *cutoff;
 	NullableDatum query;
 	double farthest; /* no row at a greater distance passes the filter */

@@ -1,14 +1,13 @@
 /*
  * cost.c
- *	  What the planner is told that a scan costs.
+ *	  Our prices as the planner's costs, and its paths as prices.
  *
- * The startup cost is one search.  The rest is the cost of returning every
- * row, of which the planner takes the share that a LIMIT needs.  A scan that
- * will not know how many rows are wanted sorts them all before the first.
+ * The prices are those of executor/prices.h.
  */
 #include "postgres.h"
 
 #include "access/genam.h"
+#include "miscadmin.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "utils/selfuncs.h"
@@ -28,6 +27,118 @@
 /* In IndexOptInfo.tree_height, for which only a B-tree has a use. */
 #define SCANS_ALLOWED (-1)
 #define SCANS_DISABLED (-2)
+
+/*
+ * The planner's other way is a sort, which it charges nothing for a row's
+ * vector.  So that the two compare as they really do, we get the same
+ * discount.
+ */
+Cost
+cost_of_price(double price, int dims)
+{
+	return price / PRICE_OPERATOR * cpu_operator_cost * PRICE_SORT /
+		   (PRICE_SORT + price_of_vector(dims));
+}
+
+/* For each row. */
+double
+price_of_conditions(QualCost cost)
+{
+	return cost.per_tuple / Max(cpu_operator_cost, 1e-9) * PRICE_OPERATOR;
+}
+
+/* Rows that share a page come cheaper. */
+static double
+price_of_fetches(const RelOptInfo *rel, Selectivity share)
+{
+	double rows = share * rel->tuples;
+
+	return PRICE_DESCENT + Min(rows, rel->pages) * PRICE_FETCH / 2 +
+		   rows * (2 * PRICE_ROW + price_of_conditions(rel->baserestrictcost));
+}
+
+static double
+price_of_members(List *paths)
+{
+	double price = 0;
+	ListCell *cell;
+
+	foreach (cell, paths)
+		price += price_of_path(lfirst(cell));
+	return price;
+}
+
+static double
+price_of_join(JoinPath *join)
+{
+	Path *outer = join->outerjoinpath;
+	Path *inner = join->innerjoinpath;
+	double price = price_of_path(outer) + join->path.rows * PRICE_ROW;
+
+	if (IsA(join, NestPath))
+		return price + outer->rows * price_of_inner_side(inner);
+	return price + price_of_path(inner) +
+		   (outer->rows + 2 * inner->rows) * PRICE_ROW;
+}
+
+double
+price_of_path(Path *path)
+{
+	const RelOptInfo *rel = path->parent;
+	Selectivity share;
+	Cost cost;
+
+	check_stack_depth();
+	switch (path->pathtype)
+	{
+		case T_SeqScan:
+			return rel->pages * PRICE_PAGE +
+				   rel->tuples * (PRICE_ROW +
+								  price_of_conditions(rel->baserestrictcost));
+		case T_IndexScan:
+		case T_IndexOnlyScan:
+			return price_of_fetches(rel,
+									((IndexPath *) path)->indexselectivity);
+		case T_BitmapHeapScan:
+			cost_bitmap_tree_node(((BitmapHeapPath *) path)->bitmapqual, &cost,
+								  &share);
+			return price_of_fetches(rel, share);
+		case T_NestLoop:
+		case T_HashJoin:
+		case T_MergeJoin:
+			return price_of_join((JoinPath *) path);
+		case T_Append:
+			return price_of_members(((AppendPath *) path)->subpaths);
+		case T_MergeAppend:
+			return price_of_members(((MergeAppendPath *) path)->subpaths);
+		case T_Material:
+			return price_of_path(((MaterialPath *) path)->subpath);
+		case T_Memoize:
+			return price_of_path(((MemoizePath *) path)->subpath);
+		case T_Gather:
+			return price_of_path(((GatherPath *) path)->subpath);
+		case T_CteScan:
+		case T_FunctionScan:
+		case T_ValuesScan:
+			return path->rows * 2 * PRICE_ROW;
+		default:
+			if (IsA(path, UniquePath))
+				return price_of_path(((UniquePath *) path)->subpath);
+			return price_of_conditions(
+				(QualCost) {.per_tuple = path->total_cost});
+	}
+}
+
+/* Of a nested loop, for each outer row. */
+double
+price_of_inner_side(Path *path)
+{
+	double price = price_of_path(path);
+
+	if (IsA(path, MaterialPath))
+		return path->rows * PRICE_ROW;
+	return IsA(path, MemoizePath) ? price / 2 : price;
+}
 
 /*
  * The nodes that a search expands before its first row.  A bad metapage is
@@ -90,7 +201,9 @@ expects_top_n(const PlannerInfo *root)
 static bool
 must_sort_all(PlannerInfo *root, const IndexOptInfo *info)
 {
-	if (root->tuple_fraction <= 0 || query_needs_every_row(root))
+	if (root->tuple_fraction <= 0 || query_needs_every_row(root) ||
+		!is_fixed_for_scan(root, root->parse->limitCount) ||
+		!is_fixed_for_scan(root, root->parse->limitOffset))
 		return true;
 	return expects_top_n(root) && info->indrestrictinfo != NIL;
 }
@@ -115,6 +228,11 @@ is_impossible(PlannerInfo *root, const IndexPath *path)
 			root->tuple_fraction <= 0);
 }
 
+/*
+ * The startup cost is one search.  The rest is the cost of returning every
+ * row, of which the planner takes the share that a LIMIT needs.  A scan that
+ * will not know how many rows are wanted sorts them all before the first.
+ */
 void
 oodcostestimate(PlannerInfo *root, IndexPath *path, double loop_count,
 				Cost *startup_cost, Cost *total_cost, Selectivity *selectivity,
@@ -122,7 +240,9 @@ oodcostestimate(PlannerInfo *root, IndexPath *path, double loop_count,
 {
 	IndexOptInfo *info = path->indexinfo;
 	double rows = Max(info->tuples, 1);
-	Cost node_cost = NODE_OPERATORS * cpu_operator_cost;
+	int dims = info->hypothetical ? 0 : index_dimensions(info->indexoid);
+	Cost node_cost = cost_of_price(price_of_node(dims), dims);
+	Cost row_cost = cost_of_price(price_of_vector(dims), dims);
 	double uncached;
 	double nodes;
 	Cost random_page;
@@ -159,7 +279,8 @@ oodcostestimate(PlannerInfo *root, IndexPath *path, double loop_count,
 	*startup_cost = Min(nodes * (node_cost + uncached * random_page),
 						rows * (cpu_index_tuple_cost + cpu_operator_cost));
 	*startup_cost += index_other_operands_eval_cost(root, path->indexorderbys);
-	*total_cost = *startup_cost + rows * (node_cost + cpu_index_tuple_cost) +
+	*total_cost = *startup_cost +
+				  rows * (node_cost + row_cost + cpu_index_tuple_cost) +
 				  uncached * *pages * sequential_page;
 
 	/* Most of so many rows are fetched twice, since their bounds overlap. */

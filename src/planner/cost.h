@@ -1,14 +1,18 @@
 /*
  * cost.h
- *	  What the planner is told that a scan costs.
+ *	  Our prices as the planner's costs, and its paths as prices.
  */
 #ifndef PLANNER_COST_H
 #define PLANNER_COST_H
 
 #include "nodes/pathnodes.h"
 
-/* Expanding a cached node takes a microsecond: this many operator calls. */
-#define NODE_OPERATORS 40
+#include "executor/prices.h"
+
+extern Cost cost_of_price(double price, int dims);
+extern double price_of_conditions(QualCost cost);
+extern double price_of_path(Path *path);
+extern double price_of_inner_side(Path *path);
 
 extern bool index_is_searchable(const IndexOptInfo *info);
 extern int index_dimensions(Oid index);

@@ -62,11 +62,13 @@ plan_filtered_scan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path,
 				   List *targets, List *conditions, List *inputs)
 {
 	CustomScan *scan = make_plan(path, &filtered_scan_methods, targets);
+	ScanPlan plan = filtered_scan_plan(&path->path);
+	List *btree_conditions = list_make2(NIL, NIL);
 
 	scan->scan.scanrelid = rel->relid;
 	scan->scan.plan.qual = extract_actual_clauses(conditions, false);
 	scan->custom_plans = inputs;
-	if (inputs != NIL && filtered_scan_plan(&path->path).join_keys.column == 0)
+	if (inputs != NIL && plan.join_keys.column == 0)
 	{
 		Plan *heap_scan = linitial(inputs);
 
@@ -74,6 +76,15 @@ plan_filtered_scan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path,
 			heap_scan = outerPlan(heap_scan);
 		scan->custom_plans = list_make1(outerPlan(heap_scan));
 	}
+	if (OidIsValid(plan.btree))
+	{
+		const BitmapIndexScan *btree =
+			linitial_node(BitmapIndexScan, scan->custom_plans);
+
+		btree_conditions = list_make2(btree->indexqual, btree->indexqualorig);
+		scan->custom_plans = NIL;
+	}
+	scan->custom_exprs = list_concat(scan->custom_exprs, btree_conditions);
 	return &scan->scan.plan;
 }
 
@@ -222,9 +233,10 @@ adopt_top_n(PlannerInfo *root, RelOptInfo *rel, const SearchPlan *plan,
 		path->pathkeys = root->sort_pathkeys;
 	else
 		path->rows = Min(path->rows, RECALL_ROWS * plan->wanted);
-	path->startup_cost = Min(DEFAULT_EFFORT * NODE_OPERATORS *
-								 cpu_operator_cost / sqrt(Max(share, 1e-4)),
-							 dearest->total_cost);
+	path->startup_cost = Min(
+		cost_of_price(DEFAULT_EFFORT * price_of_node(plan->dims), plan->dims) /
+			sqrt(Max(share, 1e-4)),
+		dearest->total_cost);
 	path->total_cost = path->startup_cost + path->rows * cpu_operator_cost;
 	rel->pathlist = list_make1(path);
 	rel->partial_pathlist = NIL;

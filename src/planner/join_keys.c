@@ -15,9 +15,9 @@
 #include "optimizer/pathnode.h"
 #include "utils/lsyscache.h"
 
+#include "planner/cost.h"
 #include "planner/custom_paths.h"
 #include "planner/join_keys.h"
-#include "planner/price.h"
 #include "planner/repeat.h"
 
 /* Keys that select more of the table than this are not worth reading. */
@@ -118,6 +118,7 @@ add_join_keys(PlannerInfo *root, const RelOptInfo *table, Path *scan)
 									  .index = lookup->indexinfo->indexoid,
 									  .equality = equality->opno,
 									  .collation = equality->inputcollid};
+		plan.btree = InvalidOid;
 		plan.array_lookup = false;
 		plan.bitmap_rows = rows;
 		plan.bitmap_price = price_of_path(keys) + keys->rows * PRICE_DESCENT;

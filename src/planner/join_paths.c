@@ -15,10 +15,10 @@
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
 
+#include "planner/cost.h"
 #include "planner/custom_paths.h"
 #include "planner/join_keys.h"
 #include "planner/join_paths.h"
-#include "planner/price.h"
 #include "planner/scan_paths.h"
 #include "planner/search_joins.h"
 

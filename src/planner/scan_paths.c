@@ -19,8 +19,8 @@
 #include "compat.h"
 #include "planner/bitmap.h"
 #include "planner/column_range.h"
+#include "planner/cost.h"
 #include "planner/custom_paths.h"
-#include "planner/price.h"
 #include "planner/scan_paths.h"
 
 /* So few rows by a unique key are left to the planner's own plan. */
@@ -132,7 +132,9 @@ scan_member(PlannerInfo *root, const SearchPlan *plan, const Member *member)
 	scan.share =
 		Max(Min(share_of_graph(root, member, distance.vector), bitmap.share),
 			1e-9);
-	if (bitmap.tree != NULL && !is_btree_scan(bitmap.tree))
+	if (bitmap.tree != NULL && is_btree_scan(bitmap.tree))
+		scan.btree = ((IndexPath *) bitmap.tree)->indexinfo->indexoid;
+	else if (bitmap.tree != NULL)
 		scan.bitmap_price = scan.bitmap_rows * PRICE_BITMAP;
 	path = filtered_scan_path(root, rel, &scan, expressions, bitmap.tree,
 							  plan->query_relids);

@@ -15,7 +15,7 @@
 #include "utils/lsyscache.h"
 
 #include "compat.h"
-#include "planner/price.h"
+#include "planner/cost.h"
 #include "planner/repeat.h"
 #include "planner/search_joins.h"
 
@@ -25,9 +25,6 @@
  */
 #define LEAST_TRIES 2
 #define MOST_TRIES 10
-
-/* Of making and freeing a hash table, however small. */
-#define PRICE_HASH 10.0
 
 /* The other side of a join may give this many query vectors. */
 #define FEW_QUERIES 8

@@ -68,7 +68,10 @@ survey_members(PlannerInfo *root, SearchPlan *plan, bool *filter,
 		(void) split_distance(root, linitial(member->expressions),
 							  member->rel->relids, &distance);
 		if (!OidIsValid(top->index))
+		{
 			top->index = member->index->indexoid;
+			plan->dims = index_dimensions(top->index);
+		}
 		top->function = get_opcode(distance.operation->opno);
 		top->domain = range_either(
 			top->domain, domain_of(distance.operation, member->index));
@@ -76,6 +79,18 @@ survey_members(PlannerInfo *root, SearchPlan *plan, bool *filter,
 		*threshold |=
 			find_threshold(root, &distance, member->rel, 1, &unused) != NIL;
 	}
+}
+
+/* A join that only supplies the query rejects no row. */
+static bool
+wants_nearest_rows(const PlannerInfo *root, const SearchPlan *plan)
+{
+	const RelOptInfo *table = plan->score.table;
+
+	return plan->goal.form <= FORM_PEERS && plan->score.kind <= KEY_FUNCTION &&
+		   table->joininfo == NIL && !table->has_eclass_joins &&
+		   bms_equal(bms_union(table->relids, plan->query_relids),
+					 root->all_baserels);
 }
 
 static bool
@@ -112,7 +127,7 @@ settle_key(PlannerInfo *root, SearchPlan *plan)
 		return true;
 	plan->top.key = KEY_UNBOUNDED;
 	return plan->goal.count != NULL && score_favours_near_rows(score) &&
-		   index_dimensions(plan->top.index) >= MIN_TOASTED_DIMS;
+		   vector_is_toasted(plan->dims);
 }
 
 /* Returns false if the node could not run its input as often as it must. */
@@ -157,11 +172,11 @@ search_plan_of_query(PlannerInfo *root)
 					   plan.score.table->relids);
 	plan.top.form = plan.goal.form;
 	plan.top.query_varies = !bms_is_empty(plan.query_relids);
-	plan.top.plain = !filter && index_scan_suffices(root, &plan);
+	plan.top.plain = !filter && wants_nearest_rows(root, &plan);
 
 	/* Under a Merge Append, no index scan could give a page its late rows. */
 	if ((plan.goal.count == NULL && !plan.goal.open && !threshold) ||
-		(plan.top.plain &&
+		(!filter && index_scan_suffices(root, &plan) &&
 		 (list_length(plan.members) == 1 || plan.goal.open)) ||
 		!settle_key(root, &plan) || !settle_rounds(root, &plan))
 		return NULL;

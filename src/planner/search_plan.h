@@ -15,7 +15,8 @@ typedef struct SearchPlan
 	TopNPlan top;
 	List *members;		 /* of score.table, with their distances */
 	Relids query_relids; /* the tables that the query vector comes from */
-	double wanted;		 /* rows, as far as the planner can tell */
+	int dims;
+	double wanted; /* rows, as far as the planner can tell */
 } SearchPlan;
 
 extern SearchPlan *search_plan_of_query(PlannerInfo *root);

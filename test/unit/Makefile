@@ -34,8 +34,8 @@ SERVER_FREE += $(call objects,src/search/stopping.c src/executor/score.c)
 # These use the server's headers and support libraries, but no running server.
 PAGE_CHECK = $(call objects,src/storage/page_check.c src/storage/crc.c src/storage/format*.c \
 	src/storage/outliers.c src/metric/metric.c src/search/curves.c \
-	src/maintain/policy.c)
-STORAGE_TESTS = test_crc test_layout test_outliers test_curves test_policy
+	src/maintain/policy.c src/executor/choice.c)
+STORAGE_TESTS = test_crc test_layout test_outliers test_curves test_policy test_choice
 
 .PHONY: all
 all: $(TESTS) $(FUZZERS)
