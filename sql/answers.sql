@@ -29,6 +29,17 @@ SELECT filter, strategies(format('SELECT id FROM t WHERE %s ORDER BY v <-> $1 LI
 FROM (VALUES ('v IS NOT NULL', 10), ('v IS NOT NULL AND kind + 0 >= 0', 100), ('id = ANY (ARRAY(TABLE allowed))', 10))
 	cases (filter, n);
 
+-- An index scan finds its LIMIT anew for each outer row, and leaves a volatile one to be evaluated once.
+CREATE SEQUENCE counts START 3;
+SELECT query, buffers(query, :'q') < 500 AS cheap FROM (VALUES
+	('SELECT id FROM t ORDER BY v <-> $1 LIMIT (SELECT 7) OFFSET (SELECT 2)'),
+	('SELECT id FROM generate_series(1, 3) n, LATERAL (SELECT id FROM t ORDER BY v <-> $1 LIMIT 3 * n) s')) queries (query);
+SELECT n, count(v) FROM unnest('{1, 400, 2}'::int[]) n, LATERAL (SELECT v FROM t ORDER BY v <-> :'q' LIMIT n) s GROUP BY n ORDER BY n;
+SET enable_seqscan = off;
+SELECT count(v) FROM (SELECT v FROM t ORDER BY v <-> :'q' LIMIT nextval('counts')) s;
+SELECT currval('counts');
+RESET enable_seqscan;
+
 -- The heap's code serves under any name.
 CREATE ACCESS METHOD answers_heap TYPE TABLE HANDLER heap_tableam_handler;
 CREATE TABLE renamed USING answers_heap AS SELECT id, v::vector(4) FROM points(3000, 4);

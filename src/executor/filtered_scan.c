@@ -268,7 +268,8 @@ is_first_try(FilteredScan *scan, ItemPointer tuple)
 	bool known;
 
 	if (scan->source == SOURCE_BITMAP && ++scan->bitmap_tries > BITMAP_TRIAL &&
-		(!has_several_queries(scan) || scan->cutoff->wanted == ALL_ROWS))
+		(!has_several_queries(scan) || scan->cutoff->boundless ||
+		 scan->cutoff->wanted == ALL_ROWS))
 		return scan->tried == NULL || keymap_lookup(scan->tried, key) == NULL;
 	if (scan->tried == NULL)
 		scan->tried = keymap_create(scan->context, 256, NULL);
