@@ -3,6 +3,7 @@ import json
 import struct
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -144,7 +145,8 @@ class _Asker:
 
     def _execute(self, sql: str, arguments: Arguments) -> list[Arguments]:
         """Sends only the vectors that the prepared statement has a use for."""
-        sent = [given if f"${i + 1}" in sql else None for i, given in enumerate(arguments)]
+        sent: list[Any] = [given if f"${i + 1}" in sql else None
+                           for i, given in enumerate(arguments)]
         result = self._connection.pgconn.exec_prepared(b"ranking", sent, [1, 1, 1, 0, 0, 0])
         if result.error_message:
             raise BenchError(result.error_message.decode())
