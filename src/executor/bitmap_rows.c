@@ -151,37 +151,45 @@ bitmap_rows_of_keys(const KeyLookup *keys, Datum array, Relation heap,
 	return bitmap;
 }
 
-/* Likewise. */
+static BitmapRows *
+rows_of_btree(BitmapSource *source)
+{
+	BitmapRows *bitmap = palloc0(sizeof(BitmapRows));
+
+	ResetExprContext(source->context);
+	ExecIndexEvalRuntimeKeys(source->context, source->runtime_keys,
+							 source->runtime_key_count);
+	bitmap->btree = compat_index_beginscan(
+		source->scan->ss_currentRelation, source->btree,
+		source->scan->ps.state->es_snapshot, source->key_count, 0);
+	index_rescan(bitmap->btree, source->keys, source->key_count, NULL, 0);
+	return bitmap;
+}
+
+/* They live in the current memory context, until bitmap_rows_end(). */
 BitmapRows *
 bitmap_rows_begin(BitmapSource *source)
 {
 	EState *estate = source->scan->ps.state;
 	Relation heap = source->scan->ss_currentRelation;
-	MemoryContext caller = MemoryContextSwitchTo(estate->es_query_cxt);
+	const KeyLookup *keys = source->join_keys;
+	MemoryContext caller;
 	BitmapRows *bitmap;
 
-	if (source->input != NULL)
-		ExecReScan(source->input);
-	MemoryContextSwitchTo(caller);
-	if (source->join_keys->column != 0)
-		return bitmap_rows_of_keys(
-			source->join_keys,
-			collect_keys(source->input, source->join_keys->column), heap,
-			estate->es_snapshot);
-	bitmap = palloc(sizeof(BitmapRows));
-	*bitmap = (BitmapRows) {.heap = heap};
-	if (source->btree != NULL)
+	if (source->input == NULL)
+		return rows_of_btree(source);
+	caller = MemoryContextSwitchTo(estate->es_query_cxt);
+	ExecReScan(source->input);
+	if (keys->column != 0)
 	{
-		ResetExprContext(source->context);
-		ExecIndexEvalRuntimeKeys(source->context, source->runtime_keys,
-								 source->runtime_key_count);
-		bitmap->btree = compat_index_beginscan(
-			heap, source->btree, estate->es_snapshot, source->key_count, 0);
-		index_rescan(bitmap->btree, source->keys, source->key_count, NULL, 0);
-		return bitmap;
+		MemoryContextSwitchTo(caller);
+		return bitmap_rows_of_keys(keys,
+								   collect_keys(source->input, keys->column),
+								   heap, estate->es_snapshot);
 	}
-	MemoryContextSwitchTo(estate->es_query_cxt);
-	bitmap->pages = (TIDBitmap *) MultiExecProcNode(source->input);
+	bitmap = MemoryContextAlloc(caller, sizeof(BitmapRows));
+	*bitmap = (BitmapRows) {
+		.heap = heap, .pages = (TIDBitmap *) MultiExecProcNode(source->input)};
 	MemoryContextSwitchTo(caller);
 	bitmap->iterator = tbm_begin_private_iterate(bitmap->pages);
 	return bitmap;

@@ -15,7 +15,7 @@ extern double price_of_path(Path *path);
 extern double price_of_inner_side(Path *path);
 
 extern bool index_is_searchable(const IndexOptInfo *info);
-extern int index_dimensions(Oid index);
+extern int index_dimensions(Oid oid);
 extern void cost_pages_alike(PlannerInfo *root, const RelOptInfo *rel);
 extern void oodcostestimate(PlannerInfo *root, IndexPath *path,
 							double loop_count, Cost *startup_cost,
