@@ -6,7 +6,6 @@ from pathlib import Path
 from .contenders import OURS, PEERS
 from .datasets import Request
 from .exact import METRICS
-from .lives import LIVES
 from .suites import RUN_ON_PEERS_ALONE, SUITES
 from .workbench import Config
 
@@ -79,7 +78,7 @@ def _add_measuring(parser: argparse.ArgumentParser) -> None:
         help="queries in filtered and cold runs; ours get 20 times as many cold (%(default)s)")
     add("--write-rows", type=_positive, default=Config.write_rows, metavar="N",
         help="rows in the table of the inserts and vacuum suites (%(default)s)")
-    add("--life", nargs="+", choices=LIVES, default=Config.lives, metavar="NAME",
+    add("--life", nargs="+", choices=Config.lives, default=Config.lives, metavar="NAME",
         help="for the drift suite, some of: %(choices)s")
     add("--life-rows", type=_positive, default=Config.life_rows, metavar="N",
         help="rows in the tables of the drift suite (%(default)s)")

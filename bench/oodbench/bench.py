@@ -10,7 +10,7 @@ from pathlib import Path
 from . import arguments
 from .datasets import open_dataset
 from .launch import run_program
-from .plot import plot_drift, plot_search
+from .plot import plot_drift, plot_reported, plot_search
 from .progress import say
 from .report import Report, Row
 from .searcher import Searcher, workloads
@@ -44,6 +44,10 @@ def main(bindir: Path, scratch: Path) -> int:
     if drift.TITLE in report.tables:
         path = chosen.output / f"{dataset.name}-drift.png"
         plot_drift(report.tables[drift.TITLE], dataset.name, path)
+        say(f"wrote {path}")
+    if drift.WATCHED_TITLE in report.tables:
+        path = chosen.output / f"{dataset.name}-reported.png"
+        plot_reported(report.tables[drift.WATCHED_TITLE], dataset.name, path)
         say(f"wrote {path}")
     return 0
 

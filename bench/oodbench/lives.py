@@ -85,7 +85,7 @@ def _writes(rows: Matrix, first: int = 0) -> list[Step]:
             for part in np.array_split(np.arange(first, len(rows)), _STEPS)]
 
 
-def _by_cluster(rows: Matrix, rng: np.random.Generator) -> Matrix:
+def by_cluster(rows: Matrix, rng: np.random.Generator) -> Matrix:
     centres = rows[rng.choice(len(rows), min(_CLUSTERS, len(rows)), replace=False)]
     for _ in range(_KMEANS_ROUNDS):
         cluster = exact.nearest(centres, rows, 1, "l2")[:, 0]
@@ -93,9 +93,15 @@ def _by_cluster(rows: Matrix, rng: np.random.Generator) -> Matrix:
     return np.take(rows, np.argsort(cluster, kind="stable"), axis=0)
 
 
-def _other_model(rows: Matrix, rng: np.random.Generator) -> Matrix:
+def other_model(rows: Matrix, rng: np.random.Generator) -> Matrix:
     """Returns a rotation: a model as good as the set's own, that agrees with it on nothing."""
     return np.asarray(np.linalg.qr(rng.standard_normal((rows.shape[1],) * 2))[0], np.float32)
+
+
+def nearest_quarter(rows: Matrix, queries: Matrix) -> Matrix:
+    """Returns the numbers of the rows nearest to the mean query."""
+    mean = queries.mean(axis=0, keepdims=True)
+    return np.asarray(exact.nearest(rows, mean, len(rows) // 4, "l2")[0])
 
 
 def ordered(rows: Matrix, queries: Matrix, rng: np.random.Generator) -> Life:
@@ -105,24 +111,24 @@ def ordered(rows: Matrix, queries: Matrix, rng: np.random.Generator) -> Life:
 
 def clusters(rows: Matrix, queries: Matrix, rng: np.random.Generator) -> Life:
     """Likewise, but one k-means cluster after another."""
-    return ordered(_by_cluster(rows, rng), queries, rng)
+    return ordered(by_cluster(rows, rng), queries, rng)
 
 
 def new_topic(rows: Matrix, queries: Matrix, rng: np.random.Generator) -> Life:
     """The last fifth of the rows come after the build, from clusters that it never saw."""
-    rows, built = _by_cluster(rows, rng), len(rows) * 4 // 5
+    rows, built = by_cluster(rows, rng), len(rows) * 4 // 5
     return Life(rows[:built], _writes(rows, built), queries)
 
 
 def new_model(rows: Matrix, queries: Matrix, rng: np.random.Generator) -> Life:
     """The last seventh of the rows, and the queries, come from another model."""
-    model, built = _other_model(rows, rng), len(rows) * 6 // 7
+    model, built = other_model(rows, rng), len(rows) * 6 // 7
     return Life(rows[:built], _writes(rows @ model, built), queries @ model)
 
 
 def re_embedding(rows: Matrix, queries: Matrix, rng: np.random.Generator) -> Life:
     """Another model embeds each row again, in place."""
-    model = _other_model(rows, rng)
+    model = other_model(rows, rng)
     return Life(rows, _writes(rows @ model), queries @ model)
 
 
@@ -147,7 +153,7 @@ def far_first(rows: Matrix, queries: Matrix, rng: np.random.Generator) -> Life:
 
 def deleted_region(rows: Matrix, queries: Matrix, rng: np.random.Generator) -> Life:
     """The quarter of the rows nearest to the mean query go, and then come back."""
-    region = exact.nearest(rows, queries.mean(axis=0, keepdims=True), len(rows) // 4, "l2")[0]
+    region = nearest_quarter(rows, queries)
     return Life(rows, [Delete(region), Vacuum(), Write(len(rows), rows[np.sort(region)])], queries)
 
 

@@ -60,3 +60,30 @@ def plot_drift(rows: list[Row], name: str, path: Path) -> None:
     figure.supxlabel("rows written or deleted since CREATE INDEX")
     figure.supylabel("recall@10")
     figure.savefig(path, dpi=110)
+
+
+def plot_reported(rows: list[Row], name: str, path: Path) -> None:
+    """Plots true and reported recall, a panel for each searched life. A gap is a NULL."""
+    from matplotlib.figure import Figure  # type: ignore
+
+    lives = dict.fromkeys(row["life"] for row in rows)
+    figure = Figure(figsize=(9, 1.2 + 2 * len(lives)), layout="constrained")
+    panels = figure.subplots(len(lives), sharey=True, squeeze=False)
+    for life, axes in zip(lives, panels.flat):
+        looks = [row for row in rows if row["life"] == life]
+        for key, label, index in ("recall", "true", OURS), ("reported", "measured_recall", "hnsw"):
+            axes.plot([look["queries"] for look in looks],
+                      [math.nan if look[key] is None else look[key] for look in looks],
+                      color=_STYLES[index][0], marker=_STYLES[index][1], markersize=4, label=label)
+        for look in looks:
+            if look["moment"] == "changed":
+                axes.axvline(look["queries"], color="grey", linewidth=0.5)
+                axes.text(look["queries"], 0.03, f" {look['scene']}", fontsize="small",
+                          transform=axes.get_xaxis_transform())
+        axes.axhline(0.95, color="grey", linestyle="--", linewidth=0.8)
+        axes.set(title=life, ylim=(min(0.87, *(row["recall"] - 0.03 for row in rows)), 1.005))
+    panels.flat[0].legend()
+    figure.suptitle(f"{name}: with default settings and no sample")
+    figure.supxlabel("queries since CREATE INDEX")
+    figure.supylabel("recall@10")
+    figure.savefig(path, dpi=110)

@@ -17,6 +17,7 @@ from .errors import BenchError
 from .lives import LIVES
 from .notes import Notes
 from .progress import say
+from .searched_lives import SEARCHED_LIVES
 from .server import MEMORY_MB, Server, private_server, value
 
 _AUTO_MAINTAIN = "ooddiskann.auto_maintain"
@@ -34,7 +35,7 @@ class Config:
     seconds: int = 2
     slow_queries: int = 40
     write_rows: int = 50_000
-    lives: tuple[str, ...] = tuple(LIVES)
+    lives: tuple[str, ...] = (*LIVES, *SEARCHED_LIVES)
     life_rows: int = 4000
     select_distance: bool = False
     cgroup: str | None = None

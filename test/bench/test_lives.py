@@ -4,6 +4,7 @@ import pytest
 
 from oodbench.exact import recall_with_ties
 from oodbench.lives import LIVES
+from oodbench.searched_lives import SEARCHED_LIVES
 
 RNG = np.random.default_rng(0)
 ROWS, QUERIES = RNG.standard_normal((420, 8), np.float32), RNG.standard_normal((5, 8), np.float32)
@@ -53,3 +54,11 @@ def test_a_deleted_region_is_the_nearest_to_the_queries():
 def test_any_of_tied_rows_counts_once(metric, answer, recall):
     base = np.array([[1, 0], [1, 0], [1, 0], [0, 0], [5, 5]])
     assert recall_with_ties([answer], base, np.array([[1, 0]]), 2, metric) == recall
+
+
+@pytest.mark.parametrize("name", SEARCHED_LIVES)
+def test_searched_lives_ask_new_queries_each_time(name):
+    for scene in SEARCHED_LIVES[name](ROWS, QUERIES, np.random.default_rng(1)).scenes:
+        first, second = scene.traffic(3), scene.traffic(3)
+        assert first.shape == (3, 8) and first.dtype == np.float32
+        assert not np.array_equal(first, second)

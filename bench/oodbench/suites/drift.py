@@ -1,4 +1,4 @@
-"""recall through the lives of a table, with no maintenance, beside HNSW and a REINDEX"""
+"""recall through the lives of a table: unmaintained, and beside the recall that is reported"""
 import numpy as np
 
 from .. import exact, tables
@@ -8,11 +8,14 @@ from ..formats import Matrix
 from ..lives import LIVES, Life, Write
 from ..progress import say
 from ..report import Report, Row
+from ..searched_lives import SEARCHED_LIVES
 from ..searcher import Workload, check_plan, statement
 from ..server import Connection
+from ..watch import Watch
 from ..workbench import Workbench
 
 TITLE = "recall through a table's life"
+WATCHED_TITLE = "true and reported recall"
 _QUERIES = 200
 _FLOOR = 0.93
 _BELOW_REINDEX = 0.03
@@ -24,14 +27,55 @@ def run(bench: Workbench, report: Report) -> None:
     # Neighbouring rows may be alike, so a prefix would not stand for the set.
     chosen = np.linspace(0, len(base) - 1, min(bench.config.life_rows, len(base))).astype(int)
     vectors = np.asarray(base[chosen], np.float32)
-    queries = np.asarray(next(iter(bench.dataset.queries.values())).vectors[:_QUERIES], np.float32)
+    queries = np.asarray(next(iter(bench.dataset.queries.values())).vectors, np.float32)
+    if names := [name for name in bench.config.lives if name in LIVES]:
+        _run_unmaintained(bench, report, names, vectors, queries[:_QUERIES])
+    if bench.dataset.sample is not None:
+        queries = np.vstack([queries, np.asarray(bench.dataset.sample, np.float32)])
+    if bench.maintains and (names := [name for name in bench.config.lives if name not in LIVES]):
+        _run_searched(bench, report, names, vectors, queries)
+
+
+def _run_searched(bench: Workbench, report: Report, names: list[str], vectors: Matrix,
+                  queries: Matrix) -> None:
+    rows = []
+    for name in names:
+        say(f"life: {name}")
+        life = SEARCHED_LIVES[name](vectors, queries, np.random.default_rng(1))
+        watch = Watch(bench, life)
+        looks = [{"life": name} | look for look in watch.play()]
+        _judge_searched(report, name, looks, {scene.name for scene in life.scenes if scene.steps})
+        report.bar(f"{name}: rows found by their own vectors", watch.own_rows_found(), 0.999)
+        rows += looks
+    with bench.server.connect() as connection:
+        connection.execute("DROP TABLE IF EXISTS written, arriving, queries_life")
+    report.table(WATCHED_TITLE, rows)
+
+
+def _judge_searched(report: Report, life: str, looks: list[Row], writing: set[str]) -> None:
+    """A change of traffic cannot be known before its queries have come."""
+    audited = [look for look in looks if look["moment"] == "audited"]
+    knowable = [look for look in looks if look["moment"] != "changed"]
+    report.bar(f"{life}: lowest recall after 1,000 queries and an audit",
+               min(look["recall"] for look in audited), _FLOOR)
+    report.bar(f"{life}: audits that report no recall",
+               sum(look["reported"] is None for look in audited), at_most=0)
+    report.bar(f"{life}: largest error of the reported recall",
+               max((abs(look["reported"] - look["recall"]) for look in knowable
+                    if look["reported"] is not None), default=None), at_most=0.03)
+    report.bar(f"{life}: lowest recall after writes and rebuilds",
+               min((look["recall"] for look in looks if look["scene"] in writing), default=1), 0.9)
+
+
+def _run_unmaintained(bench: Workbench, report: Report, names: list[str], vectors: Matrix,
+                      queries: Matrix) -> None:
     contenders = bench.contenders(OURS, "hnsw")
     if bench.dataset.sample is not None:
         contenders.insert(0, bench.ours("no sample", sample=None))
 
     bench.restart(bench.without_maintenance())
     rows = []
-    for name in bench.config.lives:
+    for name in names:
         say(f"life: {name}")
         life = LIVES[name](vectors, queries, np.random.default_rng(1))
         steps = [{"life": name, "step": number, "rows": len(state), "rows_changed": changed}
