@@ -18,6 +18,7 @@ my $seed = $ENV{OODDISKANN_STRESS_SEED} // 1;
 # With so few buffers, pages reach the file and are read directly all the time.
 my $node = live_server('main', q{
 	shared_buffers = 512kB
+	log_min_messages = debug1
 	autovacuum_vacuum_cost_delay = 0});
 my $main = PsqlSession->new($node);
 
@@ -84,6 +85,11 @@ $main->query(q{
 		PERFORM reachable('t', q);
 	END $$;
 
+	-- Queries of a new kind, enough to learn from.
+	CREATE FUNCTION traffic(kind int) RETURNS bigint LANGUAGE sql AS $$
+		SELECT count(nearest('t', query_at(kind * 1000 + i) + (SELECT q + q + q FROM point_at(-kind) q)))
+		FROM generate_series(1, 600) i $$;
+
 	CREATE INDEX ON t (note);
 	SELECT create_index('ix', 't', 'query_sample = sample');
 	CALL add(1000)});
@@ -119,8 +125,15 @@ for my $kill (1 .. $kills)
 	$main->query('DELETE FROM t WHERE id % 100 <> 1; CALL add(1100)') if $kill % 12 == 5;
 	$main->query('TRUNCATE t; CALL add(' . (900 + int rand 120) . ')') if $kill % 12 == 0;
 
+	# Without a sample, a repair stores stand-ins for the queries.
+	$main->query('ALTER INDEX ix RESET (query_sample); REINDEX INDEX ix') if $kill == 14;
+
+	# The kill follows this step of a repair, so it hits the training, the
+	# recoding or stitching, or an audit.
+	my $step = $kill % 3 == 2 ? (qw(learn stitch train))[ $kill / 3 % 3 ] : undef;
+
 	# The worker backs off after each kill, so ask for passes too.
-	my @work = (@steady, $kill % 2 ? () : [ 'SET lock_timeout = 0', "SELECT maintain('t')" ]);
+	my @work = (@steady, $kill % 2 && !$step ? () : [ 'SET lock_timeout = 0', "SELECT maintain('t')" ]);
 
 	my $offset = -s $node->logfile;
 	my $goal = $main->query("SELECT nextval('steps')") + 5 + int rand 40;
@@ -147,6 +160,15 @@ for my $kill (1 .. $kills)
 	wait_until('the worker is at work',
 		sub { @pids = split ' ', $main->query("SELECT pid $worker AND state = 'active' AND query ~ 'ix'") })
 	  if $kill % 3 == 1;
+	if ($step)
+	{
+		my $asker = start_session('CALL add(300)', "SELECT traffic(nextval('steps')::int)");
+		my $since = -s $node->logfile;
+
+		push @sessions, $asker;
+		wait_until("a repair has done its step $step",
+			sub { $faults->() || slurp_file($node->logfile, $since) =~ /(?="ix": learn: ).*"ix": $step: /s });
+	}
 	kill_backend($node, $pids[ rand @pids ]);
 	$_->{psql}->finish for @sessions;
 	$main->quit;

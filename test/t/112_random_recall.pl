@@ -2,13 +2,14 @@
 # and 1,000 queries and an audit bring back the target.
 use strict;
 use warnings FATAL => 'all';
+use List::Util 'shuffle';
 use PostgreSQL::Test::Utils;
 use Test::More;
 
 use Traffic;
 
 my $seed = $ENV{OODDISKANN_LIFE_SEED} // 1;
-my $length = $ENV{OODDISKANN_LIFE_EVENTS} // 7;
+my $length = $ENV{OODDISKANN_LIFE_EVENTS} // 8;
 my $node = traffic_server();
 
 sub run { return $node->safe_psql('postgres', $_[0]) }
@@ -59,10 +60,10 @@ srand $seed;
 note "seed $seed";
 ask(1000);
 run('SELECT maintain()');
-for (1 .. $length)
-{
-	my $event = pick(sort(keys %events), ('other traffic') x 2);
 
+# Each event comes once before any comes again.
+for my $event ((map { shuffle sort keys %events } 1 .. $length)[ 0 .. $length - 1 ])
+{
 	$events{$event}->();
 	my ($said, $got) = recalls();
 	ok(($said eq '' || abs($said - $got) <= 0.03) && ($got >= 0.9 || $event eq 'other traffic'),
@@ -72,6 +73,10 @@ for (1 .. $length)
 	($said, $got) = recalls();
 	ok($said ne '' && abs($said - $got) <= 0.03 && $got >= 0.93, "after an audit they get $got; it says '$said'");
 }
+cmp_ok(
+	run(q{SELECT avg((by_index('SELECT v <-> $1 FROM t ORDER BY 1 LIMIT 1', v) = '{0}')::int)
+		FROM (SELECT v FROM t ORDER BY random() LIMIT 3000) own}),
+	'>=', 0.999, 'rows are found by their own vectors');
 run("SELECT ooddiskann_verify('ix')");
 
 done_testing();
