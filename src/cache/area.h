@@ -33,6 +33,7 @@ typedef struct Audit
 	uint32 kept_queries;
 	uint64 arrived_queries;
 
+	float4 cpu_seconds;
 	TimestampTz paid_at; /* when the audits so far are within their budget */
 
 	/* What searches have noticed since. */

@@ -209,14 +209,17 @@ draw_curves(const Probes *probes, Sketch *sketches, uint32 held_out,
 			PART_SEPARATION)
 	{
 		double whole = curve_effort(kind, 0, USUAL_RECALL);
+		float4 before[EFFORT_STEPS];
 
-		for (int depth = FEW; depth <= 0; depth++)
-		{
-			(void) draw_curve(probes, labels, number, depth, kind->held_out,
-							  kind);
-			(void) draw_curve(probes, labels, part, depth, kind->held_out,
-							  kind);
-		}
+		memcpy(before, kind->recall[0], sizeof(before));
+		(void) draw_curve(probes, labels, number, 0, kind->held_out, kind);
+		(void) draw_curve(probes, labels, part, 0, kind->held_out, kind);
+
+		/* A part's own curve for a few rows would be mostly noise. */
+		for (int step = 0; step < EFFORT_STEPS; step++)
+			kind->few_recall[step] = Max(
+				kind->few_recall[step] - before[step] + kind->recall[0][step],
+				0);
 
 		/* The deep probes are too few to speak for a much harder part. */
 		if (curve_effort(kind, 0, USUAL_RECALL) > 1.5 * whole)
@@ -238,7 +241,7 @@ calibrate_kinds(Team *team, const Codes *codes, const HeldOut *held_out,
 	Probes probes = probes_prepare(team, codes, held_out);
 	Sketch *sketches =
 		query_sketches(held_out->placed, meta->shape.width, held_out->count);
-	Findings findings = {.reaches = palloc(held_out->count * sizeof(float))};
+	Findings findings = {.truths = probes.truths};
 
 	probes_run(team, &probes, calibration);
 	if (note_missed(&probes, calibration))
@@ -247,10 +250,6 @@ calibrate_kinds(Team *team, const Codes *codes, const HeldOut *held_out,
 		probes_run(team, &probes, calibration);
 	}
 
-	for (uint32 q = 0; q < held_out->count; q++)
-		findings.reaches[q] =
-			neighbor_of_key(probes.truths[q].nearest[RECALL_ROWS - 1])
-				.distance;
 	for (int number = 0; number < QUERY_KINDS; number++)
 	{
 		QueryKind *kind = &calibration->kinds[number];

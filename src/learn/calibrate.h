@@ -14,7 +14,7 @@
 typedef struct Findings
 {
 	float nodes[QUERY_KINDS]; /* for USUAL_RECALL; 0 for one not measured */
-	float *reaches;			  /* the score of each query's tenth row */
+	const Truth *truths;	  /* of the held-out queries */
 } Findings;
 
 extern void calibrate_measure_memory(Team *team, uint32 count);

@@ -30,7 +30,7 @@
 #define LOGGED_SHORTFALL 0.02
 
 /* The process's own, in seconds. */
-static double
+double
 cpu_time(void)
 {
 	struct rusage usage;
@@ -40,10 +40,52 @@ cpu_time(void)
 		   1e-6 * (double) (usage.ru_utime.tv_usec + usage.ru_stime.tv_usec);
 }
 
+/* The rows that have a vertex's vector, up to ten. */
+static uint32
+rows_of(const Store *store, NodeId id, DiskNode *node)
+{
+	uint32 rows = 0;
+
+	for (int read = 0;
+		 read < RECALL_ROWS && id != NO_NODE &&
+		 store_read_node(store, id, node) && node->role != NODE_FREE;
+		 read++)
+	{
+		rows += ItemPointerIsValid(&node->row);
+		id = node->role == NODE_DUPLICATE ? node->next : node->duplicate;
+	}
+	return rows;
+}
+
+/* Of its ten nearest rows, how many a query gets. */
+static uint32
+rows_found(Search *search, const Truth *truth)
+{
+	const Store *store = search->codes->store;
+	DiskNode *node = store_new_node(store);
+	uint32 wanted = 0;
+	uint32 found = 0;
+	float reach = 0;
+
+	for (int rank = 0; rank < RECALL_ROWS && wanted < RECALL_ROWS; rank++)
+	{
+		Neighbor answer = neighbor_of_key(truth->nearest[rank]);
+
+		reach = answer.distance;
+		wanted += rows_of(store, answer.id, node);
+	}
+	while (search_next(search, search_list_size(search, RECALL_ROWS)))
+		if (search->score <= reach)
+			found += rows_of(store, search->id, node);
+
+	/* It cannot miss rows that the index does not have. */
+	return Min(found + RECALL_ROWS - Min(wanted, RECALL_ROWS), RECALL_ROWS);
+}
+
 /* The share of their ten nearest rows that the recent queries get. */
 static double
 measure_recall(Team *team, const Codes *codes, const QuerySets *sets,
-			   const float *reaches)
+			   const Truth *truths)
 {
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "ooddiskann search", ALLOCSET_DEFAULT_SIZES);
@@ -55,12 +97,8 @@ measure_recall(Team *team, const Codes *codes, const QuerySets *sets,
 	{
 		Search *search = search_begin_with(
 			codes, sets->held_out.placed + q * width, &sets->calibration);
-		uint32 found = 0;
 
-		/* An index of fewer vectors than that cannot miss any. */
-		while (search_next(search, search_list_size(search, RECALL_ROWS)))
-			found += search->score <= reaches[q];
-		total += isinf(reaches[q]) ? RECALL_ROWS : Min(found, RECALL_ROWS);
+		total += rows_found(search, &truths[q]);
 		MemoryContextReset(context);
 		team_poll(team);
 	}
@@ -93,7 +131,7 @@ measure(const Store *store, QuerySets *sets, const Changes *changes,
 	}
 	if (sets->held_out.count > 0 && sets->recent > 0)
 		*recall =
-			(float4) measure_recall(&team, &codes, sets, findings.reaches);
+			(float4) measure_recall(&team, &codes, sets, findings.truths);
 	return findings;
 }
 
@@ -217,14 +255,19 @@ replace_audit(Audit *audit, const void *new)
 	*audit = *(const Audit *) new;
 }
 
-/* "audit" has the results, and the state of the index that they are of. */
+/*
+ * "audit" has the results, and the state of the index that they are of.  One
+ * that is no routine only puts the next off, and adds nothing to a debt.
+ */
 static void
 publish(const Store *store, Calibration calibration, Audit *audit,
-		double cpu_seconds)
+		bool is_routine)
 {
 	Audit last = area_audit(store);
 	TimestampTz now = GetCurrentTimestamp();
-	double debt = policy_audit_debt(due_audit_debt(&last, now), cpu_seconds);
+	double owed = due_audit_debt(&last, now);
+	double debt = Max(
+		policy_audit_debt(is_routine ? owed : 0, audit->cpu_seconds), owed);
 
 	keep_kinds(&calibration, NULL);
 	audit->at = area_set_calibration(store, &calibration, now) ? now : 0;
@@ -243,7 +286,7 @@ AuditResult
 audit_run(Store *store, QuerySets *sets, const Changes *changes,
 		  void (*pause)(void))
 {
-	double began = cpu_time();
+	double began = cpu_time() - changes->cpu_seconds;
 	Audit audit = {.queries = sets->recent,
 				   .target = (float4) ooddiskann_target_recall,
 				   .fixed_size = effort_requested(store),
@@ -263,6 +306,7 @@ audit_run(Store *store, QuerySets *sets, const Changes *changes,
 	/* A repair's searches take their entry points from the page. */
 	save_if_needed(store, sets, &findings,
 				   changes->reshaped || audit.repair_due);
-	publish(store, sets->calibration, &audit, cpu_time() - began);
+	audit.cpu_seconds = (float4) (cpu_time() - began);
+	publish(store, sets->calibration, &audit, changes->is_routine);
 	return (AuditResult) {audit.queries, audit.recall, repair};
 }

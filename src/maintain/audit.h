@@ -8,12 +8,14 @@
 #include "maintain/policy.h"
 #include "maintain/query_sets.h"
 
-/* What the pass has done to the index since its queries were prepared. */
+/* What the pass has done before an audit. */
 typedef struct Changes
 {
-	bool reshaped;	   /* it has trained or stitched, or tried to */
-	bool new_codes;	   /* so no earlier curve holds */
-	RepairCause cause; /* as an earlier audit of this pass found it */
+	bool reshaped;		/* it has trained or stitched, or tried to */
+	bool new_codes;		/* so no earlier curve holds */
+	RepairCause cause;	/* as an earlier audit of this pass found it */
+	bool is_routine;	/* nobody has asked for it, and no repair ends in it */
+	double cpu_seconds; /* that preparing its queries took */
 } Changes;
 
 typedef struct AuditResult
@@ -23,6 +25,7 @@ typedef struct AuditResult
 	RepairCause repair;
 } AuditResult;
 
+extern double cpu_time(void);
 extern AuditResult audit_run(Store *store, QuerySets *sets,
 							 const Changes *changes, void (*pause)(void));
 

@@ -127,7 +127,8 @@ gather_news(const Store *store, const Audit *audit, QueryCounts counts)
 		.kept_growth = (double) counts.recent / Max(audit->kept_queries, 1),
 		.outliers =
 			audited && audit->outlier_arrivals != meta->outliers.arrivals,
-		.other_traffic = audit->traffic_changed};
+		.other_traffic = audit->traffic_changed,
+		.cpu_seconds = audit->cpu_seconds};
 
 	if (then.rows > 0 || meta->held_out > 0)
 		news.rows = rows_changed(then, meta_row_counts(meta));

@@ -15,9 +15,6 @@
 #include "maintain/live_queries.h"
 #include "maintain/policy.h"
 
-/* Traffic at two times is compared by this many queries of each. */
-#define COMPARED_QUERIES 96
-
 /* Queries count as one within this share of their squared length. */
 #define REPEAT_DISTANCE 1e-3F
 

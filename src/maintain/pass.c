@@ -167,11 +167,16 @@ train(Pass *pass)
 {
 	const QuerySets *sets = pass->sets;
 	Size budget = (Size) maintenance_work_mem * 1024;
+
+	/* The held-out queries are copies, on top of the queries' share. */
+	Size taken = budget / QUERIES_SHARE + (Size) sets->held_out.count *
+											  sets->training.width *
+											  sizeof(float);
 	Retraining with = {sets->training,
 					   sets->held_out.placed,
 					   sets->held_out.count,
 					   policy_many_misfits(&pass->store->meta),
-					   budget - budget / QUERIES_SHARE,
+					   budget - Min(taken, budget),
 					   pause_reshaping};
 
 	/* The encoder must outlast the step. */
@@ -337,6 +342,7 @@ audit_and_reshape(Pass *pass, MemoryContext lasting)
 {
 	Store *store = pass->store;
 	RepairCause cause = REPAIR_NONE;
+	double began = cpu_time();
 	int steps;
 
 	store_refresh(store);
@@ -352,7 +358,9 @@ audit_and_reshape(Pass *pass, MemoryContext lasting)
 	if ((steps & (STEP_AUDIT | STEP_LEARN | STEP_CALIBRATE)) &&
 		!(steps & STEP_TRAIN))
 	{
-		cause = audit(pass, STEP_AUDIT, &(Changes) {0});
+		cause = audit(pass, STEP_AUDIT,
+					  &(Changes) {.is_routine = !pass->maintainer->asked,
+								  .cpu_seconds = cpu_time() - began});
 		steps &= ~STEP_LEARN;
 	}
 	if (cause != REPAIR_NONE &&

@@ -24,12 +24,12 @@
 #define FIRST_WAIT_SECONDS 4
 #define MAX_DOUBLINGS 10
 
-/* Audits get this share of a core; each counts as this dear at least. */
+/* Audits get this share of a core, and each a worker that costs this much. */
 #define AUDIT_SHARE 0.02
-#define LEAST_CPU_SECONDS 0.1
+#define WORKER_CPU_SECONDS 0.1
 
-/* One that cannot wait may run this far ahead of the budget. */
-#define CREDIT_SECONDS 60
+/* Those that cannot wait may run this many ahead of the budget. */
+#define CREDIT_AUDITS 6
 
 /* An audit no longer speaks for the index once this share of rows is new. */
 #define OUTDATING_ROWS 0.05
@@ -122,7 +122,9 @@ policy_allows_audit(const News *news)
 	bool urgent =
 		!policy_audit_stands(news) || news->kept_growth >= QUERY_GROWTH;
 
-	return news->debt_seconds <= (urgent ? CREDIT_SECONDS : 0);
+	return news->debt_seconds <=
+		   (urgent ? CREDIT_AUDITS * policy_audit_debt(0, news->cpu_seconds)
+				   : 0);
 }
 
 /* The debt after another audit.  Idle time earns no credit. */
@@ -130,7 +132,7 @@ double
 policy_audit_debt(double debt_seconds, double cpu_seconds)
 {
 	return Max(debt_seconds, 0) +
-		   Max(cpu_seconds, LEAST_CPU_SECONDS) / AUDIT_SHARE;
+		   (cpu_seconds + WORKER_CPU_SECONDS) / AUDIT_SHARE;
 }
 
 RepairCause

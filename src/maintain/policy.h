@@ -13,6 +13,9 @@
  */
 #define AUDITED_QUERIES 250
 
+/* Traffic at two times is compared by this many queries of each. */
+#define COMPARED_QUERIES 96
+
 /* Fewer live queries than this are not trained on. */
 #define LEAST_TRAINING_QUERIES (2 * AUDITED_QUERIES)
 
@@ -40,6 +43,7 @@ typedef struct News
 	double rows;		/* see rows_changed() */
 	bool outliers;		/* clear ones are among the new rows */
 	bool other_traffic;
+	double cpu_seconds;	 /* that the audit took */
 	double debt_seconds; /* until the audits so far are within their budget */
 } News;
 

@@ -172,6 +172,22 @@ hold_out(HeldOut *held_out, const Sorted *from, Size query, int width,
 	held_out->kinds[held_out->count++] = kind;
 }
 
+/* Where the traffic has just changed, only the very latest stand for it. */
+static uint32
+count_recent(const Sorted *live, int width)
+{
+	uint32 count = Min(live->count, AUDITED_QUERIES);
+	Sketch *sketches;
+
+	if (count < 2 * COMPARED_QUERIES)
+		return count < MIN_CALIBRATION_QUERIES ? 0 : count;
+	sketches = query_sketches(live->placed, width, count);
+	memmove(sketches + COMPARED_QUERIES, sketches + count - COMPARED_QUERIES,
+			COMPARED_QUERIES * sizeof(Sketch));
+	return queries_differ(sketches, COMPARED_QUERIES) ? COMPARED_QUERIES
+													  : count;
+}
+
 static void
 choose_held_out(QuerySets *sets, const Sorted *live, const Sorted *sample,
 				int width)
@@ -189,8 +205,7 @@ choose_held_out(QuerySets *sets, const Sorted *live, const Sorted *sample,
 										? MIN_CALIBRATION_QUERIES
 										: AUDITED_QUERIES);
 
-	if (live->count >= MIN_CALIBRATION_QUERIES)
-		sets->recent = Min(live->count, AUDITED_QUERIES);
+	sets->recent = count_recent(live, width);
 	for (uint32 q = 0; q < live->count; q++)
 	{
 		int kind = live->kinds[q];

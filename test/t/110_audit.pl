@@ -64,6 +64,11 @@ is(info('measured_recall'), '', 'ten rows unlike the rest make it unknown');
 run('SELECT maintain()');
 is_true('until the next audit', 'unseen_texts');
 
+run('INSERT INTO t SELECT (SELECT avg(v) FROM texts) FROM generate_series(1, 20); SELECT maintain()');
+is(info("measured_recall > 0.99, ooddiskann_recall('ix', 'unseen_texts') > 0.99"),
+	't|t', 'it counts each of equal rows, which here answer every query');
+run('DELETE FROM t WHERE v = (SELECT avg(v) FROM texts); VACUUM t');
+
 run('ALTER INDEX ix SET (search_list_size = 1); INSERT INTO t SELECT v FROM images LIMIT 1; SELECT maintain()');
 like(slurp_file($node->logfile),
 	qr/LOG:  index "ix" has a recall of 0\.\d+, below its target of 0.95\n.*fixed at 1\.\n.*HINT:  Reset/,

@@ -74,6 +74,10 @@ check_audits(void)
 	steady.debt_seconds = changing.debt_seconds = 10;
 	check(policy_allows_audit(&changing) && !policy_allows_audit(&steady),
 		  "other traffic need not wait");
+	changing.debt_seconds = 1000;
+	check(!policy_allows_audit(&changing), "but for a long debt");
+	changing.cpu_seconds = 10;
+	check(policy_allows_audit(&changing), "which is longer in a large index");
 	check(policy_audit_stands(&steady) && !policy_audit_stands(&changing) &&
 			  !policy_audit_stands(&(News) {.outliers = true}) &&
 			  !policy_audit_stands(&(News) {.rows = 0.1}),
