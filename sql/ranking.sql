@@ -66,8 +66,24 @@ SELECT query, buffers(query, :'q') < 3500 AS cheap, agrees(query, distance, :'q'
 	('SELECT id FROM t ORDER BY least(v <-> $1, v <-> widen(''[0.4]'', 512)) LIMIT 5', 'least(v <-> $1, v <-> widen(''[0.4]'', 512))'),
 	('SELECT id FROM t ORDER BY (v <-> $1) - 0.3 * (v <-> widen(''[-0.4]'', 512)) LIMIT 5', '(v <-> $1) - 0.3 * (v <-> widen(''[-0.4]'', 512))'),
 	('SELECT t.id FROM t JOIN t s ON s.id = 7 AND s.id <> t.id ORDER BY t.v <-> s.v LIMIT 5', 't.v <-> s.v'),
+	('SELECT t.id FROM t JOIN t s ON s.id = 7 ORDER BY (t.v <-> s.v) - 0.3 * t.views LIMIT 5', 't.v <-> s.v'),
 	('WITH s AS MATERIALIZED (SELECT $1 AS v) SELECT id FROM t, s ORDER BY t.v <-> s.v LIMIT 5', 't.v <-> s.v')
 ) queries (query, distance);
+
+-- The planner expects one such row, and the second has the best.
+SELECT uses_index(query, :'q'), agrees(query, 't.v <-> s.v', :'q') FROM CAST('WITH s AS MATERIALIZED (SELECT id, v FROM t WHERE id < 9 AND id / 2 = 3)
+	SELECT t.id, s.id FROM t, s ORDER BY (t.v <-> s.v) - 0.3 * t.views - s.id LIMIT 5' AS text) query;
+
+-- Each partition's rows are ranked by its own codes, under a join too.
+CREATE TABLE parts (LIKE t) PARTITION BY RANGE (id);
+CREATE TABLE parts_1 PARTITION OF parts FOR VALUES FROM (0) TO (2000);
+CREATE TABLE parts_2 PARTITION OF parts DEFAULT;
+INSERT INTO parts TABLE t;
+CREATE INDEX ON parts USING ooddiskann (v vector_cosine_ops) WITH (quantizer = pq);
+ANALYZE parts;
+SELECT query, buffers(query, :'q') < 3500 AS cheap, agrees(query, 'v <=> $1', :'q') FROM (VALUES
+	('SELECT id FROM parts ORDER BY (v <=> $1) - 0.1 * views LIMIT 5'),
+	('SELECT p.id FROM parts p JOIN docs d ON d.id = doc ORDER BY (v <=> $1) - 0.1 * views * lang LIMIT 5')) queries (query);
 
 -- In these, a far row can matter.
 SELECT query, o.* FROM (VALUES

@@ -35,12 +35,12 @@ estimator_begin(SortKeys *keys, Snapshot snapshot)
 {
 	Estimator *estimator;
 
-	if (sort_keys_fixed_queries(keys) == 0)
+	if (sort_keys_estimable_distances(keys) == 0)
 		return NULL;
 	estimator = palloc(sizeof(Estimator));
 	*estimator = (Estimator) {.keys = keys,
 							  .snapshot = snapshot,
-							  .distances = sort_keys_fixed_queries(keys),
+							  .distances = sort_keys_estimable_distances(keys),
 							  .context = AllocSetContextCreate(
 								  CurrentMemoryContext, "ooddiskann estimator",
 								  ALLOCSET_DEFAULT_SIZES)};
@@ -103,7 +103,8 @@ estimator_admits(Estimator *estimator, const Cutoff *cutoff)
 	MemoryContext caller;
 	bool admitted = true;
 
-	if (cutoff->index == NULL || cutoff->rank >= RANK_INFINITY)
+	if (cutoff->index == NULL || cutoff->rank >= RANK_INFINITY ||
+		!sort_keys_has_usual_queries(estimator->keys))
 		return true;
 	caller = MemoryContextSwitchTo(estimator->context);
 	if (cutoff->index != estimator->index)

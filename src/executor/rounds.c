@@ -166,7 +166,8 @@ take_row(TopN *top)
 
 	/* From a NULL query all rows are equally far. */
 	cutoff->closed |= cutoff->sated && rank == cutoff->null_rank &&
-					  sort_keys_fixed_queries(top->keys) == 1 &&
+					  !top->plan.query_varies &&
+					  sort_keys_estimable_distances(top->keys) == 1 &&
 					  sort_keys_query(top->keys, 0).isnull;
 }
 
@@ -220,11 +221,16 @@ read_by_codes(TopN *top, Input *input)
 	}
 }
 
-/* A scan has itself left out all that one distance alone rules out. */
+/*
+ * A scan has itself left out all that one distance alone rules out.  One on a
+ * join's inner side may be left unfinished, and so cannot speak of a row.
+ */
 static void
 read_search(TopN *top)
 {
-	if (top->plan.key >= KEY_SCORE || sort_keys_fixed_queries(top->keys) > 1)
+	if (!top->plan.query_varies &&
+		(top->plan.key >= KEY_SCORE ||
+		 sort_keys_estimable_distances(top->keys) > 1))
 		read_by_codes(top, &top->search);
 	else
 		read_input(top, &top->search, NULL);

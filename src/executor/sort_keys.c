@@ -7,7 +7,6 @@
  */
 #include "postgres.h"
 
-#include "access/detoast.h"
 #include "common/hashfn.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
@@ -43,11 +42,10 @@ struct SortKeys
 	Oid *row_types;
 	Range *row_ranges;
 
-	struct varlena *fetched; /* see evaluate_query() */
-	char fetched_from[TOAST_POINTER_SIZE];
-
 	/* Until the next rescan. */
+	MemoryContext lasting;
 	NullableDatum *arguments; /* the queries, detoasted */
+	Datum *given;			  /* the same as a joined row had them, or 0 */
 	Range *ranges;			  /* of the terms */
 };
 
@@ -159,12 +157,15 @@ sort_keys_start(SortKeys *keys)
 {
 	ListCell *cell;
 
+	keys->lasting = CurrentMemoryContext;
 	keys->arguments =
-		palloc0((list_length(keys->queries) + 1) * sizeof(NullableDatum));
-	if (!keys->plan->query_varies)
-		foreach (cell, keys->queries)
-			keys->arguments[foreach_current_index(cell)] =
-				nearest_evaluate(keys->node, lfirst(cell));
+		palloc(list_length(keys->queries) * sizeof(NullableDatum));
+	keys->given = palloc0(list_length(keys->queries) * sizeof(Datum));
+	foreach (cell, keys->queries)
+		keys->arguments[foreach_current_index(cell)] =
+			keys->plan->query_varies
+				? (NullableDatum) {.isnull = true}
+				: nearest_evaluate(keys->node, lfirst(cell));
 	find_ranges(keys);
 }
 
@@ -197,17 +198,57 @@ sort_keys_reach(const SortKeys *keys, const Cutoff *cutoff)
 					   cutoff->rank, cutoff->ties);
 }
 
-/* Their number, or 0 unless this node measures each distance from one. */
+/* Their number, or 0 if a row's key cannot be estimated from them. */
 int
-sort_keys_fixed_queries(const SortKeys *keys)
+sort_keys_estimable_distances(const SortKeys *keys)
 {
 	return keys->row_score.length > 0 ? list_length(keys->queries) : 0;
 }
 
+/* One from a joined row is the first that was seen, and NULL until then. */
 NullableDatum
 sort_keys_query(const SortKeys *keys, int number)
 {
 	return keys->arguments[number];
+}
+
+/* The current row's.  A join mostly gives one, which is detoasted once. */
+static NullableDatum
+current_query(SortKeys *keys, int number)
+{
+	NullableDatum query;
+
+	if (!keys->plan->query_varies)
+		return keys->arguments[number];
+	query = evaluate(keys, list_nth(keys->queries, number));
+	if (query.isnull)
+		return query;
+	if (keys->given[number] == (Datum) 0)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(keys->lasting);
+
+		keys->given[number] = datumCopy(query.value, false, -1);
+		keys->arguments[number] = (NullableDatum) {
+			PointerGetDatum(PG_DETOAST_DATUM(keys->given[number])), false};
+		MemoryContextSwitchTo(caller);
+	}
+	return datumIsEqual(query.value, keys->given[number], false, -1)
+			   ? keys->arguments[number]
+			   : query;
+}
+
+/* Are the current row's queries those of sort_keys_query(), and not NULL? */
+bool
+sort_keys_has_usual_queries(SortKeys *keys)
+{
+	for (int i = 0; i < list_length(keys->queries); i++)
+	{
+		NullableDatum query = current_query(keys, i);
+
+		if (query.isnull || query.value != keys->arguments[i].value)
+			return false;
+	}
+	return true;
 }
 
 static int
@@ -296,30 +337,6 @@ sort_keys_best_rank(SortKeys *keys, const Range *distances)
 	return score_best_rank(&keys->row_score, distances[0], keys->row_ranges);
 }
 
-/* From a joined row.  One that is stored out of line is fetched only once. */
-static NullableDatum
-evaluate_query(SortKeys *keys, int number)
-{
-	NullableDatum query = evaluate(keys, list_nth(keys->queries, number));
-	struct varlena *stored = (struct varlena *) DatumGetPointer(query.value);
-
-	if (query.isnull || number > 0 || !VARATT_IS_EXTERNAL_ONDISK(stored))
-		return query;
-	if (keys->fetched == NULL ||
-		memcmp(keys->fetched_from, stored, TOAST_POINTER_SIZE) != 0)
-	{
-		MemoryContext caller =
-			MemoryContextSwitchTo(keys->node->state->es_query_cxt);
-
-		if (keys->fetched != NULL)
-			pfree(keys->fetched);
-		keys->fetched = detoast_attr(stored);
-		memcpy(keys->fetched_from, stored, TOAST_POINTER_SIZE);
-		MemoryContextSwitchTo(caller);
-	}
-	return (NullableDatum) {PointerGetDatum(keys->fetched), false};
-}
-
 /* Finds the current row's distances and first key, and returns its rank. */
 double
 sort_keys_measure(SortKeys *keys)
@@ -331,9 +348,7 @@ sort_keys_measure(SortKeys *keys)
 
 	for (int i = 0; i < list_length(keys->vectors); i++)
 	{
-		NullableDatum query = keys->plan->query_varies
-								  ? evaluate_query(keys, i)
-								  : keys->arguments[i];
+		NullableDatum query = current_query(keys, i);
 		NullableDatum result = evaluate(keys, list_nth(keys->vectors, i));
 
 		result.isnull |= query.isnull;

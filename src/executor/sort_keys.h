@@ -15,11 +15,12 @@ extern SortKeys *sort_keys_create(CustomScanState *node, const TopNPlan *plan);
 extern void sort_keys_start(SortKeys *keys);
 extern void sort_keys_describe(const SortKeys *keys, Cutoff *cutoff);
 extern Tuplesortstate *sort_keys_begin_sort(const SortKeys *keys);
-extern int sort_keys_fixed_queries(const SortKeys *keys);
+extern int sort_keys_estimable_distances(const SortKeys *keys);
 extern NullableDatum sort_keys_query(const SortKeys *keys, int number);
 extern double sort_keys_reach(const SortKeys *keys, const Cutoff *cutoff);
 
 extern void sort_keys_load(SortKeys *keys, TupleTableSlot *row);
+extern bool sort_keys_has_usual_queries(SortKeys *keys);
 extern void sort_keys_evaluate_terms(SortKeys *keys);
 extern double sort_keys_best_rank(SortKeys *keys, const Range *distances);
 extern double sort_keys_measure(SortKeys *keys);

@@ -213,6 +213,11 @@ finish_search(PlannerInfo *root, RelOptInfo *rel, JoinSearch *state)
 			search.path->total_cost > MOST_REGRET * fallback->total_cost;
 		search.path = top->has_fallback ? NULL : search.path;
 	}
+	if (top->key == KEY_UNBOUNDED && top->query_varies)
+	{
+		search.path = NULL; /* its rows would not be estimated */
+		top->has_fallback = true;
+	}
 	top->has_search = search.path != NULL;
 	top->join_price = search.row_price;
 	top->join_share = Min(rel->rows / Max(plan->score.table->rows, 1), 1);

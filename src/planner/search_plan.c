@@ -114,6 +114,16 @@ skips_locked_rows(const PlannerInfo *root)
 	return false;
 }
 
+static bool
+expects_one_query(PlannerInfo *root, const SearchPlan *plan)
+{
+	for (int i = -1; (i = bms_next_member(plan->query_relids, i)) >= 0;)
+		if (root->simple_rel_array[i] == NULL ||
+			root->simple_rel_array[i]->rows > 1)
+			return false;
+	return true;
+}
+
 /* Returns false if neither the graph nor the codes would spare any work. */
 static bool
 settle_key(PlannerInfo *root, SearchPlan *plan)
@@ -121,7 +131,7 @@ settle_key(PlannerInfo *root, SearchPlan *plan)
 	ScorePlan *score = &plan->score;
 
 	plan->top.key = score->kind;
-	if (!plan->top.query_varies)
+	if (expects_one_query(root, plan))
 		score_for_rows(root, &plan->goal, score);
 	if (score_has_use_for_index(score, plan->top.domain))
 		return true;

@@ -3,7 +3,7 @@ import re
 from dataclasses import dataclass
 
 from .compare import Row, Slice, Truth
-from .forms import FORMS, unbounded_score
+from .forms import FORMS, joined_vector, unbounded_score
 from .session import Session
 from .sources import GUARDED, TABLES, WIDE_TABLES, Dice, Source
 
@@ -22,7 +22,8 @@ class Case:
         self.dice = dice = Dice(seed)
         self.tested, self.plain, self.exact = tested, plain, exact
         self.form = dice.choices(list(FORMS), [weight for weight, _ in FORMS.values()])[0]
-        tables = WIDE_TABLES if self.form is unbounded_score and dice.chance(0.9) else TABLES
+        wide = {unbounded_score: 0.9, joined_vector: 0.3}.get(self.form, 0)
+        tables = WIDE_TABLES if dice.chance(wide) else TABLES
         self.table = GUARDED if dice.chance(0.02) else dice.choice(tables)
         self.operator = dice.choice(("<->", "<#>", "<=>") if dice.chance(0.03)
                                     else self.table.operators)

@@ -125,7 +125,8 @@ def joined_vector(dice: Dice, source: Source) -> Search:
                      "JOIN probes seed ON seed.id = -1", "LEFT JOIN probes seed ON seed.id = -@n",
                      f"CROSS JOIN (SELECT @v AS {column} OFFSET 0) seed", "CROSS JOIN seed")
     source.distance = f"(t.v {source.operator} seed.{column})"
-    search = ordered_by(dice, source, source.distance, more_tables=seed)
+    key = source.distance + dice.pick("", "", " - 0.001 * t.day")
+    search = ordered_by(dice, source, key, more_tables=seed)
     if seed == "CROSS JOIN seed":
         search.sql = (f"WITH seed AS {dice.pick('', 'MATERIALIZED')}"
                       f" (SELECT {column} FROM probes WHERE id = {probe}) {search.sql}")
