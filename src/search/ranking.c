@@ -399,6 +399,9 @@ count_visible(Ranking *ranking, Candidate candidate, uint64 most)
 {
 	uint64 visible = 0;
 
+	/* It was fetched to be measured. */
+	if (ranking->gauge.likely && candidate.next == NO_NODE)
+		return 1;
 	do
 	{
 		CHECK_FOR_INTERRUPTS();
