@@ -10,6 +10,13 @@
 /* The least that the quantizer accepts. */
 #define FEWEST_ROWS 256
 
+/*
+ * Shared memory holds the quantizer's matrices, and every query reads one.  So
+ * their elements are limited, beyond a whole matrix for 256 dimensions.
+ */
+#define FREE_ELEMENTS 65536
+#define ELEMENTS_PER_ROW 64
+
 /* Raises an error if the library is missing; false means out of memory. */
 bool
 training_load_blas(Relation index)
@@ -106,6 +113,7 @@ training_plan(const Shape *shape, uint64 rows, uint32 queries, Size budget)
 {
 	TrainingPlan plan = {.spec = spec_of(shape)};
 
+	plan.spec.matrix_limit = FREE_ELEMENTS + ELEMENTS_PER_ROW * rows;
 	plan.rows = Min(rows, quantizer_useful_rows(&plan.spec));
 	plan.queries = Min(queries, quantizer_useful_queries(&plan.spec));
 	for (;;)

@@ -25,7 +25,7 @@
  * angles to the row, which makes the estimate exact for q - m along x.
  *
  * In a bare code, t is 1 and the term takes the share "square" of |x|^2 from
- *the decoded row.  With square = 1 that is classical PQ.
+ * the decoded row.  With square = 1 that is classical PQ.
  */
 #ifndef MODEL_H
 #define MODEL_H

@@ -35,6 +35,7 @@ typedef struct QuantizerSpec
 	QuantizerKind kind;
 	bool inner_product;
 	bool query_metric;
+	uint64_t matrix_limit; /* on a matrix's elements: 0, or at least "dims" */
 } QuantizerSpec;
 
 /* Row-major arrays in the team's memory.  Training may overwrite "rows". */

@@ -152,7 +152,7 @@ extern void holdout_score(Training *training, const uint8_t *codes,
 						  float *penalties);
 
 /* transform.c */
-extern int transform_span(int dims, bool metric);
+extern int transform_span(const QuantizerSpec *spec, bool metric);
 extern void transform_fit(Training *training);
 
 /* chunking.c */

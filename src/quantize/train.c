@@ -209,8 +209,8 @@ quantizer_train(Team *team, const QuantizerSpec *spec, const TrainingSet *set)
 
 	if (training.nqueries < MIN_QUERIES)
 		training.nqueries = 0;
-	training.span = transform_span(spec->dims, spec->query_metric &&
-												   training.nqueries > 0);
+	training.span =
+		transform_span(spec, spec->query_metric && training.nqueries > 0);
 	start_quantizer(&training);
 
 	/* APQ encodes by the queries, so then they outlive training. */

@@ -67,9 +67,11 @@ static const float one = 1;
 
 /* The width of the blocks; the last may be narrower. */
 int
-transform_span(int dims, bool metric)
+transform_span(const QuantizerSpec *spec, bool metric)
 {
-	int limit = at_most(MAX_ELEMENTS / dims,
+	int dims = spec->dims;
+	size_t elements = spec->matrix_limit ? spec->matrix_limit : MAX_ELEMENTS;
+	int limit = at_most(at_most(elements, MAX_ELEMENTS) / dims,
 						metric ? MAX_METRIC_SPAN : MAX_ROTATION_SPAN);
 	int blocks = (dims + limit - 1) / limit;
 

@@ -41,4 +41,14 @@ for my $state ('pending', 'linked')
 	sql("SELECT ooddiskann_maintain('ix')");
 }
 
+# Two whole matrices would take 2.4 MB.
+sql(q{
+	INSERT INTO t SELECT id, widen(random_vector(24), 768) + random_vector(768) FROM generate_series(901, 1030) id;
+	CREATE VIEW sample AS SELECT v FROM made WHERE id <= 130;
+	ALTER INDEX ix SET (query_sample = sample, quantizer = opq);
+	REINDEX INDEX ix;
+	SELECT ooddiskann_prewarm('ix')});
+my $bytes = sql("SELECT cached_bytes FROM ooddiskann_info('ix') WHERE trained");
+ok($bytes > 0 && $bytes < 1.5e6, "a little larger, it has a small quantizer: $bytes bytes");
+
 done_testing();
