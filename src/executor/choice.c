@@ -11,6 +11,7 @@
  */
 #include "postgres.h"
 
+#include "executor/bitmap_rows.h"
 #include "executor/choice.h"
 #include "executor/key_map.h"
 #include "search/stopping.h"
@@ -191,7 +192,7 @@ graph_is_worth_trying(const Situation *now, double *bitmap_rows)
 		*bitmap_rows =
 			Max(2 * plan->bitmap_rows, 3 * first_price / PRICE_CODE);
 	else if (plan->bitmap_price < first_price / 2)
-		*bitmap_rows = 2 * MaxHeapTuplesPerPage;
+		*bitmap_rows = BITMAP_BATCH;
 	return true;
 }
 
