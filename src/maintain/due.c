@@ -220,7 +220,8 @@ measured_recall(const Store *store, double *recall)
 		return false;
 	if (audit.queries == 0 || !policy_audit_stands(&news) ||
 		(audit.requested && news.queries >= OVERDUE_QUERIES) ||
-		live_queries_differ(store, audit.compared_queries))
+		live_queries_differ(store, audit.compared_queries) ||
+		(news.rows > 0 && live_queries_have_new_answers(store)))
 		return false;
 	if (audit.target != (float4) ooddiskann_target_recall ||
 		audit.fixed_size != (uint32) effort_requested(store))

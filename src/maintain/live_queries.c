@@ -12,8 +12,14 @@
 
 #include "catalog/options.h"
 #include "catalog/settings.h"
+#include "graph/top_k.h"
 #include "maintain/live_queries.h"
 #include "maintain/policy.h"
+#include "search/search.h"
+
+/* So many queries are tried, and so many of ten answers may be new. */
+#define TRIED_QUERIES 16
+#define NEW_ANSWERS 2
 
 /* Queries count as one within this share of their squared length. */
 #define REPEAT_DISTANCE 1e-3F
@@ -146,4 +152,37 @@ live_queries_differ(const Store *store, uint64 earlier)
 		queries_differ(sketches, COMPARED_QUERIES);
 	pfree(sketches);
 	return differ;
+}
+
+/*
+ * Are unlinked rows many of the latest queries' answers?  A few such rows
+ * change the recall, and among rows of several sorts they are no outliers.
+ */
+bool
+live_queries_have_new_answers(const Store *store)
+{
+	RecentQueries queries;
+	uint32 answers = 0;
+	Codes codes;
+
+	if (store->backlog.count == 0)
+		return false;
+	queries = query_store_recent(store, PG_UINT64_MAX, TRIED_QUERIES);
+	codes = codes_open(store, false);
+	for (Size q = 0; q < queries.count; q++)
+	{
+		Search *search =
+			search_begin(&codes, queries.placed + q * store->meta.shape.width);
+		uint64 top[RECALL_ROWS];
+		NodeId ids[RECALL_ROWS];
+
+		top_k_reset(top, RECALL_ROWS);
+		while (search_next(search, search_list_size(search, RECALL_ROWS)))
+			(void) top_k_offer(top, RECALL_ROWS,
+							   (Neighbor) {search->score, search->id});
+		for (int i = top_k_finish(top, RECALL_ROWS, ids); i-- > 0;)
+			answers += ids_contain(store->backlog.ids,
+								   (int) store->backlog.count, ids[i]);
+	}
+	return answers > NEW_ANSWERS * queries.count;
 }

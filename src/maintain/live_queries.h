@@ -12,5 +12,6 @@ extern void live_queries_observe(const Store *store, const float *query);
 extern QueryCounts live_queries_counts(const Store *store);
 extern RecentQueries live_queries_copy(const Store *store, Size max_bytes);
 extern bool live_queries_differ(const Store *store, uint64 earlier);
+extern bool live_queries_have_new_answers(const Store *store);
 
 #endif /* LIVE_QUERIES_H */

@@ -172,20 +172,34 @@ hold_out(HeldOut *held_out, const Sorted *from, Size query, int width,
 	held_out->kinds[held_out->count++] = kind;
 }
 
-/* Where the traffic has just changed, only the very latest stand for it. */
+/* Compares the queries from two places on. */
+static bool
+differ_at(const Sorted *live, int width, Size first, Size second)
+{
+	Sketch *sketches = palloc(2 * sizeof(Sketch) * COMPARED_QUERIES);
+
+	for (Size q = 0; q < COMPARED_QUERIES; q++)
+	{
+		query_sketch(live->placed + (first + q) * width, width, sketches[q]);
+		query_sketch(live->placed + (second + q) * width, width,
+					 sketches[COMPARED_QUERIES + q]);
+	}
+	return queries_differ(sketches, COMPARED_QUERIES);
+}
+
+/* If steady traffic has just changed, only the latest stand for the new. */
 static uint32
 count_recent(const Sorted *live, int width)
 {
-	uint32 count = Min(live->count, AUDITED_QUERIES);
-	Sketch *sketches;
+	Size oldest = AUDITED_QUERIES - COMPARED_QUERIES;
 
-	if (count < 2 * COMPARED_QUERIES)
-		return count < MIN_CALIBRATION_QUERIES ? 0 : count;
-	sketches = query_sketches(live->placed, width, count);
-	memmove(sketches + COMPARED_QUERIES, sketches + count - COMPARED_QUERIES,
-			COMPARED_QUERIES * sizeof(Sketch));
-	return queries_differ(sketches, COMPARED_QUERIES) ? COMPARED_QUERIES
-													  : count;
+	if (live->count < MIN_CALIBRATION_QUERIES)
+		return 0;
+	if (live->count >= AUDITED_QUERIES + COMPARED_QUERIES &&
+		differ_at(live, width, 0, oldest) &&
+		!differ_at(live, width, oldest, AUDITED_QUERIES))
+		return COMPARED_QUERIES;
+	return Min(live->count, AUDITED_QUERIES);
 }
 
 static void

@@ -59,6 +59,14 @@ for my $turn ([ 'images', 1, 2000 ], [ 'texts', 5001, 6800 ])
 }
 is_true('it is audited all the same', 'unseen_texts');
 
+# These are like the other rows, and a hundredth of them.
+run(asking('narrow', 1, 1000) . '; SELECT maintain()');
+is_true('narrow traffic again', 'unseen_narrow');
+run(q{INSERT INTO t SELECT n.v + random_vector(48, 0.001) FROM (SELECT v FROM narrow WHERE id <= 20) q,
+	LATERAL (SELECT v FROM t ORDER BY (t.v <-> q.v) + 0 LIMIT 6) n});
+is(info('measured_recall'), '', 'a few rows that answer the queries make it unknown');
+run(asking('texts', 1, 1000) . '; SELECT maintain()');
+
 run('INSERT INTO t SELECT v FROM texts WHERE id > 6990');
 is(info('measured_recall'), '', 'ten rows unlike the rest make it unknown');
 run('SELECT maintain()');
