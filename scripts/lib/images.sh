@@ -24,9 +24,10 @@ make_base_image() {
 	run_buildah commit --quiet --rm "$container" "$BASE_IMAGE" >/dev/null
 }
 
-# build_image DIRECTORY TARGET: makes localhost/TARGET.
+# build_image DIRECTORY TARGET: makes localhost/TARGET.  No layers are cached,
+# since vfs would keep a whole copy of the image for each.
 build_image() {
-	quietly run_buildah build --layers --pull-never --build-arg BASE="$BASE_IMAGE" \
+	quietly run_buildah build --pull-never --build-arg BASE="$BASE_IMAGE" \
 		--target="$2" --tag="localhost/$2" "$1"
 }
 
