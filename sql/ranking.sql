@@ -33,12 +33,17 @@ SELECT query, o.* FROM (VALUES
 	('SELECT doc FROM t GROUP BY doc ORDER BY min@d LIMIT 5'),
 	('SELECT doc, max(1 - @d) FROM t GROUP BY doc ORDER BY 2 DESC, doc LIMIT 5 OFFSET 5'),
 	('SELECT doc, 1 - min@d FROM t GROUP BY doc ORDER BY 2 DESC LIMIT 5'),
+	('SELECT doc FROM t GROUP BY doc ORDER BY 100 * (1 - min@d / 2) DESC LIMIT 5'),
+	('SELECT doc FROM t GROUP BY doc ORDER BY min@d * -1 DESC LIMIT 5'),
 	('SELECT doc, count(*), max(age) FROM t WHERE id % 7 > 0 GROUP BY doc ORDER BY min@d LIMIT 5'),
 	('SELECT d.*, min@d FROM t JOIN docs d ON d.id = doc WHERE lang = 1 GROUP BY d.id ORDER BY 4 LIMIT 5'),
 	('SELECT d.*, count(*) FROM t JOIN docs d ON d.id = doc GROUP BY d.id ORDER BY min@d LIMIT 5'),
 	('SELECT * FROM (SELECT DISTINCT ON (doc) id, @d AS d FROM t ORDER BY doc, d) s ORDER BY d LIMIT 5'),
 	('SELECT * FROM (SELECT id, @d AS d, row_number() OVER (PARTITION BY doc % 9 ORDER BY @d) n FROM t) s WHERE n <= 2 ORDER BY d LIMIT 5'),
 	('SELECT * FROM (SELECT id, @d AS d, rank() OVER (PARTITION BY doc ORDER BY @d) n FROM t) s WHERE n = 1 ORDER BY d LIMIT 5'),
+	('SELECT * FROM (SELECT id, @d AS d, row_number() OVER (PARTITION BY doc % 9 ORDER BY @d) n FROM t) s WHERE n BETWEEN 1 AND 2 ORDER BY d LIMIT 5'),
+	('SELECT * FROM (SELECT id, @d AS d, row_number() OVER (PARTITION BY doc ORDER BY @d) n FROM t) s WHERE 1::bigint = n AND d < 9 ORDER BY d LIMIT 5'),
+	('SELECT * FROM (SELECT DISTINCT ON (doc) id, @d AS d FROM t ORDER BY doc, d) s WHERE d < 9 ORDER BY d LIMIT 5'),
 	('SELECT id, row_number() OVER (ORDER BY @d) AS place FROM t ORDER BY place LIMIT 5'),
 	('SELECT * FROM (SELECT id, rank() OVER (ORDER BY @d) AS place FROM t) s WHERE place <= 5 ORDER BY id'),
 	('SELECT id FROM t ORDER BY 1 / (1 + @d) DESC LIMIT 5'),
@@ -61,11 +66,16 @@ SELECT query, o.* FROM (VALUES
 	('SELECT doc FROM t GROUP BY doc ORDER BY min(@d - 0.3 * views) LIMIT 5')
 ) queries (query), outcome_of(query, :'q') o;
 
+-- A condition that has no column neither keeps a join from being searched, nor is lost.
+SELECT strategies('SELECT t.id FROM t JOIN docs d ON d.id = doc WHERE current_setting(''jit'') = ''off'' ORDER BY v <-> $1 LIMIT 5', :'q');
+SELECT t.id FROM t JOIN docs d ON d.id = doc WHERE current_setting('jit') = 'on' ORDER BY v <-> :'q' LIMIT 5;
+
 -- Several queries, and one from another table's row.
 SELECT query, buffers(query, :'q') < 3500 AS cheap, agrees(query, distance, :'q') FROM (VALUES
 	('SELECT id FROM t ORDER BY least(v <-> $1, v <-> widen(''[0.4]'', 512)) LIMIT 5', 'least(v <-> $1, v <-> widen(''[0.4]'', 512))'),
 	('SELECT id FROM t ORDER BY (v <-> $1) - 0.3 * (v <-> widen(''[-0.4]'', 512)) LIMIT 5', '(v <-> $1) - 0.3 * (v <-> widen(''[-0.4]'', 512))'),
 	('SELECT t.id FROM t JOIN t s ON s.id = 7 AND s.id <> t.id ORDER BY t.v <-> s.v LIMIT 5', 't.v <-> s.v'),
+	('SELECT t.id FROM t s, t WHERE s.id = 7 ORDER BY t.v <-> s.v LIMIT 5', 't.v <-> s.v'),
 	('SELECT t.id FROM t JOIN t s ON s.id = 7 ORDER BY (t.v <-> s.v) - 0.3 * t.views LIMIT 5', 't.v <-> s.v'),
 	('WITH s AS MATERIALIZED (SELECT $1 AS v) SELECT id FROM t, s ORDER BY t.v <-> s.v LIMIT 5', 't.v <-> s.v')
 ) queries (query, distance);
@@ -73,6 +83,20 @@ SELECT query, buffers(query, :'q') < 3500 AS cheap, agrees(query, distance, :'q'
 -- The planner expects one such row, and the second has the best.
 SELECT uses_index(query, :'q'), agrees(query, 't.v <-> s.v', :'q') FROM CAST('WITH s AS MATERIALIZED (SELECT id, v FROM t WHERE id < 9 AND id / 2 = 3)
 	SELECT t.id, s.id FROM t, s ORDER BY (t.v <-> s.v) - 0.3 * t.views - s.id LIMIT 5' AS text) query;
+
+-- A query of another width is refused only if its row joins one.
+CREATE TABLE asked AS VALUES (399, :'q'::vector), (-1, '[1,2]');
+ANALYZE asked;
+\set joined '''SELECT id FROM t JOIN asked ON column1 >= doc ORDER BY v <-> column2 LIMIT 5'''
+SELECT uses_index(:joined, :'q'), agrees(:joined, 'v <-> column2', :'q');
+UPDATE asked SET column1 = 7;
+SELECT id FROM t JOIN asked ON column1 >= doc ORDER BY v <-> column2 LIMIT 5;
+
+-- A generic plan does not know the weight.
+SET plan_cache_mode = force_generic_plan;
+PREPARE weighted(vector, float8) AS SELECT id FROM t ORDER BY (v <-> $1) * CASE WHEN doc % 2 = 0 THEN 1 - $2 ELSE 1 END LIMIT 5;
+SELECT jsonb_path_query_first(explained(format('EXECUTE weighted(%L, 0.1)', :'q'), :'q'), 'strict $.** ? (exists (@.Ranking)).Ranking');
+RESET plan_cache_mode;
 
 -- Each partition's rows are ranked by its own codes, under a join too.
 CREATE TABLE parts (LIKE t) PARTITION BY RANGE (id);
@@ -88,6 +112,11 @@ SELECT query, buffers(query, :'q') < 3500 AS cheap, agrees(query, 'v <=> $1', :'
 -- In these, a far row can matter.
 SELECT query, o.* FROM (VALUES
 	('SELECT doc FROM t GROUP BY doc ORDER BY max@d LIMIT 5'),
+	('SELECT doc FROM t GROUP BY doc ORDER BY 1 - min@d LIMIT 5'),
+	('SELECT doc FROM t GROUP BY doc ORDER BY -max(1 - @d) LIMIT 5'),
+	('SELECT * FROM (SELECT DISTINCT ON (doc) id, @d AS d FROM t ORDER BY doc, d) s WHERE d > 5 ORDER BY d LIMIT 5'),
+	('SELECT * FROM (SELECT id, @d AS d, row_number() OVER (PARTITION BY doc ORDER BY @d) n FROM t) s WHERE n BETWEEN 2 AND 3 ORDER BY d LIMIT 5'),
+	('SELECT min(d) FROM ((SELECT @d AS d FROM t WHERE age > 9 ORDER BY 1) UNION ALL (SELECT @d FROM t ORDER BY 1)) u'),
 	('SELECT doc FROM t GROUP BY doc ORDER BY avg@d LIMIT 5'),
 	('SELECT doc FROM t GROUP BY doc HAVING count(*) < 10 ORDER BY min@d LIMIT 5'),
 	('SELECT doc FROM t GROUP BY doc ORDER BY min@d FILTER (WHERE age > 200) LIMIT 5'),

@@ -11,6 +11,7 @@
 
 #include "executor/index_query.h"
 #include "executor/strategy.h"
+#include "metric/vector_type.h"
 #include "search/effort.h"
 #include "search/shortlist.h"
 #include "search/walk.h"
@@ -152,6 +153,20 @@ first_situation(const StrategyInput *input, const Meta *meta)
 						.list_size_at = list_size_at};
 }
 
+/*
+ * A joined row's query may be of another width, if that row joins none.  If it
+ * does join one, the operator refuses it.
+ */
+static bool
+is_searchable(const StrategyInput *input, const Store *store)
+{
+	int dims = store->meta.shape.dims;
+
+	if (input->cutoff->plan->query_varies && !input->query.isnull)
+		pfree(vector_from_datum(input->query.value, &dims));
+	return !input->cutoff->whole && dims == store->meta.shape.dims;
+}
+
 /* All lives in the current memory context. */
 Strategy *
 strategy_begin(const StrategyInput *input)
@@ -159,8 +174,9 @@ strategy_begin(const StrategyInput *input)
 	Strategy *strategy = palloc(sizeof(Strategy));
 	Store *store = store_open(input->index);
 	const Cutoff *cutoff = input->cutoff;
-	float *query =
-		cutoff->whole ? NULL : index_query_begin(store, input->query);
+	float *query = is_searchable(input, store)
+					   ? index_query_begin(store, input->query)
+					   : NULL;
 
 	store->snapshot = input->snapshot;
 	*strategy = (Strategy) {.in = *input,

@@ -15,7 +15,6 @@
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/tlist.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
 #include "catalog/settings.h"
@@ -68,7 +67,7 @@ rows_goal(PlannerInfo *root, const Request *request, Goal *goal)
 	List *clauses = root->parse->sortClause;
 	List *keys = get_sortgrouplist_exprs(clauses, root->processed_tlist);
 
-	if (request->key == NULL || request->first_only != NULL)
+	if (request->key == NULL || request->tested != NULL)
 		return false;
 	goal->ordered = !request->resorted && is_repeatable_expression(keys);
 	if (!goal->ordered)
@@ -110,41 +109,39 @@ has_other_aggregate(Node *node, void *known)
 	return expression_tree_walker(node, has_other_aggregate, known);
 }
 
+static Node *
+unwrap_aggregate(Node *node, void *unused)
+{
+	if (node != NULL && IsA(node, Aggref))
+		return (Node *) linitial_node(TargetEntry, ((Aggref *) node)->args)
+			->expr;
+	return expression_tree_mutator(node, unwrap_aggregate, NULL);
+}
+
 /*
- * GROUP BY doc ORDER BY min(x), max(x) DESC or c - min(x) DESC.  A group ranks
- * as its best row does, by the key without the aggregate.
+ * GROUP BY doc ORDER BY min(x) or max(x) DESC, or a linear function of either.
+ * A group ranks as its best row does, by the key without the aggregate.  Not
+ * so by "c - max(x)", where a row's NaN would put its whole group last.
  */
 static bool
 aggregate_goal(PlannerInfo *root, const Request *request, Goal *goal)
 {
-	OpExpr *difference = NULL;
 	Aggref *aggregate;
-	Expr *key;
+	Linear form;
 	bool descending;
 
-	if (request->key == NULL || request->first_only != NULL ||
+	if (request->key == NULL || request->tested != NULL ||
 		!sort_clause_descends(request->clause, request->key->expr,
 							  &descending))
 		return false;
-	aggregate = (Aggref *) request->key->expr;
-	if (IsA(aggregate, OpExpr) &&
-		get_opcode(((OpExpr *) aggregate)->opno) == F_FLOAT8MI &&
-		IsA(linitial(((OpExpr *) aggregate)->args), Const))
-	{
-		difference = copyObject((OpExpr *) aggregate);
-		aggregate = lsecond(difference->args);
-		descending = !descending;
-	}
-	if (!is_extreme(aggregate, descending ? "max" : "min") ||
-		(descending && difference != NULL))
+	form = linear_form((Node *) request->key->expr);
+	aggregate = (Aggref *) form.base;
+	if (descending == (form.slope < 0)
+			? !is_extreme(aggregate, "min")
+			: !descending || !is_extreme(aggregate, "max"))
 		return false;
-	key = linitial_node(TargetEntry, aggregate->args)->expr;
-	if (difference != NULL)
-	{
-		lsecond(difference->args) = key;
-		key = (Expr *) difference;
-	}
-	set_key(goal, key, request->clause);
+	set_key(goal, (Expr *) unwrap_aggregate((Node *) request->key->expr, NULL),
+			request->clause);
 	goal->form = has_other_aggregate((Node *) root->processed_tlist, aggregate)
 					 ? FORM_WHOLE_GROUPS
 					 : FORM_AGGREGATES;
@@ -159,8 +156,7 @@ distinct_goal(PlannerInfo *root, const Request *request, Goal *goal)
 	int groups = list_length(query->distinctClause);
 
 	if (!query->hasDistinctOn || !request->resorted ||
-		request->first_only != NULL ||
-		list_length(query->sortClause) <= groups ||
+		request->tested != NULL || list_length(query->sortClause) <= groups ||
 		!request_sorts_by(request, list_nth(query->sortClause, groups)))
 		return false;
 	goal->form = FORM_GROUPS;

@@ -244,20 +244,40 @@ finish_search(PlannerInfo *root, RelOptInfo *rel, JoinSearch *state)
 	}
 }
 
+/*
+ * Before 17 the server hides a join from the hook if it has a condition
+ * without columns, which a scan that replaced the join would lose.  Ours stay
+ * joins, so we may see it if nobody else could make such a scan.
+ */
+static bool
+watches_alone(const PlannerInfo *root)
+{
+	for (int i = 1; i < root->simple_rel_array_size; i++)
+		if (root->simple_rel_array[i] != NULL &&
+			root->simple_rel_array[i]->fdwroutine != NULL)
+			return false;
+	return set_join_pathlist_hook == watch_join &&
+		   previous_join_hook == NULL && previous_search_hook == NULL;
+}
+
 static RelOptInfo *
 search_joins(PlannerInfo *root, int levels, List *rels)
 {
 	JoinSearch *state = find_state(root);
+	bool gated = root->hasPseudoConstantQuals;
 	RelOptInfo *rel;
 
 	if (state == NULL && root->join_rel_list == NIL)
 		state = begin_search(root);
+	if (state != NULL && watches_alone(root))
+		root->hasPseudoConstantQuals = false;
 	if (previous_search_hook != NULL)
 		rel = previous_search_hook(root, levels, rels);
 	else if (enable_geqo && levels >= geqo_threshold)
 		rel = geqo(root, levels, rels);
 	else
 		rel = standard_join_search(root, levels, rels);
+	root->hasPseudoConstantQuals |= gated;
 
 	if (state != NULL && bms_is_subset(root->all_baserels, rel->relids) &&
 		!IS_DUMMY_REL(rel))

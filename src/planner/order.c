@@ -18,14 +18,6 @@
 
 #include "planner/order.h"
 
-/* slope * base + offset */
-typedef struct Linear
-{
-	Node *base;
-	double slope;
-	double offset;
-} Linear;
-
 static bool
 is_number(const Node *node, double *number)
 {
@@ -39,7 +31,7 @@ is_number(const Node *node, double *number)
 }
 
 /* Peels arithmetic with constants other than zero off an expression. */
-static Linear
+Linear
 linear_form(Node *node)
 {
 	Linear form = {node, 1, 0};
@@ -173,6 +165,17 @@ split_comparison(Node *clause, Node **left, Node **right)
 	return comparison_sign(((OpExpr *) clause)->opno);
 }
 
+/* The same with the fixed side as the limit, or 0 if there is none. */
+int
+split_limit(PlannerInfo *root, Node *clause, Node **limited, Node **limit)
+{
+	int sign = split_comparison(clause, limited, limit);
+
+	if (sign != 0 && is_fixed_for_scan(root, *limited))
+		sign = -split_comparison(clause, limit, limited);
+	return sign != 0 && is_fixed_for_scan(root, *limit) ? sign : 0;
+}
+
 /*
  * Finds a condition on a table that rejects far rows (side 1) or near ones
  * (-1), and returns its query and its limit.  Whether that is the distance's
@@ -189,16 +192,12 @@ find_threshold(PlannerInfo *root, const Distance *distance,
 		Node *measured;
 		Node *limit;
 		int sign =
-			split_comparison((Node *) lfirst_node(RestrictInfo, cell)->clause,
-							 &measured, &limit);
+			split_limit(root, (Node *) lfirst_node(RestrictInfo, cell)->clause,
+						&measured, &limit);
 		Distance other;
 		Linear form;
 
-		if (sign != 0 && is_fixed_for_scan(root, measured))
-			sign = -split_comparison(
-				(Node *) lfirst_node(RestrictInfo, cell)->clause, &limit,
-				&measured);
-		if (sign == 0 || !is_fixed_for_scan(root, limit))
+		if (sign == 0)
 			continue;
 		form = linear_form(measured);
 		if (sign * form.slope * side > 0 ||
@@ -217,13 +216,16 @@ find_threshold(PlannerInfo *root, const Distance *distance,
 	return NIL;
 }
 
-/* Is this the "ORDER BY ... LIMIT 1" that planagg.c makes of an aggregate? */
+/* Is its LIMIT the "LIMIT 1" that planagg.c makes of an aggregate? */
 bool
 query_is_min_or_max(PlannerInfo *root)
 {
-	List *targets = root->parse->targetList;
+	List *targets;
 	const char *name;
 
+	while (root->parse->limitCount == NULL && root->parent_root != NULL)
+		root = root->parent_root;
+	targets = root->parse->targetList;
 	if (root->parent_root == NULL || !root->parent_root->parse->hasAggs ||
 		list_length(targets) != 1)
 		return false;

@@ -8,15 +8,15 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "parser/parsetree.h"
-#include "utils/fmgroids.h"
-#include "utils/lsyscache.h"
 
 #include "planner/members.h"
+#include "planner/order.h"
 #include "planner/request.h"
 #include "search/effort.h"
 
@@ -125,20 +125,74 @@ inner_key(PlannerInfo *root, Node *key)
 	return makeTargetEntry((Expr *) expand_columns(key, root), 0, NULL, true);
 }
 
-/* For "column = 1". */
-static TargetEntry *
-column_equal_to_one(PlannerInfo *root, const RestrictInfo *condition)
+static Node *
+put_one(Node *node, void *unused)
 {
-	const OpExpr *test = (OpExpr *) condition->clause;
-	const Const *one;
+	if (node != NULL && IsA(node, Var))
+		return (Node *) makeConst(INT8OID, -1, InvalidOid, sizeof(int64),
+								  Int64GetDatum(1), false, FLOAT8PASSBYVAL);
+	return expression_tree_mutator(node, put_one, NULL);
+}
 
-	if (!IsA(test, OpExpr) || get_opcode(test->opno) != F_INT84EQ)
+/*
+ * The only column of a condition such as "number = 1", if 1 passes it; or
+ * NULL. Trying a leakproof condition cannot fail.
+ */
+static TargetEntry *
+column_passing_one(PlannerInfo *root, Node *condition)
+{
+	List *columns = list_union(NIL, pull_var_clause(condition, 0));
+	const Const *passes;
+
+	if (list_length(columns) != 1 || exprType(linitial(columns)) != INT8OID ||
+		contain_subplans(condition) || contain_leaked_vars(condition))
 		return NULL;
-	one = lsecond(test->args);
-	if (!IsA(one, Const) || one->constisnull ||
-		DatumGetInt32(one->constvalue) != 1)
+	passes = (Const *) eval_const_expressions(NULL, put_one(condition, NULL));
+	if (!IsA(passes, Const) || passes->constisnull ||
+		!DatumGetBool(passes->constvalue))
 		return NULL;
-	return inner_column(root, linitial(test->args));
+	return inner_column(root, linitial(columns));
+}
+
+/* Do all the rows that it rejects sort after all that it passes? */
+static bool
+rejects_last_rows(PlannerInfo *outer, Node *condition,
+				  const SortGroupClause *clause, Node *key)
+{
+	Node *limited;
+	Node *limit;
+	bool descending;
+
+	return IsA(condition, OpExpr) && !clause->nulls_first &&
+		   sort_clause_descends(clause, (Expr *) key, &descending) &&
+		   split_limit(outer, condition, &limited, &limit) ==
+			   (descending ? 1 : -1) &&
+		   equal(limited, key);
+}
+
+/* Returns false if a condition of the outer query may reject a wanted row. */
+static bool
+admit_conditions(PlannerInfo *root, const Member *member, Request *request)
+{
+	ListCell *cell;
+
+	foreach (cell, member->rel->baserestrictinfo)
+	{
+		Node *condition = (Node *) lfirst_node(RestrictInfo, cell)->clause;
+		TargetEntry *column;
+
+		if (lfirst_node(RestrictInfo, cell)->pseudoconstant ||
+			(request->resorted &&
+			 rejects_last_rows(root->parent_root, condition, request->clause,
+							   linitial(member->expressions))))
+			continue;
+		column = column_passing_one(root, condition);
+		if (column == NULL ||
+			(request->tested != NULL && request->tested != column))
+			return false;
+		request->tested = column;
+	}
+	return true;
 }
 
 static Request
@@ -148,24 +202,15 @@ request_of_outer_query(PlannerInfo *root, Request own)
 	List *clauses = outer->parse->sortClause;
 	Request request = own;
 	const Member *member;
-	const RelOptInfo *rel;
 
 	if (outer->simple_rel_array == NULL || !passes_each_row(outer) ||
 		!has_plain_limit(outer))
 		return own;
 	member = member_being_planned(
 		outer, get_sortgrouplist_exprs(clauses, outer->processed_tlist));
-	rel = member ? member->rel : NULL;
-	if (rel == NULL || list_length(rel->baserestrictinfo) > 1 ||
-		(rel->reloptkind != RELOPT_BASEREL && clauses == NIL))
+	if (member == NULL ||
+		(member->rel->reloptkind != RELOPT_BASEREL && clauses == NIL))
 		return own;
-	if (rel->baserestrictinfo != NIL)
-	{
-		request.first_only =
-			column_equal_to_one(root, linitial(rel->baserestrictinfo));
-		if (request.first_only == NULL)
-			return own;
-	}
 	if (clauses != NIL)
 	{
 		request.resorted = true;
@@ -176,7 +221,7 @@ request_of_outer_query(PlannerInfo *root, Request own)
 	}
 	request.count = outer->parse->limitCount;
 	request.offset = outer->parse->limitOffset;
-	return request;
+	return admit_conditions(root, member, &request) ? request : own;
 }
 
 Request

@@ -17,8 +17,8 @@ typedef struct Request
 	SortGroupClause *clause;
 	bool resorted; /* by the outer query */
 
-	/* The outer query keeps only rows that have 1 in this column, or NULL. */
-	TargetEntry *first_only;
+	/* A column that the outer query tests, letting 1 pass; or NULL. */
+	TargetEntry *tested;
 } Request;
 
 extern Request request_of_query(PlannerInfo *root);

@@ -93,7 +93,10 @@ is_served(PlannerInfo *root, RelOptInfo *table, List *distances)
 	return false;
 }
 
-/* A column can be one, if the branches of a UNION ALL measure it. */
+/*
+ * A column can be one, if the branches of a UNION ALL measure it.  Between two
+ * indexed tables, the one with fewer rows gives the query.
+ */
 static bool
 compile_distance(Compiler *compiler, Node *node)
 {
@@ -105,12 +108,13 @@ compile_distance(Compiler *compiler, Node *node)
 
 	if (exprType(node) != FLOAT8OID || !(IsA(node, OpExpr) || IsA(node, Var)))
 		return false;
-	for (int i = -1; found == NULL && (i = bms_next_member(tables, i)) >= 0;)
+	for (int i = -1; (i = bms_next_member(tables, i)) >= 0;)
 	{
 		RelOptInfo *table = root->simple_rel_array[i];
 
 		if ((plan->table == NULL || plan->table == table) &&
-			is_served(root, table, distances))
+			is_served(root, table, distances) &&
+			(found == NULL || table->rows > found->rows))
 			found = table;
 	}
 	if (found == NULL)
@@ -377,14 +381,14 @@ score_for_rows(PlannerInfo *root, const Goal *goal, ScorePlan *plan)
 	}
 }
 
-/* A constant's value, and 1 for any other. */
+/* A constant's value, or else a weight that cancels nothing, as 1 may. */
 static Range
 guess_term(const Const *term)
 {
 	return term != NULL && IsA(term, Const)
 			   ? range_of_datum(term->consttype, term->constvalue,
 								term->constisnull)
-			   : range_of_value(1, false);
+			   : range_of_value(0.6, false);
 }
 
 /*
@@ -419,9 +423,9 @@ score_favours_near_rows(const ScorePlan *plan)
 }
 
 /*
- * Do far rows rank worse than near ones?  The executor will know; here we take
- * 1 for a parameter, and a half and 1 for the ends of a B-tree.  Each of
- * several distances gets a search, which pays only if the least decides.
+ * Do far rows rank worse than near ones?  The executor will know; here we
+ * guess at a parameter, and take a half and 1 for the ends of a B-tree.  Each
+ * of several distances gets a search, which pays only if the least decides.
  */
 bool
 score_has_use_for_index(const ScorePlan *plan, Range domain)

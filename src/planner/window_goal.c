@@ -129,7 +129,7 @@ window_goal(PlannerInfo *root, const Request *request, Goal *goal)
 	goal->keys = list_make1(
 		get_sortgroupclause_expr(windows.order, root->processed_tlist));
 	if (windows.conditions == 0)
-		return goal->count != NULL && request->first_only == NULL &&
+		return goal->count != NULL && request->tested == NULL &&
 			   keeps_order(request, &windows);
 	if (windows.conditions > 1 || !counts_rows(windows.bounded))
 		return false;
@@ -147,7 +147,7 @@ window_goal(PlannerInfo *root, const Request *request, Goal *goal)
 	goal->form = FORM_GROUPS;
 	return goal->count != NULL && windows.count == 1 &&
 		   keeps_order(request, &windows) &&
-		   (request->first_only == NULL ||
-			is_numbering((WindowFunc *) request->first_only->expr)) &&
+		   (request->tested == NULL ||
+			is_numbering((WindowFunc *) request->tested->expr)) &&
 		   goal_set_groups(goal, root, windows.last->partitionClause);
 }
