@@ -43,6 +43,9 @@ typedef struct AreaFilter
 
 static object_access_hook_type next_object_access_hook;
 
+/* The server announces DROP DATABASE before it has decided to allow it. */
+static Oid doomed_database;
+
 static int
 compare_files(const void *a, const void *b)
 {
@@ -148,6 +151,9 @@ at_transaction_end(XactEvent event, void *arg)
 		remove_dropped(true);
 	else if (event == XACT_EVENT_ABORT)
 		remove_dropped(false);
+	if (event == XACT_EVENT_PRE_COMMIT && OidIsValid(doomed_database))
+		(void) remove_areas((AreaFilter) {.database = doomed_database}, NULL);
+	doomed_database = InvalidOid;
 
 	segments_unmap_freed();
 }
@@ -167,7 +173,7 @@ at_object_access(ObjectAccessType access, Oid catalog, Oid object, int sub_id,
 	if (next_object_access_hook)
 		next_object_access_hook(access, catalog, object, sub_id, arg);
 	if (access == OAT_DROP && catalog == DatabaseRelationId)
-		(void) remove_areas((AreaFilter) {.database = object}, NULL);
+		doomed_database = object;
 }
 
 void

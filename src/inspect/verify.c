@@ -2,9 +2,11 @@
  * verify.c
  *	  ooddiskann_verify(): keeping VACUUM out while an index is checked.
  *
- * On a primary, a lock does that, and lets writers go on.  Nothing stops
- * replay on a standby, so a finding there counts only if no record was
- * replayed while it was made.
+ * On a primary, LOCK_VACUUM does that, and lets writers go on.  Waiting for
+ * VACUUM's lock on the table instead would deadlock with a concurrent build,
+ * which has that lock and waits for our snapshot.  Nothing stops replay on a
+ * standby, so a finding there counts only if no record was replayed while it
+ * was made.
  */
 #include "postgres.h"
 
@@ -22,20 +24,23 @@
 #define STANDBY_ATTEMPTS 5
 
 static void
-verify_once(Oid index, bool standby)
+verify_once(void *index)
 {
 	OpenIndex target =
-		open_index(index, ACCESS_ROWS,
-				   standby ? AccessShareLock : ShareUpdateExclusiveLock);
+		open_index(*(const Oid *) index, ACCESS_ROWS, AccessShareLock);
+	bool primary = !RecoveryInProgress();
+	Snapshot snapshot;
+	RowCheck *rows;
+	Store *store;
+
+	if (primary)
+		store_lock(target.index, LOCK_VACUUM, ShareLock);
 
 	/*
 	 * Every row that this sees is in the index by now.  The transaction's own
 	 * snapshot could predate the index, and see rows that it rightly lacks.
 	 */
-	Snapshot snapshot = RegisterSnapshot(GetLatestSnapshot());
-	RowCheck *rows;
-	Store *store;
-
+	snapshot = RegisterSnapshot(GetLatestSnapshot());
 	become_index_owner(&target);
 	store = store_open(target.index);
 	store->strategy = GetAccessStrategy(BAS_BULKREAD);
@@ -43,13 +48,9 @@ verify_once(Oid index, bool standby)
 	verify_structure(store, rows);
 	row_check_finish(rows, snapshot);
 	UnregisterSnapshot(snapshot);
+	if (primary)
+		store_unlock(target.index, LOCK_VACUUM, ShareLock);
 	close_index(&target);
-}
-
-static void
-verify_on_standby(void *index)
-{
-	verify_once(*(const Oid *) index, true);
 }
 
 /* Returns NULL if the index is sound, or a finding that replay may explain. */
@@ -57,7 +58,7 @@ static ErrorData *
 verify_beside_replay(Oid index)
 {
 	XLogRecPtr replayed = GetXLogReplayRecPtr(NULL);
-	ErrorData *error = try_in_subtransaction(verify_on_standby, &index);
+	ErrorData *error = try_in_subtransaction(verify_once, &index);
 
 	/* The current position moves as soon as a record starts to be replayed. */
 	if (error != NULL &&
@@ -86,7 +87,7 @@ verify_index(Oid index)
 							  tries, finding->message),
 					errhint("Call pg_wal_replay_pause() and try again."));
 	}
-	verify_once(index, false);
+	verify_once(&index);
 }
 
 PG_FUNCTION_INFO_V1(ooddiskann_verify);

@@ -366,6 +366,10 @@ audit_and_reshape(Pass *pass, MemoryContext lasting)
 	if (cause != REPAIR_NONE &&
 		(pass->maintainer->asked || !due_is_put_off(&store->meta)))
 		steps |= STEP_LEARN;
+
+	/* It may have been put off until now, and must precede any training. */
+	if ((steps & STEP_LEARN) && store->meta.upkeep.unrecoded > 0)
+		steps |= STEP_RECODE;
 	if ((steps & STEP_LEARN) && pass->sets->training.count == 0)
 		prepare_queries(pass, lasting, true);
 	if (steps & ~STEP_AUDIT)

@@ -44,7 +44,8 @@ typedef enum StoreLock
 {
 	LOCK_WRITERS = 1,	 /* every insert shares it; exclusive stops them all */
 	LOCK_MAINTAINER = 2, /* held by the one backend that runs a pass */
-	LOCK_SEGMENTS = 3	 /* keeps a crowd from allocating one segment each */
+	LOCK_SEGMENTS = 3,	 /* keeps a crowd from allocating one segment each */
+	LOCK_VACUUM = 4 /* exclusive while rows are removed; verifying shares it */
 } StoreLock;
 
 extern Store *store_open(Relation index);

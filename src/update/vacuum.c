@@ -333,10 +333,9 @@ save_counts(const Vacuum *vacuum, const Meta *before, uint64 kept_listed,
 	change_commit(&change);
 }
 
-/* CREATE INDEX CONCURRENTLY also calls this, to learn every indexed row. */
-IndexBulkDeleteResult *
-oodbulkdelete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
-			  IndexBulkDeleteCallback is_dead, void *arg)
+static void
+remove_dead_rows(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
+				 IndexBulkDeleteCallback is_dead, void *arg)
 {
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "ooddiskann vacuum", ALLOCSET_DEFAULT_SIZES);
@@ -373,9 +372,19 @@ oodbulkdelete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 
-	if (stats == NULL)
-		stats = palloc0(sizeof(IndexBulkDeleteResult));
 	stats->tuples_removed += (double) (vacuum.removed_rows + removed_listed);
 	stats->num_index_tuples = (double) (vacuum.kept_rows + kept_listed);
+}
+
+/* CREATE INDEX CONCURRENTLY also calls this, to learn every indexed row. */
+IndexBulkDeleteResult *
+oodbulkdelete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
+			  IndexBulkDeleteCallback is_dead, void *arg)
+{
+	if (stats == NULL)
+		stats = palloc0(sizeof(IndexBulkDeleteResult));
+	store_lock(info->index, LOCK_VACUUM, ExclusiveLock);
+	remove_dead_rows(info, stats, is_dead, arg);
+	store_unlock(info->index, LOCK_VACUUM, ExclusiveLock);
 	return stats;
 }

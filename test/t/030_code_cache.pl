@@ -89,7 +89,14 @@ for my $loaded (1, 0)
 	($main, $other) = map { PsqlSession->new($node) } 1, 2;
 	$node->safe_psql('doomed', "SELECT answers('t')");
 	is(segments(), $empty + 1, 'another database has a cache');
-	$main->query(($loaded ? "LOAD 'ooddiskann';" : '') . 'DROP DATABASE doomed');
+	if ($loaded)
+	{
+		$main->query("LOAD 'ooddiskann'; ALTER DATABASE doomed IS_TEMPLATE true");
+		like($main->attempt('DROP DATABASE doomed'), qr/cannot drop a template/, 'the server refuses to drop it');
+		is(segments_at_rest(), $empty + 1, 'and the cache stays');
+		$main->query('ALTER DATABASE doomed IS_TEMPLATE false');
+	}
+	$main->query('DROP DATABASE doomed');
 	$main->query("SELECT answers('t')") unless $loaded;
 	is(segments_at_rest() - (cached('ix') > 0),
 		$empty, 'DROP DATABASE frees it ' . ($loaded ? 'at once' : 'by the next search'));

@@ -35,7 +35,7 @@ $checker->start('CALL keep_checking()');
 wait_until('the checks have begun', sub { checks() > 1 });
 my $pid = $checker->pid;
 my $share = $main->query(qq{
-	SELECT avg((SELECT count(*) FROM pg_locks WHERE pid = $pid AND locktype = 'tuple' AND i > 0)), count(pg_sleep(0.002))
+	SELECT avg((SELECT count(*) FROM pg_locks WHERE pid = $pid AND locktype = 'tuple' AND tuple = 1 AND i > 0)), count(pg_sleep(0.002))
 	FROM generate_series(1, 300) i}) =~ s/\|.*//r;
 cmp_ok($share, '<', 0.15, "it holds the writers' lock for a small part of its run");
 is(stop_checking(), '', 'on a sound index');
@@ -56,6 +56,14 @@ wait_until('the worker has retrained the codes',
 is(stop_checking(), '', 'and so do linking and training, with no false alarm');
 cmp_ok(checks(), '>', $checks + 2, 'in several runs');
 is($main->query("SELECT sound_rows('t')"), 14000, 'every row is there');
+
+# The build has VACUUM's lock on the table, and will wait for any snapshot.
+$main->query("BEGIN; SELECT add_rows('t', 20001, 20001)");
+$writer->start('CREATE INDEX CONCURRENTLY ON t (id)');
+wait_until('the build waits', sub { $checker->query('SELECT count(*) FROM pg_locks WHERE NOT granted') });
+is($checker->attempt("SET lock_timeout = '5s'; SELECT ooddiskann_verify('ix')"), '', 'it runs beside a concurrent build');
+$main->query('COMMIT');
+is(join('', $writer->finish), '', 'which succeeds');
 
 $_->quit for $main, $checker, $writer;
 done_testing();
