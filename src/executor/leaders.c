@@ -109,3 +109,9 @@ leaders_add(Leaders *leaders, double rank, uint64 group)
 	pairingheap_add(leaders->heap, &leader->link);
 	return last_rank(leaders);
 }
+
+uint64
+leaders_lacking(const Leaders *leaders)
+{
+	return leaders->vacancies;
+}

@@ -12,5 +12,6 @@ typedef struct Leaders Leaders;
 
 extern Leaders *leaders_create(uint64 size, bool grouped);
 extern double leaders_add(Leaders *leaders, double rank, uint64 group);
+extern uint64 leaders_lacking(const Leaders *leaders);
 
 #endif /* LEADERS_H */

@@ -333,6 +333,21 @@ is_complete(const TopN *top)
 	return !cutoff_is_full(&top->cutoff);
 }
 
+/*
+ * Late rows come only when the others have run out, and never in a cursor.
+ * They then start a tier, and so a page.  But a sort above would put them in
+ * their places and move every later page, so it gets them only if this page
+ * would be short without.
+ */
+static bool
+gives_late_rows(const TopN *top)
+{
+	return is_complete(top) && !top->plan.open &&
+		   (top->plan.form == FORM_ROWS || top->leaders == NULL ||
+			top->cutoff.wanted - leaders_lacking(top->leaders) <
+				top->progress.announced);
+}
+
 static bool
 is_last_round(const TopN *top)
 {
@@ -379,11 +394,7 @@ note_row(TopN *top)
 		known ? entry->counts[TIMES_RETURNED] + 1 : 1;
 }
 
-/*
- * Makes the round's next row the current one.  Late rows come only when the
- * others have run out, and never in a cursor.  They then start a tier, and so
- * a page.
- */
+/* Makes the round's next row the current one. */
 static bool
 next_of_round(TopN *top)
 {
@@ -397,8 +408,7 @@ next_of_round(TopN *top)
 		rank = sort_keys_rank(top->keys);
 		if (rank > top->cutoff.rank)
 			break;
-		if (rank < top->progress.floor &&
-			(top->plan.open || !is_complete(top)))
+		if (rank < top->progress.floor && !gives_late_rows(top))
 			continue;
 		top->readable -= !is_complete(top);
 		note_row(top);

@@ -87,6 +87,11 @@ is(faults('plain', "$queries{plain} 1", 40, 1873, 2040), $sound, 'pages that str
 like(faults('parted', "$queries{parted} 1", 40, 3880, 4000),
 	qr/^0 short, 0 disordered/, 'merged pages are full and in order to the end');
 
+# The server sorts these again.  Their last tier holds all of the late rows.
+is(faults('(SELECT id, v FROM plain WHERE id > 0 UNION ALL SELECT id, v FROM plain WHERE id = 0) u',
+		"$queries{plain} 1", 40, 1200, 1400),
+	$sound, 'pages of a UNION ALL in its last tier');
+
 # The first search notes the dead rows, which must not change the later pages.
 sql('DELETE FROM tied WHERE id % 3 = 0');
 is(faults('tied', "$queries{tied} 10", 10, 0, 100), $sound, 'pages among dead rows');
