@@ -66,6 +66,9 @@ for my $kind (sort keys %searches)
 my $before = buffers($searches{plain});
 $node->stop('immediate');
 $node->start;
+
+# The crash may have undone the latest linking, which the worker would redo meanwhile.
+sql("SELECT ooddiskann_maintain('ix')");
 cmp_ok(buffers($searches{plain}), '<', $before + 60, 'as it does after a crash');
 is(errors_of($node, "SELECT ooddiskann_verify('ix')"), '', 'and the index is sound');
 
