@@ -321,12 +321,16 @@ nearest_in(const Grouper *grouper, int size)
 	return size > grouper->nearest ? grouper->nearest : size - 1;
 }
 
-/* In a group too small for parts, each row picks its nearest of all. */
+/* Each row picks its nearest in the group. */
 static void
-pick_in_whole(const Grouper *grouper, uint16_t *picks)
+measure_group(Grouper *grouper, size_t slot)
 {
+	uint16_t *picks = grouper->places + slot * grouper->nearest;
 	const Panel *group = &grouper->many;
 
+	team_poll(grouper->team);
+	panel_fill(&grouper->many, grouper->slots + slot,
+			   (int) grouper->sizes[slot]);
 	for (int place = 0; place < group->count;
 		 place++, picks += grouper->nearest)
 	{
@@ -339,91 +343,6 @@ pick_in_whole(const Grouper *grouper, uint16_t *picks)
 		kernels.least_places(distances, tiles_for(group->count),
 							 nearest_in(grouper, group->count), picks);
 	}
-}
-
-/* Lowers each key to a distance, if that is less, with "place" in its last
- * bits. */
-static void
-lower_keys(int32_t *restrict keys, const float *restrict distances, int count,
-		   int place)
-{
-	for (int i = 0; i < count; i++)
-	{
-		int32_t key;
-
-		memcpy(&key, &distances[i], sizeof(key));
-		key = (key & -MAX_GROUP) | place;
-		keys[i] = key < keys[i] ? key : keys[i];
-	}
-}
-
-/*
- * Measures a part against itself and the later ones, which begin at "starts".
- * Its rows pick in each of those, and the rows of those pick in it.
- */
-static void
-pick_with_part(const Grouper *grouper, const int *starts, int part,
-			   uint16_t *picks)
-{
-	const Panel *group = &grouper->many;
-	Panel rest = panel_from(group, starts[part] / TILE);
-	int later = starts[part + 1];
-	int32_t keys[MAX_GROUP];
-
-	for (int i = 0; i < MAX_GROUP; i++)
-		keys[i] = INT32_MAX;
-	for (int place = starts[part]; place < later; place++)
-	{
-		float *distances = grouper->distances + (size_t) place % TILE * STRIDE;
-
-		if (place % TILE == 0)
-			panel_measure(group, place / TILE, &rest, distances + starts[part],
-						  STRIDE);
-		distances[place] = NAN;
-		for (int other = part; other < grouper->nearest; other++)
-		{
-			uint16_t *pick = &picks[place * grouper->nearest + other];
-
-			kernels.least_places(distances + starts[other],
-								 tiles_for(starts[other + 1] - starts[other]),
-								 1, pick);
-			*pick += starts[other];
-		}
-		lower_keys(keys + later, distances + later, group->count - later,
-				   place);
-	}
-	for (int place = later; place < group->count; place++)
-		picks[place * grouper->nearest + part] = keys[place] % MAX_GROUP;
-}
-
-/*
- * Each row picks its nearest in each of several random parts of the group. Its
- * nearest of all would be much the same in every group that it is in.
- */
-static void
-measure_group(Grouper *grouper, size_t slot, uint64_t seed)
-{
-	uint16_t *picks = grouper->places + slot * grouper->nearest;
-	int size = (int) grouper->sizes[slot];
-	int parts = grouper->nearest;
-	int starts[MAX_NEAREST + 1] = {0};
-
-	team_poll(grouper->team);
-	shuffle(grouper->slots + slot, size, seed);
-	panel_fill(&grouper->many, grouper->slots + slot, size);
-	if (size / TILE < parts)
-	{
-		pick_in_whole(grouper, picks);
-		return;
-	}
-
-	/* Parts are whole tiles.  The last is the largest, so never one row. */
-	for (int part = 0; part < parts; part++)
-		starts[part + 1] =
-			starts[part] + (tiles_for(size) + part) / parts * TILE;
-	starts[parts] = size;
-	for (int part = 0; part < parts; part++)
-		pick_with_part(grouper, starts, part, picks);
 }
 
 /* The slots that a region uses, in the batch that begins with "head". */
@@ -463,7 +382,10 @@ measure_region(Grouper *grouper, const Region *head, const Region *region)
 			divide(grouper, grouper->own_rows, grouper->sizes[slot], 1, slot,
 				   ++seed);
 		}
-		measure_group(grouper, slot, ++seed);
+
+		/* Among rows that tie, each group should favour others. */
+		shuffle(grouper->slots + slot, grouper->sizes[slot], ++seed);
+		measure_group(grouper, slot);
 	}
 }
 

@@ -31,12 +31,4 @@ tiles_for(int count)
 	return (count + TILE - 1) / TILE;
 }
 
-/* A view of the points from this tile on. */
-static inline Panel
-panel_from(const Panel *panel, int tile)
-{
-	return (Panel) {panel->points, panel->words, panel->count - tile * TILE,
-					panel->tiles + (size_t) tile * panel->words};
-}
-
 #endif /* PANEL_H */
