@@ -77,6 +77,9 @@ def measure_capped(bench: Workbench, contender: Contender, workload: Workload, e
     count = len(workload.truth) if is_ours else min(bench.config.slow_queries, len(workload.truth))
     parent = bench.config.cgroup
     buffers_mb = cap_mb - codes_mb - (_SPARE_MB if parent else 0)
+    if parent and buffers_mb < 0:
+        raise BenchError(f"{parent}: the server would be killed in {cap_mb} MB; use a larger set, "
+                         "or leave --cgroup out")
     costs: dict[str, list[_Cost]] = {}
     for methods in (_METHODS, _METHODS[::-1]) if is_ours else (("buffered",),):
         bench.restart({"shared_buffers": f"{max(buffers_mb, 16)}MB",
