@@ -194,6 +194,20 @@ due_notice_query(const Store *store)
 }
 
 /*
+ * Call this after an audit.  The searches that ran beside it could not ask for
+ * the next, and may have been the last for a while.
+ */
+void
+due_notice_arrivals(const Store *store)
+{
+	Audit audit = area_audit(store);
+
+	if (gather_news(store, &audit, live_queries_counts(store)).queries >=
+		AUDITED_QUERIES)
+		(void) due_notice_query(store);
+}
+
+/*
  * Gives the recall at ten rows that today's queries get with this session's
  * settings, or returns false if that is not known.
  */

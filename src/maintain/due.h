@@ -15,6 +15,7 @@ extern bool due_is_put_off(const Meta *meta);
 extern bool due_audit_has_news(const Store *store);
 extern double due_audit_debt(const Audit *audit, TimestampTz now);
 extern bool due_notice_query(const Store *store);
+extern void due_notice_arrivals(const Store *store);
 extern bool measured_recall(const Store *store, double *recall);
 
 #endif /* DUE_H */

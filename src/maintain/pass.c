@@ -374,6 +374,7 @@ audit_and_reshape(Pass *pass, MemoryContext lasting)
 		prepare_queries(pass, lasting, true);
 	if (steps & ~STEP_AUDIT)
 		reshape(pass, steps, cause);
+	due_notice_arrivals(store);
 	return true;
 }
 
