@@ -128,9 +128,9 @@ for my $kill (1 .. $kills)
 	# Without a sample, a repair stores stand-ins for the queries.
 	$main->query('ALTER INDEX ix RESET (query_sample); REINDEX INDEX ix') if $kill == 14;
 
-	# The kill follows this step of a repair, so it hits the training, the
-	# recoding or stitching, or an audit.
-	my $step = $kill % 3 == 2 ? (qw(learn stitch train))[ $kill / 3 % 3 ] : undef;
+	# The kill follows this step of a pass, so it hits a repair's training, an
+	# audit, or the recoding or stitching.
+	my $step = $kill % 3 == 2 ? (qw(audit stitch train))[ $kill / 3 % 3 ] : undef;
 
 	# The worker backs off after each kill, so ask for passes too.
 	my @work = (@steady, $kill % 2 && !$step ? () : [ 'SET lock_timeout = 0', "SELECT maintain('t')" ]);
@@ -166,8 +166,8 @@ for my $kill (1 .. $kills)
 		my $since = -s $node->logfile;
 
 		push @sessions, $asker;
-		wait_until("a repair has done its step $step",
-			sub { $faults->() || slurp_file($node->logfile, $since) =~ /(?="ix": learn: ).*"ix": $step: /s });
+		wait_until("a pass has done its step $step",
+			sub { $faults->() || slurp_file($node->logfile, $since) =~ /"ix": $step: / });
 	}
 	kill_backend($node, $pids[ rand @pids ]);
 	$_->{psql}->finish for @sessions;
