@@ -58,8 +58,8 @@ try_shared_memory(void (*work)(void *arg), void *arg)
 	PG_END_TRY();
 	CurrentResourceOwner = caller;
 
+	/* It has no locks, and outside a transaction no parent for that phase. */
 	ResourceOwnerRelease(owner, RESOURCE_RELEASE_BEFORE_LOCKS, false, false);
-	ResourceOwnerRelease(owner, RESOURCE_RELEASE_LOCKS, false, false);
 	ResourceOwnerRelease(owner, RESOURCE_RELEASE_AFTER_LOCKS, false, false);
 	ResourceOwnerDelete(owner);
 	return granted;
