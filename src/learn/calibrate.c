@@ -209,22 +209,22 @@ draw_curves(const Probes *probes, Sketch *sketches, uint32 held_out,
 			PART_SEPARATION)
 	{
 		double whole = curve_effort(kind, 0, USUAL_RECALL);
-		float4 before[EFFORT_STEPS];
+		double harder;
 
-		memcpy(before, kind->recall[0], sizeof(before));
 		(void) draw_curve(probes, labels, number, 0, kind->held_out, kind);
 		(void) draw_curve(probes, labels, part, 0, kind->held_out, kind);
+		harder = curve_effort(kind, 0, USUAL_RECALL);
 
-		/* A part's own curve for a few rows would be mostly noise. */
-		for (int step = 0; step < EFFORT_STEPS; step++)
-			kind->few_recall[step] = Max(
-				kind->few_recall[step] - before[step] + kind->recall[0][step],
-				0);
-
-		/* The deep probes are too few to speak for a much harder part. */
-		if (curve_effort(kind, 0, USUAL_RECALL) > 1.5 * whole)
+		/*
+		 * A part's own curves for other ranks would be mostly noise, and the
+		 * whole's cannot speak for one that is much harder.
+		 */
+		if (harder == 0 || harder > 1.5 * whole)
+		{
+			memset(kind->few_recall, 0, sizeof(kind->few_recall));
 			memset(kind->recall[1], 0,
 				   (RECALL_DEPTHS - 1) * sizeof(kind->recall[1]));
+		}
 	}
 }
 

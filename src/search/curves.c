@@ -120,7 +120,7 @@ kind_effort(const QueryKind *kind, RowCounts now, double target)
 	effort.list_size = kind_list_size(kind, now, target);
 	effort.few_size = grown_size(
 		kind, now,
-		list_reaching(kind->few_recall, target, 0.45 / sqrt(kind->held_out)));
+		list_reaching(kind->few_recall, target, 0.35 / sqrt(kind->held_out)));
 	for (int depth = 1; depth < RECALL_DEPTHS; depth++)
 		effort.deep_sizes[depth - 1] =
 			grown_size(kind, now, curve_effort(kind, depth, target));
