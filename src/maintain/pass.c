@@ -278,8 +278,9 @@ reshape(Pass *pass, int steps, RepairCause cause)
 	if (steps & STEP_LEARN)
 		end_step(pass, STEP_LEARN,
 				 psprintf("%u queries", pass->sets->training.count));
-	if ((steps & STEP_LEARN) && !meta_has_bare_codes(&store->meta) &&
-		(cause == REPAIR_COST || training_uses_queries(&shape)))
+	if ((steps & STEP_LEARN) &&
+		policy_repair_trains(&store->meta, cause,
+							 training_uses_queries(&shape)))
 		steps |= STEP_TRAIN;
 	changes.reshaped = steps & (STEP_LEARN | STEP_TRAIN);
 

@@ -62,6 +62,14 @@ policy_many_misfits(const Meta *meta)
 	return (double) meta->upkeep.misfits >= MISFIT_SHARE * (double) meta->rows;
 }
 
+static bool
+rows_outgrow_codes(const Meta *meta)
+{
+	return (double) (meta->added_rows - meta->upkeep.added_at_training) >=
+			   NEW_SHARE * (double) meta->rows ||
+		   policy_many_misfits(meta);
+}
+
 /*
  * The steps that need no queries.  While audits follow the rows, only they
  * call for new codes.  Rows that nobody searches, as in a bulk load, give an
@@ -71,8 +79,6 @@ int
 policy_steps_for_rows(const Meta *meta, RowCounts calibrated_at)
 {
 	const Upkeep *upkeep = &meta->upkeep;
-	bool doubled = (double) (meta->added_rows - upkeep->added_at_training) >=
-				   NEW_SHARE * (double) meta->rows;
 	bool is_audited =
 		calibrated_at.rows > 0 &&
 		rows_changed(calibrated_at, meta_row_counts(meta)) < NEW_SHARE / 2;
@@ -85,8 +91,7 @@ policy_steps_for_rows(const Meta *meta, RowCounts calibrated_at)
 	else if (meta->trained && meta->outliers.generation != meta->generation)
 		steps |= STEP_SURVEY;
 	if (meta->rows >= MIN_TRAINING_ROWS && !meta_has_bare_codes(meta) &&
-		(!meta->trained ||
-		 (!is_audited && (doubled || policy_many_misfits(meta)))))
+		(!meta->trained || (!is_audited && rows_outgrow_codes(meta))))
 		steps |= STEP_TRAIN;
 	return steps;
 }
@@ -138,11 +143,29 @@ policy_audit_debt(double debt_seconds, double cpu_seconds)
 RepairCause
 policy_repair(const QueryKind *kind, const KindFindings *found)
 {
-	double rise = found->rows >= EXPLAINING_ROWS ? LIKELY_RISE : SURE_RISE;
-
 	if (found->trainable >= Max(AUDITED_QUERIES, QUERY_GROWTH * kind->learned))
 		return REPAIR_QUERIES;
-	return found->nodes > rise * kind->nodes ? REPAIR_COST : REPAIR_NONE;
+	if (found->nodes > SURE_RISE * kind->nodes)
+		return REPAIR_COST;
+	return found->rows >= EXPLAINING_ROWS &&
+				   found->nodes > LIKELY_RISE * kind->nodes
+			   ? REPAIR_ROWS
+			   : REPAIR_NONE;
+}
+
+/*
+ * Training is most of a repair's work.  New rows that the codes fit lack only
+ * their stitched edges.
+ */
+bool
+policy_repair_trains(const Meta *meta, RepairCause cause,
+					 bool codes_use_queries)
+{
+	if (meta_has_bare_codes(meta))
+		return false;
+	if (cause == REPAIR_ROWS)
+		return rows_outgrow_codes(meta);
+	return cause == REPAIR_COST || codes_use_queries;
 }
 
 /*

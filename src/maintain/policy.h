@@ -58,6 +58,7 @@ typedef struct KindFindings
 typedef enum RepairCause
 {
 	REPAIR_NONE,
+	REPAIR_ROWS, /* a slight rise in cost, which new rows explain */
 	REPAIR_COST,
 	REPAIR_QUERIES
 } RepairCause;
@@ -72,6 +73,8 @@ extern double policy_audit_debt(double debt_seconds, double cpu_seconds);
 extern bool policy_audit_stands(const News *news);
 extern RepairCause policy_repair(const QueryKind *kind,
 								 const KindFindings *found);
+extern bool policy_repair_trains(const Meta *meta, RepairCause cause,
+								 bool codes_use_queries);
 extern void policy_note_repair(QueryKind *kind, const KindFindings *found,
 							   RepairCause cause);
 

@@ -116,11 +116,31 @@ check_repairs(void)
 		  "more queries do");
 	check(policy_repair(&kind, &(KindFindings) {0, 80}) == REPAIR_COST &&
 			  policy_repair(&kind, &(KindFindings) {0, 60, 0.2}) ==
-				  REPAIR_COST,
+				  REPAIR_ROWS,
 		  "and a rise in cost that is large, or that new rows explain");
 	check(policy_repair(&kind, &(KindFindings) {0, 50, 0.9}) == REPAIR_NONE,
 		  "new rows alone do not");
 	check(repairs_on_same_rows() <= 3, "alternating traffic comes to rest");
+}
+
+static void
+check_training_in_repairs(void)
+{
+	Meta meta = {.rows = 2000, .added_rows = 500};
+
+	check(!policy_repair_trains(&meta, REPAIR_ROWS, true),
+		  "new rows that the codes fit are only stitched");
+	check(policy_repair_trains(&meta, REPAIR_COST, false),
+		  "a large rise in cost trains any codes");
+	check(policy_repair_trains(&meta, REPAIR_QUERIES, true) &&
+			  !policy_repair_trains(&meta, REPAIR_QUERIES, false),
+		  "and new queries train those that use them");
+	meta.upkeep.misfits = 200;
+	check(policy_repair_trains(&meta, REPAIR_ROWS, true),
+		  "rows that the codes do not fit are trained on");
+	meta = (Meta) {.rows = 2000, .added_rows = 1000};
+	check(policy_repair_trains(&meta, REPAIR_ROWS, true),
+		  "and so is a table that has doubled by small steps");
 }
 
 int
@@ -129,5 +149,6 @@ main(void)
 	check_rows();
 	check_audits();
 	check_repairs();
+	check_training_in_repairs();
 	return check_done();
 }
