@@ -30,6 +30,13 @@ SPECIALIZE(float16, ELEMENT_FLOAT16)
 SPECIALIZE(int8, ELEMENT_INT8)
 SPECIALIZE(int16, ELEMENT_INT16)
 
+TARGET static void
+unpack(const CompactBlock *blocks, int count, int8_t *out)
+{
+	for (; count > 0; count--, out += COMPACT_BLOCK)
+		unpack_block(blocks++, out);
+}
+
 /* Compact elements are unpacked this many at a time. */
 #define STRETCH (32 * COMPACT_BLOCK)
 
@@ -39,8 +46,7 @@ unpack_stretch(const CompactBlock *blocks, int first, int n, int8_t *out)
 {
 	int length = n - first < STRETCH ? n - first : STRETCH;
 
-	for (int i = 0; i < length; i += COMPACT_BLOCK)
-		unpack_block(&blocks[(first + i) / COMPACT_BLOCK], out + i);
+	unpack(blocks + first / COMPACT_BLOCK, compact_blocks(length), out);
 	return length;
 }
 
@@ -83,6 +89,7 @@ widen_compact(const void *v, float scale, float *out, int n)
 		.dot = {dot_float32, dot_float16, dot_int8, dot_int16, dot_compact}, \
 		.widen = {widen_float32, widen_float16, widen_int8, widen_int16, \
 				  widen_compact}, \
+		.unpack = unpack, \
 		.dot_int8_many = dot_int8_many, \
 		.float_tiles = float_tiles, \
 		.byte_tiles = byte_tiles, \

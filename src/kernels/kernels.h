@@ -118,6 +118,9 @@ typedef struct Kernels
 	void (*widen[ELEMENT_KINDS])(const void *v, float scale, float *out,
 								 int n);
 
+	/* Writes all of their elements as int8. */
+	void (*unpack)(const CompactBlock *blocks, int count, int8_t *out);
+
 	/*
 	 * out[j] is the dot product of a with the n elements that start at
 	 * base + ids[j] * stride.  The caller prefetches.

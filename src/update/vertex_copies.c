@@ -34,19 +34,40 @@ copies_centre(const Codes *codes)
 	return quantizer_centre(quantizer);
 }
 
+static void *
+with_room(void *array, Size size)
+{
+	return array ? repalloc_huge(array, size) : palloc(size);
+}
+
+static void
+set_capacity(VertexCopies *copies, Size count)
+{
+	copies->capacity = (int) count;
+	copies->ids = with_room(copies->ids, count * sizeof(NodeId));
+	copies->nodes =
+		with_room(copies->nodes, count * copies->store->layout.node_size);
+	copies->distances = with_room(copies->distances, count * sizeof(float));
+	copies->weights = with_room(copies->weights, count * sizeof(float));
+	if (copies->byte_width == 0)
+		return;
+	copies->bytes = with_room(copies->bytes, count * copies->byte_width);
+	copies->squares = with_room(copies->squares, count * sizeof(int32));
+	copies->products = with_room(copies->products, count * sizeof(int32));
+}
+
 VertexCopies *
 copies_create(const Store *store, const float *centre)
 {
+	const Shape *shape = &store->meta.shape;
 	VertexCopies *copies = palloc0(sizeof(VertexCopies));
 
 	copies->store = store;
-	copies->capacity = store->meta.shape.max_neighbors * 2 + 2;
-	copies->ids = palloc(copies->capacity * sizeof(NodeId));
-	copies->nodes = palloc((Size) copies->capacity * store->layout.node_size);
-	copies->distances = palloc(copies->capacity * sizeof(float));
-	copies->weights = palloc(copies->capacity * sizeof(float));
-	copies->widened = palloc(store->meta.shape.width * sizeof(float));
+	copies->widened = palloc(shape->width * sizeof(float));
 	copies->centre = centre;
+	if (shape->element == ELEMENT_COMPACT)
+		copies->byte_width = TYPEALIGN(COMPACT_BLOCK, shape->width);
+	set_capacity(copies, shape->max_neighbors * 2 + 2);
 	return copies;
 }
 
@@ -55,18 +76,32 @@ static DiskNode *
 next_place(VertexCopies *copies)
 {
 	if (copies->count == copies->capacity)
-	{
-		copies->capacity *= 3;
-		copies->ids = repalloc(copies->ids, copies->capacity * sizeof(NodeId));
-		copies->distances =
-			repalloc(copies->distances, copies->capacity * sizeof(float));
-		copies->weights =
-			repalloc(copies->weights, copies->capacity * sizeof(float));
-		copies->nodes =
-			repalloc_huge(copies->nodes, (Size) copies->capacity *
-											 copies->store->layout.node_size);
-	}
+		set_capacity(copies, (Size) copies->capacity * 3);
 	return copies_node(copies, copies->count);
+}
+
+static void
+multiply_bytes(const VertexCopies *copies, NodeId from, const NodeId *to,
+			   int count, int32 *products)
+{
+	kernels.dot_int8_many(copies->bytes + from * copies->byte_width,
+						  copies->bytes, copies->byte_width, to, count,
+						  copies->store->meta.shape.width, products);
+}
+
+static void
+unpack_member(VertexCopies *copies, NodeId member)
+{
+	const DiskNode *node = copies_node(copies, (int) member);
+
+	kernels.unpack(node_vector(node, &copies->store->layout),
+				   (int) (copies->byte_width / COMPACT_BLOCK),
+				   copies->bytes + member * copies->byte_width);
+	multiply_bytes(copies, member, &member, 1, &copies->squares[member]);
+	copies->mixed =
+		member > 0 &&
+		(copies->mixed ||
+		 ((node->flags ^ copies_node(copies, 0)->flags) & NODE_UNCENTRED));
 }
 
 /* Makes a member of the node in next_place(). */
@@ -84,6 +119,8 @@ admit(VertexCopies *copies, NodeId id)
 		copies->off_sphere = 0;
 	else if (!lengths_agree(node->norm, copies_node(copies, 0)->norm))
 		copies->off_sphere++;
+	if (copies->byte_width > 0)
+		unpack_member(copies, copies->count);
 	copies->weights[copies->count] = weight;
 	copies->ids[copies->count++] = id;
 }
@@ -142,25 +179,55 @@ is_unweighted(const VertexCopies *copies)
 	return copies->centre != NULL && copies->off_sphere > copies->count / 5;
 }
 
+/* The products are exact, so even the nearest pairs do not cancel out. */
+static void
+measure_bytes(const VertexCopies *copies, NodeId from, const NodeId *to,
+			  int count, float *distances)
+{
+	double a = copies_node(copies, (int) from)->scale;
+
+	multiply_bytes(copies, from, to, count, copies->products);
+	for (int i = 0; i < count; i++)
+	{
+		double b = copies_node(copies, (int) to[i])->scale;
+
+		distances[i] = (float) fabs(a * a * copies->squares[from] +
+									b * b * copies->squares[to[i]] -
+									2 * a * b * copies->products[i]);
+	}
+}
+
+static void
+measure_widened(const VertexCopies *copies, NodeId from, const NodeId *to,
+				int count, float *distances)
+{
+	const Frame *frame = &copies->store->frame;
+	const Layout *layout = &copies->store->layout;
+
+	frame_widen(frame, layout, copies_node(copies, (int) from),
+				copies->widened);
+	for (int i = 0; i < count; i++)
+		distances[i] = frame_l2(frame, layout, copies->widened,
+								copies_node(copies, (int) to[i]));
+}
+
 static void
 measure(const void *space, NodeId from, const NodeId *to, int count,
 		float *distances)
 {
 	const VertexCopies *copies = space;
-	const Frame *frame = &copies->store->frame;
-	const Layout *layout = &copies->store->layout;
-	const DiskNode *a = copies_node(copies, (int) from);
 	bool plain = is_unweighted(copies);
 
-	frame_widen(frame, layout, a, copies->widened);
+	if (copies->byte_width > 0 && !copies->mixed)
+		measure_bytes(copies, from, to, count, distances);
+	else
+		measure_widened(copies, from, to, count, distances);
 	for (int i = 0; i < count; i++)
 	{
-		const DiskNode *b = copies_node(copies, (int) to[i]);
-		float distance = frame_l2(frame, layout, copies->widened, b);
-
 		if (!plain)
-			distance *= copies->weights[from] * copies->weights[to[i]];
-		distances[i] = isnan(distance) ? INFINITY : distance;
+			distances[i] *= copies->weights[from] * copies->weights[to[i]];
+		if (isnan(distances[i]))
+			distances[i] = INFINITY;
 	}
 }
 

@@ -23,6 +23,13 @@ typedef struct VertexCopies
 	const float *centre; /* see copies_centre(); NULL for plain distances */
 	int off_sphere;		 /* members of another length than member 0's */
 	float *widened;
+
+	/* Compact vectors are unpacked once, and multiplied as integers. */
+	Size byte_width; /* 0 for other vectors */
+	int8 *bytes;
+	int32 *squares;
+	int32 *products;
+	bool mixed; /* some are NODE_UNCENTRED and some are not */
 } VertexCopies;
 
 extern VertexCopies *copies_create(const Store *store, const float *centre);
