@@ -3,8 +3,9 @@
  *	  Which components to keep, and which chunk each belongs to.
  *
  * After a rotation, reverse water-filling says how many bits each axis
- * deserves.  Axes that deserve none are dropped, which shortens every query,
- * and the rest are dealt out so that each chunk has about a byte's worth.
+ * deserves.  Axes that deserve next to none are dropped, which shortens every
+ * query, and the rest are dealt out so that each chunk has about a byte's
+ *worth.
  */
 #include <math.h>
 #include <string.h>
@@ -18,6 +19,10 @@
 
 /* Added to each axis's bits, so that the faintest spread over the chunks. */
 #define AXIS_OVERHEAD 0.05f
+
+/* Axes that deserve fewer bits may go, for this share more squared error. */
+#define FAINT_BITS 0.5f
+#define FAINT_ERROR 0.03f
 
 typedef struct Axis
 {
@@ -92,6 +97,29 @@ water_level(const Axis *axes, const QuantizerSpec *spec)
 	return low;
 }
 
+/*
+ * Errors are in units of the level's variance.  An axis that loses b bits has
+ * 4^b times the error, and the others make up b ln 4 of that.
+ */
+static int
+axes_to_keep(const Axis *axes, const QuantizerSpec *spec, float level)
+{
+	float allowed = 0;
+	int kept = spec->dims;
+
+	for (int i = 0; i < spec->dims; i++)
+		allowed += FAINT_ERROR * exp2f(2 * fminf(axes[i].bits - level, 0));
+	for (; kept > spec->chunks; kept--)
+	{
+		float bits = bits_above(&axes[kept - 1], level);
+
+		allowed -= exp2f(2 * bits) - 1 - bits * logf(4);
+		if (bits >= FAINT_BITS || allowed < 0)
+			break;
+	}
+	return kept;
+}
+
 /* Sets the chunks, and in "order" the axis that each component is. */
 void
 chunking_balanced(const Training *training, const ChunkingRoom *room,
@@ -100,13 +128,12 @@ chunking_balanced(const Training *training, const ChunkingRoom *room,
 	const QuantizerSpec *spec = &training->spec;
 	uint16_t *chunk_start = training->model->chunk_start;
 	Axis *axes = room->axes;
-	int kept = spec->dims;
+	int kept;
 	float level;
 
 	sort_axes(training->team, variances, spec->dims, axes);
 	level = water_level(axes, spec);
-	while (kept > spec->chunks && axes[kept - 1].bits < level)
-		kept--;
+	kept = axes_to_keep(axes, spec, level);
 
 	memset(room->loads, 0, spec->chunks * sizeof(float));
 	memset(room->widths, 0, spec->chunks * sizeof(int));

@@ -123,14 +123,16 @@ float
 code_scale(const Model *model, RowParts parts, const float *components,
 		   float *work, const uint8_t *code)
 {
+	float length =
+		parts.length +
+		fmaxf(parts.dropped - wide_get(model->head->usual_error), 0);
 	float product;
 
 	(void) gather_pivots(model, code, work);
 	product = kernels.dot[ELEMENT_FLOAT32](components, work,
 										   model->head->components);
-	return product > parts.length / MAX_SCALE &&
-				   product < parts.length * MAX_SCALE
-			   ? parts.length / product
+	return product > length / MAX_SCALE && product < length * MAX_SCALE
+			   ? length / product
 			   : 1;
 }
 

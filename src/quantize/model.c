@@ -207,7 +207,6 @@ model_project(const Model *model, float *row, float *components)
 	parts.dropped = kernels.dot[ELEMENT_FLOAT32](row, row, head->dims);
 	if (!has_query_metric(head))
 		parts.dropped = fmaxf(parts.dropped - parts.length, 0);
-	parts.length += parts.dropped;
 	return parts;
 }
 

@@ -22,7 +22,9 @@
  *
  * Pivots are means, so a row decodes too short, and the more so the less it
  * is like the training rows.  t lengthens it until its error is at right
- * angles to the row, which makes the estimate exact for q - m along x.
+ * angles to the row, which makes the estimate exact for q - m along x.  What
+ * the components leave out counts only beyond the usual error: so much is the
+ * row's own noise, which no query shares, and would make it seem too near.
  *
  * In a bare code, t is 1 and the term takes the share "square" of |x|^2 from
  * the decoded row.  With square = 1 that is classical PQ.
@@ -75,8 +77,8 @@ typedef struct RowParts
 	float linear; /* -2 m.x, or -m.x */
 
 	/* Known once the row is projected. */
-	float dropped; /* the squared norm of what its components leave out */
-	float length;  /* that, and theirs */
+	float length;  /* the squared norm of its components */
+	float dropped; /* and of what they leave out */
 } RowParts;
 
 /* Room to work on one vector. */

@@ -230,12 +230,13 @@ quantizer_train(Team *team, const QuantizerSpec *spec, const TrainingSet *set)
 	if (!is_measuring(&training))
 		project_all(&training);
 	kmeans_fit(&training);
+	measure_error(&training);
 	if (spec_is_accurate(spec) && training.nqueries > 0)
 	{
 		relevance_fit(&training);
 		apq_fit(&training);
+		measure_error(&training);
 	}
-	measure_error(&training);
 
 	team->used = mark;
 	if (!is_measuring(&training))

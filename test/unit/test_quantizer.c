@@ -43,6 +43,8 @@ typedef struct Quality
 {
 	double rank;  /* the true neighbors' mean rank by estimate; at best 5.5 */
 	double error; /* the mean, as a share of the mean distance */
+	double bias;  /* their estimates' mean excess, as a share of the mean
+					 distance */
 	bool finite;
 } Quality;
 
@@ -168,6 +170,9 @@ add_probe(Quality *quality, const float *estimates, double *exact, size_t n)
 
 		for (size_t r = 1; r < n; r++)
 			best = exact[r] < exact[best] ? r : best;
+		quality->bias += size > 0 ? (estimates[best] - exact[best]) * n /
+										size / (NEIGHBORS * PROBES)
+								  : 0;
 		exact[best] = INFINITY;
 		for (size_t r = 0; r < n; r++)
 			rank += estimates[r] <= estimates[best];
@@ -259,6 +264,21 @@ check_parts(bool inner_product)
 			  metric, kind_names[kind], quality.rank, plain[kind],
 			  quality.error);
 	}
+	free(data.rows);
+}
+
+/* Most of these rows' axes are noise, which the rotation drops. */
+static void
+check_dropped_noise(void)
+{
+	Data data = make_data(96, 2000, 0, false);
+	Quality quality;
+
+	for (size_t i = 0; i < (data.nrows + PROBES) * data.dims; i++)
+		data.rows[i] += 0.5F * normal_at(99, i);
+	quality = quality_of(&data, (QuantizerSpec) {96, 6, QUANTIZER_OPQ});
+	check(fabs(quality.bias) < 0.02,
+		  "dropped noise makes no row seem near (bias %.3f)", quality.bias);
 	free(data.rows);
 }
 
@@ -523,6 +543,7 @@ main(void)
 
 	check_parts(false);
 	check_parts(true);
+	check_dropped_noise();
 	check_teams(21, 4, QUANTIZER_APQ, false);
 	check_teams(22, 4, QUANTIZER_AOPQ, true);
 	check_teams(301, 9, QUANTIZER_OPQ, false);
