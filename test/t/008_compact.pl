@@ -54,6 +54,13 @@ my $measured = detoasted('id', '');
 
 cmp_ok($measured, '<', 25, 'few rows are measured');
 cmp_ok(detoasted("1 - (v <-> '$query')", ''), '<=', $measured + 2, 'and not again for the output');
+is( sql(q{BEGIN; CREATE TEMP TABLE found AS SELECT v <-> (TABLE texts LIMIT 1) FROM t ORDER BY 1 LIMIT 10;
+		SELECT pg_stat_get_xact_numscans(indexrelid) FROM pg_index JOIN pg_class c ON indrelid = reltoastrelid
+		WHERE c.oid = 'texts'::regclass}),
+	2, 'a stored query is fetched for the search, and once for all of the output');
+is( sql(q{SELECT bool_and(d = v <-> q) FROM texts query (q),
+		LATERAL (SELECT v, v <-> q AS d FROM t ORDER BY d LIMIT 10) found}),
+	't', 'and each query of a join has its own distances');
 is( sql(qq{SELECT bool_and(d = v <-> '$query' AND e = v <=> '$query' AND f = v <-> v)
 		FROM (SELECT v, v <-> '$query' AS d, v <=> '$query' AS e, v <-> v AS f FROM t ORDER BY d LIMIT 300) found}),
 	't', 'which is what the operators give');
