@@ -58,6 +58,7 @@ typedef RelFileNode RelFileLocator;
 #define RelFileLocatorEquals(a, b) RelFileNodeEquals(a, b)
 #define InitBufferTag(tag, locator, fork, block)                              \
 	INIT_BUFFERTAG(*(tag), *(locator), fork, block)
+#define BufferTagsEqual(a, b) BUFFERTAGS_EQUAL(*(a), *(b))
 #define RelationLocator(rel) ((rel)->rd_node)
 #define compat_name_list(string) stringToQualifiedNameList(string)
 #define compat_owns_relation(oid, role) pg_class_ownercheck(oid, role)

@@ -11,7 +11,7 @@
 #include "storage/buf_internals.h"
 #include "tcop/cmdtag.h"
 #include "utils/backend_progress.h"
-#include "utils/relcache.h"
+#include "utils/rel.h"
 
 #include "compat.h"
 
@@ -45,11 +45,22 @@ buffer_peek_block(Buffer buffer)
 	return GetBufferDescriptor(buffer - 1)->tag.blockNum;
 }
 
-static inline uint32
-buffer_peek_usage(Buffer buffer)
+/* If not, it should be read as usual, so that its usage count rises. */
+static inline bool
+buffer_peek_is_settled(Buffer buffer)
 {
-	return BUF_STATE_GET_USAGECOUNT(
-		compat_buffer_state(GetBufferDescriptor(buffer - 1)));
+	uint64 state = compat_buffer_state(GetBufferDescriptor(buffer - 1));
+
+	return (state & BM_VALID) && BUF_STATE_GET_USAGECOUNT(state) >= 3;
+}
+
+static inline bool
+buffer_peek_holds(Buffer buffer, Relation relation, BlockNumber block)
+{
+	BufferTag tag;
+
+	InitBufferTag(&tag, &RelationLocator(relation), MAIN_FORKNUM, block);
+	return BufferTagsEqual(&tag, &GetBufferDescriptor(buffer - 1)->tag);
 }
 
 #endif /* INTERNALS_H */

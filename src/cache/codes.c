@@ -6,8 +6,8 @@
  * under a reader is a new row's, or is being replaced by one as good; any
  * bytes are a safe code.
  *
- * An extent may hold only the first codes.  The others are read through shared
- * buffers, where notes of their pages' buffers spare most of the cost.
+ * An extent may hold only the first codes.  The others are read from shared
+ * buffers, and for the same reason need no pin once their buffer is known.
  */
 #include "postgres.h"
 
@@ -44,6 +44,7 @@ typedef struct CodeCache
 typedef struct NewCache
 {
 	const Store *store;
+	int ages; /* of the quantizers that it is to hold: AGES, or 0 */
 	void *models[AGES];
 	uint32 capacity;
 	uint32 noted_groups;
@@ -99,11 +100,13 @@ all_notes_size(const Layout *layout, uint32 groups)
 }
 
 static Size
-cache_size_for(const Store *store, uint32 capacity, uint32 noted_groups)
+cache_size_for(const NewCache *new)
 {
-	return model_offset(&store->meta, AGES) +
-		   all_notes_size(&store->layout, noted_groups) +
-		   capacity * group_size(&store->layout);
+	const Store *store = new->store;
+
+	return model_offset(&store->meta, new->ages) +
+		   all_notes_size(&store->layout, new->noted_groups) +
+		   new->capacity *group_size(&store->layout);
 }
 
 static void
@@ -122,7 +125,7 @@ init_cache(void *contents, void *arg)
 			memcpy((char *) cache + model_offset(meta, age), new->models[age],
 				   model_size(meta, age));
 	}
-	cache->array_offset = model_offset(meta, AGES);
+	cache->array_offset = model_offset(meta, new->ages);
 	cache->noted_groups = new->noted_groups;
 	memset((char *) cache + cache->array_offset, 0,
 		   all_notes_size(&new->store->layout, new->noted_groups));
@@ -130,50 +133,54 @@ init_cache(void *contents, void *arg)
 
 /* Returns the index's cache, which is a new one if that could be afforded. */
 static CodeCache *
-try_capacity(const Store *store, CodeCache *cache, uint32 capacity)
+try_cache(NewCache new, CodeCache *cache)
 {
+	const Store *store = new.store;
 	const Meta *meta = &store->meta;
-	NewCache new = {.store = store,
-					.capacity = capacity,
-					.noted_groups =
-						mirror_roomy_capacity(store_groups(store))};
-	Size size = cache_size_for(store, capacity, new.noted_groups);
+	Size size = cache_size_for(&new);
 
 	if (!extent_is_affordable(store, EXTENT_CODES, size))
 		return cache ? cache : extent_pin(store, EXTENT_CODES);
-	for (int age = 0; age < AGES; age++)
+	for (int age = 0; age < new.ages; age++)
 		if (model_size(meta, age) > 0)
 			new.models[age] = store_model(store, meta->generation - age);
-	if (meta->trained && new.models[0] == NULL)
+	if (meta->trained && new.ages > 0 && new.models[0] == NULL)
 		return cache;
 	return extent_create(store, EXTENT_CODES, size, init_cache, &new);
 }
 
-/* Makes a cache for all codes, with room to grow, or else for as many as fit.
+/*
+ * Makes a cache for all codes, with room to grow, or else for as many as fit.
+ * The notes are worth having even where the quantizers do not fit.
  */
 static CodeCache *
 enlarge(const Store *store, CodeCache *cache)
 {
 	uint32 roomy = mirror_roomy_capacity(store_groups(store));
-	Size fixed = cache_size_for(store, 0, roomy);
+	NewCache new = {.store = store,
+					.ages = AGES,
+					.capacity = roomy,
+					.noted_groups = roomy};
 	uint32 capacity;
 	Size room;
 
-	cache = try_capacity(store, cache, roomy);
+	cache = try_cache(new, cache);
 	capacity = cache ? cache->mirror.capacity : 0;
 	if (capacity >= store_groups(store))
 		return cache;
 
 	room = extent_room(store, EXTENT_CODES);
 	room -= room / SPARED_PART;
-	if (room > fixed)
-	{
-		Size fitting = Min((room - fixed) / group_size(&store->layout), roomy);
-
-		if (fitting > capacity + capacity / GROWTH_PART)
-			cache = try_capacity(store, cache, fitting);
-	}
-	return cache;
+	new.capacity = 1;
+	if (cache_size_for(&new) > room)
+		new.ages = 0;
+	if (cache_size_for(&new) > room || (new.ages == 0 && cache != NULL))
+		return cache;
+	new.capacity += Min(
+		(room - cache_size_for(&new)) / group_size(&store->layout), roomy - 1);
+	return new.capacity > capacity + capacity / GROWTH_PART
+			   ? try_cache(new, cache)
+			   : cache;
 }
 
 /* Returns false if a later training has rewritten the page. */
@@ -202,7 +209,8 @@ codebook_make(const Frame *frame, const Meta *meta)
 					   .newest = trained_kind(meta->generation)};
 }
 
-/* Takes the quantizers from the cache, or if that is NULL, private copies. */
+/* Takes the quantizers from the cache, which may be NULL, or private copies.
+ */
 static Codes
 make_codes(const Store *store, const CodeCache *cache)
 {
@@ -219,7 +227,7 @@ make_codes(const Store *store, const CodeCache *cache)
 		if (cache != NULL && cache->model_offsets[age] != 0)
 			*quantizer = (const Quantizer *) ((const char *) cache +
 											  cache->model_offsets[age]);
-		else if (cache == NULL && model_size(meta, age) > 0)
+		else if (model_size(meta, age) > 0)
 			*quantizer = private_model(store, meta->generation - age);
 	}
 	return codes;
@@ -350,7 +358,8 @@ expect_uncached(const Codes *codes, NodeId id)
 	code = page_code(BufferGetPage(buffer), layout, id);
 	buffer_prefetch_header(buffer);
 	__builtin_prefetch(page_trailer(BufferGetPage(buffer)));
-	__builtin_prefetch(code);
+	for (Size offset = 0; offset < layout->code_size; offset += 64)
+		__builtin_prefetch(code + offset);
 	__builtin_prefetch(code + layout->code_size - 1);
 }
 
@@ -378,9 +387,26 @@ codes_expect(const Codes *codes, const NodeId *ids, int count)
 }
 
 /*
- * Checking a whole page for a few codes would cost more than the search, and
- * one that is where it was last seen has been checked before.
+ * A node's code, if its page is where it was last seen and checked; else NULL.
+ * Should the buffer be taken before the code is scored, one estimate is wrong.
  */
+static inline const uint8 *
+peek_code(const Codes *codes, NodeId id)
+{
+	const Layout *layout = &codes->store->layout;
+	volatile Buffer *note = code_buffer(codes, id);
+	Buffer buffer = note ? *note : InvalidBuffer;
+
+	if (buffer == InvalidBuffer || !buffer_peek_is_settled(buffer) ||
+		!buffer_peek_holds(
+			buffer, codes->store->index,
+			layout_code_block(layout, id / layout->group_nodes)) ||
+		page_trailer(BufferGetPage(buffer))->stamp > codes->generation)
+		return NULL;
+	return page_code(BufferGetPage(buffer), layout, id);
+}
+
+/* Checking a whole page for a few codes would cost more than the search. */
 static Buffer
 lock_code_page(const Codes *codes, NodeId id)
 {
@@ -388,15 +414,9 @@ lock_code_page(const Codes *codes, NodeId id)
 	const Layout *layout = &store->layout;
 	BlockNumber block = layout_code_block(layout, id / layout->group_nodes);
 	volatile Buffer *note = code_buffer(codes, id);
-	Buffer buffer = note ? *note : InvalidBuffer;
 	const char *problem;
+	Buffer buffer;
 	Page page;
-
-	if (store_pin_again(store, block, buffer))
-	{
-		LockBuffer(buffer, BUFFER_LOCK_SHARE);
-		return buffer;
-	}
 
 	buffer = ReadBuffer(store->index, block);
 	page = BufferGetPage(buffer);
@@ -415,22 +435,41 @@ lock_code_page(const Codes *codes, NodeId id)
 }
 
 /*
- * Points "found" to each node's code: in the cache, or else copied to its
- * place in "room", or NULL if a later training has replaced it.
+ * Points "found" to the nodes' codes, as far as that takes no lock.  Returns
+ * whether none is NULL.
+ */
+bool
+codes_peek(const Codes *codes, const NodeId *ids, int count,
+		   const uint8 **found)
+{
+	Size size = codes->store->layout.code_size;
+	int uncached = 0;
+	bool all = true;
+
+	for (int i = 0; i < count; i++)
+		uncached |= ids[i] >= codes->cached_limit;
+	for (int i = 0; i < count && !uncached; i++)
+		found[i] = codes->cached + ids[i] * size;
+	for (int i = 0; i < count && uncached; i++)
+	{
+		found[i] = ids[i] < codes->cached_limit ? codes->cached + ids[i] * size
+												: peek_code(codes, ids[i]);
+		all &= found[i] != NULL;
+	}
+	return all;
+}
+
+/*
+ * Copies the codes that codes_peek() has left NULL to their places in "room".
+ * Those that a later training has replaced stay NULL.
  */
 void
-codes_find(const Codes *codes, const NodeId *ids, int count, uint8 *room,
+codes_read(const Codes *codes, const NodeId *ids, int count, uint8 *room,
 		   const uint8 **found)
 {
 	const Layout *layout = &codes->store->layout;
 	Size size = layout->code_size;
 
-	Assert(room != NULL);
-
-	/* "room" itself marks a code that is yet to be read. */
-	for (int i = 0; i < count; i++)
-		found[i] = ids[i] < codes->cached_limit ? codes->cached + ids[i] * size
-												: room;
 	for (int i = 0; i < count; i++)
 	{
 		NodeId first = ids[i] - ids[i] % layout->group_nodes;
@@ -438,18 +477,16 @@ codes_find(const Codes *codes, const NodeId *ids, int count, uint8 *room,
 		Page page;
 		bool current;
 
-		if (found[i] != room)
+		if (found[i] != NULL)
 			continue;
 		CHECK_FOR_INTERRUPTS();
 		buffer = lock_code_page(codes, ids[i]);
 		page = BufferGetPage(buffer);
 		current = page_trailer(page)->stamp <= codes->generation;
-		for (int j = i; j < count; j++)
+		for (int j = i; j < count && current; j++)
 			if (ids[j] - first < layout->group_nodes)
-				found[j] = current
-							   ? memcpy(room + j * size,
-										page_code(page, layout, ids[j]), size)
-							   : NULL;
+				found[j] = memcpy(room + j * size,
+								  page_code(page, layout, ids[j]), size);
 		UnlockReleaseBuffer(buffer);
 	}
 }

@@ -35,7 +35,9 @@ extern void codes_measure_in_team(Team *team, const Layout *layout,
 extern Codes codes_open_in_team(Team *team, const Store *store, uint32 rows,
 								uint32 groups);
 extern void codes_expect(const Codes *codes, const NodeId *ids, int count);
-extern void codes_find(const Codes *codes, const NodeId *ids, int count,
+extern bool codes_peek(const Codes *codes, const NodeId *ids, int count,
+					   const uint8 **found);
+extern void codes_read(const Codes *codes, const NodeId *ids, int count,
 					   uint8 *room, const uint8 **found);
 
 #endif /* CODES_H */

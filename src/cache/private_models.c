@@ -3,7 +3,7 @@
  *	  A backend's own copies of the quantizers that shared memory lacks.
  *
  * Reading one from its pages costs more than a search, so the last few are
- * kept.  Callers get copies, and nothing here is ever pinned.
+ * kept.
  */
 #include "postgres.h"
 
@@ -21,6 +21,8 @@ typedef struct KeptModel
 	dlist_node link;
 	uint64 build_id;
 	uint32 generation;
+	int references; /* the list's, and one for each memory context that uses it
+					 */
 	Size size;
 	uint64 bytes[FLEXIBLE_ARRAY_MEMBER];
 } KeptModel;
@@ -28,6 +30,26 @@ typedef struct KeptModel
 static dlist_head models = DLIST_STATIC_INIT(models); /* the latest first */
 static Size kept_bytes;
 static MemoryContext context;
+
+static void
+release(void *arg)
+{
+	KeptModel *kept = arg;
+
+	if (--kept->references == 0)
+		pfree(kept);
+}
+
+static const void *
+lend(KeptModel *kept)
+{
+	MemoryContextCallback *callback = palloc(sizeof(MemoryContextCallback));
+
+	*callback = (MemoryContextCallback) {.func = release, .arg = kept};
+	MemoryContextRegisterResetCallback(CurrentMemoryContext, callback);
+	kept->references++;
+	return kept->bytes;
+}
 
 static void
 keep(const Store *store, uint32 generation, const void *model, Size size)
@@ -39,7 +61,7 @@ keep(const Store *store, uint32 generation, const void *model, Size size)
 		kept = dlist_tail_element(KeptModel, link, &models);
 		kept_bytes -= kept->size;
 		dlist_delete(&kept->link);
-		pfree(kept);
+		release(kept);
 	}
 	if (context == NULL)
 		context = AllocSetContextCreate(TopMemoryContext, "ooddiskann models",
@@ -47,14 +69,15 @@ keep(const Store *store, uint32 generation, const void *model, Size size)
 	kept = MemoryContextAlloc(context, offsetof(KeptModel, bytes) + size);
 	kept->build_id = store->meta.build_id;
 	kept->generation = generation;
+	kept->references = 1;
 	kept->size = size;
 	memcpy(kept->bytes, model, size);
 	dlist_push_head(&models, &kept->link);
 	kept_bytes += size;
 }
 
-/* Like store_model(). */
-void *
+/* Like store_model().  It lasts as long as the current memory context. */
+const void *
 private_model(const Store *store, uint32 generation)
 {
 	dlist_iter iter;
@@ -68,7 +91,7 @@ private_model(const Store *store, uint32 generation)
 			kept->generation != generation)
 			continue;
 		dlist_move_head(&models, &kept->link);
-		return memcpy(palloc(kept->size), kept->bytes, kept->size);
+		return lend(kept);
 	}
 	model = store_model(store, generation);
 	if (model != NULL)

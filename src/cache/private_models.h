@@ -7,6 +7,6 @@
 
 #include "storage/store.h"
 
-extern void *private_model(const Store *store, uint32 generation);
+extern const void *private_model(const Store *store, uint32 generation);
 
 #endif /* PRIVATE_MODELS_H */

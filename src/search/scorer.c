@@ -67,21 +67,16 @@ table_for(Scorer *scorer, CodeKind kind)
 	return scorer->tables[kind];
 }
 
-/* Takes the codes of one kind at a time, from wherever they are. */
+/* Takes the codes of one kind at a time.  A node without one is measured. */
 static void
-estimate_mixed(Scorer *scorer, const NodeId *ids, int count, float *estimates)
+estimate_mixed(Scorer *scorer, const NodeId *ids, const uint8 *const *all,
+			   int count, float *estimates)
 {
 	const Codes *codes = scorer->codes;
-	const uint8 *all[BATCH] = {0};
 	const uint8 *alike[CODE_KINDS][BATCH];
 	uint8 places[CODE_KINDS][BATCH] = {0};
 	int counts[CODE_KINDS] = {0};
 
-	if (!scorer->by_vectors && scorer->room == NULL)
-		scorer->room = MemoryContextAlloc(
-			scorer->context, (Size) BATCH * codes->store->layout.code_size);
-	if (!scorer->by_vectors)
-		codes_find(codes, ids, count, scorer->room, all);
 	for (int i = 0; i < count; i++)
 	{
 		CodeKind kind;
@@ -114,36 +109,48 @@ estimate_mixed(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 }
 
 /*
- * The usual case: all codes are cached and of one kind.  That is checked last,
- * so that scoring need not wait until all codes have loaded.
+ * The usual case: all codes are of one kind.  That is checked last, so that
+ * scoring need not wait until all have loaded.
  */
 static bool
-estimate_alike(Scorer *scorer, const NodeId *ids, int count, float *estimates)
+estimate_alike(Scorer *scorer, const uint8 *const *all, int count,
+			   float *estimates)
 {
-	const Codes *codes = scorer->codes;
-	Size code_size = codes->store->layout.code_size;
-	const uint8 *cached[BATCH];
-	int uncached = scorer->by_vectors;
+	const Codebook *book = &scorer->codes->book;
+	CodeKind kind = codebook_kind(book, all[0]);
 	int differences = 0;
-	CodeKind kind;
 
-	for (int i = 0; i < count; i++)
-		uncached |= ids[i] >= codes->cached_limit;
-	if (uncached || scorer->met_mixed || count < 1)
+	if (scorer->met_mixed || !codebook_knows(book, kind))
 		return false;
-	for (int i = 0; i < count; i++)
-		cached[i] = codes->cached + ids[i] * code_size;
-	kind = codebook_kind(&codes->book, cached[0]);
-	if (!codebook_knows(&codes->book, kind))
-		return false;
-	code_table_score(table_for(scorer, kind), cached, count, estimates);
-	if (codes->book.bare)
+	code_table_score(table_for(scorer, kind), all, count, estimates);
+	if (book->bare)
 		return true;
 #pragma GCC unroll 8
 	for (int i = 0; i < count; i++)
-		differences |= cached[i][codes->book.chunks + CODE_KIND] ^ (int) kind;
+		differences |= all[i][book->chunks + CODE_KIND] ^ (int) kind;
 	scorer->met_mixed = differences != 0;
 	return !scorer->met_mixed;
+}
+
+static void
+estimate_batch(Scorer *scorer, const NodeId *ids, int count, float *estimates)
+{
+	const Codes *codes = scorer->codes;
+	const uint8 *all[BATCH];
+
+	if (scorer->by_vectors)
+		memset(all, 0, sizeof(all));
+	else if (!codes_peek(codes, ids, count, all))
+	{
+		if (scorer->room == NULL)
+			scorer->room = MemoryContextAlloc(
+				scorer->context,
+				(Size) BATCH * codes->store->layout.code_size);
+		codes_read(codes, ids, count, scorer->room, all);
+	}
+	else if (estimate_alike(scorer, all, count, estimates))
+		return;
+	estimate_mixed(scorer, ids, all, count, estimates);
 }
 
 /* The nodes must be below the store's limit.  No estimate is NaN. */
@@ -151,12 +158,8 @@ void
 scorer_estimate(Scorer *scorer, const NodeId *ids, int count, float *estimates)
 {
 	for (int first = 0; first < count; first += BATCH)
-	{
-		int part = Min(count - first, BATCH);
-
-		if (!estimate_alike(scorer, ids + first, part, estimates + first))
-			estimate_mixed(scorer, ids + first, part, estimates + first);
-	}
+		estimate_batch(scorer, ids + first, Min(count - first, BATCH),
+					   estimates + first);
 }
 
 /* The same for a long list, whose codes load while earlier ones are scored. */

@@ -16,9 +16,6 @@
 #include "storage/page_check.h"
 #include "storage/store.h"
 
-/* Below this usage count a page is read so that the count rises. */
-#define SETTLED_USAGE 3
-
 /* What rd_amcache holds.  The relcache may free it, so callers get copies. */
 typedef struct Remembered
 {
@@ -55,7 +52,7 @@ store_refuse_rows(Relation index)
 bool
 store_pin_again(const Store *store, BlockNumber block, Buffer buffer)
 {
-	if (buffer == InvalidBuffer || buffer_peek_usage(buffer) < SETTLED_USAGE ||
+	if (buffer == InvalidBuffer || !buffer_peek_is_settled(buffer) ||
 		!ReadRecentBuffer(RelationLocator(store->index), MAIN_FORKNUM, block,
 						  buffer))
 		return false;

@@ -146,6 +146,22 @@ is(cached('wx'), 0, 'the idle one is evicted for the busy one');
 is($main->query("SET ooddiskann.cache_size = 512; $search; RESET ALL"),
 	$expected, 'an index larger than cache_size answers the same');
 cmp_ok(cached('wx'), '<=', 512 * 1024, 'with only a part cached');
+is($main->query("$evict; SET ooddiskann.cache_size = 100; $search; RESET ALL"),
+	"$expected\n$expected", 'and one whose quantizer is larger than that');
+cmp_ok(cached('wx'), '>', 0, 'which still has a cache');
+
+# Buffers are so few that those of codes keep being taken for other pages.
+$_->quit for $main, $other;
+$node->append_conf('postgresql.conf', 'shared_buffers = 1MB');
+$node->restart;
+($main, $other) = map { PsqlSession->new($node) } 1, 2;
+my $searches = q{
+	SET ooddiskann.search_list_size = 10;
+	SELECT md5(string_agg(nearest('wide', point_at(n / 5, 256))::text || ooddiskann_last_scan()::text, ''))
+	FROM generate_series(1, 100) n};
+is( $main->query("SET ooddiskann.cache_size = 512; $searches"),
+	$main->query("RESET ALL; $searches; RESET ALL"),
+	'codes are read only from buffers that still hold them');
 
 # A victim evicts and loads the cache in a loop, so that is where a signal lands.
 my $reload = q{
