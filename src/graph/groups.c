@@ -76,7 +76,8 @@ typedef struct Grouper
 	/* This member's own. */
 	Panel many;
 	Panel few;
-	float *distances;
+	float *distances;  /* from a tile of rows to the leaders */
+	PruneTable within; /* a group */
 	uint16_t *own_choices;
 	NodeId *own_rows;
 	NodeId *pickers; /* by place: the rows that picked this one */
@@ -134,6 +135,9 @@ allocate(Team *team, const RowGraph *rows, int list_size)
 	grouper.many = panel_alloc(team, rows->points, (int) widest);
 	grouper.few = panel_alloc(team, rows->points, TILE);
 	grouper.distances = team_alloc_own(team, TILE, STRIDE * sizeof(float));
+	grouper.within.stride = grouper.max_group + TILE;
+	grouper.within.between = team_alloc_own(
+		team, grouper.max_group, grouper.within.stride * sizeof(float));
 	grouper.own_choices = team_alloc_own(team, grouper.max_region,
 										 GROUPS_JOINED * sizeof(uint16_t));
 	grouper.own_rows =
@@ -177,7 +181,7 @@ choose_leaders(Grouper *grouper, const NodeId *ids, uint32_t count, int joined,
 				   (int) clamp(count - first, 1, TILE));
 		for (uint32_t i = first + TILE; i < count && i < first + 2 * TILE; i++)
 			points_prefetch(grouper->rows->points, ids[i]);
-		panel_measure(&grouper->few, 0, &grouper->many, grouper->distances,
+		panel_measure(&grouper->few, &grouper->many, grouper->distances,
 					  STRIDE);
 		for (int i = 0; i < grouper->few.count; i++, choices += joined)
 			kernels.least_places(grouper->distances + (size_t) i * STRIDE,
@@ -331,14 +335,13 @@ measure_group(Grouper *grouper, size_t slot)
 	team_poll(grouper->team);
 	panel_fill(&grouper->many, grouper->slots + slot,
 			   (int) grouper->sizes[slot]);
+	panel_measure_pairs(group, grouper->within);
 	for (int place = 0; place < group->count;
 		 place++, picks += grouper->nearest)
 	{
-		float *distances = grouper->distances + (size_t) place % TILE * STRIDE;
+		float *distances =
+			grouper->within.between + place * grouper->within.stride;
 
-		if (place % TILE == 0)
-			panel_measure(group, place / TILE, group, grouper->distances,
-						  STRIDE);
 		distances[place] = NAN;
 		kernels.least_places(distances, tiles_for(group->count),
 							 nearest_in(grouper, group->count), picks);

@@ -43,30 +43,29 @@ quad_at(const char *record, int word)
 	return quad;
 }
 
-/* Stores the first halves of two quads in one word, the others in the next. */
+/* Stores the first halves of two quads in one row, the others in the next. */
 static inline void
-store_pairs(Quad a, Quad b, TileWords *words, int lane)
+store_pairs(Quad a, Quad b, float *out, size_t stride)
 {
 	Quad low = PICK(a, b, 0, 1, 4, 5);
 	Quad high = PICK(a, b, 2, 3, 6, 7);
 
-	memcpy(&words[0].floats[lane], &low, sizeof(Quad));
-	memcpy(&words[1].floats[lane], &high, sizeof(Quad));
+	memcpy(out, &low, sizeof(Quad));
+	memcpy(out + stride, &high, sizeof(Quad));
 }
 
 /* Turns four words of four records on their side, in steps that SIMD has. */
 static inline void
-turn_quads(const char *const *records, int word, TileWords *tile, int lane)
+turn_quads(const char *const *records, int word, float *out, size_t stride)
 {
 	Quad a = quad_at(records[0], word);
 	Quad b = quad_at(records[1], word);
 	Quad c = quad_at(records[2], word);
 	Quad d = quad_at(records[3], word);
 
-	store_pairs(PICK(a, b, 0, 4, 1, 5), PICK(c, d, 0, 4, 1, 5), tile + word,
-				lane);
+	store_pairs(PICK(a, b, 0, 4, 1, 5), PICK(c, d, 0, 4, 1, 5), out, stride);
 	store_pairs(PICK(a, b, 2, 6, 3, 7), PICK(c, d, 2, 6, 3, 7),
-				tile + word + 2, lane);
+				out + 2 * stride, stride);
 }
 
 /* Spare places in the last tile repeat a point. */
@@ -94,7 +93,8 @@ panel_fill(Panel *panel, const NodeId *ids, int count)
 				points_prefetch(points, ids[place + 8]);
 		}
 		for (int word = 0; word < words; word += 4)
-			turn_quads(records, word, tile, first % TILE);
+			turn_quads(records, word, (float *) (tile + word) + first % TILE,
+					   TILE);
 	}
 }
 
@@ -105,17 +105,17 @@ kernel_for(const Panel *panel)
 }
 
 /*
- * Gives a row of distances for each point in one tile of "from".  A row covers
- * whole tiles of "to", and their spare places are infinitely far.
+ * Gives a row of distances for each point of "from", a single tile.  A row
+ * covers whole tiles of "to", and their spare places are infinitely far.
  */
 void
-panel_measure(const Panel *from, int tile, const Panel *to, float *distances,
+panel_measure(const Panel *from, const Panel *to, float *distances,
 			  size_t stride)
 {
 	int tiles = tiles_for(to->count);
 
-	kernel_for(from)(from->tiles + (size_t) tile * from->words, to->tiles,
-					 tiles, to->words, distances, stride);
+	kernel_for(from)(from->tiles, to->tiles, tiles, to->words, distances,
+					 stride);
 	for (int spare = to->count; spare < tiles * TILE; spare++)
 		for (int i = 0; i < TILE; i++)
 			distances[i * stride + spare] = INFINITY;
@@ -135,4 +135,27 @@ panel_measure_within(const Panel *panel, PruneTable table)
 						  table.between + (table.stride + 1) * tile * TILE,
 						  table.stride);
 	}
+}
+
+/* Likewise against all.  Spare places are infinitely far. */
+void
+panel_measure_pairs(const Panel *panel, PruneTable table)
+{
+	int padded = tiles_for(panel->count) * TILE;
+
+	panel_measure_within(panel, table);
+	for (int row = TILE; row < padded; row += 4)
+		for (int column = 0; column < row - row % TILE; column += 4)
+		{
+			const float *from = table.between + column * table.stride + row;
+			const char *rows[4];
+
+			for (int i = 0; i < 4; i++)
+				rows[i] = (const char *) (from + i * table.stride);
+			turn_quads(rows, 0, table.between + row * table.stride + column,
+					   table.stride);
+		}
+	for (int row = 0; row < panel->count; row++)
+		for (int spare = panel->count; spare < padded; spare++)
+			table.between[row * table.stride + spare] = INFINITY;
 }

@@ -19,10 +19,10 @@ typedef struct Panel
 
 extern Panel panel_alloc(Team *team, const Points *points, int capacity);
 extern void panel_fill(Panel *panel, const NodeId *ids, int count);
-extern void panel_measure(const Panel *from, int tile, const Panel *to,
-						  float *distances, size_t stride);
-
+extern void panel_measure(const Panel *from, const Panel *to, float *distances,
+						  size_t stride);
 extern void panel_measure_within(const Panel *panel, PruneTable table);
+extern void panel_measure_pairs(const Panel *panel, PruneTable table);
 
 /* The tiles that hold this many points. */
 static inline int

@@ -66,9 +66,9 @@ measure_answers(const RowGraph *rows, const Stitch *stitch, Distances *between)
 		return;
 	}
 	panel_fill(&panel, stitch->answers, stitch->count);
-	for (int place = 0; place < stitch->count; place += TILE)
-		panel_measure(&panel, place / TILE, &panel, between->of[place],
-					  sizeof(between->of[0]) / sizeof(float));
+	panel_measure_pairs(&panel,
+						(PruneTable) {(float *) between->of,
+									  sizeof(between->of[0]) / sizeof(float)});
 }
 
 /* A search's list is somewhat longer than the answers that are wanted. */

@@ -372,7 +372,7 @@ measure_tiles(Team *team, void *argument)
 		points_set(&points, ids[id] = id, vector, 1);
 	}
 	panel_fill(&panel, ids, TILE);
-	panel_measure(&panel, 0, &panel, tiled[0], TILE);
+	panel_measure(&panel, &panel, tiled[0], TILE);
 	for (int id = 0; id < TILE; id++)
 	{
 		float plain[TILE];
@@ -383,6 +383,32 @@ measure_tiles(Team *team, void *argument)
 				fabsf(tiled[id][other] - plain[other]) < 1e-5F * (float) dims;
 	}
 	check(ok, "no sum overflows in tiles of %d bytes", dims);
+}
+
+/* The last tile is not full. */
+static void
+measure_pairs(Team *team, void *argument)
+{
+	enum
+	{
+		COUNT = 2 * TILE + 5,
+		SIDE = 3 * TILE
+	};
+	Points points = points_alloc(team, COUNT, 1, false);
+	Panel panel = panel_alloc(team, &points, COUNT);
+	float between[SIDE * SIDE];
+	NodeId ids[COUNT];
+	int wrong = 0;
+
+	for (int id = 0; id < COUNT; id++)
+		points_set(&points, ids[id] = id, &(float) {(float) id}, 1);
+	panel_fill(&panel, ids, COUNT);
+	panel_measure_pairs(&panel, (PruneTable) {between, SIDE});
+	for (int i = 0; i < COUNT; i++)
+		for (int j = 0; j < SIDE; j++)
+			wrong += between[i * SIDE + j] !=
+					 (j < COUNT ? (float) ((i - j) * (i - j)) : INFINITY);
+	check(wrong == 0, "a table has every pair, both ways");
 }
 
 /* The keys are 0 to count - 1, a step apart that is prime to the count. */
@@ -500,6 +526,7 @@ main(void)
 	kernels_select();
 	for (int dims = 49; dims < 1000; dims *= 4)
 		threads_run(1, memory, sizeof(memory), measure_tiles, &dims);
+	threads_run(1, memory, sizeof(memory), measure_pairs, NULL);
 	check_prune();
 	check_prune_table();
 	for (int k = 1; k <= 64; k *= 4)
