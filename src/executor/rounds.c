@@ -68,7 +68,7 @@ end_round(TopN *top)
 }
 
 /* For the tier from one position to another, which may be ALL_ROWS. */
-static void
+void
 begin_round(TopN *top, uint64 start, uint64 end)
 {
 	const CustomScan *plan = (CustomScan *) top->node.ss.ps.plan;
@@ -172,7 +172,7 @@ take_row(TopN *top)
 }
 
 /* A changed parameter makes ExecProcNode() rescan the input by itself. */
-static void
+void
 start_input(Input *input)
 {
 	if (input->started && input->node->chgParam == NULL)
@@ -255,7 +255,7 @@ read_fallback(TopN *top)
 }
 
 /* Settles the tier up to this position. */
-static void
+void
 run_round(TopN *top, uint64 end)
 {
 	uint64 start = top->progress.settled;
@@ -283,7 +283,7 @@ may_refill(const TopN *top)
 	return top->plan.open || top->plan.locks;
 }
 
-static void
+void
 run_first_round(TopN *top)
 {
 	Progress *progress = &top->progress;
@@ -326,13 +326,6 @@ run_first_round(TopN *top)
 	run_round(top, progress->first_page + progress->page_size);
 }
 
-/* Has the round left out no row at all? */
-static bool
-is_complete(const TopN *top)
-{
-	return !cutoff_is_full(&top->cutoff);
-}
-
 /*
  * Late rows come only when the others have run out, and never in a cursor.
  * They then start a tier, and so a page.  But a sort above would put them in
@@ -342,7 +335,7 @@ is_complete(const TopN *top)
 static bool
 gives_late_rows(const TopN *top)
 {
-	return is_complete(top) && !top->plan.open &&
+	return round_is_complete(top) && !top->plan.open &&
 		   (top->plan.form == FORM_ROWS || top->leaders == NULL ||
 			top->cutoff.wanted - leaders_lacking(top->leaders) <
 				top->progress.announced);
@@ -351,7 +344,7 @@ gives_late_rows(const TopN *top)
 static bool
 is_last_round(const TopN *top)
 {
-	return is_complete(top) ||
+	return round_is_complete(top) ||
 		   (top->progress.settled >= top->progress.announced &&
 			!may_refill(top));
 }
@@ -364,8 +357,11 @@ note_group(TopN *top)
 	ArrayBuildState *values = progress->group_values;
 	NullableDatum value = sort_keys_group_value(top->keys);
 	bool known;
+	KeyEntry *entry =
+		keymap_insert(progress->groups, sort_keys_group(top->keys), &known);
 
-	(void) keymap_insert(progress->groups, sort_keys_group(top->keys), &known);
+	if (!known)
+		entry->counts[0] = GROUP_NEW;
 	if (value.isnull ||
 		(values != NULL && (uint64) values->nelems > most_leaders()))
 		progress->group_values = NULL;
@@ -395,7 +391,7 @@ note_row(TopN *top)
 }
 
 /* Makes the round's next row the current one. */
-static bool
+bool
 next_of_round(TopN *top)
 {
 	while (top->readable > 0 &&
@@ -410,7 +406,7 @@ next_of_round(TopN *top)
 			break;
 		if (rank < top->progress.floor && !gives_late_rows(top))
 			continue;
-		top->readable -= !is_complete(top);
+		top->readable -= !round_is_complete(top);
 		note_row(top);
 		return true;
 	}
@@ -418,20 +414,23 @@ next_of_round(TopN *top)
 	return false;
 }
 
-/* Counted from the start of the first page. */
-static uint64
+uint64
 next_tier_end(const TopN *top)
 {
 	const Progress *progress = &top->progress;
 	uint64 paged = progress->settled - progress->first_page;
 
 	if (progress->settled >= progress->announced)
-		return paged * REFILL_GROWTH;
-	return top->cutoff.exhaustive ? paged * EXHAUSTIVE_GROWTH
-								  : tier_end(progress->page_size, paged);
+		paged *= REFILL_GROWTH;
+	else if (top->cutoff.exhaustive)
+		paged *= EXHAUSTIVE_GROWTH;
+	else
+		paged = tier_end(progress->page_size, paged);
+	return progress->first_page + paged;
 }
 
-static bool
+/* Leaves the next row in the node's scan slot. */
+bool
 next_of_tiers(TopN *top)
 {
 	Progress *progress = &top->progress;
@@ -441,68 +440,7 @@ next_of_tiers(TopN *top)
 		if (is_last_round(top))
 			return false;
 		progress->floor = top->cutoff.rank;
-		run_round(top, progress->first_page + next_tier_end(top));
+		run_round(top, next_tier_end(top));
 	}
 	return true;
-}
-
-/* Settles which groups are wanted, and starts an input for all their rows. */
-static void
-start_whole_groups(TopN *top)
-{
-	Progress *progress = &top->progress;
-	Datum values = (Datum) 0;
-
-	while (next_of_tiers(top))
-		CHECK_FOR_INTERRUPTS();
-	if (progress->groups != NULL && progress->group_values != NULL)
-		values = makeMdArrayResult(progress->group_values, 1,
-								   &progress->group_values->nelems,
-								   (int[]) {1}, top->context, false);
-	begin_round(top, 0, ALL_ROWS);
-	top->cutoff.whole = true;
-	top->cutoff.groups = values;
-	progress->whole = top->search.node != NULL &&
-							  (top->fallback.node == NULL ||
-							   (top->plan.lists_groups && values != (Datum) 0))
-						  ? &top->search
-						  : &top->fallback;
-	start_input(progress->whole);
-}
-
-static bool
-next_of_whole_groups(TopN *top)
-{
-	keymap_hash *groups = top->progress.groups;
-
-	for (;;)
-	{
-		TupleTableSlot *row = ExecProcNode(top->progress.whole->node);
-
-		if (TupIsNull(row))
-			return false;
-		sort_keys_load(top->keys, row);
-		if (groups == NULL ||
-			keymap_lookup(groups, sort_keys_group(top->keys)) != NULL)
-		{
-			(void) sort_keys_measure(top->keys);
-			return true;
-		}
-	}
-}
-
-/* Leaves the next row in the node's scan slot. */
-bool
-rounds_next_row(TopN *top)
-{
-	Progress *progress = &top->progress;
-
-	if (!progress->started)
-	{
-		run_first_round(top);
-		if ((top->plan.form == FORM_WHOLE_GROUPS || top->met_null) &&
-			!is_complete(top))
-			start_whole_groups(top);
-	}
-	return progress->whole ? next_of_whole_groups(top) : next_of_tiers(top);
 }

@@ -18,6 +18,14 @@ typedef struct Input
 	uint64 runs;  /* to the end, for EXPLAIN */
 } Input;
 
+/* KeyEntry.counts[0] of a group; see whole_groups.c. */
+enum
+{
+	GROUP_NEW,
+	GROUP_ON_TIME,
+	GROUP_LATE
+};
+
 /* What has been done since the last rescan. */
 typedef struct Progress
 {
@@ -58,7 +66,22 @@ typedef struct TopN
 	bool met_null; /* or NaN, as the key of an aggregate that sorts it first */
 } TopN;
 
-extern bool rounds_next_row(TopN *top);
+extern void run_first_round(TopN *top);
+extern bool next_of_tiers(TopN *top);
 extern void end_round(TopN *top);
+
+/* The steps of next_of_tiers(), for whole_groups.c. */
+extern void begin_round(TopN *top, uint64 start, uint64 end);
+extern void start_input(Input *input);
+extern void run_round(TopN *top, uint64 end);
+extern bool next_of_round(TopN *top);
+extern uint64 next_tier_end(const TopN *top);
+
+/* Has the round left out no row at all? */
+static inline bool
+round_is_complete(const TopN *top)
+{
+	return !cutoff_is_full(&top->cutoff);
+}
 
 #endif /* ROUNDS_H */

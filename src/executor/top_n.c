@@ -12,8 +12,8 @@
 #include "utils/memutils.h"
 
 #include "compat.h"
-#include "executor/rounds.h"
 #include "executor/top_n.h"
+#include "executor/whole_groups.h"
 
 static void
 begin_top_n(CustomScanState *node, EState *estate, int flags)
@@ -52,10 +52,24 @@ begin_top_n(CustomScanState *node, EState *estate, int flags)
 		CurrentMemoryContext, "ooddiskann round", ALLOCSET_DEFAULT_SIZES);
 }
 
+static bool
+next_row(TopN *top)
+{
+	if (!top->progress.started)
+	{
+		run_first_round(top);
+		if ((top->plan.form == FORM_WHOLE_GROUPS || top->met_null) &&
+			!round_is_complete(top))
+			whole_groups_start(top);
+	}
+	return top->progress.whole ? whole_groups_next_row(top)
+							   : next_of_tiers(top);
+}
+
 static TupleTableSlot *
 exec_top_n(CustomScanState *node)
 {
-	if (!rounds_next_row((TopN *) node))
+	if (!next_row((TopN *) node))
 		return NULL;
 	if (node->ss.ps.ps_ProjInfo == NULL)
 		return node->ss.ss_ScanTupleSlot;

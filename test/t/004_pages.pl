@@ -92,6 +92,32 @@ is(faults('(SELECT id, v FROM plain WHERE id > 0 UNION ALL SELECT id, v FROM pla
 		"$queries{plain} 1", 40, 1200, 1400),
 	$sound, 'pages of a UNION ALL in its last tier');
 
+# The server sorts groups again, by rows that the search may not have found.
+sql(q{
+	CREATE TABLE chunks AS SELECT id % 200 AS doc, v FROM plain;
+	CREATE INDEX ON chunks USING ooddiskann (v) } . $options . q{;
+	CREATE INDEX ON chunks (doc);
+	ANALYZE chunks;
+	CREATE FUNCTION best_documents(aggregate text, q vector, start int) RETURNS SETOF record LANGUAGE plpgsql AS $$
+	DECLARE
+		query text := format('SELECT doc, %s FROM chunks GROUP BY doc ORDER BY min(v <-> $1) LIMIT 5 OFFSET %s',
+			aggregate, start);
+	BEGIN
+		ASSERT uses_index(query, q);
+		RETURN QUERY EXECUTE query USING q;
+	END $$});
+for my $aggregate ('10::int8', 'count(*)')
+{
+	is( sql(qq{
+			SELECT count(*), count(DISTINCT (id, doc)), min(rows)
+			FROM (SELECT id, v + v AS q FROM plain WHERE id <= 20) query, generate_series(0, 45, 5) start,
+				best_documents('$aggregate', q, start) AS (doc int, rows int8)}),
+		'1000|1000|10', "pages of groups with $aggregate share none");
+	is(sql(qq{SELECT count(*) FROM generate_series(180, 200, 5) start,
+			best_documents('$aggregate', '$query', start) AS (doc int, rows int8)}),
+		20, 'and the last ones are full');
+}
+
 # The first search notes the dead rows, which must not change the later pages.
 sql('DELETE FROM tied WHERE id % 3 = 0');
 is(faults('tied', "$queries{tied} 10", 10, 0, 100), $sound, 'pages among dead rows');
