@@ -22,6 +22,9 @@
 /* The most to spend without a find, if the other way's price is a guess. */
 #define PATIENCE 500.0
 
+/* The planner's estimate never counts for more than this many walks so far. */
+#define ESTIMATE_WEIGHT 2
+
 /* See list_size_for(). */
 #define RANK_MARGIN 1.5
 #define REJECTED_EXPONENT 0.75
@@ -221,7 +224,10 @@ walk_is_hopeless(const Situation *now, double rank)
 	return spent > now->other_price / (cutoff_is_full(cutoff) ? 1 : 2);
 }
 
-/* The rank among all rows at which the last wanted one is to be expected. */
+/*
+ * The rank among all rows at which the last wanted one is to be expected.  The
+ * planner's estimate counts as one more find, among as many rows as it says.
+ */
 static double
 expected_rank(const Situation *now)
 {
@@ -229,10 +235,13 @@ expected_rank(const Situation *now)
 	double list_size = now->list_size;
 	double too_near = Min((double) now->too_near, list_size);
 	uint64 missing = cutoff->wanted - (too_near > 0 ? cutoff->settled : 0);
+	double seen = list_size - too_near;
+
+	seen += Min(1 / (now->plan->share * cutoff->plan->join_share),
+				ESTIMATE_WEIGHT * seen);
 
 	/* Enough rows may have come, but of too few groups. */
-	return Max(list_size, too_near + (list_size - too_near) *
-										 (double) missing /
+	return Max(list_size, too_near + seen * (double) missing /
 										 ((double) cutoff->found + 1));
 }
 

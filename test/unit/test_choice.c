@@ -158,6 +158,26 @@ test_walk(void)
 		  "with no filter it is an index scan's, unless many rows tie");
 }
 
+static Verdict
+review_finds(uint64 found)
+{
+	Situation now = at_start(0.005, true);
+	double size;
+
+	now.other_price = 2000;
+	now.tried = now.list_size = 100;
+	cutoff.found = found;
+	return review_walk(&now, (WalkReport) {0}, &size);
+}
+
+static void
+test_trial(void)
+{
+	check(review_finds(1) == WALK_GIVES_UP,
+		  "one lucky find does not outweigh the planner's estimate");
+	check(review_finds(6) == WALK_GOES_ON, "several do");
+}
+
 static void
 test_overruns(void)
 {
@@ -190,6 +210,7 @@ main(void)
 	test_first_way();
 	test_no_reach();
 	test_walk();
+	test_trial();
 	test_overruns();
 	return check_done();
 }
