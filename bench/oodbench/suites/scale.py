@@ -3,7 +3,7 @@ import time
 
 import numpy as np
 
-from .. import coldcache, exact, pgbench, tables
+from .. import coldcache, exact, memory, pgbench, tables
 from ..contenders import Contender
 from ..datasets import K
 from ..report import Report, Row, ratio
@@ -17,6 +17,7 @@ _BUDGET_MB = 512
 _OWNERS = 100
 _CAP_SHARE = 4
 _PASSES = 3
+_DEFAULT_BUDGET_MB = 64
 
 
 def run(bench: Workbench, report: Report) -> None:
@@ -37,6 +38,8 @@ def run(bench: Workbench, report: Report) -> None:
         report.table(f"search at scale, in {cap_mb} MB of memory", list(capped.values()))
         report.bar("scale: buffered latency / libaio's",
                    ratio(capped["buffered"]["mean_ms"], capped["libaio"]["mean_ms"]), 1)
+    if bench.maintains:
+        _maintain(bench, report, ours)
     report.table("inserts at scale", [_insert(bench, ours)])
 
 
@@ -82,6 +85,29 @@ def _one_owner(bench: Workbench, ours: Contender) -> Row:
             return _search(bench, ours, Workload(kind, truth, f"id % {_OWNERS} = 0"), None)
         finally:
             connection.execute("DROP INDEX items_owner")
+
+
+def _maintain(bench: Workbench, report: Report, ours: Contender) -> None:
+    """Asks each kind of query. With a thousand, a kind that the sample lacks causes a repair."""
+    index, rows = ours.index_name("items"), []
+    bench.restart(bench.without_maintenance() | {"maintenance_work_mem": f"{_DEFAULT_BUDGET_MB}MB"})
+    with bench.server.connect() as connection:
+        connection.execute(f"ALTER INDEX {index} SET (learn = on)")
+    cached = coldcache.cached_bytes(bench, ours)
+    for workload in workloads(bench):
+        Searcher(bench, ours, workload).recall(None)
+        with (bench.server.connect() as connection,
+              memory.watch(bench.server, connection.info.backend_pid) as peak):
+            started = time.perf_counter()
+            steps = value(connection, "SELECT string_agg(step, ', ') FROM ooddiskann_maintain(%s)",
+                          index)
+            seconds = time.perf_counter() - started
+        peak_mb = (peak.bytes - cached) / 2**20
+        rows.append({"queries": workload.kind, "steps": steps, "seconds": seconds,
+                     "peak_memory_MB": peak_mb})
+        report.bar(f"scale: peak memory of maintenance after {workload.kind} queries, MB", peak_mb,
+                   at_most=_DEFAULT_BUDGET_MB + OVERHEAD_MB // 2)
+    report.table(f"maintenance at scale, in {_DEFAULT_BUDGET_MB}MB beside the cached codes", rows)
 
 
 def _insert(bench: Workbench, ours: Contender) -> Row:
