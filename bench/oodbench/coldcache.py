@@ -25,7 +25,8 @@ SMALL_CACHES = {"shared_buffers": "16MB", "effective_cache_size": "32MB",
 _MORE = 20
 _METHODS = ("libaio", "buffered")
 _WARMING_QUERIES = 3000
-_SPARE_MB = 128  # in a cgroup, for the backend and the OS cache
+# In a cgroup, for the backend and the OS cache: a third of it, within these.
+_LEAST_SPARE_MB, _MOST_SPARE_MB = 48, 128
 
 
 class _Cost(NamedTuple):
@@ -76,7 +77,8 @@ def measure_capped(bench: Workbench, contender: Contender, workload: Workload, e
     codes_mb = cached_bytes(bench, contender) >> 20 if is_ours else 0
     count = len(workload.truth) if is_ours else min(bench.config.slow_queries, len(workload.truth))
     parent = bench.config.cgroup
-    buffers_mb = cap_mb - codes_mb - (_SPARE_MB if parent else 0)
+    spare_mb = min(max(cap_mb // 3, _LEAST_SPARE_MB), _MOST_SPARE_MB) if parent else 0
+    buffers_mb = cap_mb - codes_mb - spare_mb
     if parent and buffers_mb < 0:
         raise BenchError(f"{parent}: the server would be killed in {cap_mb} MB; use a larger set, "
                          "or leave --cgroup out")
