@@ -164,7 +164,7 @@ policy_repair_trains(const Meta *meta, RepairCause cause,
 	if (meta_has_bare_codes(meta))
 		return false;
 	if (cause == REPAIR_ROWS)
-		return rows_outgrow_codes(meta);
+		return !meta->shape.query_edges || rows_outgrow_codes(meta);
 	return cause == REPAIR_COST || codes_use_queries;
 }
 
@@ -180,5 +180,8 @@ policy_note_repair(QueryKind *kind, const KindFindings *found,
 		kind->nodes = Max(kind->nodes, found->nodes);
 	else
 		kind->nodes = found->nodes;
-	kind->learned = Max(kind->learned, found->trainable);
+
+	/* That one may have left the codes as they were. */
+	if (cause != REPAIR_ROWS)
+		kind->learned = Max(kind->learned, found->trainable);
 }

@@ -127,7 +127,14 @@ static void
 check_training_in_repairs(void)
 {
 	Meta meta = {.rows = 2000, .added_rows = 500};
+	QueryKind kind = {.nodes = 50, .learned = 1000};
 
+	policy_note_repair(&kind, &(KindFindings) {1350, 60, 0.2}, REPAIR_ROWS);
+	check(policy_repair(&kind, &(KindFindings) {1400, 60}) == REPAIR_QUERIES,
+		  "stitching new rows does not put off learning new queries");
+	check(policy_repair_trains(&meta, REPAIR_ROWS, true),
+		  "without stitching, a repair can only train");
+	meta.shape.query_edges = true;
 	check(!policy_repair_trains(&meta, REPAIR_ROWS, true),
 		  "new rows that the codes fit are only stitched");
 	check(policy_repair_trains(&meta, REPAIR_COST, false),
@@ -138,7 +145,7 @@ check_training_in_repairs(void)
 	meta.upkeep.misfits = 200;
 	check(policy_repair_trains(&meta, REPAIR_ROWS, true),
 		  "rows that the codes do not fit are trained on");
-	meta = (Meta) {.rows = 2000, .added_rows = 1000};
+	meta = (Meta) {.shape = meta.shape, .rows = 2000, .added_rows = 1000};
 	check(policy_repair_trains(&meta, REPAIR_ROWS, true),
 		  "and so is a table that has doubled by small steps");
 }
