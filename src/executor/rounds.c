@@ -414,7 +414,7 @@ next_of_round(TopN *top)
 	return false;
 }
 
-uint64
+static uint64
 next_tier_end(const TopN *top)
 {
 	const Progress *progress = &top->progress;

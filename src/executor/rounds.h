@@ -75,7 +75,6 @@ extern void begin_round(TopN *top, uint64 start, uint64 end);
 extern void start_input(Input *input);
 extern void run_round(TopN *top, uint64 end);
 extern bool next_of_round(TopN *top);
-extern uint64 next_tier_end(const TopN *top);
 
 /* Has the round left out no row at all? */
 static inline bool

@@ -5,7 +5,7 @@
  * Rounds choose the groups, and one more run of the input gives their rows.
  * The server then sorts each group by its true best row, which the search may
  * have missed.  If that row belongs to an earlier tier, the group would move
- * the pages between.  So such a group is late, and another takes its place.
+ * the pages between.  So such a group is late, and is left out.
  */
 #include "postgres.h"
 
@@ -16,6 +16,10 @@
 
 #include "executor/demand.h"
 #include "executor/whole_groups.h"
+
+/* Of the tiers.  Each takes a run, which may have to read the whole table. */
+#define LISTED_GROWTH 3
+#define SCANNED_GROWTH 16
 
 /* Starts an input that gives at least all rows of the groups so far. */
 static void
@@ -77,7 +81,7 @@ judge_new_groups(TopN *top)
 
 			/* An aggregate may pass over a NULL. */
 			rank = sort_keys_measure(top->keys);
-			if (rank < progress->floor && rank > -RANK_NAN)
+			if (rank <= progress->floor && rank > -RANK_NAN)
 			{
 				group->counts[0] = GROUP_LATE;
 				late++;
@@ -101,7 +105,6 @@ choose_groups(TopN *top)
 		uint64 start = top->cutoff.settled;
 		uint64 end = progress->settled;
 		uint64 found = end - leaders_lacking(top->leaders);
-		uint64 next_end = next_tier_end(top);
 		double rank = top->cutoff.rank;
 		uint64 late;
 
@@ -109,12 +112,13 @@ choose_groups(TopN *top)
 			CHECK_FOR_INTERRUPTS();
 		late = judge_new_groups(top);
 		progress->settled = found - Min(late, found - start);
-		if (is_complete)
+		if (is_complete || progress->settled >= progress->announced)
 			return progress->settled >= progress->announced;
-		if (late == 0 && end >= progress->announced)
-			return true;
 		progress->floor = rank;
-		run_round(top, late > 0 ? end : next_end);
+		run_round(top, end * (top->plan.lists_groups &&
+									  progress->group_values != NULL
+								  ? LISTED_GROWTH
+								  : SCANNED_GROWTH));
 	}
 	return false;
 }
