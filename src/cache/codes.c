@@ -149,6 +149,19 @@ try_cache(NewCache new, CodeCache *cache)
 	return extent_create(store, EXTENT_CODES, size, init_cache, &new);
 }
 
+static bool
+lacks_quantizer(const Store *store, const CodeCache *cache)
+{
+	return store->meta.trained && cache->model_offsets[0] == 0;
+}
+
+static bool
+is_whole(const Store *store, const CodeCache *cache)
+{
+	return cache != NULL && !lacks_quantizer(store, cache) &&
+		   cache->mirror.capacity >= store_groups(store);
+}
+
 /*
  * Makes a cache for all codes, with room to grow, or else for as many as fit.
  * The notes are worth having even where the quantizers do not fit.
@@ -165,19 +178,20 @@ enlarge(const Store *store, CodeCache *cache)
 	Size room;
 
 	cache = try_cache(new, cache);
-	capacity = cache ? cache->mirror.capacity : 0;
-	if (capacity >= store_groups(store))
+	if (is_whole(store, cache))
 		return cache;
 
 	room = extent_room(store, EXTENT_CODES);
 	room -= room / SPARED_PART;
 	new.capacity = 1;
-	if (cache_size_for(&new) > room)
+	if (cache == NULL && cache_size_for(&new) > room)
 		new.ages = 0;
-	if (cache_size_for(&new) > room || (new.ages == 0 && cache != NULL))
+	if (cache_size_for(&new) > room)
 		return cache;
 	new.capacity += Min(
 		(room - cache_size_for(&new)) / group_size(&store->layout), roomy - 1);
+	capacity =
+		cache && !lacks_quantizer(store, cache) ? cache->mirror.capacity : 0;
 	return new.capacity > capacity + capacity / GROWTH_PART
 			   ? try_cache(new, cache)
 			   : cache;
@@ -246,7 +260,7 @@ codes_open(const Store *store, bool may_load)
 		return make_codes(store, NULL);
 
 	cache = extent_pin(store, EXTENT_CODES);
-	if (may_load && (cache == NULL || cache->mirror.capacity < groups))
+	if (may_load && !is_whole(store, cache))
 		cache = enlarge(store, cache);
 	codes = make_codes(store, cache);
 	if (cache == NULL)

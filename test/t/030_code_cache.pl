@@ -150,6 +150,16 @@ is($main->query("$evict; SET ooddiskann.cache_size = 100; $search; RESET ALL"),
 	"$expected\n$expected", 'and one whose quantizer is larger than that');
 cmp_ok(cached('wx'), '>', 0, 'which still has a cache');
 
+# Few rows of many dimensions: their codes are smaller than their quantizer.
+$main->query(qq{$evict;
+	CREATE TABLE few AS SELECT id, point_at(id, 512)::vector(512) AS v FROM generate_series(1, 1100) id;
+	CREATE INDEX fx ON few USING ooddiskann (v) WITH (quantizer = pq, pq_chunks = 16);
+	SET ooddiskann.cache_size = 200; SELECT nearest('few', point_at(0, 512)); RESET ALL});
+cmp_ok(cached('fx'), '>', 0, 'all codes can be cached without their quantizer');
+$main->query("SELECT nearest('few', point_at(0, 512))");
+cmp_ok(cached('fx'), '>', 256 * 1024, 'which joins them once there is room');
+$main->query('DROP TABLE few');
+
 # Buffers are so few that those of codes keep being taken for other pages.
 $_->quit for $main, $other;
 $node->append_conf('postgresql.conf', 'shared_buffers = 1MB');
