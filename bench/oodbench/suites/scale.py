@@ -88,7 +88,7 @@ def _one_owner(bench: Workbench, ours: Contender) -> Row:
 
 
 def _maintain(bench: Workbench, report: Report, ours: Contender) -> None:
-    """Asks each kind of query. With a thousand, a kind that the sample lacks causes a repair."""
+    """Asks each kind of query. That calls for an audit, and without a sample for a repair."""
     index, rows = ours.index_name("items"), []
     bench.restart(bench.without_maintenance() | {"maintenance_work_mem": f"{_DEFAULT_BUDGET_MB}MB"})
     with bench.server.connect() as connection:
