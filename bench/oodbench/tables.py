@@ -42,7 +42,9 @@ def load(connection: Connection, table: str, vectors: Matrix,
             connection.execute(sql.SQL(
                 "ALTER TABLE {} ALTER embedding SET STORAGE PLAIN"
             ).format(name))
-        append(connection, table, vectors, 0, freeze=True)
+        # libpq takes quadratic time to send a COPY that is far ahead of the server.
+        for first, block in blocks(vectors):
+            append(connection, table, block, first, freeze=True)
     connection.execute(sql.SQL("VACUUM ANALYZE {}").format(name))
 
 
