@@ -13,6 +13,7 @@
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
 
+#include "compat.h"
 #include "search/recheck.h"
 
 /* What one call leaves for the next, in fn_extra. */
