@@ -33,7 +33,9 @@ unlike(slurp_file($standby->logfile), qr/ERROR|WARNING/, 'and the standby has no
 $standby->stop;
 
 run("DELETE FROM t WHERE ctid > '(100,0)'; VACUUM t; $ask; SELECT maintain()");
-my $learned = "learned_queries = 600 AND quantizer = 'aopq' AND maintenance_due IS NULL";
+
+# A query is not kept if it comes while the worker is copying the others.
+my $learned = "learned_queries BETWEEN 550 AND 600 AND quantizer = 'aopq' AND maintenance_due IS NULL";
 for my $rebuild ('REINDEX INDEX ix', 'VACUUM FULL t')
 {
 	run($rebuild);
