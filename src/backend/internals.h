@@ -45,13 +45,16 @@ buffer_peek_block(Buffer buffer)
 	return GetBufferDescriptor(buffer - 1)->tag.blockNum;
 }
 
-/* If not, it should be read as usual, so that its usage count rises. */
+/* Below this usage count a page is read as usual, so that the count rises. */
+#define SETTLED_USAGE 3
+
 static inline bool
 buffer_peek_is_settled(Buffer buffer)
 {
 	uint64 state = compat_buffer_state(GetBufferDescriptor(buffer - 1));
 
-	return (state & BM_VALID) && BUF_STATE_GET_USAGECOUNT(state) >= 3;
+	return (state & BM_VALID) &&
+		   BUF_STATE_GET_USAGECOUNT(state) >= SETTLED_USAGE;
 }
 
 static inline bool

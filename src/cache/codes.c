@@ -106,7 +106,7 @@ cache_size_for(const NewCache *new)
 
 	return model_offset(&store->meta, new->ages) +
 		   all_notes_size(&store->layout, new->noted_groups) +
-		   new->capacity *group_size(&store->layout);
+		   group_size(&store->layout) * new->capacity;
 }
 
 static void
@@ -223,8 +223,7 @@ codebook_make(const Frame *frame, const Meta *meta)
 					   .newest = trained_kind(meta->generation)};
 }
 
-/* Takes the quantizers from the cache, which may be NULL, or private copies.
- */
+/* Takes the quantizers from the cache if it has them; it may be NULL. */
 static Codes
 make_codes(const Store *store, const CodeCache *cache)
 {

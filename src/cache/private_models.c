@@ -21,8 +21,7 @@ typedef struct KeptModel
 	dlist_node link;
 	uint64 build_id;
 	uint32 generation;
-	int references; /* the list's, and one for each memory context that uses it
-					 */
+	int references; /* the list's, and one for each loan */
 	Size size;
 	uint64 bytes[FLEXIBLE_ARRAY_MEMBER];
 } KeptModel;

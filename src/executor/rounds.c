@@ -414,6 +414,7 @@ next_of_round(TopN *top)
 	return false;
 }
 
+/* Counted from the start of the first page. */
 static uint64
 next_tier_end(const TopN *top)
 {
@@ -421,12 +422,9 @@ next_tier_end(const TopN *top)
 	uint64 paged = progress->settled - progress->first_page;
 
 	if (progress->settled >= progress->announced)
-		paged *= REFILL_GROWTH;
-	else if (top->cutoff.exhaustive)
-		paged *= EXHAUSTIVE_GROWTH;
-	else
-		paged = tier_end(progress->page_size, paged);
-	return progress->first_page + paged;
+		return paged * REFILL_GROWTH;
+	return top->cutoff.exhaustive ? paged * EXHAUSTIVE_GROWTH
+								  : tier_end(progress->page_size, paged);
 }
 
 /* Leaves the next row in the node's scan slot. */
@@ -440,7 +438,7 @@ next_of_tiers(TopN *top)
 		if (is_last_round(top))
 			return false;
 		progress->floor = top->cutoff.rank;
-		run_round(top, next_tier_end(top));
+		run_round(top, progress->first_page + next_tier_end(top));
 	}
 	return true;
 }

@@ -4,8 +4,7 @@
  *
  * After a rotation, reverse water-filling says how many bits each axis
  * deserves.  Axes that deserve next to none are dropped, which shortens every
- * query, and the rest are dealt out so that each chunk has about a byte's
- *worth.
+ * query, and the rest are dealt out so that each chunk has about a byte.
  */
 #include <math.h>
 #include <string.h>
